@@ -1,0 +1,81 @@
+"""The terms of a formula, each a number or a closure, and the functions that it may call.
+
+Terms use only Python's operators and NumPy's or SciPy's functions, so whatever those accept
+passes through: arrays, dual numbers, uncertain values.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+Values = Mapping[str, Any]
+Closure = Callable[[Values], Any]
+Operation = Callable[..., Any]
+# A term without names is worked out once, while the formula is read.
+Term = np.float64 | Closure
+
+CONSTANTS = dict.fromkeys(("pi", "π"), np.float64(np.pi))
+
+_CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_NUMPY = (
+    *("exp", "expm1", "log", "log10", "log2", "log1p", "sqrt", "cbrt", "abs"),
+    *_CIRCULAR,
+    *(f"arc{name}" for name in _CIRCULAR),
+    *("arctan2", "sinc", "hypot", "radians", "degrees"),
+)
+_SPECIAL = ("erf", "erfc", "gamma", "gammaln", "expit", "j0", "j1")
+_ALIASES = {
+    "ln": "log",
+    "min": "minimum",
+    "max": "maximum",
+    "atan2": "arctan2",
+    **{f"a{name}": f"arc{name}" for name in _CIRCULAR},
+}
+_OF_TWO = ("atan2", "arctan2", "hypot", "min", "max")
+
+# The number of arguments of each function.
+FUNCTIONS = {name: 2 if name in _OF_TWO else 1 for name in (*_NUMPY, *_SPECIAL, *_ALIASES)}
+
+
+def function(name: str) -> Operation:
+    """One of the `FUNCTIONS`; scipy.special is slow to import, and loaded only when named."""
+    module = import_module("scipy.special") if name in _SPECIAL else np
+    found: Operation = getattr(module, _ALIASES.get(name, name))
+    return found
+
+
+def closure(term: Term) -> Closure:
+    """The term as a function of the values of its names."""
+    if isinstance(term, np.float64):
+        return lambda _: term
+    return term
+
+
+def applied(operation: Operation, *operands: Term) -> Term:
+    """The term operation(a) or operation(a, b)."""
+    if all(isinstance(operand, np.float64) for operand in operands):
+        with np.errstate(all="ignore"):
+            return np.float64(operation(*operands))
+    if len(operands) == 1:
+        only = closure(operands[0])
+        return lambda values: operation(only(values))
+    left, right = map(closure, operands)
+    return lambda values: operation(left(values), right(values))
+
+
+def chained(first: Term, steps: Sequence[tuple[Operation, Term]]) -> Term:
+    """A sum or a product, taken from the left in a loop: its length costs no recursion."""
+    if not steps:
+        return first
+    head = closure(first)
+    tail = [(operation, closure(operand)) for operation, operand in steps]
+
+    def chain(values: Values) -> Any:
+        total = head(values)
+        for operation, operand in tail:
+            total = operation(total, operand(values))
+        return total
+
+    return chain
