@@ -1,0 +1,59 @@
+"""The command `ausgleich`.
+
+Each command is a module whose `register` declares its arguments. None of them imports NumPy
+until it runs, so that `--help` and a mistyped option are answered at once.
+"""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from ausgleich._cli import fit
+from ausgleich._cli.console import prepare_streams, remark
+from ausgleich._errors import AdjustmentError, InputError
+
+_DONE = 0
+_FAILED = 1
+_BAD_INPUT = 2
+# What a shell reports for a program stopped by Ctrl-C: 128 + SIGINT.
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code; no error leaves as a traceback."""
+    prepare_streams()
+    try:
+        arguments = _parser().parse_args(argv)
+        arguments.run(arguments)
+    except SystemExit as stop:  # argparse has printed its help or its complaint
+        return _BAD_INPUT if stop.code else _DONE
+    except BrokenPipeError:  # the reader, `head` for example, has seen enough
+        return _DONE
+    except KeyboardInterrupt:
+        return _complain("interrupted", _INTERRUPTED)
+    except (InputError, OSError) as error:
+        return _complain(error, _BAD_INPUT)
+    except AdjustmentError as error:
+        return _complain(error, _FAILED)
+    except MemoryError:
+        return _complain("the problem does not fit into memory", _FAILED)
+    except Exception as error:
+        return _complain(f"unexpected {type(error).__name__}: {error}", _FAILED)
+    return _DONE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ausgleich",
+        description="Least-squares adjustment with every weight and mean error.",
+        epilog="Exit code 0: done; 1: the adjustment failed; 2: bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('ausgleich')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    fit.register(commands.add_parser("fit", help=fit.SUMMARY, description=fit.SUMMARY))
+    return parser
+
+
+def _complain(message: object, code: int) -> int:
+    remark(f"error: {message}")
+    return code
