@@ -1,0 +1,107 @@
+"""Cells as numbers, with a decimal point or a decimal comma."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ausgleich._input.cells import Column, is_missing
+
+_OTHER_MARK = {".": ",", ",": "."}
+_SIGN = "[-+−–]?"
+# Thousands are set off by an apostrophe, a blank of some width, or the other decimal mark.
+_GROUPING = "'’ \u00a0\u2009\u202f"
+
+
+def _pattern(mark: str) -> str:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{_OTHER_MARK[mark]}{_GROUPING}]\d{{3}})+"
+    return rf"{_SIGN}(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD]{_SIGN}\d+)?"
+
+
+_NUMBER = {mark: re.compile(_pattern(mark)) for mark in _OTHER_MARK}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}−–dD", ".--ee", other + _GROUPING)
+    for mark, other in _OTHER_MARK.items()
+}
+# These two search a whole column at once, written one cell to a line.
+_ONLY_WITH = {
+    mark: re.compile(rf"^(?!{_pattern(other)}$){_pattern(mark)}$", re.MULTILINE)
+    for mark, other in _OTHER_MARK.items()
+}
+_AMBIGUOUS = {
+    mark: re.compile(rf"^{_SIGN}[1-9]\d{{0,2}}[{mark}]\d{{3}}$", re.MULTILINE)
+    for mark in _OTHER_MARK
+}
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def evident_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell proves: 1,5 and 0,125 do, but 1,234 does not."""
+    text = "\n".join(cells)
+    return {
+        mark
+        for mark, other in _OTHER_MARK.items()
+        if (mark in text or other in text) and _ONLY_WITH[mark].search(text)
+    }
+
+
+def decimal_mark(column: Column, likely: set[str]) -> str:
+    """The column's decimal mark: the one its cells prove, or else the one `likely` in its table.
+
+    A cell such as 1,234 is never taken for a thousand unless the user has named the mark.
+    """
+    text = "\n".join(column.cells)
+    if "," not in text and likely == {"."}:
+        return "."
+    marks = evident_marks(column.cells) or likely
+    for mark, pattern in _AMBIGUOUS.items():
+        if marks != {mark} and (doubtful := pattern.search(text)):
+            cell = doubtful[0]
+            raise column.fault(
+                cell,
+                f"may be {cell.replace(mark, '.')} or {cell.replace(mark, '')}. "
+                "Name the decimal mark: --decimal . or --decimal ,",
+            )
+    return "," if marks == {","} else "."
+
+
+def read_numbers(column: Column, mark: str) -> NDArray[np.float64]:
+    """The column as float64, with NaN where there is no value."""
+    numbers = _plain_numbers(column.cells, mark)
+    if numbers is None:
+        numbers = np.array([_number(cell, mark, column) for cell in column.cells])
+    if (infinite := np.flatnonzero(np.isinf(numbers))).size:
+        raise column.fault(
+            column.cells[infinite[0]], "is not finite. Correct it, or empty the cell."
+        )
+    return numbers
+
+
+def _plain_numbers(cells: list[str], mark: str) -> NDArray[np.float64] | None:
+    """The fast way, for a column that Python's `float` reads, and reads rightly."""
+    text = "\n".join(cell or "nan" for cell in cells)
+    if "_" not in text and _OTHER_MARK[mark] not in text:
+        with suppress(ValueError):
+            return np.fromiter(map(float, text.replace(mark, ".").split("\n")), np.float64)
+    return None
+
+
+def _number(cell: str, mark: str, column: Column) -> float:
+    """The one place that knows every way to write a number."""
+    if _NUMBER[mark].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[mark]))
+    if is_missing(cell):
+        return np.nan
+    if is_number(cell):
+        raise column.fault(
+            cell,
+            f"is not a number with the decimal mark {mark!r}. "
+            "Use one mark throughout the column, the one that --decimal names if it is given.",
+        )
+    raise column.fault(cell, "is not a number. Correct it, or empty the cell if it has no value.")

@@ -1,0 +1,127 @@
+"""Tell a table's header and data from the titles and units around them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from ausgleich._errors import InputError, listing
+from ausgleich._input.cell_dates import is_date
+from ausgleich._input.cell_numbers import is_number
+from ausgleich._input.cells import is_missing
+
+# The layout is judged from this many rows: more than any title, few enough to try each delimiter.
+SAMPLE = 200
+# A spreadsheet's #N/A and #DIV/0! are cells, not comments; a Markdown fence is one.
+COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])#*|//|```|%+(?=\s|$))")
+
+_UNIT = re.compile(r"[(\[].*[)\]]|(?:[nµμumckMG]?(?:[smgVAWNJK]|Hz|Pa)|°[CF]?|deg|rad|min|%|-|)")
+_SUMMARY = re.compile(r"(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells, none of them empty, and the line of the file on which each begins."""
+
+    rows: list[Row]
+    lines: list[int]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which row is the `header`, if any, where the data `start`, and their usual `width`."""
+
+    header: int | None
+    start: int
+    width: int
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
+    return is_number(cell) or is_date(cell)
+
+
+def trimmed(row: Row) -> Row:
+    """The row's cells without their padding, and without the empty ones at its end."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def fits(row: Row, width: int) -> bool:
+    """Whether a row has `width` cells, not counting the empty ones of trailing separators."""
+    return len(row) == width or len(trimmed(row)) <= width < len(row)
+
+
+def find_layout(rows: list[Row]) -> Layout:
+    """The header is the last row above the data that has words where the data have values."""
+    sample = [[cell.strip() for cell in row] for row in rows[:SAMPLE]]
+    values = [{i for i, cell in enumerate(row) if is_value(cell)} for row in sample]
+    words = [
+        {i for i, cell in enumerate(row) if not is_missing(cell)} - found
+        for row, found in zip(sample, values, strict=True)
+    ]
+    data = [r for r, found in enumerate(values) if found]
+    if not data:
+        return Layout(0, 1, len(trimmed(sample[0])))
+    # Counted from below, so that in a tie the data outvote a title with a number in it.
+    width = Counter(len(sample[r]) for r in reversed(data)).most_common(1)[0][0]
+    votes = Counter(i for r in data if len(sample[r]) == width for i in values[r])
+    votes.subtract(i for r in data if len(sample[r]) == width for i in words[r])
+    numeric = {i for i, lead in votes.items() if lead >= 0}
+    complete = next((r for r in data if numeric <= values[r]), data[0])
+
+    above = [r for r in range(complete) if len(trimmed(sample[r])) >= min(width, 2)]
+    # A header may have numbers among its names, but one without them comes first.
+    headers = [r for r in above if words[r] and not values[r] & numeric]
+    headers = [r for r in headers if words[r] & numeric] or headers
+    headers = headers or [r for r in above if words[r] & numeric]
+    if not headers:
+        return Layout(None, data[0], width)
+    last = sample.index(sample[headers[-1]])
+    if last - 1 in headers and _are_units(sample[last], sample[last - 1]):
+        return Layout(last - 1, last + 1, width)
+    return Layout(last, last + 1, width)
+
+
+def _are_units(row: Row, above: Row) -> bool:
+    return len(row) == len(above) > 1 and all(map(_UNIT.fullmatch, row))
+
+
+def arrange(grid: Grid, source: str) -> tuple[dict[int, str], Grid, list[str]]:
+    """The name of each column by its place, the rows of data, and notes on what was left out."""
+    layout = find_layout(grid.rows) if grid.rows else Layout(None, 0, 0)
+    body = Grid(grid.rows[layout.start :], grid.lines[layout.start :])
+    if not body.rows:
+        raise InputError(f"{source} has no rows of data. Give a header, and values beneath it.")
+    header = [] if layout.header is None else grid.rows[layout.header]
+    names = {i: " ".join(cell.split()) for i, cell in enumerate(header) if cell.strip()}
+    for i in range(len(header) or layout.width):
+        if i not in names and any(row[i].strip() for row in body.rows if i < len(row)):
+            names[i] = f"column{i + 1}"
+    _check_rows(body, max(names, default=0) + 1, source)
+
+    notes = []
+    if layout.header is None:
+        notes.append(f"{source} has no header; its columns are {listing(names.values())}.")
+    if skipped := [grid.lines[r] for r in range(layout.start) if r != layout.header]:
+        notes.append(f"Left out of {source} as a title or units: line {listing(skipped)}.")
+    return dict(sorted(names.items())), body, notes
+
+
+def _check_rows(body: Grid, width: int, source: str) -> None:
+    for row, line in zip(body.rows, body.lines, strict=True):
+        if not fits(row, width):
+            raise InputError(
+                f"{source}, line {line}: the number of cells is {len(row)}, but the table has "
+                f"{width} columns. Give each row one cell for each column (NA for no value), "
+                "put # before a remark, or name the separator with --delimiter."
+            )
+    *others, last = (row[0].strip() for row in body.rows[-SAMPLE:])
+    if _SUMMARY.fullmatch(last) and last not in others:
+        raise InputError(
+            f"{source}, line {body.lines[-1]}: the row {last!r} looks like a summary of the "
+            "others. Put # before it, or give it another name if it is an observation."
+        )

@@ -1,0 +1,136 @@
+"""Split the lines of a text table into cells, by the delimiter that explains them best."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from ausgleich._errors import InputError
+from ausgleich._input.table_layout import (
+    COMMENT,
+    SAMPLE,
+    Grid,
+    Row,
+    find_layout,
+    fits,
+    is_value,
+    trimmed,
+)
+
+BLANKS = " "
+_WIDE_BLANKS = "  "
+# Where two explain a file equally well, the one that is rarer inside a cell comes first.
+_DELIMITERS = ("\t", ";", "|", ",", BLANKS, _WIDE_BLANKS)
+_CELL_BETWEEN = {
+    # A unit in brackets stays with the name before it.
+    BLANKS: re.compile(r'"[^"]*"(?!\S)|\S+(?: [(\[][^\s\d][^)\]]*[)\]])?'),
+    _WIDE_BLANKS: re.compile(r'"[^"]*"(?!\S)|\S+(?: \S+)*'),
+}
+# "x,y" is two names, whereas "Length, mm" may be one.
+_UNDIVIDED = re.compile(r"[,;\t]\S")
+_ONE_OR_TWO_NUMBERS = re.compile(r"[-+−]?\d+,\d+")
+
+# The lines that hold something, by their numbers.
+Lines = dict[int, str]
+
+
+def split_lines(
+    text: list[str], source: str, delimiter: str | None, decimal: str | None
+) -> tuple[Grid, str, list[int]]:
+    """The cells, the delimiter between them, and the numbers of the lines that are comments."""
+    lines = {number: line for number, line in enumerate(text, 1) if line.strip()}
+    comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
+    for number in comments:
+        del lines[number]
+    top = next(iter(lines), 0)
+    above = {n: COMMENT.sub("", line, count=1) for n, line in comments.items() if n < top}
+    heading = dict([(n, line) for n, line in above.items() if line.strip()][-1:])
+    sample = dict(islice(lines.items(), SAMPLE))
+
+    def merit(candidate: str) -> tuple[int, ...]:
+        rows = _headed(_split(sample, candidate), heading, candidate).rows
+        return _merit(rows, may_divide=candidate != decimal) if rows else ()
+
+    chosen = max(_candidates(delimiter), key=merit)
+    grid = _headed(_split(lines, chosen), heading, chosen)
+    if grid.rows and not grid.rows[-1]:
+        raise InputError(
+            f"{source}, line {grid.lines[-1]}: a quotation mark opens a cell that does not end. "
+            "Close it, or remove it."
+        )
+    if grid.rows and chosen == "," and not delimiter and not decimal:
+        _check_commas(grid, text, source)
+    return grid, chosen, list(comments)
+
+
+def _candidates(delimiter: str | None) -> tuple[str, ...]:
+    if delimiter is None:
+        return _DELIMITERS
+    return (BLANKS, _WIDE_BLANKS) if delimiter == BLANKS else (delimiter,)
+
+
+def _merit(rows: list[Row], may_divide: bool) -> tuple[bool, int, bool]:
+    """Whether a header fits the data, how many digits are in values, and whether rows divide."""
+    layout = find_layout(rows)
+    data = rows[layout.start :]
+    values = ["".join(filter(is_value, trimmed(row))) for row in data]
+    names = [] if layout.header is None else trimmed(rows[layout.header])
+    width = 0 if len(names) == 1 and _UNDIVIDED.search(names[0]) else len(names)
+    fitting = sum(fits(row, width) for row, found in zip(data, values, strict=True) if found)
+    digits = sum(map(str.isdigit, "".join(values)))
+    divides = any(len(row) > 1 for row in [names, *data])
+    return 2 * fitting > len(data), digits, may_divide and divides
+
+
+def _split(lines: Lines, delimiter: str) -> Grid:
+    """The rows that hold something; a last one without cells marks a quote that never closes."""
+    grid = Grid([], [])
+    for number, row in _records(lines, delimiter):
+        if not row or "".join(row).strip():
+            grid.rows.append(row)
+            grid.lines.append(number)
+    return grid
+
+
+def _records(lines: Lines, delimiter: str) -> Iterator[tuple[int, Row]]:
+    if pattern := _CELL_BETWEEN.get(delimiter):
+        for number, line in lines.items():
+            cells = pattern.findall(line)
+            yield number, [cell.strip('"') for cell in cells] if '"' in line else cells
+        return
+    numbers, texts = list(lines), list(lines.values())
+    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
+    start = 0
+    try:
+        for row in reader:
+            end = reader.line_num
+            # The lenient reader allows blanks after a quote, but lets an open one swallow the rest.
+            if end > start + 1:
+                row = next(csv.reader([" ".join(texts[start:end])], reader.dialect, strict=True))
+            yield numbers[start], row
+            start = end
+    except csv.Error:
+        yield numbers[start], []
+
+
+def _headed(grid: Grid, heading: Lines, delimiter: str) -> Grid:
+    """NumPy and gnuplot write the header as a comment: take that, if the data have no other."""
+    if grid.rows and heading and (layout := find_layout(grid.rows)).header is None:
+        head = _split(heading, delimiter)
+        names = trimmed(head.rows[0]) if head.rows else []
+        if len(names) == layout.width and not any(map(is_value, names)):
+            return Grid(head.rows + grid.rows, head.lines + grid.lines)
+    return grid
+
+
+def _check_commas(grid: Grid, text: list[str], source: str) -> None:
+    """Refuse rows such as 1,5 unless a header such as x,y (not "Length, mm") says what they are."""
+    layout = find_layout(grid.rows)
+    if layout.header is not None and ", " not in text[grid.lines[layout.header] - 1]:
+        return
+    numbers = grid.lines[layout.start :]
+    if numbers and all(_ONE_OR_TWO_NUMBERS.fullmatch(text[n - 1].strip()) for n in numbers):
+        raise InputError(
+            f"{source}, line {numbers[0]}: {text[numbers[0] - 1].strip()!r} may be two numbers "
+            "or one with a decimal comma. Say which: --delimiter , or --decimal ,"
+        )
