@@ -1,0 +1,1 @@
+"""Linear algebra: factorised normal equations behind one small interface."""

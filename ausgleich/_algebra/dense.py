@@ -1,0 +1,171 @@
+"""Dense normal equations by Cholesky, repeated where once is not enough.
+
+Forming N = AᵀPA squares the condition number. But even a poor factor R is a good change of
+basis: AR⁻¹ is nearly orthonormal, so its normal equations are well-conditioned. Two or three such
+passes, the first with a small shift if it breaks down, reach the accuracy that the data allow.
+The rank is decided from the accumulated basis, never from the first N.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, qr
+
+from ausgleich._algebra.equations import Equations, row_blocks
+from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense
+from ausgleich._errors import InputError
+
+# Each pass gains seven digits of condition, and float64 data hold sixteen.
+_MOST_PASSES = 8
+# With a mean diagonal of N⁻¹ under this, the columns are as orthogonal as passes can make them.
+_ORTHOGONAL = 4.0
+# The trace of N⁻¹ beyond which a factor is mostly rounding error, and a shift is safer.
+_BREAKDOWN = 0.01 / EPS
+
+
+@dataclass(frozen=True, eq=False)
+class DenseFactor:
+    """Q = (basis·root)(basis·root)ᵀ.
+
+    The two are kept apart because rounding their product would undo the last pass. A single pass
+    needs no basis.
+    """
+
+    basis: Floats | None
+    root: Floats
+    norms: Floats
+    held: Indices
+    condition: float
+    error: float
+    null: Floats | None = None
+
+    def null_space(self) -> Floats:
+        return np.zeros((len(self.norms), 0)) if self.null is None else self.null
+
+    def solve(self, right: Twofold | Floats) -> Any:
+        inner = rounded(right if self.basis is None else self.basis.T @ right)
+        inner = self.root @ (self.root.T @ inner)
+        solution = Twofold.of(inner) if isinstance(right, Twofold) else inner
+        return solution if self.basis is None else self.basis @ solution
+
+    def diagonal(self) -> Floats:
+        root = self.root if self.basis is None else self.basis @ self.root
+        return np.asarray(np.einsum("ij,ij->i", root, root))
+
+    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
+        products = np.empty(left.shape[0])
+        for rows in row_blocks(*left.shape):
+            a = self._rooted(left[rows])
+            b = a if right is None else self._rooted(right[rows])
+            products[rows] = np.einsum("ij,ij->i", a, b)
+        return products
+
+    def _rooted(self, rows: Matrix) -> Floats:
+        if self.basis is not None:
+            rows = (Twofold.of(dense(rows)) @ self.basis).high
+        return np.asarray(rows @ self.root)
+
+
+def factorise_dense(
+    equations: Equations, demand: Demand, damping: Floats | None = None
+) -> DenseFactor:
+    """Factorise N, or N + diag(damping)."""
+    normal = equations.total(Equations.normal_matrix)
+    if damping is not None:
+        normal += np.diag(damping)
+    norms = np.sqrt(normal.diagonal())
+    if not np.isfinite(norms).all():
+        raise InputError(
+            "The normal equations overflow float64: weighted values reach 1e150 or more. "
+            "Express the data in other units."
+        )
+    free = norms > 0
+    while True:
+        outcome = _passes(equations, normal, norms, free, demand, damping)
+        if isinstance(outcome, DenseFactor):
+            return _with_null_space(outcome, equations) if len(outcome.held) else outcome
+        free[outcome] = False
+
+
+def _passes(
+    equations: Equations,
+    normal: Floats,
+    norms: Floats,
+    free: Mask,
+    demand: Demand,
+    damping: Floats | None,
+) -> DenseFactor | Indices:
+    """Factorise for the free unknowns, or find some among them that must be held."""
+    held = np.flatnonzero(~free)
+    if len(held):
+        normal = normal[np.ix_(free, free)]
+    scale = 1 / norms[free]
+    normal = normal * scale * scale[:, None]
+    basis = None
+    for _ in range(_MOST_PASSES):
+        root, trace, shifted = _inverse_root(normal)
+        if basis is None:
+            whole = np.zeros((len(norms), len(scale)))
+            whole[free] = root * scale[:, None]
+            condition = trace**0.5
+        else:
+            whole = basis @ root
+            condition = float(np.linalg.norm(whole * norms[:, None]))
+        if condition * demand.rank_tolerance > 1:
+            directions, sizes, _ = np.linalg.svd(whole * norms[:, None], full_matrices=False)
+            if (vanishing := sizes * demand.rank_tolerance > 1).any():
+                return choose_held(directions[:, vanishing])
+        error = EPS * trace
+        if not shifted and (error <= demand.accuracy or trace <= _ORTHOGONAL * len(scale)):
+            if basis is None:
+                return DenseFactor(None, whole, norms, held, condition, error)
+            error = max(error, min(EPS * condition, demand.accuracy))
+            return DenseFactor(basis, root, norms, held, condition, error)
+        basis = whole
+        twofold = shifted or EPS * condition > demand.accuracy
+        normal = _normal_matrix(equations, basis, twofold, damping)
+    # A basis that never settles is at the very edge of the rank tolerance.
+    return choose_held(np.linalg.svd(whole * norms[:, None])[0][:, :1])
+
+
+def _normal_matrix(
+    equations: Equations, basis: Floats, twofold: bool, damping: Floats | None
+) -> Floats:
+    normal = equations.total(lambda block: block.normal_matrix(basis, twofold))
+    return normal if damping is None else normal + (basis.T * damping) @ basis
+
+
+def _inverse_root(normal: Floats) -> tuple[Floats, float, bool]:
+    """R⁻¹ with RᵀR = N, the trace of N⁻¹, and whether N had to be shifted."""
+    if not len(normal):
+        return normal, 0.0, False
+    shift = 0.0
+    while True:
+        upper, failed = lapack.dpotrf(normal + shift * np.eye(len(normal)) if shift else normal)
+        if not failed:
+            root = lapack.dtrtri(upper)[0]
+            trace = float(np.einsum("ij,ij->", root, root))
+            if shift or trace < _BREAKDOWN:
+                return root, trace, shift > 0
+        shift = 10 * (shift or len(normal) * EPS)
+
+
+def choose_held(null: Floats) -> Indices:
+    """The unknowns that pin down the null vectors, given as columns, most firmly."""
+    return np.asarray(qr(null.T, mode="r", pivoting=True)[1][: null.shape[1]], dtype=np.intp)
+
+
+def _with_null_space(factor: DenseFactor, equations: Equations) -> DenseFactor:
+    """Move each held unknown by one, and let the others make up for it."""
+    null = np.zeros((len(factor.norms), len(factor.held)))
+    null[factor.held, np.arange(len(factor.held))] = 1.0
+
+    def unexplained(block: Equations) -> Floats:
+        return block.weighted().T @ block.weighted(null)
+
+    for _ in range(2):  # solve, and refine once
+        null -= factor.solve(equations.total(unexplained))
+    return replace(factor, null=null)

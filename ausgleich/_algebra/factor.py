@@ -1,0 +1,54 @@
+"""The interface of factorised normal equations."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ausgleich._algebra.twofold import Twofold
+from ausgleich._arrays import EPS, Floats, Indices, Matrix
+
+# Columns that are combinations of others but for the rounding of their elements leave a singular
+# value of about eps/2 in the scaled design. Anything clearly above that is information.
+ROUNDED_COLUMNS = 2 * EPS
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a factorisation must deliver."""
+
+    accuracy: float  # the relative error allowed in the cofactors
+    rank_tolerance: float = ROUNDED_COLUMNS  # a smaller singular value is a rank defect
+
+
+class Factor(Protocol):
+    """The cofactor matrix Q = N⁻¹, as an operator.
+
+    Where N is singular, a minimal set of unknowns is held at zero, and Q belongs to that choice.
+    """
+
+    @property
+    def norms(self) -> Floats:
+        """The lengths of the weighted design's columns, √diag N."""
+
+    @property
+    def held(self) -> Indices:
+        """The unknowns that are held; there are as many as the rank defect."""
+
+    @property
+    def condition(self) -> float:
+        """An estimate of the condition number of the scaled design, without the held columns."""
+
+    @property
+    def error(self) -> float:
+        """An estimate of the relative error of Q."""
+
+    def null_space(self) -> Floats:
+        """One column for each held unknown: a change of the unknowns that no equation notices."""
+
+    def solve(self, right: Twofold | Floats) -> Any:
+        """Q·right, for a vector or a matrix, in the precision that it has."""
+
+    def diagonal(self) -> Floats:
+        """diag Q."""
+
+    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
+        """diag(left·Q·rightᵀ), by default with right = left."""

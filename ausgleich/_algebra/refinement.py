@@ -1,0 +1,57 @@
+"""The solution of linear observation equations, refined to the limit of the data."""
+
+from typing import Any
+
+import numpy as np
+
+from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._arrays import EPS, Floats
+
+# Up to this many elements in the design, double-double costs milliseconds, and is always used.
+_SMALL = 50_000
+# Cofactors to the last digits where that is cheap, and to eleven where each pass counts.
+_FULL_ACCURACY = 1e-14
+AMPLE_ACCURACY = 1e-11
+# Residuals in float64 lose as many digits as the terms of Ax exceed them. Six may go.
+_CANCELLATION = 1e6
+# A condition number of the design up to which float64 refinement leaves ten digits.
+_MILD_CONDITION = 1e3
+# Enough for the worst design of full rank, where each round gains about one digit.
+_MOST_ROUNDS = 40
+
+
+def demand_for(equations: Equations) -> Demand:
+    """The accuracy that is worth its cost for equations of this size."""
+    return Demand(_FULL_ACCURACY if _is_small(equations) else AMPLE_ACCURACY)
+
+
+def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Twofold | Floats:
+    """The x of least [pvv]: in float64 where that is enough, otherwise in double-double."""
+    x = start
+    if not _is_small(equations) and factor.condition < _MILD_CONDITION:
+        for _ in range(2):  # solve, and refine once
+            x = x - _correction(equations, factor, x)[0]
+        pvv = equations.total(lambda block: block.pvv(x))
+        if np.linalg.norm(factor.norms * x) <= _CANCELLATION * np.sqrt(pvv):
+            return x
+    twofold, last = Twofold.of(x), np.inf
+    for _ in range(_MOST_ROUNDS):
+        correction, size = _correction(equations, factor, twofold)
+        twofold = twofold - correction
+        if not EPS**3 * np.sum((factor.norms * twofold.high) ** 2) < size < last / 2:
+            break
+        last = size
+    return twofold
+
+
+def _correction(equations: Equations, factor: Factor, x: Twofold | Floats) -> tuple[Any, float]:
+    """QAᵀPv, and its squared length in the scaled unknowns."""
+    correction = factor.solve(equations.total(lambda block: block.gradient(x)))
+    return correction, float(np.sum((factor.norms * rounded(correction)) ** 2))
+
+
+def _is_small(equations: Equations) -> bool:
+    rows, columns = equations.shape
+    return rows * columns <= _SMALL

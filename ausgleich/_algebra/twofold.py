@@ -1,0 +1,115 @@
+"""Double-double arithmetic: a number as the unevaluated sum of two floats, about 30 digits.
+
+Sums and elementwise products use the error-free transformations of Knuth and Dekker. Matrix
+products cut both factors into slices so short that BLAS multiplies them without rounding
+(Ozaki's scheme), and so run at a fixed multiple of a plain product's time.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ausgleich._arrays import Floats
+
+_MANTISSA_BITS = 53
+# Multiplying by this splits a mantissa into two halves whose products are exact.
+_SPLITTER = 2.0**27 + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Twofold:
+    """An array of numbers high + low, where `high` is the sum rounded to float64."""
+
+    high: Floats
+    low: Floats
+
+    __array_ufunc__ = None  # ndarray @ Twofold comes to __rmatmul__
+
+    @staticmethod
+    def of(value: "Twofold | Floats") -> "Twofold":
+        if isinstance(value, Twofold):
+            return value
+        return Twofold(value, np.broadcast_to(0.0, np.shape(value)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.high.shape
+
+    @property
+    def T(self) -> "Twofold":
+        return Twofold(self.high.T, self.low.T)
+
+    def __getitem__(self, key: Any) -> "Twofold":
+        return Twofold(self.high[key], self.low[key])
+
+    def __neg__(self) -> "Twofold":
+        return Twofold(-self.high, -self.low)
+
+    def __add__(self, other: "Twofold | Floats") -> "Twofold":
+        other = Twofold.of(other)
+        total = _exact_sum(self.high, other.high)
+        return _exact_sum(total.high, total.low + self.low + other.low)
+
+    def __sub__(self, other: "Twofold | Floats") -> "Twofold":
+        return self + -other
+
+    def __mul__(self, other: "Twofold | Floats") -> "Twofold":
+        other = Twofold.of(other)
+        (a1, a2), (b1, b2) = _halves(self.high), _halves(other.high)
+        product = self.high * other.high
+        error = ((a1 * b1 - product) + a1 * b2 + a2 * b1) + a2 * b2
+        return _exact_sum(product, error + self.high * other.low + self.low * other.high)
+
+    def __matmul__(self, other: "Twofold | Floats") -> "Twofold":
+        other = Twofold.of(other)
+        if other.high.ndim == 1:
+            return (self @ other[:, None])[:, 0]
+        # Powers of two, moved from one factor to the other, bring the terms of each sum to one size.
+        if other.shape[1] == 1:
+            sizes = np.ldexp(1.0, _exponents(other.high, axis=1)).T
+            left = np.where(other.high.T == 0, 0.0, sizes)
+        else:
+            left = sizes = np.ldexp(1.0, -_exponents(self.high, axis=0))
+        a, b = self.high * left, other.high / sizes.T
+        bits = (_MANTISSA_BITS - a.shape[1].bit_length()) // 2
+        a1, a2, a3 = _slices(a, bits, axis=1)
+        b1, b2, b3 = _slices(b, bits, axis=0)
+        a3 += self.low * left
+        b3 += other.low / sizes.T
+        return _exact_sum(a1 @ b1, a1 @ b2) + a2 @ b1 + (a1 @ b3 + a2 @ (b2 + b3) + a3 @ b)
+
+    def __rmatmul__(self, other: Floats) -> "Twofold":
+        return Twofold.of(other) @ self
+
+
+def rounded(value: Twofold | Floats) -> Floats:
+    """The nearest float64."""
+    return value.high if isinstance(value, Twofold) else value
+
+
+def _exact_sum(a: Floats, b: Floats) -> Twofold:
+    total = a + b
+    share = total - a
+    return Twofold(total, (a - (total - share)) + (b - share))
+
+
+def _halves(a: Floats) -> tuple[Floats, Floats]:
+    spread = _SPLITTER * a
+    upper = spread - (spread - a)
+    return upper, a - upper
+
+
+def _exponents(a: Floats, axis: int) -> Any:
+    """The least e with |a| < 2^e along an axis, NaN aside."""
+    return np.frexp(np.fmax.reduce(np.abs(a), axis=axis, keepdims=True, initial=0.0))[1]
+
+
+def _slices(a: Floats, bits: int, axis: int) -> tuple[Floats, Floats, Floats]:
+    """Two slices of `bits` bits each, on one grid along the axis, and what remains."""
+    anchor = np.ldexp(1.5, _exponents(a, axis) + _MANTISSA_BITS - 1 - bits)
+    first = (a + anchor) - anchor
+    rest = a - first
+    anchor = np.ldexp(anchor, -bits)
+    second = (rest + anchor) - anchor
+    return first, second, rest - second

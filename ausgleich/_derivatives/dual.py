@@ -1,0 +1,191 @@
+"""Dual numbers: arrays that carry their exact derivatives through ordinary NumPy code.
+
+Whatever would lose the derivatives, such as `float()` or `np.asarray`, raises TypeError.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS
+from ausgleich._derivatives.slopes import Origin, Slopes, from_jacobians, jacobians
+
+# NumPy functions other than ufuncs; `functions.py` fills this table.
+FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
+
+# Repeated shifting and adding doubles the terms each time. Beyond this many, they are merged.
+_MOST_TERMS_PER_SOURCE = 16
+
+
+def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
+    if reflected:
+        return lambda self, other: self._apply(ufunc, (other, self))
+    return lambda self, *others: self._apply(ufunc, (self, *others))
+
+
+def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda self, *arguments, **options: function(self, *arguments, **options)
+
+
+class Dual:
+    """A value, its slopes, and whether it is a linear function of its sources plus a constant.
+
+    The three are private because subclasses are handed to users; `parts` opens them.
+    """
+
+    __slots__ = ("_linear", "_slopes", "_value")
+    __pandas_priority__ = 5000  # a Series or DataFrame leaves mixed arithmetic to this class
+
+    def __init__(self, value: Any, slopes: Slopes, linear: bool = True) -> None:
+        self._value = value
+        self._slopes = slopes
+        self._linear = linear
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self._value)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return int(np.size(self._value))
+
+    @property
+    def T(self) -> Self:
+        return rearranged(self, np.transpose)
+
+    def __len__(self) -> int:
+        return len(self._value)
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[position] for position in range(len(self)))
+
+    def __getitem__(self, key: Any) -> Self:
+        return rearranged(self, lambda array: array[key])
+
+    def reshape(self, *shape: Any) -> Self:
+        return rearranged(self, lambda array: array.reshape(*shape))
+
+    def copy(self) -> Self:
+        return self
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options:
+            self._refuse(f"{ufunc.__name__} with {', '.join(options) or method}")
+        return self._apply(ufunc, inputs)
+
+    def __array_function__(
+        self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
+    ) -> Any:
+        if function not in FUNCTIONS:
+            self._refuse(f"numpy.{function.__name__}")
+        return FUNCTIONS[function](*arguments, **options)
+
+    def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
+        self._refuse("Conversion to a plain array")
+
+    def __float__(self) -> NoReturn:
+        self._refuse("Conversion to a plain number")
+
+    def __bool__(self) -> bool:
+        return bool(self != 0)
+
+    def _refuse(self, operation: str) -> NoReturn:
+        raise TypeError(f"{operation} would lose the derivatives.")
+
+    def _plain(self, operand: Any) -> Any:
+        """An operand's value. Constants become float64, and other kinds of dual are refused."""
+        if isinstance(operand, Dual):
+            if type(operand) is not type(self):
+                self._refuse(f"Arithmetic with {type(operand).__name__}")
+            return operand._value
+        if type(operand) is float:
+            return np.float64(operand)
+        array = np.asanyarray(operand)
+        if array.dtype.kind not in "biuf" or type(array) is not np.ndarray:
+            self._refuse(f"Arithmetic with {type(operand).__name__} of type {array.dtype}")
+        return array.astype(np.float64, copy=False)
+
+    def _branch(self, operation: str) -> None:
+        """Take note of a function with jumps."""
+        for origin in self._slopes:
+            origin.source.branched = True
+
+    def _partial(self, ufunc: np.ufunc, position: int, values: list[Any], result: Any) -> Any:
+        rule = PARTIALS[ufunc.__name__][position]
+        if rule is None:
+            self._refuse(f"{ufunc.__name__} of argument {position + 1}")
+        return rule(*values, result)
+
+    def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
+        """The chain rule."""
+        name = ufunc.__name__
+        if name == "matmul":
+            return FUNCTIONS[ufunc](*inputs)
+        values = [self._plain(operand) for operand in inputs]
+        varying = [position for position, x in enumerate(inputs) if isinstance(x, Dual)]
+        if name in STEPS:
+            for position in varying:
+                inputs[position]._branch(name)
+            return ufunc(*values)
+        if name not in PARTIALS:
+            self._refuse(name)
+        result = ufunc(*values)
+        linear = name in LINEAR or varying in LINEAR_IN.get(name, ())
+        slopes: Slopes = {}
+        for position in varying:
+            operand = inputs[position]
+            linear = linear and operand._linear
+            partial = operand._partial(ufunc, position, values, result)
+            unit = type(partial) is float and partial == 1.0
+            if unit and not slopes:
+                slopes = dict(operand._slopes)
+                continue
+            for origin, factor in operand._slopes.items():
+                term = factor if unit else partial * factor
+                slopes[origin] = slopes[origin] + term if origin in slopes else term
+        return type(self)(result, slopes, linear)
+
+    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
+    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
+    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
+    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
+    __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, True)
+    __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, True)
+    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __matmul__, __rmatmul__ = _operator(np.matmul), _operator(np.matmul, True)
+    __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.abs)
+    __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
+    __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
+    __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
+    sum, mean, prod = _method(np.sum), _method(np.mean), _method(np.prod)
+    min, max, cumsum = _method(np.min), _method(np.max), _method(np.cumsum)
+    dot, ravel = _method(np.dot), _method(np.ravel)
+
+
+def parts(operand: Any) -> tuple[Any, Slopes, bool]:
+    """The value, the slopes and the linearity of a dual or a constant."""
+    if isinstance(operand, Dual):
+        return operand._value, operand._slopes, operand._linear
+    return operand, {}, True
+
+
+def rearranged(dual: Any, move: Callable[[Any], Any]) -> Any:
+    """Apply a function that only moves, drops or repeats elements."""
+    value, slopes, linear = parts(dual)
+    shape = np.shape(value)
+    if len(slopes) > _MOST_TERMS_PER_SOURCE * len({origin.source for origin in slopes}):
+        slopes = from_jacobians(jacobians(slopes, shape), shape)
+
+    def moved(array: Any) -> Any:
+        return array if np.ndim(array) == 0 else move(np.broadcast_to(array, shape))
+
+    slopes = {
+        Origin(origin.source, moved(origin.index), origin.matrix): moved(factor)
+        for origin, factor in slopes.items()
+    }
+    return type(dual)(move(np.asarray(value))[()], slopes, linear)

@@ -1,0 +1,205 @@
+"""NumPy's array functions for dual numbers.
+
+Only moving, joining, selecting and summing touch the slopes. The rest is written in terms of those.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+from scipy import sparse
+
+from ausgleich._arrays import require_memory
+from ausgleich._derivatives.dual import FUNCTIONS, Dual, parts, rearranged
+from ausgleich._derivatives.slopes import Slopes, from_jacobians, jacobians
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Below this argument two terms of the series of sin(x)/x are exact to float64.
+_TINY_ANGLE = 1e-4
+
+
+def _implements(*functions: Any) -> Callable[[F], F]:
+    def register(implementation: F) -> F:
+        FUNCTIONS.update(dict.fromkeys(functions, implementation))
+        return implementation
+
+    return register
+
+
+def _opened(operands: Sequence[Any]) -> tuple[type[Dual], list[Any], bool]:
+    """The kind of dual among the operands, their values, and whether all are linear."""
+    first = next(operand for operand in operands if isinstance(operand, Dual))
+    values = [first._plain(operand) for operand in operands]
+    return type(first), values, all(parts(operand)[2] for operand in operands)
+
+
+def _move(function: Callable[..., Any], dual: Dual, *arguments: Any, **options: Any) -> Any:
+    return rearranged(dual, lambda array: function(array, *arguments, **options))
+
+
+def _inspect(function: Callable[..., Any], dual: Dual, *arguments: Any, **options: Any) -> Any:
+    return function(parts(dual)[0], *arguments, **options)
+
+
+def _join(function: Callable[..., Any], pieces: Any, *arguments: Any, **options: Any) -> Any:
+    """Stack the pieces' Jacobians, and let the function itself say where each element goes."""
+    pieces = list(pieces)
+    kind, values, linear = _opened(pieces)
+    ends = np.cumsum([value.size for value in values])
+    places = [np.arange(e - v.size, e).reshape(v.shape) for v, e in zip(values, ends, strict=True)]
+    found: dict[Any, list[Any]] = {}
+    for piece, place in zip(pieces, places, strict=True):
+        for source, matrix in jacobians(parts(piece)[1], place.shape).items():
+            block = matrix.tocoo()
+            found.setdefault(source, []).append((block.data, place.ravel()[block.row], block.col))
+    matrices = {}
+    for source, blocks in found.items():
+        data, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
+        matrices[source] = sparse.csr_array((data, (rows, columns)), (ends[-1], source.size))
+    flat = np.concatenate([value.ravel() for value in values])
+    joined = kind(flat, from_jacobians(matrices, flat.shape), linear)
+    return joined[function(places, *arguments, **options)]
+
+
+_MOVING = (
+    *(np.reshape, np.ravel, np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d, np.copy),
+    *(np.transpose, np.swapaxes, np.moveaxis, np.flip, np.roll, np.take, np.diagonal),
+    *(np.broadcast_to, np.repeat, np.tile, np.delete),
+)
+_JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack)
+_INSPECTING = (np.shape, np.ndim, np.size, np.zeros_like, np.ones_like)
+FUNCTIONS.update({function: partial(_move, function) for function in _MOVING})
+FUNCTIONS.update({function: partial(_join, function) for function in _JOINING})
+FUNCTIONS.update({function: partial(_inspect, function) for function in _INSPECTING})
+
+
+@_implements(np.where)
+def _where(condition: Any, a: Any, b: Any) -> Any:
+    chosen = np.asarray(condition, dtype=bool)
+    kind, values, linear = _opened([a, b])
+    slopes: Slopes = {}
+    for operand, mask in ((a, chosen), (b, ~chosen)):
+        for origin, factor in parts(operand)[1].items():
+            slopes[origin] = slopes.get(origin, 0.0) + np.where(mask, factor, 0.0)
+    return kind(np.where(chosen, *values)[()], slopes, linear)
+
+
+@_implements(np.sum)
+def _sum(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
+    value, slopes, linear = parts(dual)
+    total = np.sum(value, axis, keepdims=True)
+    target = np.broadcast_to(np.arange(total.size).reshape(total.shape), dual.shape).ravel()
+    if not keepdims:
+        total = np.squeeze(total, axis)[()]
+    matrices = jacobians(slopes, dual.shape, target, total.size)
+    return type(dual)(total, from_jacobians(matrices, total.shape), linear)
+
+
+@_implements(np.mean)
+def _mean(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
+    total = _sum(dual, axis, keepdims=keepdims)
+    return total / (dual.size / total.size)
+
+
+@_implements(np.average)
+def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
+    if weights is None:
+        return _mean(a, axis)
+    if np.shape(weights) != np.shape(a):  # one weight for each place along the axis
+        a, axis = np.moveaxis(a, axis or 0, -1), -1
+    return np.sum(a * weights, axis) / np.sum(weights, axis)
+
+
+@_implements(np.matmul)
+def _matmul(a: Any, b: Any) -> Any:
+    kind, (left, right), _ = _opened([a, b])
+    value = left @ right
+    require_memory(value.size, left.shape[-1], "The product's derivatives", "Multiply in parts.")
+    a, b = (a if isinstance(a, Dual) else left), (b if isinstance(b, Dual) else right)
+    if right.ndim == 1:
+        product = _sum(a * b, -1)
+    else:
+        product = _sum(a[..., None] * (b if left.ndim == 1 else b[..., None, :, :]), -2)
+    return kind(value, *parts(product)[1:])
+
+
+@_implements(np.dot)
+def _dot(a: Any, b: Any) -> Any:
+    if np.ndim(b) > 2:
+        raise TypeError("numpy.dot of stacked matrices would lose the derivatives; use @.")
+    return a * b if 0 in (np.ndim(a), np.ndim(b)) else _matmul(a, b)
+
+
+@_implements(np.outer)
+def _outer(a: Any, b: Any) -> Any:
+    return np.ravel(a)[:, None] * np.ravel(b)
+
+
+def _axis_last(dual: Dual, axis: int | None) -> Any:
+    return dual.reshape(-1) if axis is None else _move(np.moveaxis, dual, axis, -1)
+
+
+@_implements(np.cumsum)
+def _cumsum(dual: Dual, axis: int | None = None) -> Any:
+    terms = _axis_last(dual, axis)
+    length = terms.shape[-1]
+    require_memory(terms.size, length, "The running sum's derivatives", "Sum shorter runs.")
+    return np.moveaxis(terms @ np.tri(length).T, -1, -1 if axis is None else axis)
+
+
+@_implements(np.prod)
+def _prod(dual: Dual, axis: int | None = None) -> Any:
+    return reduce(np.multiply, np.moveaxis(_axis_last(dual, axis), -1, 0))
+
+
+def _extreme(find: Callable[..., Any], dual: Dual, axis: int | None = None) -> Any:
+    value, slopes, _ = parts(_axis_last(dual, axis))
+    place = find(value, axis=-1, keepdims=True)
+    curved = type(dual)(value, slopes, False)
+    return rearranged(curved, lambda array: np.take_along_axis(array, place, -1)[..., 0])
+
+
+FUNCTIONS.update(dict.fromkeys([np.max, np.amax], partial(_extreme, np.argmax)))
+FUNCTIONS.update(dict.fromkeys([np.min, np.amin], partial(_extreme, np.argmin)))
+
+
+@_implements(np.diff)
+def _diff(dual: Any, n: int = 1, axis: int = -1) -> Any:
+    before = (slice(None),) * normalize_axis_index(axis, dual.ndim)
+    for _ in range(n):
+        dual = dual[(*before, slice(1, None))] - dual[(*before, slice(None, -1))]
+    return dual
+
+
+@_implements(np.trapezoid)
+def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
+    y = y if isinstance(y, Dual) else np.asarray(y)
+    return np.sum((y[..., 1:] + y[..., :-1]) * (dx if x is None else np.diff(x)), -1) / 2
+
+
+@_implements(np.linalg.norm)
+def _norm(dual: Dual, *, axis: int | None = None, keepdims: bool = False) -> Any:
+    return np.sqrt(_sum(dual * dual, axis, keepdims=keepdims))
+
+
+@_implements(np.polyval)
+def _polyval(coefficients: Any, x: Any) -> Any:
+    x = x if isinstance(x, Dual) else np.asarray(x)
+    return reduce(lambda total, c: total * x + c, coefficients, np.zeros(x.shape))
+
+
+@_implements(np.clip)
+def _clip(x: Any, low: Any = None, high: Any = None) -> Any:
+    x = x if low is None else np.maximum(x, low)
+    return x if high is None else np.minimum(x, high)
+
+
+@_implements(np.sinc)
+def _sinc(x: Dual) -> Any:
+    angle = np.pi * x
+    tiny = np.abs(parts(angle)[0]) < _TINY_ANGLE
+    safe = _where(tiny, 1.0, angle)
+    return _where(tiny, 1 - angle * angle / 6, np.sin(safe) / safe)

@@ -1,0 +1,78 @@
+"""How an array's derivatives are stored: a few terms, each a factor times a looked-up row.
+
+Element e of an array has the gradient Σ factor[e]·matrix[index[e], :], summed over its terms.
+Elementwise functions change only the factors, indexing only gathers, and a sum makes a new
+matrix. So `x - x.mean()` takes memory in proportion to x, though its Jacobian is full.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from math import prod
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._arrays import Floats, Indices, Sparse
+
+
+class Source:
+    """A vector of independent variables."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        # Set once a function has compared or rounded something that depends on them. Such a
+        # function may look linear here and be another one elsewhere.
+        self.branched = False
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Origin:
+    """Which row of a matrix over a source each element draws on. No matrix means the identity."""
+
+    source: Source
+    index: Indices
+    matrix: Sparse | None = None
+
+
+# Indices and factors broadcast to the shape of the array that they describe.
+Slopes: TypeAlias = dict[Origin, Any]
+
+
+def entries(origin: Origin, factor: Any, shape: tuple[int, ...]) -> tuple[Indices, Indices, Floats]:
+    """One term as flat arrays: the element, the variable in the source, the derivative."""
+    index = np.broadcast_to(origin.index, shape).ravel()
+    factors = np.broadcast_to(factor, shape).ravel()
+    if origin.matrix is None:
+        return np.arange(len(index)), index, factors
+    rows = origin.matrix[index].tocoo()
+    return rows.row, rows.col, rows.data * factors[rows.row]
+
+
+def jacobians(
+    slopes: Slopes, shape: tuple[int, ...], target: Indices | None = None, size: int | None = None
+) -> dict[Source, Sparse]:
+    """The Jacobian by each source; with a target, element e is added into its row target[e]."""
+    if target is None or size is None:
+        size = prod(shape)
+        target = np.arange(size)
+    alike = defaultdict(list)
+    for origin in slopes:
+        alike[origin.source, id(origin.matrix)].append(origin)
+    found: dict[Source, Sparse] = {}
+    for (source, _), origins in alike.items():
+        matrix = origins[0].matrix
+        index = np.concatenate([np.broadcast_to(o.index, shape).ravel() for o in origins])
+        factors = np.concatenate([np.broadcast_to(slopes[o], shape).ravel() for o in origins])
+        width = source.size if matrix is None else matrix.shape[0]
+        part = sparse.csr_array((factors, (np.tile(target, len(origins)), index)), (size, width))
+        if matrix is not None:
+            part = part @ matrix
+        found[source] = found[source] + part if source in found else part
+    return found
+
+
+def from_jacobians(matrices: dict[Source, Sparse], shape: tuple[int, ...]) -> Slopes:
+    """One term for each source."""
+    index = np.arange(prod(shape)).reshape(shape)
+    return {Origin(source, index, matrix): 1.0 for source, matrix in matrices.items()}

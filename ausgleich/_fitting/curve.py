@@ -1,0 +1,185 @@
+"""A Python function or a formula, with its x, in the one form that `fit` works on."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._input.formula import Formula, match_columns, misspelt
+
+_POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """y = call(*variables, *unknowns)."""
+
+    title: str
+    unknowns: tuple[str, ...]
+    # Takes x apart into named arrays, in the order of the call.
+    variables: Callable[[Any], dict[Any, Any]]
+    call: Callable[..., Any]
+    # Gives the matrix of derivatives, from the same arguments.
+    jacobian: Callable[..., Any] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def is_table(x: Any) -> bool:
+    return isinstance(x, Mapping | pd.DataFrame | xr.Dataset)
+
+
+def column_names(table: Any) -> list[Any]:
+    return list(table.variables if isinstance(table, xr.Dataset) else table.keys())
+
+
+def columns(table: Any, names: Mapping[Any, Any]) -> dict[Any, Any]:
+    """The columns of a table under the names that stand for them."""
+    known = column_names(table)
+    for column in names.values():
+        if column not in known:
+            raise InputError(f"The data have no column {column!r}. {suggestion(column, known)}")
+    return {name: table[column] for name, column in names.items()}
+
+
+def function_curve(
+    function: Callable[..., Any],
+    x: Any,
+    start: Any,
+    fixed: Sequence[str] = (),
+    jacobian: Callable[..., Any] | None = None,
+) -> Curve:
+    """`function(x, a, b, …)`, as SciPy's curve_fit calls it."""
+    variables, rebuild, count = _container(x)
+    names, positional = _parameters(function, start, fixed)
+
+    def adapted(target: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            own = arguments[count:]
+            keywords = dict(zip(names[positional:], own[positional:], strict=True))
+            return target(rebuild(arguments[:count]), *own[:positional], **keywords)
+
+        return call
+
+    label = getattr(function, "__name__", "<lambda>").replace("<lambda>", "f")
+    title = f"y = {label}({', '.join(['x', *names])})"
+    return Curve(title, names, variables, adapted(function), jacobian and adapted(jacobian))
+
+
+def _container(x: Any) -> tuple[Callable[[Any], dict[Any, Any]], Callable[[Any], Any], int]:
+    """How to take x apart into arrays, how to put it together again, and how many there are."""
+    if is_table(x):
+        keys = column_names(x)
+        kind = pd.DataFrame if isinstance(x, pd.DataFrame) else dict
+        return (
+            lambda table: columns(table, {key: key for key in keys}),
+            lambda arrays: kind(dict(zip(keys, arrays, strict=True))),
+            len(keys),
+        )
+    if isinstance(x, tuple | list) and x and all(np.ndim(part) for part in x if part is x[0]):
+        several = isinstance(x, tuple) or not isinstance(x[0], list | tuple)
+        if several:
+            return lambda parts: {f"x[{k}]": p for k, p in enumerate(parts)}, _stacked, len(x)
+    return lambda whole: {"x": whole}, lambda arrays: arrays[0], 1
+
+
+def _stacked(arrays: Sequence[Any]) -> Any:
+    """Alike arrays as one of shape (k, n), as curve_fit passes them."""
+    kinds = {(np.shape(array), getattr(array, "dtype", None)) for array in arrays}
+    return np.stack(arrays) if len(kinds) == 1 else tuple(arrays)
+
+
+def _parameters(
+    function: Callable[..., Any], start: Any, fixed: Sequence[str]
+) -> tuple[tuple[str, ...], int]:
+    """The names of the unknowns, and how many of them are passed by position.
+
+    A parameter with a default is an unknown only if a start reaches it.
+    """
+    if not callable(function):
+        raise InputError(f"fit needs a function or a formula first, not {function!r:.60}.")
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:  # compiled code may not tell
+        parameters = [inspect.Parameter("p", inspect.Parameter.VAR_POSITIONAL)]
+    if parameters and parameters[0].kind in _POSITIONAL:
+        del parameters[0]
+    ordered = [p.name for p in parameters if p.kind in _POSITIONAL]
+    rest = next((p for p in parameters if p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)), None)
+    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if start is None or isinstance(start, Mapping):
+        given = [*(start or ()), *fixed]
+    else:
+        spare = range(len(start) - len(ordered)) if rest else ()
+        given = [*ordered[: len(start)], *(f"p{k}" for k in spare), *fixed]
+    names = [p.name for p in named if p.name in given or p.default is p.empty]
+    positional = next((k for k, name in enumerate(ordered) if name not in names), len(ordered))
+    if rest is not None:
+        extra = list(dict.fromkeys(name for name in given if name not in names))
+        if rest.kind == rest.VAR_POSITIONAL and positional == len(ordered):
+            return (*ordered, *extra, *names[positional:]), positional + len(extra)
+        names += extra
+    return tuple(names), positional
+
+
+def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
+    """The right side of a formula. Its names are data if they are columns, otherwise unknowns."""
+    right = formula.right
+    if is_table(x):
+        known = [column for column in column_names(x) if isinstance(column, str)]
+        left = formula.left.names if formula.left else ()
+        matched, notes = match_columns([n for n in (*left, *right.names) if n not in declared], known)
+        data = {name: matched[name] for name in right.names if name in matched}
+        if both := [name for name in declared if name in known and name in right.names]:
+            raise InputError(
+                f"{listing(both)} is both a column and an unknown with a start. Rename the unknown."
+            )
+        _refuse_misspelt(formula, matched, known, declared)
+    else:
+        data, notes = {_sole_variable(formula, x, declared): None}, []
+    unknowns = tuple(name for name in right.names if name not in data)
+    names = (*data, *unknowns)
+
+    def variables(source: Any) -> dict[Any, Any]:
+        if is_table(source):
+            present = column_names(source)
+            return columns(source, {n: c if c in present else n for n, c in data.items()})
+        if len(data) > 1:
+            raise InputError(f"The formula needs {listing(data)}. Pass a mapping of them as x.")
+        return dict.fromkeys(data, source)
+
+    def call(*arguments: Any) -> Any:
+        return right.evaluate(dict(zip(names, arguments, strict=True)))
+
+    title = formula.text if formula.left else f"y = {formula.text}"
+    return Curve(title, unknowns, variables, call, notes=tuple(notes))
+
+
+def _refuse_misspelt(
+    formula: Formula, matched: Mapping[str, str], known: list[str], declared: Sequence[str]
+) -> None:
+    unused = [column for column in known if column not in matched.values()]
+    for name in formula.right.names:
+        if name not in matched and name not in declared and (column := misspelt(name, unused)):
+            raise InputError(
+                f"{name!r} in the formula is not a column. Did you mean {column!r}? "
+                f"If {name} is an unknown, give it a start."
+            )
+
+
+def _sole_variable(formula: Formula, x: Any, declared: Sequence[str]) -> str:
+    """Which name of the formula a bare array stands for."""
+    undeclared = [name for name in formula.right.names if name not in declared]
+    for name in (getattr(x, "name", None), "x"):
+        if name in undeclared:
+            return str(name)
+    if len(undeclared) != 1:
+        raise InputError(
+            f"The formula does not show which of {listing(formula.right.names)} is x. "
+            'Pass x by name, as in {"t": t}.'
+        )
+    return undeclared[0]

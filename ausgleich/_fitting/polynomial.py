@@ -1,0 +1,114 @@
+"""`polynomial`: solved in a centred, scaled variable, and reported in the user's own."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from math import comb
+from numbers import Integral
+from typing import Any, Unpack
+
+import numpy as np
+
+from ausgleich._algebra.twofold import Twofold
+from ausgleich._arrays import Floats
+from ausgleich._errors import InputError, RankDefectError
+from ausgleich._fitting.linear import flat_unknowns
+from ausgleich._fitting.predictors import read_predictors
+from ausgleich._input.arrays import numbers
+from ausgleich._input.data import observed_values
+from ausgleich._model.design import Design
+from ausgleich._model.statement import Batch, Statement, observations
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.options import Options, settings_from
+
+
+def polynomial(
+    x: Any,
+    y: Any,
+    degree: int,
+    *,
+    sigma: Any = None,
+    weight: Any = None,
+    covariance: Any = None,
+    time_unit: str | None = None,
+    epoch: Any = None,
+    **options: Unpack[Options],
+) -> Adjustment:
+    """Fit y = c0 + c1·x + c2·x² + …. Dates count in `time_unit` since `epoch`."""
+    require_degree(degree)
+    values, frame = observed_values(y, "y", beside=x, column=True)
+    predictors = read_predictors({"x": x}, frame, time_unit, epoch)
+    points = numbers(predictors.constants[0].value, "x")
+    if len(frame.shape) > 1 or points.shape not in (frame.shape, (frame.rows, 1)):
+        raise InputError(
+            f"x has the shape {points.shape}, and y {frame.shape}. Give two series of one length."
+        )
+    points = points.ravel()
+    batch = observations(
+        "y", values, frame, predictors.gaps, sigma=sigma, weight=weight, covariance=covariance
+    )
+    used = points[batch.precision.weights > 0]
+    distinct = len(np.unique(used))
+    if 0 < distinct <= degree:
+        raise RankDefectError(
+            f"c0 to c{degree} are not determined: x has only {distinct} distinct values. "
+            f"Take a degree of at most {distinct - 1}.",
+            [f"c{power}" for power in range(degree + 1)],
+            degree + 1 - distinct,
+        )
+    basis = CentredPowers.spanning(used, degree)
+    statement = Statement(
+        title=f"Polynomial of degree {degree}",
+        unknowns=flat_unknowns(None, degree + 1, "c{}"),
+        batches=(Batch(batch, Design(basis.design(points))),),
+        notes=predictors.notes,
+        transform=basis.transform(),
+    )
+    return adjust_statement(statement, settings_from(options))
+
+
+def require_degree(degree: Any) -> None:
+    if not isinstance(degree, Integral) or isinstance(degree, bool) or degree < 0:
+        raise InputError(f"The degree is {degree!r}. Give a whole number of 0 or more.")
+
+
+@dataclass(frozen=True)
+class CentredPowers:
+    """The powers of t = (x − centre)/radius. The radius is a power of two, so t is exact."""
+
+    centre: float
+    radius: float
+    degree: int
+
+    @staticmethod
+    def spanning(x: Floats, degree: int) -> "CentredPowers":
+        low, high = (x.min(), x.max()) if len(x) else (0.0, 0.0)
+        radius = np.ldexp(1.0, np.frexp(high / 2 - low / 2)[1])
+        return CentredPowers(float(low / 2 + high / 2), float(radius), int(degree))
+
+    def design(self, x: Floats) -> Twofold:
+        t = Twofold.of(x / self.radius) - np.asarray(self.centre / self.radius)
+        high, low = np.zeros((2, self.degree + 1, len(x)))
+        high[0] = np.where(np.isnan(x), np.nan, 1.0)
+        with np.errstate(all="ignore"):
+            for k in range(self.degree):
+                power = Twofold(high[k], low[k]) * t
+                high[k + 1], low[k + 1] = power.high, power.low
+        return Twofold(high.T, low.T)
+
+    def transform(self) -> Twofold:
+        """The matrix that turns coefficients of t into those of x, by the binomial theorem."""
+        shift, radius = -Fraction(self.centre), Fraction(self.radius)
+        high, low = np.zeros((2, self.degree + 1, self.degree + 1))
+        try:
+            for k in range(self.degree + 1):
+                for j in range(k + 1):
+                    exact = comb(k, j) * shift ** (k - j) / radius**k
+                    high[j, k] = float(exact)
+                    low[j, k] = float(exact - Fraction(high[j, k]))
+        except OverflowError:
+            raise InputError(
+                f"The coefficients of degree {self.degree} overflow float64 for x around "
+                f"{self.centre:.3g} ± {self.radius:.1g}. Centre and scale x, or lower the degree."
+            ) from None
+        return Twofold(high, low)

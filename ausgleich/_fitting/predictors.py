@@ -1,0 +1,45 @@
+"""The independent variables of a fit: aligned with the observations, dates counted as numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ausgleich._arrays import Mask
+from ausgleich._errors import InputError
+from ausgleich._input.data import Constant, constant, gaps
+from ausgleich._input.dates import TimeAxis, time_axis, time_kind
+from ausgleich._input.labels import Frame, aligned
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """One constant for each variable, and the observations that lack it."""
+
+    constants: list[Constant]
+    gaps: list[Mask | None]
+    axes: dict[Any, TimeAxis]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(f"{name} is counted in {axis}." for name, axis in self.axes.items())
+
+
+def read_predictors(
+    variables: Mapping[Any, Any], frame: Frame, time_unit: str | None, epoch: Any
+) -> Predictors:
+    """All dates share one epoch, so that their differences keep their meaning."""
+    constants, lacking, axes = [], [], {}
+    for name, value in variables.items():
+        if kind := time_kind(value):
+            value = aligned(value, frame, str(name))
+            axes[name] = time_axis(value, time_unit, epoch)
+            epoch = axes[name].epoch if kind == "dates" else epoch
+            value = axes[name].count(value, str(name))
+        constants.append(constant(value, frame, str(name)))
+        lacking.append(gaps(constants[-1], frame, str(name), prefer_last=True))
+    if not axes and (time_unit is not None or epoch is not None):
+        raise InputError(
+            "time_unit and epoch apply to dates, but the data hold none. Pass x as dates, or "
+            "leave them out."
+        )
+    return Predictors(constants, lacking, axes)

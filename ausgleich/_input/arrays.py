@@ -1,0 +1,60 @@
+"""Numbers in any container as float64 arrays, with NaN for what is missing."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ausgleich._arrays import Floats
+from ausgleich._errors import InputError
+from ausgleich._input.units import magnitude
+
+_KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "S": "text"}
+
+
+def numbers(
+    value: Any, what: str, unit: Any = None, *, difference: bool = False, copy: bool = True
+) -> Floats:
+    """A float64 array of its own (or, without `copy`, possibly the caller's)."""
+    value = magnitude(value, what, unit, difference)
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} is not an array of numbers. Give rows of one length. ({error})"
+        ) from error
+    kind = array.dtype.kind
+    if kind == "O":
+        array = _from_objects(array, what)
+    elif kind not in "biuf":
+        remedy = "Adjust real and imaginary parts as columns" if kind == "c" else "Convert them"
+        raise InputError(
+            f"{what} holds {_KINDS.get(kind, array.dtype)}, not real numbers. {remedy}."
+        )
+    floats = array.astype(np.float64, copy=copy)
+    mask = getattr(value, "mask", None)
+    return np.where(mask, np.nan, floats) if isinstance(mask, np.ndarray | np.bool_) else floats
+
+
+def number(value: Any, what: str) -> float:
+    """One finite number."""
+    array = numbers(value, what)
+    if array.ndim or not np.isfinite(array):
+        raise InputError(f"{what} must be one finite number, not {value!r}.")
+    return float(array)
+
+
+def _from_objects(array: Any, what: str) -> Floats:
+    absent = np.asarray(pd.isna(array)).ravel()
+    floats = np.full(array.size, np.nan)
+    for position in np.flatnonzero(~absent):
+        element = array.flat[position]
+        try:
+            floats[position] = float(None if isinstance(element, str | bytes) else element)  # type: ignore[arg-type]
+        except (TypeError, ValueError, OverflowError):
+            place = f" at position {position}" if array.ndim else ""
+            raise InputError(
+                f"{what} holds {element!r:.60}{place}, which is not a number. "
+                "Give numbers, and NaN for a missing value."
+            ) from None
+    return floats.reshape(array.shape)

@@ -1,0 +1,145 @@
+"""The three ways to state precision, `sigma`, `weight` and `covariance`, as weights and correlation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._arrays import Floats, Mask, Sparse
+from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._input.data import NAN_REMEDY
+from ausgleich._input.labels import Frame, aligned, is_labelled
+
+# A matrix printed to five digits may differ from its transpose by this much, as a correlation.
+_ASYMMETRY = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """The covariance D·C·D with D = diag(1/√p). Without a correlation, C is the identity."""
+
+    weights: Floats
+    correlation: Sparse | None = None
+
+
+def stated_precision(
+    frame: Frame, missing: Mask, owner: str, sigma: Any, weight: Any, covariance: Any
+) -> Precision:
+    """The precision of a batch, with a weight of NaN where it or the observation is missing."""
+    given = {"sigma": sigma, "weight": weight, "covariance": covariance}
+    names = [name for name, value in given.items() if value is not None]
+    if len(names) > 1:
+        raise InputError(f"The precision{owner} is given as {' and '.join(names)}. Keep only one.")
+    if covariance is not None:
+        return _from_covariance(covariance, frame, missing, f"covariance{owner}")
+    if sigma is not None:
+        what = f"sigma{owner}"
+        sigmas = np.where(missing, np.nan, elementwise(sigma, frame, what, frame.unit))
+        frame.refuse(sigmas <= 0, f"{what} is zero or negative", "Give a positive mean error.")
+        return Precision(_weights(sigmas, frame, what))
+    weights = np.ones(frame.size)
+    if weight is not None:
+        what = f"weight{owner}"
+        weights = elementwise(weight, frame, what, None)
+        frame.refuse(weights < 0, f"{what} is negative", "Give 0 to leave an observation out.")
+        frame.refuse(np.isinf(weights) & ~missing, f"{what} is infinite", NAN_REMEDY)
+    return Precision(np.where(missing, np.nan, weights))
+
+
+def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
+    """One number for each observation, from one for all, for each row, column or element."""
+    labelled = is_labelled(value)
+    array = numbers(aligned(value, frame, what, axes=(0, 1)), what, unit, difference=True)
+    depth = len(frame.shape)
+    if array.shape == (*frame.shape, 1):
+        array = array[..., 0]
+    if array.shape == (frame.rows,) and depth > 1:
+        if frame.rows == frame.shape[-1] > 1 and not labelled:
+            raise InputError(
+                f"{what} has {frame.rows} values, which could be one for each row or for each "
+                f"column. Give it the shape ({frame.rows}, 1) or (1, {frame.rows})."
+            )
+        array = array.reshape(-1, *[1] * (depth - 1))
+    try:
+        return np.broadcast_to(array, frame.shape).ravel()
+    except ValueError:
+        square = array.shape == (frame.size, frame.size)
+        remedy = "Pass a matrix as covariance=" if square else "Give one value, or one for each"
+        raise InputError(
+            f"{what} has the shape {array.shape}, but the observations {frame.shape}. {remedy}."
+        ) from None
+
+
+def _weights(sigmas: Floats, frame: Frame, what: str) -> Floats:
+    frame.refuse(np.isinf(sigmas), f"{what} is infinite", NAN_REMEDY)
+    with np.errstate(all="ignore"):
+        weights = (1 / sigmas) ** 2
+    frame.refuse(
+        np.isinf(weights) | (weights == 0),
+        f"{what} gives a weight 1/σ² beyond the range of float64",
+        "Express the observations in another unit.",
+    )
+    return weights
+
+
+def covariance_matrix(covariance: Any, frame: Frame, what: str) -> Sparse:
+    """A dense or sparse matrix, or blocks (rows, k, k), as one sparse matrix over the frame."""
+    if not sparse.issparse(covariance):
+        unit = None if frame.unit is None else frame.unit**2
+        if len(frame.shape) == 1 and is_labelled(covariance) and covariance.ndim == 2:
+            covariance = aligned(_as_table(covariance), frame, what, axes=(0, 0))
+        covariance = numbers(covariance, what, unit, copy=False)
+    shape = covariance.shape
+    if len(shape) == 3 and shape[1] == shape[2] and shape[0] * shape[1] == frame.size:
+        places = np.arange(shape[0] + 1)
+        return sparse.bsr_array((covariance, places[:-1], places)).tocsr()
+    if shape != (frame.size, frame.size) and (shape or frame.size > 1):
+        raise InputError(
+            f"{what} has the shape {shape}. For {frame.size} observations give a matrix "
+            f"({frame.size}, {frame.size}), or blocks (rows, k, k); mean errors go into sigma=."
+        )
+    return sparse.csr_array(covariance if shape else [[covariance]], dtype=np.float64)
+
+
+def _as_table(matrix: Any) -> Any:
+    """A DataArray whose two axes both carry labels as a DataFrame; with fewer, as plain numbers."""
+    if not hasattr(matrix, "dims"):
+        return matrix
+    return matrix.to_pandas() if set(matrix.dims) <= set(matrix.indexes) else matrix.data
+
+
+def _from_covariance(covariance: Any, frame: Frame, missing: Mask, what: str) -> Precision:
+    matrix = covariance_matrix(covariance, frame, what)
+    variances = np.where(missing, np.nan, matrix.diagonal())
+    frame.refuse(
+        variances <= 0, f"{what} has a variance of zero or less", "Give a positive variance."
+    )
+    sigmas = np.sqrt(variances)
+    weights = _weights(sigmas, frame, what)
+    return Precision(weights, correlation_matrix(matrix, sigmas, frame, what))
+
+
+def correlation_matrix(matrix: Sparse, sigmas: Floats, frame: Frame, what: str) -> Sparse | None:
+    """The symmetric correlation among the rows of positive σ, or None if there is none."""
+    entries = sparse.coo_array(matrix)
+    row, column = entries.row, entries.col
+    kept = (row != column) & (entries.data != 0) & (sigmas[row] > 0) & (sigmas[column] > 0)
+    if not kept.any():
+        return None
+    row, column = row[kept], column[kept]
+    values = entries.data[kept] / sigmas[row] / sigmas[column]
+
+    def rows(culprits: Any) -> Mask:
+        return np.bincount(culprits, minlength=frame.size) > 0
+
+    frame.refuse(rows(row[~np.isfinite(values)]), f"{what} is not finite", "Complete the matrix.")
+    correlation = sparse.csr_array((values, (row, column)), matrix.shape)
+    skew = sparse.coo_array(correlation - correlation.T)
+    frame.refuse(
+        rows(skew.row[np.abs(skew.data) > _ASYMMETRY]),
+        f"{what} is not symmetric",
+        "Give both triangles of the matrix.",
+    )
+    return sparse.csr_array((correlation + correlation.T) / 2 + sparse.eye_array(frame.size))

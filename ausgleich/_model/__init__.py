@@ -1,0 +1,1 @@
+"""What is to be adjusted: unknowns, batches of equations, the precision of observations."""

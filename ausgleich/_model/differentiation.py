@@ -1,0 +1,175 @@
+"""Three ways to the derivatives of a user's function: dual numbers, differences, its `jacobian=`."""
+
+from collections.abc import Iterator
+from functools import partial
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from ausgleich._arrays import Floats, Indices, Mask, dense, require_memory
+from ausgleich._derivatives.differences import differentiate
+from ausgleich._derivatives.dual import Dual, parts
+from ausgleich._derivatives.slopes import Origin, Source, entries
+from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._model.function import Argument, Function
+from ausgleich._model.relation import Entries
+
+# The entries of the Jacobian, by the position of the argument that they belong to.
+Slopes = dict[int, list[Entries]]
+
+# Pairs of rows that differ in one of so many low bits are tested for independence one by one.
+_EXHAUSTIVE_BITS = 10
+# A relative change that any dependence shows, and that rounding in vector code does not.
+_NUDGE, _UNCHANGED = 1e-3, 1e-13
+
+
+class DualsRefusedError(Exception):
+    """The function does not work on dual numbers."""
+
+
+def by_duals(function: Function, x: Floats, positions: list[int]) -> tuple[Floats, Slopes, bool]:
+    """The values, their exact derivatives, and whether the function is linear."""
+    sources, seeds = {}, {}
+    for position in positions:
+        columns = function.variables[position].columns
+        source = Source(columns.size)
+        origin = Origin(source, np.arange(columns.size).reshape(columns.shape))
+        sources[source], seeds[position] = position, Dual(x[columns], {origin: 1.0})
+    values = np.empty(function.frame.size)
+    try:
+        pieces = function.pieces(function.function(*function.inputs(x, seeds)))
+        for piece, equations in pieces:
+            values[equations] = parts(piece)[0]
+    except Exception as error:  # whatever a function may raise on meeting a stranger
+        raise DualsRefusedError from error
+    slopes: Slopes = {position: [] for position in positions}
+    linear = not any(source.branched for source in sources)
+    for piece, equations in pieces:
+        linear = linear and parts(piece)[2]
+        for origin, factor in parts(piece)[1].items():
+            if origin.source not in sources:  # a dual that the function kept from an earlier call
+                raise DualsRefusedError
+            position = sources[origin.source]
+            slopes[position].append(_term(function, position, equations, origin, factor))
+    return values, slopes, linear
+
+
+def _term(
+    function: Function, position: int, equations: Indices, origin: Origin, factor: Any
+) -> Entries:
+    argument = function.variables[position]
+    rows, elements = equations, origin.index
+    if origin.matrix is not None:
+        places, elements, factor = entries(origin, factor, equations.shape)
+        rows = equations.ravel()[places]
+    if argument.indexed:
+        count = function.frame.rows
+        own = elements // (argument.columns.size // count) == rows // (function.frame.size // count)
+        if not np.all(own | (factor == 0)):
+            raise _mixing(function, argument)
+    return Entries(rows, argument.columns.ravel()[elements], factor)
+
+
+def by_differences(
+    function: Function, x: Floats, values: Floats, positions: list[int], rounding: float
+) -> tuple[Slopes, float]:
+    """The derivatives, and their relative error. An indexed argument is varied in all rows at once."""
+    slopes: Slopes = {}
+    worst = 0.0
+    for position in positions:
+        argument = function.variables[position]
+        groups = function.frame.rows if argument.indexed else 1
+        columns = argument.columns.reshape(groups, -1)
+        require_memory(
+            len(values),
+            columns.shape[1],
+            f"The derivatives of {function.title} by {argument.name}",
+            f"Pass {argument.name}[…] with an element for each row.",
+        )
+        equations = np.arange(len(values)).reshape(groups, -1)
+        slopes[position] = []
+        for k in range(columns.shape[1]):
+            varied = partial(_varied, function, x, position, k)
+            slope, errors = differentiate(varied, x[columns[:, [k]]], values[equations], rounding)
+            slopes[position].append(Entries(equations, columns[:, [k]], slope))
+            if len(errors := errors[np.isfinite(errors)]):
+                worst = max(worst, float(np.median(errors)))
+    return slopes, worst
+
+
+def _varied(function: Function, x: Floats, position: int, k: int, value: Floats) -> Floats:
+    columns = function.variables[position].columns
+    argument = np.array(x[columns]).reshape(len(value), -1)
+    argument[:, [k]] = value
+    values = function.values(x, {position: argument.reshape(columns.shape)[()]})
+    return values.reshape(len(value), -1)
+
+
+def as_given(function: Function, x: Floats) -> Slopes:
+    """The derivatives from `jacobian=`, which returns one array for each variable argument."""
+    assert function.jacobian is not None
+    returned = function.jacobian(*function.inputs(x))
+    count, frame = len(function.variables), function.frame
+    if count == 1 and not isinstance(returned, tuple):
+        returned = (returned,)
+    if not isinstance(returned, tuple | list) or len(returned) != count:
+        names = ", ".join(argument.name for argument in function.variables.values())
+        raise InputError(
+            f"The jacobian of {function.title} must return a tuple of {count} arrays: the "
+            f"derivatives by {names}."
+        )
+    slopes: Slopes = {}
+    for (position, argument), given in zip(function.variables.items(), returned, strict=True):
+        what = f"The jacobian of {function.title} by {argument.name}"
+        own = argument.columns.shape[argument.indexed :]
+        array = numbers(dense(given), what)
+        if isinstance(given, tuple):
+            array = np.moveaxis(array, 0, len(frame.shape) - 1)
+        try:
+            array = np.broadcast_to(array, frame.shape + own)
+        except ValueError:
+            raise InputError(
+                f"{what} has the shape {array.shape}. Give it the shape {frame.shape + own}."
+            ) from None
+        equations = np.arange(frame.size).reshape(frame.rows, -1, 1)
+        columns = argument.columns.reshape(-1, 1, prod(own))
+        slopes[position] = [Entries(equations, columns, array.reshape(frame.rows, -1, prod(own)))]
+    return slopes
+
+
+def require_separate_rows(function: Function, x: Floats) -> None:
+    """Find out by trial whether a function that refuses duals keeps its indexed rows apart."""
+    indexed = {k: a for k, a in function.variables.items() if a.indexed}
+    if not indexed:
+        return
+    # Away from the start, where a zero may hide a dependence.
+    random = np.random.default_rng(0)
+    x = x + _NUDGE * random.uniform(0.5, 1, len(x)) * np.where(x == 0, 1, np.abs(x))
+    count = function.frame.rows
+    before = function.values(x).reshape(count, -1)
+    for position, argument in indexed.items():
+        for changed in _halves(count, random):
+            nudged = x[argument.columns]
+            nudged[changed] *= 1 + _NUDGE * random.uniform(0.5, 1, nudged[changed].shape)
+            after = function.values(x, {position: nudged}).reshape(count, -1)
+            if np.any((np.abs(after - before) > _UNCHANGED * np.abs(before))[~changed]):
+                raise _mixing(function, argument)
+
+
+def _halves(count: int, random: np.random.Generator) -> Iterator[Mask]:
+    """Sets of rows such that for any two rows, one holds the first and not the second."""
+    bits = (count - 1).bit_length()
+    masks = [np.arange(count) >> bit & 1 == 1 for bit in range(min(bits, _EXHAUSTIVE_BITS))]
+    masks += [random.random(count) < 0.5 for _ in range(_EXHAUSTIVE_BITS, bits, 2)]
+    for mask in masks:
+        yield from (mask, ~mask)
+
+
+def _mixing(function: Function, argument: Argument) -> InputError:
+    return InputError(
+        f"{function.subject} mixes the rows of its indexed argument {argument.name}[…]: each "
+        f"row's value may depend only on that row's element. Pass {argument.name} whole to use "
+        "it in any other way."
+    )

@@ -1,0 +1,121 @@
+"""A user's function with its arguments: calling it, and reading what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ausgleich._arrays import EPS, Floats, Indices
+from ausgleich._derivatives.dual import Dual
+from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._input.data import Constant
+from ausgleich._input.labels import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Argument:
+    """Variables as a function receives them: a scalar, a whole vector, or an element for each row."""
+
+    name: str
+    columns: Indices
+    indexed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """One call gives the values of all the equations in a frame."""
+
+    title: str  # how messages refer to it
+    function: Callable[..., Any]
+    arguments: tuple[Argument | Constant, ...]
+    frame: Frame
+    jacobian: Callable[..., Any] | None = None
+    integers: bool = False  # hand over integer data as integers
+
+    @property
+    def subject(self) -> str:
+        """The title at the head of a sentence."""
+        return self.title[0].upper() + self.title[1:]
+
+    @cached_property
+    def variables(self) -> dict[int, Argument]:
+        """The arguments that are not constant, by their position in the call."""
+        return {k: a for k, a in enumerate(self.arguments) if isinstance(a, Argument)}
+
+    def inputs(self, x: Floats, instead: Mapping[int, Any] | None = None) -> list[Any]:
+        """The arguments at x, with some replaced."""
+        inputs = [
+            x[a.columns] if isinstance(a, Argument) else a.fresh(self.integers)
+            for a in self.arguments
+        ]
+        for position, value in (instead or {}).items():
+            inputs[position] = value
+        return inputs
+
+    def settled(self, x: Floats) -> tuple["Function", Floats, float]:
+        """Call for the first time: the function as it works, its values, and their rounding.
+
+        Its own exceptions pass through here, since they most likely show a slip in the code.
+        """
+        try:
+            output = self.function(*self.inputs(x))
+        except (IndexError, TypeError):
+            constants = [a for a in self.arguments if isinstance(a, Constant)]
+            if self.integers or all(c.integers is None for c in constants):
+                raise
+            return replace(self, integers=True).settled(x)
+        pieces = output if isinstance(output, tuple) else [output]
+        types = [np.asarray(piece).dtype for piece in pieces if not hasattr(piece, "units")]
+        rounding = max([EPS, *(float(np.finfo(t).eps) for t in types if t.kind == "f")])
+        return self, self._flat(output), rounding
+
+    def values(self, x: Floats, instead: Mapping[int, Any] | None = None) -> Floats:
+        """The values, flat; NaN where a trial has left the function's domain."""
+        try:
+            output = self.function(*self.inputs(x, instead))
+        except (ArithmeticError, ValueError):
+            return np.full(self.frame.size, np.nan)
+        return self._flat(output)
+
+    def pieces(self, output: Any) -> list[tuple[Any, Indices]]:
+        """What the function returned, piece by piece, with the equations that each piece fills."""
+        if isinstance(output, list) and any(isinstance(element, Dual) for element in output):
+            output = np.stack(output)
+        if not isinstance(output, tuple):
+            return [(output, self._fitted(output, self._equations))]
+        if len(output) != self.frame.shape[-1]:
+            raise InputError(
+                f"{self.subject} returns {len(output)} columns, but the observations have the shape "
+                f"{self.frame.shape}. Give them the shape (rows, {len(output)})."
+            )
+        return [(p, self._fitted(p, self._equations[..., k])) for k, p in enumerate(output)]
+
+    @cached_property
+    def _equations(self) -> Indices:
+        return np.arange(self.frame.size).reshape(self.frame.shape)
+
+    def _fitted(self, piece: Any, equations: Indices) -> Indices:
+        """The equations in the piece's shape. Axes of length 1 never multiply the observations."""
+        shape = np.shape(piece)
+        if shape in (equations.shape, ()):
+            return equations
+        if [n for n in shape if n != 1] == [n for n in equations.shape if n != 1]:
+            return equations.reshape(shape)
+        raise InputError(
+            f"{self.subject} returns the shape {shape}, but the observations have "
+            f"{equations.shape}. Give data and observations one length, and return one value for "
+            "each observation."
+        )
+
+    def _flat(self, output: Any) -> Floats:
+        if output is None:
+            raise InputError(f"{self.subject} returns None. Let it return the computed values.")
+        values = np.empty(self.frame.size)
+        for piece, equations in self.pieces(output):
+            if type(piece) is not np.ndarray or piece.dtype != np.float64:
+                piece = numbers(piece, f"What {self.title} returns", self.frame.unit)
+            values[equations] = piece
+        return values

@@ -1,0 +1,72 @@
+"""What the solver asks of a batch of equations, and how their derivatives are put together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from ausgleich._algebra.factor import ROUNDED_COLUMNS
+from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, require_memory
+
+Derivatives = Literal["exact", "given", "differences"]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Which column of the design each variable has; -1 for a variable that is not adjusted."""
+
+    place: Indices
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """The equations' values at a point, and their Jacobian there."""
+
+    values: Floats
+    jacobian: Matrix
+    derivatives: Derivatives = "exact"
+    linear: bool = True  # is the Jacobian the same everywhere?
+    error: float = ROUNDED_COLUMNS  # the Jacobian's relative error
+    rounding: float = EPS  # the values' relative error
+
+
+class Evaluator(Protocol):
+    """A batch of equations as a function of all the variables x."""
+
+    def values(self, x: Floats) -> Floats: ...
+
+    def tangent(self, x: Floats) -> Tangent: ...
+
+    def verify(self, x: Floats) -> None:
+        """Raise if something that the user asserted proves untrue at x."""
+
+
+class Relation(Protocol):
+    """The equations of a batch as they were stated."""
+
+    def evaluator(self, x: Floats, columns: Columns, used: Mask) -> Evaluator:
+        """Get ready to evaluate near x. Only the rows that are `used` need be finite."""
+
+
+class Entries(NamedTuple):
+    """Derivatives of equations by variables. The three broadcast against each other."""
+
+    rows: Indices
+    variables: Indices
+    values: Any
+
+
+def assemble(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
+    """The Jacobian. Entries for one place add up."""
+    require_memory(rows, columns.count, "The design matrix", "Adjust fewer unknowns at once.")
+    # Stored by columns, and with a spare one for what is not adjusted.
+    transposed = np.zeros((columns.count + 1, rows))
+    for row, variable, values in entries:
+        column = columns.place[variable]
+        if column.ndim == 0:
+            transposed[column, row] += values
+        else:
+            np.add.at(transposed, (column, row), values)
+    return transposed[:-1].T

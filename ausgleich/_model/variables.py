@@ -1,0 +1,132 @@
+"""Unknowns: how they are declared, named and selected."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ausgleich._arrays import Floats, Indices
+from ausgleich._errors import InputError, suggestion
+from ausgleich._input.labels import by_label
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Variable:
+    """A scalar or a labelled vector: one stretch of all the variables of a model."""
+
+    name: str
+    start: Floats
+    labels: pd.Index | None
+    offset: int
+    # How an element's name follows from its label, where that is not name[label].
+    pattern: str | None = None
+
+    def __repr__(self) -> str:
+        return self.name if self.labels is None else f"{self.name}[{len(self.labels)} elements]"
+
+    def __len__(self) -> int:
+        return len(self._vector())
+
+    def __getitem__(self, key: Any) -> "Selection":
+        """Select by label."""
+        return Selection(self, by_label(self._vector(), key, self.name))
+
+    def __iter__(self) -> Any:
+        return (self.at[position] for position in range(len(self)))
+
+    @property
+    def at(self) -> "_ByPosition":
+        """Select by position: `h.at[0]`, `h.at[1:]`, `h.at[mask]`."""
+        return _ByPosition(self)
+
+    def _vector(self) -> pd.Index:
+        if self.labels is None:
+            raise InputError(
+                f"{self.name} is a scalar and has no elements. Pass it as it is, or declare it "
+                "with labels= or an array as its start."
+            )
+        return self.labels
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """One element of a vector, or an element for each row of a batch."""
+
+    variable: Variable
+    positions: Indices
+
+
+@dataclass(frozen=True)
+class _ByPosition:
+    variable: Variable
+
+    def __getitem__(self, key: Any) -> Selection:
+        name, count = self.variable.name, len(self.variable)
+        try:
+            return Selection(self.variable, np.asarray(np.arange(count)[key]))
+        except IndexError as error:
+            raise InputError(
+                f"{name}.at[…] takes whole positions from 0 to {count - 1}: {error}. "
+                f"To select by label, write {name}[…]."
+            ) from None
+
+
+def columns_of(reference: Variable | Selection) -> Indices:
+    """The places among all variables, in the shape that a function receives."""
+    if isinstance(reference, Selection):
+        return np.asarray(reference.variable.offset + reference.positions)
+    if reference.labels is None:
+        return np.asarray(reference.offset)
+    return reference.offset + np.arange(len(reference.labels))
+
+
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """The variables of a model in the order declared, and the names of their elements."""
+
+    variables: tuple[Variable, ...]
+
+    def __len__(self) -> int:
+        return sum(len(variable.start) for variable in self.variables)
+
+    @property
+    def start(self) -> Floats:
+        return np.concatenate([np.empty(0), *(variable.start for variable in self.variables)])
+
+    @cached_property
+    def names(self) -> pd.Index:
+        names = []
+        for variable in self.variables:
+            if variable.labels is None:
+                names.append(variable.name)
+            elif variable.pattern is None:
+                names += [f"{variable.name}[{label}]" for label in variable.labels]
+            else:
+                names += map(variable.pattern.format, variable.labels)
+        return pd.Index(names, dtype=object)
+
+    def find(self, name: str) -> Variable | Selection:
+        """A whole variable by its name, or one element by its own, such as "h[B]"."""
+        named = [variable for variable in self.variables if variable.pattern is None]
+        for variable in named:
+            if variable.name == name:
+                return variable
+        if not isinstance(name, str) or name not in self.names:
+            choices = dict.fromkeys([*(variable.name for variable in named), *self.names])
+            raise InputError(f"There is no unknown {name!r}. {suggestion(name, choices)}")
+        place = self.names.get_indexer_for([name])[0]
+        ends = np.cumsum([len(variable.start) for variable in self.variables])
+        number = int(np.searchsorted(ends, place, side="right"))
+        variable = self.variables[number]
+        return Selection(variable, np.asarray(place - ends[number] + len(variable.start)))
+
+    def positions(self, names: str | Iterable[str] | None) -> Indices:
+        """The places in `names` of unknowns given by name; None stands for all."""
+        if names is None:
+            return np.arange(len(self))
+        wanted = [names] if isinstance(names, str) or not np.iterable(names) else names
+        found = [columns_of(self.find(name)).ravel() for name in wanted]
+        return np.concatenate([np.empty(0, dtype=np.intp), *found])

@@ -1,0 +1,88 @@
+"""The one weighting: from the precision of observations to equations of weight 1."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.twofold import rounded
+from ausgleich._algebra.whitening import Whitening, whitening
+from ausgleich._arrays import EPS, Floats, Matrix
+from ausgleich._input.precision import Precision
+from ausgleich._model.statement import Observations
+
+# A pivot of a correlation matrix under this is rounding error: the observation repeats others.
+_SINGULAR = 1e3 * EPS
+
+
+def joint_precision(batches: Sequence[Observations]) -> Precision:
+    """The precision of all the batches, one after the other."""
+    if len(batches) == 1:
+        return batches[0].precision
+    weights = np.concatenate([np.empty(0), *(batch.precision.weights for batch in batches)])
+    blocks = [batch.precision.correlation for batch in batches]
+    if all(block is None for block in blocks):
+        return Precision(weights)
+    filled = [
+        sparse.eye_array(batch.frame.size) if block is None else block
+        for batch, block in zip(batches, blocks, strict=True)
+    ]
+    return Precision(weights, sparse.block_diag(filled, format="csr"))
+
+
+class Weighting:
+    """W = K·√P with WᵀW the weight matrix, where K undoes the correlation.
+
+    The correlation is cut down to the observations in use before it is inverted.
+    """
+
+    def __init__(self, precision: Precision, batches: Sequence[Observations]) -> None:
+        self.weights = precision.weights
+        self.used = self.weights > 0
+        self._root = np.sqrt(self.weights)
+        self._complete = bool(self.used.all())
+        self._decorrelation: Whitening | None = None
+        if precision.correlation is not None:
+            keep = sparse.diags_array(self.used.astype(float))
+            cut = keep @ precision.correlation @ keep + sparse.diags_array(1.0 - self.used)
+            cut.eliminate_zeros()
+            self._decorrelation = whitening(cut, _SINGULAR)
+            _require_definite(self._decorrelation, batches)
+
+    def whiten(self, a: Matrix) -> Any:
+        """W·a. Rows that are not in use become zero, whatever they held."""
+        scaled = self._scaled(a)
+        return scaled if self._decorrelation is None else self._decorrelation.apply(scaled)
+
+    def weigh(self, a: Matrix) -> Any:
+        """P·a, with the full weight matrix."""
+        whitened = self.whiten(a)
+        if self._decorrelation is not None:
+            whitened = self._decorrelation.transposed(whitened)
+        return self._scaled(whitened)
+
+    def equations(self, design: Matrix, observed: Floats) -> Equations:
+        """Uncorrelated equations with the same solution. The design is copied only if it must be."""
+        if self._decorrelation is None:
+            return Equations(design, observed, self.weights)
+        whitened = self.whiten(rounded(design))
+        return Equations(whitened, self.whiten(observed), np.ones(len(observed)))
+
+    def _scaled(self, a: Matrix) -> Any:
+        scaled = a * (self._root if a.ndim == 1 else self._root[:, None])
+        if not self._complete:
+            scaled[~self.used] = 0.0
+        return scaled
+
+
+def _require_definite(decorrelation: Whitening, batches: Sequence[Observations]) -> None:
+    first = 0
+    for batch in batches:
+        batch.frame.refuse(
+            np.isin(first + np.arange(batch.frame.size), decorrelation.dependent),
+            f"The covariance of {batch.name!r} is not positive definite: it leaves no variance",
+            "Check that every correlation lies within ±1, and that no observation repeats others.",
+        )
+        first += batch.frame.size

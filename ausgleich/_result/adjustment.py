@@ -1,0 +1,155 @@
+"""The one result type."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._arrays import Floats, Indices, dense
+from ausgleich._errors import InputError
+from ausgleich._model.relation import Derivatives
+from ausgleich._report.text import text_report
+from ausgleich._result.observations import AdjustedObservations, flat_labels
+from ausgleich._result.unknowns import AdjustedUnknowns
+
+Names = str | Iterable[str] | None
+
+_PLAIN = ("sigma0", "pvv", "dof", "defect", "missing", "iterations", "scale", "derivatives")
+_BY_UNKNOWN = ("estimates", "weights", "mean_errors", "fixed")
+_BY_OBSERVATION = ("observed", "adjusted", "residuals")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjustment:
+    """The immutable result of an adjustment. `print` it for the report."""
+
+    sigma0: float
+    """σ₀ = √([pvv]/dof), the mean error of unit weight by the residuals; NaN if dof is 0."""
+    pvv: float
+    """The weighted sum of the squared residuals."""
+    dof: int
+    """The degrees of freedom."""
+    defect: int
+    """The rank defect that the datum removed."""
+    missing: int
+    """How many observations were left out because some input of theirs is missing."""
+    iterations: int
+    scale: Literal["apriori", "aposteriori"]
+    """Whether mean errors are √[αα], from the stated precision, or σ₀√[αα]."""
+    derivatives: Derivatives
+    """Whether the derivatives are "exact", by "differences", or "given" as jacobian=."""
+    warnings: tuple[str, ...]
+    """What to know before using the numbers."""
+
+    _title: str
+    _notes: tuple[str, ...]
+    _unknowns: AdjustedUnknowns
+    _observations: AdjustedObservations
+
+    @property
+    def estimates(self) -> xr.DataArray:
+        """The best values of the unknowns."""
+        return self._over_unknowns("estimates")
+
+    @property
+    def weights(self) -> xr.DataArray:
+        """The weights 1/[αα] of the estimates."""
+        return self._over_unknowns("weights")
+
+    @property
+    def mean_errors(self) -> xr.DataArray:
+        """The standard deviations of the estimates, on the `scale` in use."""
+        return self._over_unknowns("mean_errors")
+
+    def cofactors(self, names: Names = None) -> xr.DataArray:
+        """Q = N⁻¹, Gauss's [αα], [αβ], …, for the named unknowns or for all."""
+        return self._over_pairs("cofactors", self._unknowns.cofactors, names)
+
+    def covariance(self, names: Names = None) -> xr.DataArray:
+        """The covariance of the estimates, on the `scale` in use."""
+        return self._over_pairs("covariance", self._unknowns.covariance, names)
+
+    def correlation(self, names: Names = None) -> xr.DataArray:
+        """The correlation coefficients of the estimates."""
+        return self._over_pairs("correlation", self._unknowns.correlation, names)
+
+    def multipliers(self, name: str) -> xr.DataArray:
+        """Gauss's α for one unknown: by how much each observation moves its estimate."""
+        positions = self._unknowns.catalogue.positions(name)
+        if len(positions) != 1:
+            element = self._unknowns.catalogue.names[positions[0]]
+            raise InputError(f"{name!r} has several elements. Name one, such as {element!r}.")
+        column = self._unknowns.factor.solve(dense(self._unknowns.rows(positions))[0])
+        return self._over_observations("multipliers", self._observations.multipliers(column))
+
+    @property
+    def observed(self) -> xr.DataArray:
+        """The observations; NaN where missing."""
+        return self._over_observations("observed")
+
+    @property
+    def adjusted(self) -> xr.DataArray:
+        """The observations as the estimates give them."""
+        return self._over_observations("adjusted")
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """v = adjusted − observed."""
+        return self._over_observations("residuals")
+
+    def batch(self, name: str) -> xr.Dataset:
+        """The results for one batch's observations, in that batch's own shape and labels."""
+        frame, stretch = self._observations.stretch(name)
+        variables = {
+            member: (frame.dims, self._values(member)[stretch].reshape(frame.shape))
+            for member in _BY_OBSERVATION
+        }
+        labels = {dim: flat_labels(frame.index(axis)) for axis, dim in enumerate(frame.dims)}
+        return xr.Dataset(variables, labels)
+
+    def to_dataset(self) -> xr.Dataset:
+        """The result's members as the variables of a Dataset."""
+        variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
+        variables |= {name: self._over_unknowns(name) for name in _BY_UNKNOWN}
+        variables |= {name: self._over_observations(name) for name in _BY_OBSERVATION}
+        variables |= {
+            "observation_weights": ("observation", self._observations.weighting.weights),
+            "warnings": ("warning", np.array(self.warnings, dtype=object)),
+            "notes": ("note", np.array(self._notes, dtype=object)),
+        }
+        return xr.Dataset(variables, attrs={"title": self._title}).copy(deep=True)
+
+    def report(self) -> str:
+        """The adjustment as text, warnings first."""
+        return text_report(self.to_dataset(), self._unknowns.strong_correlations())
+
+    def __repr__(self) -> str:
+        return self.report()
+
+    def _values(self, member: str) -> Floats:
+        return _frozen(getattr(self._observations, member))
+
+    def _over_unknowns(self, member: str) -> xr.DataArray:
+        values = _frozen(getattr(self._unknowns, member))
+        return xr.DataArray(values, [("unknown", self._unknowns.catalogue.names)], name=member)
+
+    def _over_pairs(
+        self, member: str, compute: Callable[[Indices], Floats], names: Names
+    ) -> xr.DataArray:
+        positions = self._unknowns.catalogue.positions(names)
+        labels = self._unknowns.catalogue.names[positions]
+        coordinates = [("unknown", labels), ("unknown_2", labels)]
+        return xr.DataArray(compute(positions), coordinates, name=member)
+
+    def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
+        values = self._values(member) if values is None else values
+        return xr.DataArray(values, self._observations.coordinates, "observation", name=member)
+
+
+def _frozen(values: Floats) -> Floats:
+    """A view that cannot be written to."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,91 @@
+"""The adjusted observations as plain arrays, and the labels that belong to them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ausgleich._algebra.twofold import rounded
+from ausgleich._arrays import Floats, Mask
+from ausgleich._errors import InputError, suggestion
+from ausgleich._input.labels import Frame
+from ausgleich._model.design import Design
+from ausgleich._model.statement import Observations
+from ausgleich._model.weighting import Weighting
+
+
+@dataclass(frozen=True, eq=False)
+class AdjustedObservations:
+    """One entry for each scalar observation, by batch, row and column."""
+
+    batches: tuple[Observations, ...]
+    misfit: Floats
+    weighting: Weighting
+    design: Design
+
+    @cached_property
+    def missing(self) -> Mask:
+        return np.concatenate([batch.missing for batch in self.batches])
+
+    @cached_property
+    def observed(self) -> Floats:
+        return self._masked(np.concatenate([batch.values for batch in self.batches]))
+
+    @cached_property
+    def residuals(self) -> Floats:
+        return self._masked(self.misfit)
+
+    @property
+    def adjusted(self) -> Floats:
+        return self.observed + self.residuals
+
+    def multipliers(self, cofactors: Floats) -> Floats:
+        """PA·q, for a column q of the cofactor matrix."""
+        self.design.require_unchanged()
+        with np.errstate(invalid="ignore"):
+            return self._masked(self.weighting.weigh(rounded(self.design.matrix) @ cofactors))
+
+    def _masked(self, values: Floats) -> Floats:
+        return np.where(self.missing, np.nan, values)
+
+    def stretch(self, name: str) -> tuple[Frame, slice]:
+        """A batch's frame, and where its observations lie among all."""
+        first = 0
+        for batch in self.batches:
+            if batch.name == name:
+                return batch.frame, slice(first, first + batch.frame.size)
+            first += batch.frame.size
+        names = [batch.name for batch in self.batches]
+        raise InputError(f"There is no batch {name!r}. {suggestion(name, names)}")
+
+    @cached_property
+    def coordinates(self) -> dict[str, Any]:
+        frames = [batch.frame for batch in self.batches]
+        if len(frames) == 1 and len(frames[0].shape) == 1:
+            name = str(frames[0].dims[0])
+            labels = flat_labels(frames[0].index(0))
+            return {"observation": ("observation", labels, {"long_name": name})}
+        names = np.array([batch.name for batch in self.batches], dtype=object)
+        rows = [flat_labels(f.index(0)).repeat(f.size // f.rows) for f in frames]
+        components = [np.tile(_components(frame), frame.rows) for frame in frames]
+        return {
+            "observation": pd.RangeIndex(len(self.misfit)),
+            "batch": ("observation", np.repeat(names, [frame.size for frame in frames])),
+            "row": ("observation", rows[0].append(rows[1:]).to_numpy()),
+            "component": ("observation", np.concatenate(components)),
+        }
+
+
+def flat_labels(index: pd.Index) -> pd.Index:
+    """An index without a name or levels, which xarray would take for dimensions."""
+    return index.to_flat_index().rename(None)
+
+
+def _components(frame: Frame) -> Any:
+    """The labels of a row's columns; a single column has none."""
+    if len(frame.shape) == 1:
+        return np.array([""], dtype=object)
+    labels = frame.index(1) if len(frame.shape) == 2 else range(frame.size // frame.rows)
+    return np.fromiter(labels, dtype=object)

@@ -1,0 +1,1 @@
+"""The one solver: linearise, weight, form the normal equations, factorise, solve, assess."""
