@@ -1,6 +1,7 @@
 """Names for the kinds of array that pass between the layers, and the limits they live within."""
 
 import os
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,12 +29,17 @@ def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
 
 
+@cache
+def _memory() -> float:
+    try:
+        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError, OSError):
+        return _USUAL_MEMORY
+
+
 def require_memory(rows: int, columns: int, what: str, remedy: str) -> None:
     """Refuse a dense matrix that this machine cannot hold."""
-    try:
-        memory = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        memory = _USUAL_MEMORY
+    memory = _memory()
     needed = 8.0 * rows * columns
     if needed > _MEMORY_SHARE * memory:
         raise InputError(

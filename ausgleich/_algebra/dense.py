@@ -7,6 +7,7 @@ The rank is decided from the accumulated basis, never from the first N.
 """
 
 from dataclasses import dataclass, replace
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class DenseFactor:
 
     def solve(self, right: Twofold | Floats) -> Any:
         inner = rounded(right if self.basis is None else self.basis.T @ right)
-        inner = self.root @ (self.root.T @ inner)
+        inner = self.root.dot(self.root.T.dot(inner))
         solution = Twofold.of(inner) if isinstance(right, Twofold) else inner
         return solution if self.basis is None else self.basis @ solution
 
@@ -77,7 +78,7 @@ def factorise_dense(
     if damping is not None:
         normal += np.diag(damping)
     norms = np.sqrt(normal.diagonal())
-    if not np.isfinite(norms).all():
+    if not isfinite(norms.dot(norms)):
         raise InputError(
             "The normal equations overflow float64: weighted values reach 1e150 or more. "
             "Express the data in other units."
@@ -99,7 +100,7 @@ def _passes(
     damping: Floats | None,
 ) -> DenseFactor | Indices:
     """Factorise for the free unknowns, or find some among them that must be held."""
-    held = np.flatnonzero(~free)
+    (held,) = (~free).nonzero()
     if len(held):
         normal = normal[np.ix_(free, free)]
     scale = 1 / norms[free]
@@ -108,8 +109,9 @@ def _passes(
     for _ in range(_MOST_PASSES):
         root, trace, shifted = _inverse_root(normal)
         if basis is None:
-            whole = np.zeros((len(norms), len(scale)))
-            whole[free] = root * scale[:, None]
+            whole = root * scale[:, None]
+            if len(held):
+                whole = np.insert(whole, held - np.arange(len(held)), 0.0, axis=0)
             condition = trace**0.5
         else:
             whole = basis @ root
@@ -147,7 +149,7 @@ def _inverse_root(normal: Floats) -> tuple[Floats, float, bool]:
         upper, failed = lapack.dpotrf(normal + shift * np.eye(len(normal)) if shift else normal)
         if not failed:
             root = lapack.dtrtri(upper)[0]
-            trace = float(np.einsum("ij,ij->", root, root))
+            trace = float(np.vdot(root.T, root.T))
             if shift or trace < _BREAKDOWN:
                 return root, trace, shift > 0
         shift = 10 * (shift or len(normal) * EPS)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ausgleich._algebra.twofold import Twofold, rounded
-from ausgleich._arrays import Floats, Matrix
+from ausgleich._arrays import Floats, Mask, Matrix
 
 T = TypeVar("T")
 
@@ -34,7 +34,7 @@ class Equations:
 
     design: Matrix
     observed: Floats
-    weights: Floats
+    weights: Floats | None = None  # None: all are 1
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,34 +43,44 @@ class Equations:
 
     def total(self, part: Callable[["Equations"], T]) -> T:
         """Sum a function over blocks of the rows that take part: one pass through the data."""
+        if self.weights is None and len(self.observed) <= _LEAST_BLOCK_ROWS:
+            return part(self)
         return reduce(add, map(part, self._blocks()))
 
     def _blocks(self) -> Iterator["Equations"]:
         for rows in row_blocks(*self.shape):
-            design, observed, weights = self.design[rows], self.observed[rows], self.weights[rows]
-            if not weights.all():
-                used = weights > 0
-                design, observed, weights = design[used], observed[used], weights[used]
-            yield Equations(design, observed, weights)
+            block = self._rows(rows)
+            yield block if block.weights is None or block.weights.all() else block._used()
+
+    def _rows(self, rows: slice | Mask) -> "Equations":
+        weights = None if self.weights is None else self.weights[rows]
+        return Equations(self.design[rows], self.observed[rows], weights)
+
+    def _used(self) -> "Equations":
+        assert self.weights is not None
+        return self._rows(self.weights > 0)
+
+    def _weigh(self, v: Any) -> Any:
+        return v if self.weights is None else v * self.weights
 
     def weighted(self, basis: Floats | None = None, twofold: bool = False) -> Floats:
         """√P·A, or √P·A·basis."""
         design = rounded(self.design)
         if basis is not None:
             design = (Twofold.of(self.design) @ basis).high if twofold else design @ basis
-        return np.asarray(design * np.sqrt(self.weights)[:, None])
+        return design if self.weights is None else design * np.sqrt(self.weights)[:, None]
 
     def normal_matrix(self, basis: Floats | None = None, twofold: bool = False) -> Floats:
         """N = AᵀPA, or the same for the design A·basis."""
         weighted = self.weighted(basis, twofold)
-        return weighted.T @ weighted
+        return np.asarray(weighted.T.dot(weighted))
 
     def gradient(self, x: Twofold | Floats) -> Any:
         """AᵀPv, in the precision that x has."""
         if isinstance(x, Twofold):
-            return self.design.T @ ((self.design @ x - self.observed) * self.weights)
+            return self.design.T @ self._weigh(self.design @ x - self.observed)
         design = rounded(self.design)
-        return design.T @ ((design @ x - self.observed) * self.weights)
+        return design.T @ self._weigh(design @ x - self.observed)
 
     def residuals(self, x: Twofold | Floats) -> Floats:
         """v for every row, worked out in the precision that x has."""
@@ -81,4 +91,5 @@ class Equations:
         )
 
     def pvv(self, x: Twofold | Floats) -> float:
-        return float(self.weights @ self.residuals(x) ** 2)
+        v = self.residuals(x)
+        return float(v @ self._weigh(v))

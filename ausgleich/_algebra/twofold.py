@@ -65,7 +65,7 @@ class Twofold:
         other = Twofold.of(other)
         if other.high.ndim == 1:
             return (self @ other[:, None])[:, 0]
-        # Powers of two, moved from one factor to the other, bring the terms of each sum to one size.
+        # Powers of two, moved between the factors, bring the terms of each sum to one size.
         if other.shape[1] == 1:
             sizes = np.ldexp(1.0, _exponents(other.high, axis=1)).T
             left = np.where(other.high.T == 0, 0.0, sizes)
@@ -77,7 +77,9 @@ class Twofold:
         b1, b2, b3 = _slices(b, bits, axis=0)
         a3 += self.low * left
         b3 += other.low / sizes.T
-        return _exact_sum(a1 @ b1, a1 @ b2) + a2 @ b1 + (a1 @ b3 + a2 @ (b2 + b3) + a3 @ b)
+        middle: Floats = a2 @ b1
+        rest: Floats = a1 @ b3 + a2 @ (b2 + b3) + a3 @ b
+        return _exact_sum(a1 @ b1, a1 @ b2) + middle + rest
 
     def __rmatmul__(self, other: Floats) -> "Twofold":
         return Twofold.of(other) @ self

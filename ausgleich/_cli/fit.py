@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ausgleich._cli.console import remark
 from ausgleich._cli.output import add_output_options, deliver, protect_input
 from ausgleich._errors import InputError
 
@@ -45,10 +44,9 @@ def run(arguments: argparse.Namespace) -> None:
     from ausgleich import fit
     from ausgleich._cli.columns import Columns
     from ausgleich._input.table import read_table
+    from ausgleich._result.adjustment import with_notes
 
     table = read_table(arguments.file, **_given(arguments, _FOR_THE_READER))
-    for note in table.notes:
-        remark(f"note: {note}")
     columns = Columns(table)
     result = fit(
         arguments.formula,
@@ -57,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
         **_precision(arguments, columns),
         **_given(arguments, _FOR_THE_FIT),
     )
-    deliver(result, arguments)
+    deliver(with_notes(result, table.notes), arguments)
 
 
 def _add_precision_options(parser: argparse.ArgumentParser) -> None:

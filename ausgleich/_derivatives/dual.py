@@ -4,12 +4,14 @@ Whatever would lose the derivatives, such as `float()` or `np.asarray`, raises T
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
 from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS
 from ausgleich._derivatives.slopes import Origin, Slopes, from_jacobians, jacobians
+
+D = TypeVar("D", bound="Dual")
 
 # NumPy functions other than ufuncs; `functions.py` fills this table.
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
@@ -44,7 +46,7 @@ class Dual:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return np.shape(self._value)
+        return tuple(self._value.shape)
 
     @property
     def ndim(self) -> int:
@@ -103,6 +105,8 @@ class Dual:
             if type(operand) is not type(self):
                 self._refuse(f"Arithmetic with {type(operand).__name__}")
             return operand._value
+        if type(operand) is np.ndarray and operand.dtype.type is np.float64:
+            return operand
         if type(operand) is float:
             return np.float64(operand)
         array = np.asanyarray(operand)
@@ -126,8 +130,13 @@ class Dual:
         name = ufunc.__name__
         if name == "matmul":
             return FUNCTIONS[ufunc](*inputs)
-        values = [self._plain(operand) for operand in inputs]
-        varying = [position for position, x in enumerate(inputs) if isinstance(x, Dual)]
+        values, varying = [], []
+        for position, operand in enumerate(inputs):
+            if type(operand) is type(self):
+                varying.append(position)
+                values.append(operand._value)
+            else:
+                values.append(self._plain(operand))
         if name in STEPS:
             for position in varying:
                 inputs[position]._branch(name)
@@ -174,7 +183,7 @@ def parts(operand: Any) -> tuple[Any, Slopes, bool]:
     return operand, {}, True
 
 
-def rearranged(dual: Any, move: Callable[[Any], Any]) -> Any:
+def rearranged(dual: D, move: Callable[[Any], Any]) -> D:
     """Apply a function that only moves, drops or repeats elements."""
     value, slopes, linear = parts(dual)
     shape = np.shape(value)

@@ -60,6 +60,8 @@ def function_curve(
     def adapted(target: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             own = arguments[count:]
+            if positional == len(names):
+                return target(rebuild(arguments[:count]), *own)
             keywords = dict(zip(names[positional:], own[positional:], strict=True))
             return target(rebuild(arguments[:count]), *own[:positional], **keywords)
 
@@ -80,10 +82,8 @@ def _container(x: Any) -> tuple[Callable[[Any], dict[Any, Any]], Callable[[Any],
             lambda arrays: kind(dict(zip(keys, arrays, strict=True))),
             len(keys),
         )
-    if isinstance(x, tuple | list) and x and all(np.ndim(part) for part in x if part is x[0]):
-        several = isinstance(x, tuple) or not isinstance(x[0], list | tuple)
-        if several:
-            return lambda parts: {f"x[{k}]": p for k, p in enumerate(parts)}, _stacked, len(x)
+    if isinstance(x, tuple | list) and x and np.ndim(x[0]) and not isinstance(x[0], list):
+        return lambda parts: {f"x[{k}]": part for k, part in enumerate(parts)}, _stacked, len(x)
     return lambda whole: {"x": whole}, lambda arrays: arrays[0], 1
 
 
@@ -132,7 +132,9 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
     if is_table(x):
         known = [column for column in column_names(x) if isinstance(column, str)]
         left = formula.left.names if formula.left else ()
-        matched, notes = match_columns([n for n in (*left, *right.names) if n not in declared], known)
+        matched, notes = match_columns(
+            [n for n in (*left, *right.names) if n not in declared], known
+        )
         data = {name: matched[name] for name in right.names if name in matched}
         if both := [name for name in declared if name in known and name in right.names]:
             raise InputError(
@@ -140,7 +142,8 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
             )
         _refuse_misspelt(formula, matched, known, declared)
     else:
-        data, notes = {_sole_variable(formula, x, declared): None}, []
+        sole = _sole_variable(formula, x, declared)
+        data, notes = {sole: sole}, []
     unknowns = tuple(name for name in right.names if name not in data)
     names = (*data, *unknowns)
 

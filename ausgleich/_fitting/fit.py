@@ -20,7 +20,7 @@ from ausgleich._fitting.curve import (
 )
 from ausgleich._fitting.predictors import Predictors, read_predictors
 from ausgleich._input.arrays import number
-from ausgleich._input.data import constant, observed_values, row_axis
+from ausgleich._input.data import Constant, constant, observed_values, row_axis
 from ausgleich._input.formula import Formula, match_columns, parse_formula
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.evaluation import FunctionRelation
@@ -187,7 +187,7 @@ def _relation(curve: Curve, predictors: Predictors, frame: Frame) -> FunctionRel
         constants = [replace(c, integers=_cut(c.integers, frame, lacking)) for c in constants]
         call, jacobian = _spread(call, lacking), jacobian and _spread(jacobian, lacking)
     unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
-    arguments = (*constants, *unknowns)
+    arguments: tuple[Argument | Constant, ...] = (*constants, *unknowns)
     return FunctionRelation(Function("the fitted function", call, arguments, frame, jacobian))
 
 

@@ -1,5 +1,6 @@
 """Numbers in any container as float64 arrays, with NaN for what is missing."""
 
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ def numbers(
 
 def number(value: Any, what: str) -> float:
     """One finite number."""
+    if isinstance(value, float) and isfinite(value):
+        return float(value)
     array = numbers(value, what)
     if array.ndim or not np.isfinite(array):
         raise InputError(f"{what} must be one finite number, not {value!r}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any
 
@@ -39,7 +40,7 @@ class Frame:
     def rows(self) -> int:
         return self.shape[0]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return prod(self.shape)
 
@@ -56,7 +57,7 @@ class Frame:
 
     def refuse(self, mask: Mask, fault: str, remedy: str) -> None:
         """Raise an error that names the rows, if the mask is set anywhere."""
-        if mask.any():
+        if np.count_nonzero(mask):
             raise InputError(f"{fault} in {self.name_rows(mask)}. {remedy}")
 
 

@@ -1,4 +1,4 @@
-"""The three ways to state precision, `sigma`, `weight` and `covariance`, as weights and correlation."""
+"""Precision stated as `sigma`, `weight` or `covariance`, turned into weights and correlation."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -17,7 +17,7 @@ _SAMPLE_ROWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """v = Ax − l. A large A is the caller's own array, and a fingerprint shows if it has changed."""
+    """v = Ax − l. A large A is the caller's own array; a fingerprint shows if it has changed."""
 
     matrix: Matrix
     fingerprint: Floats | None = None

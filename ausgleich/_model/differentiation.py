@@ -1,4 +1,4 @@
-"""Three ways to the derivatives of a user's function: dual numbers, differences, its `jacobian=`."""
+"""Three ways to the derivatives of a user's function: duals, differences, its `jacobian=`."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -29,53 +29,60 @@ class DualsRefusedError(Exception):
     """The function does not work on dual numbers."""
 
 
-def by_duals(function: Function, x: Floats, positions: list[int]) -> tuple[Floats, Slopes, bool]:
-    """The values, their exact derivatives, and whether the function is linear."""
-    sources, seeds = {}, {}
-    for position in positions:
-        columns = function.variables[position].columns
-        source = Source(columns.size)
-        origin = Origin(source, np.arange(columns.size).reshape(columns.shape))
-        sources[source], seeds[position] = position, Dual(x[columns], {origin: 1.0})
-    values = np.empty(function.frame.size)
-    try:
-        pieces = function.pieces(function.function(*function.inputs(x, seeds)))
-        for piece, equations in pieces:
-            values[equations] = parts(piece)[0]
-    except Exception as error:  # whatever a function may raise on meeting a stranger
-        raise DualsRefusedError from error
-    slopes: Slopes = {position: [] for position in positions}
-    linear = not any(source.branched for source in sources)
-    for piece, equations in pieces:
-        linear = linear and parts(piece)[2]
-        for origin, factor in parts(piece)[1].items():
-            if origin.source not in sources:  # a dual that the function kept from an earlier call
-                raise DualsRefusedError
-            position = sources[origin.source]
-            slopes[position].append(_term(function, position, equations, origin, factor))
-    return values, slopes, linear
+class Duals:
+    """Exact derivatives by the arguments at some positions."""
 
+    def __init__(self, function: Function, positions: list[int]) -> None:
+        self._function = function
+        self._seeds = []
+        self._positions: dict[Source, int] = {}
+        for position in positions:
+            columns = function.variables[position].columns
+            origin = Origin(Source(columns.size), np.arange(columns.size).reshape(columns.shape))
+            self._seeds.append((position, columns, origin))
+            self._positions[origin.source] = position
 
-def _term(
-    function: Function, position: int, equations: Indices, origin: Origin, factor: Any
-) -> Entries:
-    argument = function.variables[position]
-    rows, elements = equations, origin.index
-    if origin.matrix is not None:
-        places, elements, factor = entries(origin, factor, equations.shape)
-        rows = equations.ravel()[places]
-    if argument.indexed:
-        count = function.frame.rows
-        own = elements // (argument.columns.size // count) == rows // (function.frame.size // count)
-        if not np.all(own | (factor == 0)):
-            raise _mixing(function, argument)
-    return Entries(rows, argument.columns.ravel()[elements], factor)
+    def __call__(self, x: Floats) -> tuple[Floats, Slopes, bool]:
+        """The values, their derivatives, and whether the function is linear."""
+        function = self._function
+        seeds = {k: Dual(x[columns], {origin: 1.0}) for k, columns, origin in self._seeds}
+        slopes: Slopes = {position: [] for position in seeds}
+        try:
+            output = function.function(*function.inputs(x, seeds))
+            pieces = [(*parts(piece), equations) for piece, equations in function.pieces(output)]
+            values = np.empty(function.frame.size)
+            for value, _, _, equations in pieces:
+                values[equations] = value
+        except Exception as error:  # whatever a function may raise on meeting a stranger
+            raise DualsRefusedError from error
+        linear = True
+        for _, terms, straight, equations in pieces:
+            linear = linear and straight
+            for origin, factor in terms.items():
+                if (position := self._positions.get(origin.source)) is None:
+                    raise DualsRefusedError  # an uncertain value, or a dual kept from elsewhere
+                slopes[position].append(self._entries(position, equations, origin, factor))
+        return values, slopes, linear and not any(s.branched for s in self._positions)
+
+    def _entries(self, position: int, equations: Indices, origin: Origin, factor: Any) -> Entries:
+        argument, frame = self._function.variables[position], self._function.frame
+        rows, elements = equations, origin.index
+        if origin.matrix is not None:
+            places, elements, factor = entries(origin, factor, equations.shape)
+            rows = equations.ravel()[places]
+        elif not argument.columns.ndim:
+            return Entries(rows, argument.columns, factor)
+        if argument.indexed:
+            row = elements // (argument.columns.size // frame.rows)
+            if not np.all((row == rows // (frame.size // frame.rows)) | (factor == 0)):
+                raise _mixing(self._function, argument)
+        return Entries(rows, argument.columns.ravel()[elements], factor)
 
 
 def by_differences(
     function: Function, x: Floats, values: Floats, positions: list[int], rounding: float
 ) -> tuple[Slopes, float]:
-    """The derivatives, and their relative error. An indexed argument is varied in all rows at once."""
+    """The derivatives, and their relative error. All rows of an indexed argument vary at once."""
     slopes: Slopes = {}
     worst = 0.0
     for position in positions:

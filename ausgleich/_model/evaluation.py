@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import chain
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ import numpy as np
 from ausgleich._arrays import EPS, Floats, Mask, Matrix
 from ausgleich._errors import InputError
 from ausgleich._model.differentiation import (
+    Duals,
     DualsRefusedError,
     Slopes,
     as_given,
     by_differences,
-    by_duals,
     require_separate_rows,
 )
 from ausgleich._model.function import Function
@@ -42,7 +43,7 @@ class FunctionRelation:
         """Whether the function is linear in the arguments at these positions."""
         try:
             with np.errstate(all="ignore"):
-                return by_duals(self.function, x, positions)[2]
+                return Duals(self.function, positions)(x)[2]
         except DualsRefusedError:
             return False
 
@@ -56,10 +57,11 @@ class FunctionEvaluator:
         self._free = [
             position
             for position, argument in function.variables.items()
-            if (columns.place[argument.columns] >= 0).any()
+            if np.count_nonzero(columns.place[argument.columns] >= 0)
         ]
+        self._duals = Duals(self._function, self._free)
         self._exact = self._rounding == EPS
-        self._start = x.copy()
+        self._start = x.tobytes()
         self._first = self._automatic(x, values)
         self.verify(x)
 
@@ -70,13 +72,13 @@ class FunctionEvaluator:
         if self._function.jacobian is not None:
             jacobian = self._assembled(as_given(self._function, x))
             return Tangent(self.values(x), jacobian, "given", False, _EXACT_ERROR, self._rounding)
-        return self._first if (x == self._start).all() else self._automatic(x)
+        return self._own(x)
 
     def verify(self, x: Floats) -> None:
         """Hold a jacobian= against the function's own derivatives."""
         if self._function.jacobian is None:
             return
-        true = self._first if (x == self._start).all() else self._automatic(x)
+        true = self._own(x)
         given = self.tangent(x).jacobian[self._used]
         wanted = true.jacobian[self._used]
         size = np.sqrt((wanted * wanted).sum(axis=0))
@@ -93,6 +95,9 @@ class FunctionEvaluator:
                     f"{size[own[0]]:.3g}. Correct it, or leave jacobian= out."
                 )
 
+    def _own(self, x: Floats) -> Tangent:
+        return self._first if x.tobytes() == self._start else self._automatic(x)
+
     def _automatic(self, x: Floats, known: Floats | None = None) -> Tangent:
         if self._exact:
             try:
@@ -108,13 +113,14 @@ class FunctionEvaluator:
         return Tangent(values, self._assembled(slopes), "differences", False, error, self._rounding)
 
     def _by_duals(self, x: Floats, known: Floats | None) -> Tangent:
-        values, slopes, linear = by_duals(self._function, x, self._free)
+        values, slopes, linear = self._duals(x)
         if known is not None and (np.abs(values - known) > _SAME_VALUES * np.abs(known)).any():
             raise DualsRefusedError
         jacobian = self._assembled(slopes)
-        broken = ~np.isfinite(jacobian @ np.ones(jacobian.shape[1])) & self._used
-        if broken.any() and np.isfinite(values[broken]).all():
-            jacobian, linear = self._assembled(self._mended(slopes, x, values, broken)), False
+        if not isfinite(jacobian.sum()):
+            broken = ~np.isfinite(jacobian @ np.ones(jacobian.shape[1])) & self._used
+            if broken.any() and np.isfinite(values[broken]).all():
+                jacobian, linear = self._assembled(self._mended(slopes, x, values, broken)), False
         if linear:
             return Tangent(values, jacobian)
         return Tangent(values, jacobian, "exact", False, _EXACT_ERROR)

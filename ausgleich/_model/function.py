@@ -17,7 +17,7 @@ from ausgleich._input.labels import Frame
 
 @dataclass(frozen=True, eq=False)
 class Argument:
-    """Variables as a function receives them: a scalar, a whole vector, or an element for each row."""
+    """Variables as a function receives them: a scalar, a vector, or an element for each row."""
 
     name: str
     columns: Indices
@@ -47,13 +47,12 @@ class Function:
 
     def inputs(self, x: Floats, instead: Mapping[int, Any] | None = None) -> list[Any]:
         """The arguments at x, with some replaced."""
-        inputs = [
-            x[a.columns] if isinstance(a, Argument) else a.fresh(self.integers)
-            for a in self.arguments
+        return [
+            instead[position]
+            if instead and position in instead
+            else (x[a.columns] if isinstance(a, Argument) else a.fresh(self.integers))
+            for position, a in enumerate(self.arguments)
         ]
-        for position, value in (instead or {}).items():
-            inputs[position] = value
-        return inputs
 
     def settled(self, x: Floats) -> tuple["Function", Floats, float]:
         """Call for the first time: the function as it works, its values, and their rounding.
@@ -88,8 +87,8 @@ class Function:
             return [(output, self._fitted(output, self._equations))]
         if len(output) != self.frame.shape[-1]:
             raise InputError(
-                f"{self.subject} returns {len(output)} columns, but the observations have the shape "
-                f"{self.frame.shape}. Give them the shape (rows, {len(output)})."
+                f"{self.subject} returns {len(output)} columns, but the observations have the "
+                f"shape {self.frame.shape}. Give them the shape (rows, {len(output)})."
             )
         return [(p, self._fitted(p, self._equations[..., k])) for k, p in enumerate(output)]
 
@@ -99,7 +98,7 @@ class Function:
 
     def _fitted(self, piece: Any, equations: Indices) -> Indices:
         """The equations in the piece's shape. Axes of length 1 never multiply the observations."""
-        shape = np.shape(piece)
+        shape = piece.shape if hasattr(piece, "shape") else np.shape(piece)
         if shape in (equations.shape, ()):
             return equations
         if [n for n in shape if n != 1] == [n for n in equations.shape if n != 1]:
@@ -111,7 +110,10 @@ class Function:
         )
 
     def _flat(self, output: Any) -> Floats:
-        if output is None:
+        if type(output) is np.ndarray and output.shape == self.frame.shape:
+            if output.dtype.type is np.float64:
+                return output.flatten()
+        elif output is None:
             raise InputError(f"{self.subject} returns None. Let it return the computed values.")
         values = np.empty(self.frame.size)
         for piece, equations in self.pieces(output):

@@ -135,7 +135,11 @@ class Model:
     def _argument(self, argument: Any, frame: Frame, what: str) -> Argument | Constant:
         references = Variable | Selection
         if not isinstance(argument, references):
-            if isinstance(argument, list | tuple) and argument and isinstance(argument[0], references):
+            if (
+                isinstance(argument, list | tuple)
+                and argument
+                and isinstance(argument[0], references)
+            ):
                 raise InputError(f"{what} is a list of unknowns. Select them as h[[…]] instead.")
             return constant(argument, frame, what)
         name, columns = self._own(argument, what).name, columns_of(argument)

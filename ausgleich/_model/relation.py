@@ -20,8 +20,7 @@ class Columns:
     count: int
 
 
-@dataclass(frozen=True, eq=False)
-class Tangent:
+class Tangent(NamedTuple):
     """The equations' values at a point, and their Jacobian there."""
 
     values: Floats
@@ -65,8 +64,10 @@ def assemble(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
     transposed = np.zeros((columns.count + 1, rows))
     for row, variable, values in entries:
         column = columns.place[variable]
-        if column.ndim == 0:
-            transposed[column, row] += values
-        else:
+        if column.ndim:
             np.add.at(transposed, (column, row), values)
+        elif row.shape == (rows,) and row[-1] - row[0] == rows - 1:  # a whole column, in order
+            transposed[column] += values
+        else:
+            transposed[column, row] += values
     return transposed[:-1].T

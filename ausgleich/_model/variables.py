@@ -1,6 +1,6 @@
 """Unknowns: how they are declared, named and selected."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -98,15 +98,16 @@ class Catalogue:
 
     @cached_property
     def names(self) -> pd.Index:
-        names = []
+        return pd.Index(list(self.each_name()), dtype=object)
+
+    def each_name(self) -> Iterator[str]:
         for variable in self.variables:
             if variable.labels is None:
-                names.append(variable.name)
+                yield variable.name
             elif variable.pattern is None:
-                names += [f"{variable.name}[{label}]" for label in variable.labels]
+                yield from (f"{variable.name}[{label}]" for label in variable.labels.tolist())
             else:
-                names += map(variable.pattern.format, variable.labels)
-        return pd.Index(names, dtype=object)
+                yield from map(variable.pattern.format, variable.labels.tolist())
 
     def find(self, name: str) -> Variable | Selection:
         """A whole variable by its name, or one element by its own, such as "h[B]"."""

@@ -64,11 +64,11 @@ class Weighting:
         return self._scaled(whitened)
 
     def equations(self, design: Matrix, observed: Floats) -> Equations:
-        """Uncorrelated equations with the same solution. The design is copied only if it must be."""
+        """Uncorrelated equations with the same solution. The design is copied only if need be."""
         if self._decorrelation is None:
             return Equations(design, observed, self.weights)
         whitened = self.whiten(rounded(design))
-        return Equations(whitened, self.whiten(observed), np.ones(len(observed)))
+        return Equations(whitened, self.whiten(observed))
 
     def _scaled(self, a: Matrix) -> Any:
         scaled = a * (self._root if a.ndim == 1 else self._root[:, None])

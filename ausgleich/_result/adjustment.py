@@ -1,7 +1,8 @@
 """The one result type."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -10,11 +11,15 @@ import xarray as xr
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError
 from ausgleich._model.relation import Derivatives
+from ausgleich._model.variables import Catalogue
 from ausgleich._report.text import text_report
 from ausgleich._result.observations import AdjustedObservations, flat_labels
 from ausgleich._result.unknowns import AdjustedUnknowns
 
 Names = str | Iterable[str] | None
+
+# Building an index takes as long as a small fit, so those of small models are kept for the next.
+_MOST_REMEMBERED = 50
 
 _PLAIN = ("sigma0", "pvv", "dof", "defect", "missing", "iterations", "scale", "derivatives")
 _BY_UNKNOWN = ("estimates", "weights", "mean_errors", "fixed")
@@ -133,7 +138,7 @@ class Adjustment:
 
     def _over_unknowns(self, member: str) -> xr.DataArray:
         values = _frozen(getattr(self._unknowns, member))
-        return xr.DataArray(values, [("unknown", self._unknowns.catalogue.names)], name=member)
+        return _blank(self._unknowns.catalogue, member).copy(deep=False, data=values)
 
     def _over_pairs(
         self, member: str, compute: Callable[[Indices], Floats], names: Names
@@ -146,6 +151,27 @@ class Adjustment:
     def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
         values = self._values(member) if values is None else values
         return xr.DataArray(values, self._observations.coordinates, "observation", name=member)
+
+
+def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:
+    """The result with more to say in its report, such as how the data were read."""
+    return replace(result, _notes=(*notes, *result._notes))
+
+
+def _blank(catalogue: Catalogue, member: str) -> xr.DataArray:
+    """An array over the unknowns, to be copied with other values."""
+    if len(catalogue) > _MOST_REMEMBERED:
+        return _labelled(catalogue.names, member)
+    return _remembered(tuple(catalogue.each_name()), member)
+
+
+def _labelled(names: Any, member: str) -> xr.DataArray:
+    return xr.DataArray(np.empty(len(names)), [("unknown", names)], name=member)
+
+
+@lru_cache
+def _remembered(names: tuple[str, ...], member: str) -> xr.DataArray:
+    return _labelled(np.array(names, dtype=object), member)
 
 
 def _frozen(values: Floats) -> Floats:

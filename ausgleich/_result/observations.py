@@ -64,9 +64,8 @@ class AdjustedObservations:
     def coordinates(self) -> dict[str, Any]:
         frames = [batch.frame for batch in self.batches]
         if len(frames) == 1 and len(frames[0].shape) == 1:
-            name = str(frames[0].dims[0])
-            labels = flat_labels(frames[0].index(0))
-            return {"observation": ("observation", labels, {"long_name": name})}
+            labels, kind = flat_labels(frames[0].index(0)), {"long_name": str(frames[0].dims[0])}
+            return {"observation": ("observation", labels, kind)}
         names = np.array([batch.name for batch in self.batches], dtype=object)
         rows = [flat_labels(f.index(0)).repeat(f.size // f.rows) for f in frames]
         components = [np.tile(_components(frame), frame.rows) for frame in frames]

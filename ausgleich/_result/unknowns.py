@@ -53,14 +53,14 @@ class AdjustedUnknowns:
 
     @property
     def mean_errors(self) -> Floats:
-        return np.where(self.fixed, 0.0, self.unit_error * np.sqrt(self.diagonal))
+        return np.asarray(np.where(self.fixed, 0.0, self.unit_error * np.sqrt(self.diagonal)))
 
     def cofactors(self, positions: Indices) -> Floats:
         count = len(positions)
         require_memory(count, count, "The cofactor matrix", "Name the unknowns that you need.")
         rows = self.rows(positions)
         block = np.asarray(rows @ self.factor.solve(dense(rows.T)))
-        return (block + block.T) / 2
+        return np.asarray((block + block.T) / 2)
 
     def covariance(self, positions: Indices) -> Floats:
         free = ~self.fixed[positions]

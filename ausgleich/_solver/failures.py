@@ -53,7 +53,8 @@ def rank_defect_error(problem: ModelProblem, factor: Factor, tangent: Tangent) -
     if not tangent.linear:
         remedy += " If that is so only at the values reached, try another start, away from 0."
     return RankDefectError(
-        f"The unknowns are not all determined (rank defect {defect}): {'; '.join(causes)}. {remedy}",
+        f"The unknowns are not all determined (rank defect {defect}): {'; '.join(causes)}. "
+        + remedy,
         names[involved],
         defect,
     )

@@ -19,17 +19,22 @@ from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._solver.options import Settings
 
 # A step must bring this share of the decrease that the linearisation promised.
-_FULL_STEP_SHARE, _DAMPED_STEP_SHARE = 0.25, 1e-3
-# The damping, relative to the diagonal of N: at first, and at first in a cautious second attempt.
-_FIRST_DAMPING, _CAUTIOUS_DAMPING = 1e-3, 1e2
-_MEMORY = 1.0
-_EASE, _TIGHTEN = 3.0, 2.0
+_FULL_STEP_SHARE, _DAMPED_STEP_SHARE = 0.1, 1e-3
+# The damping at first, relative to the diagonal of N, and its factors after success and failure.
+_FIRST_DAMPING, _EASE, _TIGHTEN = 1e-3, 5.0, 2.0
+# A second attempt begins with short steps, and tries no full one until the damping has eased.
+_CAUTIOUS_DAMPING = 1e2
 # With the damping tightened faster each time, so many trials shorten any step to nothing.
 _MOST_TRIALS = 16
 # The curvature is probed at this share of the step, and may bend the step by at most this share.
 _PROBE, _MOST_BEND = 0.1, 0.375
+# Steps under this share of the mean errors see a quadratic [pvv], and may be extrapolated,
+# though by no more than so many times their length.
+_NEAR, _MOST_SHARE = 0.1, 20.0
 # If no step helps any more, one that would be under this share of the mean errors is noise.
 _NEGLIGIBLE_STEP = 0.03
+# Two minima whose [pvv] differ by less than this share are equally good.
+_SAME_PVV = 1e-6
 
 
 class Status(IntEnum):
@@ -53,7 +58,7 @@ class Linearisation(Protocol):
     blur: Floats  # the same, if the function is no more precise than its derivatives
     singular: Mask
 
-    def change(self, which: Indices, step: Floats) -> Floats:
+    def change(self, which: Indices | slice, step: Floats) -> Floats:
         """A·step, for some of the series."""
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
@@ -85,14 +90,20 @@ class Outcome(Generic[L]):
 
 
 def minimise(problem: Problem[L], start: Floats, settings: Settings) -> Outcome[L]:
-    """Iterate; and for a series that went astray, iterate once more with short first steps."""
+    """Iterate; and where a series goes astray, start it again under another damping.
+
+    Column scaling lets an unknown of little effect run far, to where it may have none. The second
+    attempt damps each unknown's change relative to its size instead, and so takes another road.
+    """
     outcome = _Descent(problem, start, np.arange(len(start)), cautious=False).run(settings)
-    astray = np.flatnonzero((outcome.status != Status.SOLVED) & (outcome.iterations > 0))
+    (astray,) = np.nonzero(np.logical_and(outcome.status, outcome.iterations))
     if not len(astray):
         return outcome
     second = _Descent(problem, start[astray], astray, cautious=True).run(settings)
     # A poorer minimum must not hide that the first attempt found lower ground.
-    better = (second.status == Status.SOLVED) & ~(second.pvv > outcome.pvv[astray] * (1 + 1e-6))
+    better = (second.status == Status.SOLVED) & ~(
+        second.pvv > outcome.pvv[astray] * (1 + _SAME_PVV)
+    )
     for field in ("x", "pvv", "status", "iterations"):
         getattr(outcome, field)[astray[better]] = getattr(second, field)[better]
     last = second.last if better.all() else outcome.last
@@ -104,10 +115,12 @@ class _Descent(Generic[L]):
 
     def __init__(self, problem: Problem[L], start: Floats, series: Indices, cautious: bool) -> None:
         self.problem, self.cautious = problem, cautious
-        self.x, self.series = start.copy(), series
+        self.x, self.series, self.count = start, series, problem.count[series]
         self.damping = np.full(len(start), _CAUTIOUS_DAMPING if cautious else _FIRST_DAMPING)
-        self.scale = np.zeros_like(start)
-        self.previous_gain = np.full(len(start), np.inf)
+        self.scale, self.first_size = np.zeros(start.shape), np.abs(start)
+        # Where the last iteration stood, the full step it saw there, and that step's gain.
+        self.last_x, self.last_step = start, np.zeros(start.shape)
+        self.last_gain = np.full(len(start), np.inf)
 
     def run(self, settings: Settings) -> Outcome[L]:
         x, pvv = self.x.copy(), np.empty(len(self.x))
@@ -115,23 +128,20 @@ class _Descent(Generic[L]):
         running = np.arange(len(x))
         for iteration in range(settings.max_iterations + 1):
             local = self.problem.linearise(self.x, self.series)
-            current = _squares(local.residuals)
-            variance = current / self.problem.count[self.series]
-            # By how much rounding alone can move [pvv].
-            slack = 4 * local.noise * (2 * np.sqrt(current) + local.noise)
-            arrived = local.gain <= settings.tolerance**2 * variance + local.noise**2 / 4
-            arrived |= (local.gain <= slack) & (local.gain >= self.previous_gain)
-            going = ~arrived & np.isfinite(local.gain)
-            moved = np.zeros(len(going), dtype=bool)
-            if iteration < settings.max_iterations and going.any():
-                moved = self._step(local, np.flatnonzero(going), current, slack)
-            self.previous_gain = np.where(local.gain <= slack, local.gain, np.inf)
-            if moved.all():
-                continue
-            exhausted = iteration == settings.max_iterations
-            ended = running[~moved]
-            x[ended], pvv[ended], iterations[ended] = self.x[~moved], current[~moved], iteration
-            status[ended] = _verdict(local, arrived, variance, exhausted)[~moved]
+            gain, noise, current = local.gain, local.noise, _squares(local.residuals)
+            variance = current / self.count
+            slack = 8 * noise * (np.sqrt(current) + noise)  # what rounding alone can do to [pvv]
+            enough = settings.tolerance**2 * variance + noise * noise / 4
+            going = (gain > enough) & ((gain > slack) | (gain < self.last_gain))
+            moved = going & (iteration < settings.max_iterations)
+            if _any(moved):
+                moved = self._step(local, moved, current, variance, slack)
+                if _all(moved):
+                    continue
+            ended, exhausted = ~moved, iteration == settings.max_iterations
+            done = running[ended]
+            x[done], pvv[done], iterations[done] = self.x[ended], current[ended], iteration
+            status[done] = _verdict(local, ~going, variance, exhausted)[ended]
             running = running[moved]
             if not len(running):
                 break
@@ -139,36 +149,72 @@ class _Descent(Generic[L]):
         return Outcome(x, pvv, status, iterations, local)
 
     def _keep(self, kept: Mask) -> None:
-        self.x, self.series, self.scale = self.x[kept], self.series[kept], self.scale[kept]
-        self.damping, self.previous_gain = self.damping[kept], self.previous_gain[kept]
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                setattr(self, name, value[kept])
 
-    def _step(self, local: L, which: Indices, pvv: Floats, slack: Floats) -> Mask:
-        """Move some of the series downhill, and say which did move."""
-        self.scale = np.maximum(_MEMORY * self.scale, local.norms)
-        moved = np.zeros(len(pvv), dtype=bool)
-
-        def attempt(some: Indices, step: Floats, wanted: Floats) -> None:
-            trial = self.x[some] + step
-            success = _squares(self.problem.residuals(trial, self.series[some])) <= wanted
-            self.x[some[success]], moved[some[success]] = trial[success], True
-
-        bold = which
+    def _step(
+        self, local: Linearisation, going: Mask, pvv: Floats, variance: Floats, slack: Floats
+    ) -> Mask:
+        """Move the series that are going downhill, and say which did move."""
+        self._rescale(local.norms)
+        trial = self.x + self._extrapolated(local, variance)
+        self.last_x, self.last_step, self.last_gain = self.x, local.step, local.gain
+        bold = going
         if self.cautious:
-            bold = which[(self.damping[which] < _FIRST_DAMPING) | (local.gain <= slack)[which]]
-        if len(bold):
-            attempt(bold, local.step[bold], (pvv + slack - _FULL_STEP_SHARE * local.gain)[bold])
-        for trial in range(1, _MOST_TRIALS + 1):
-            which = which[~moved[which]]
-            if not len(which):
+            bold = going & ((self.damping < _FIRST_DAMPING) | (local.gain <= slack))
+        moved = self._attempt(bold, trial, pvv + slack - _FULL_STEP_SHARE * local.gain)
+        for attempt in range(1, _MOST_TRIALS + 1):
+            stuck = going > moved
+            if not _any(stuck):
                 break
-            step, gain, straight = self._damped_step(local, which)
-            if straight.any():
-                wanted = np.nextafter(pvv[which] - _DAMPED_STEP_SHARE * gain, -1)
-                attempt(which[straight], step[straight], wanted[straight])
-            self.damping[which] *= np.where(moved[which], 1 / _EASE, _TIGHTEN**trial)
+            trial, wanted = self.x.copy(), pvv.copy()
+            step, gain, straight = self._damped_step(local, np.flatnonzero(stuck))
+            trial[stuck] += step
+            wanted[stuck] = np.nextafter(pvv[stuck] - _DAMPED_STEP_SHARE * gain, -1)
+            hopeful = stuck.copy()
+            hopeful[stuck] = straight
+            moved = moved | self._attempt(hopeful, trial, wanted)
+            self.damping[stuck] *= np.where(moved[stuck], 1 / _EASE, _TIGHTEN**attempt)
         return moved
 
-    def _damped_step(self, local: L, which: Indices) -> tuple[Floats, Floats, Mask]:
+    def _attempt(self, some: Mask, trial: Floats, wanted: Floats) -> Mask:
+        """Move some of the series to their trial points, if [pvv] is as low there as wanted."""
+        if _all(some):
+            success = _squares(self.problem.residuals(trial, self.series)) <= wanted
+        else:
+            success = some.copy()
+            if _any(some):
+                residuals = self.problem.residuals(trial[some], self.series[some])
+                success[some] = _squares(residuals) <= wanted[some]
+        self.x = trial if _all(success) else np.where(success[:, None], trial, self.x)
+        return np.asarray(success)
+
+    def _rescale(self, norms: Floats) -> None:
+        """Set what a change of each unknown costs in a damped step."""
+        if self.cautious:
+            size = np.maximum(np.abs(self.x), self.first_size)
+            effect = (norms * size).max(axis=1, keepdims=True)
+            self.scale = np.where(size * effect > 0, effect / size, norms)
+        else:
+            self.scale = np.maximum(self.scale, norms)
+
+    def _extrapolated(self, local: Linearisation, variance: Floats) -> Floats:
+        """The full step; near the minimum, mixed with the last so that their errors cancel.
+
+        Where residuals remain, Gauss-Newton converges only linearly, and this secant rule
+        (Anderson's acceleration) removes the slowest part of its error.
+        """
+        near = self.last_gain < _NEAR**2 * variance
+        if not _any(near):
+            return local.step
+        difference = local.step - self.last_step
+        change = local.change(slice(None), difference)
+        share = -np.vecdot(local.residuals, change) / _squares(change)
+        share = np.where(near & (np.abs(share) < _MOST_SHARE), share, 0.0)
+        return local.step - share[:, None] * (self.x - self.last_x + difference)
+
+    def _damped_step(self, local: Linearisation, which: Indices) -> tuple[Floats, Floats, Mask]:
         """The step, the decrease it promises, and whether its path is straight enough to trust."""
         scale = self.scale[which]
         damping = self.damping[which, None] * scale**2
@@ -189,10 +235,21 @@ def _verdict(local: Linearisation, arrived: Mask, variance: Floats, exhausted: b
     """The status that each series has if it ends here."""
     if not exhausted:
         arrived = arrived | (local.gain <= _NEGLIGIBLE_STEP**2 * variance + local.blur**2)
-    failure = Status.EXHAUSTED if exhausted else Status.STALLED
-    status = np.where(arrived, np.where(local.singular, Status.SINGULAR, Status.SOLVED), failure)
-    return np.where(np.isfinite(local.gain), status, Status.UNDEFINED)
+    status = np.full(len(arrived), (Status.EXHAUSTED if exhausted else Status.STALLED).value)
+    status[arrived] = Status.SOLVED.value
+    status[arrived & local.singular] = Status.SINGULAR.value
+    status[~np.isfinite(local.gain)] = Status.UNDEFINED.value
+    return status
 
 
 def _squares(rows: Floats) -> Any:
     return np.vecdot(rows, rows)
+
+
+# On the short arrays of a single fit, counting is six times as fast as `any` and `all`.
+def _any(mask: Mask) -> bool:
+    return bool(np.count_nonzero(mask))
+
+
+def _all(mask: Mask) -> bool:
+    return bool(np.count_nonzero(mask) == len(mask))

@@ -1,6 +1,7 @@
 """A statement as the iteration sees it: weighted residuals as a function of the free unknowns."""
 
 from collections.abc import Callable
+from math import hypot, isfinite, sqrt
 from typing import Any
 
 import numpy as np
@@ -33,21 +34,24 @@ class ModelProblem:
             raise InputError("Every observation is missing or has weight 0. Check the data.")
 
         self._variables = start.copy()
-        self._variables[list(statement.fixed)] = list(statement.fixed.values())
-        place = np.zeros(len(start), dtype=np.intp)
-        place[list(statement.fixed)] = -1
-        self.free = np.flatnonzero(place == 0)
-        place[self.free] = np.arange(len(self.free))
+        adjusted = np.ones(len(start), dtype=bool)
+        for column, value in statement.fixed.items():
+            self._variables[column], adjusted[column] = value, False
+        (self.free,) = adjusted.nonzero()
+        place = adjusted.cumsum() * adjusted - 1
         self.columns = Columns(place, len(self.free))
         self.start = self._variables[self.free]
         self._evaluators = [
             batch.relation.evaluator(self._variables, self.columns, data.precision.weights > 0)
             for batch, data in zip(statement.batches, self.batches, strict=True)
         ]
-        self.size = float(np.linalg.norm(self.weighting.whiten(self.observed)))
+        self._periodic = any(batch.period for batch in statement.batches)
+        self.size = _length(self.weighting.whiten(self.observed))
 
     def variables(self, x: Floats) -> Floats:
         """All the variables, given the free ones."""
+        if len(x) == len(self._variables):
+            return x
         variables = self._variables.copy()
         variables[self.free] = x
         return variables
@@ -56,11 +60,13 @@ class ModelProblem:
         """The residuals v of all batches at x, and their Jacobian."""
         variables = self.variables(x)
         parts = [evaluator.tangent(variables) for evaluator in self._evaluators]
+        if len(parts) == 1 and not self._periodic:
+            return Tangent(parts[0].values - self.observed, *parts[0][1:])
         return Tangent(
             values=self._misfit([part.values for part in parts]),
             jacobian=_joined([part.jacobian for part in parts]),
             derivatives=max((part.derivatives for part in parts), key=_BY_TRUST.index),
-            linear=all(p.linear for p in parts) and not any(b.period for b in self.statement.batches),
+            linear=all(part.linear for part in parts) and not self._periodic,
             error=max(part.error for part in parts),
             rounding=max(part.rounding for part in parts),
         )
@@ -93,31 +99,34 @@ class ModelLinearisation:
         self.tangent = tangent = problem.tangent(x)
         r = problem.weighting.whiten(tangent.values)
         self._design = design = problem.weighting.whiten(tangent.jacobian)
-        self.equations = Equations(design, -r, np.ones(len(r)))
+        self.equations = Equations(design, -r, None)
         self.residuals = r[None]
         self.factor: Factor | None = None
-        gradient = design.T @ r
-        if np.isfinite(gradient).all() and np.isfinite(r @ r):
+        gradient = design.T.dot(r)
+        if isfinite(gradient.sum() + r.dot(r)):
             self.factor = factorise_dense(self.equations, Demand(_STEP_ACCURACY, tangent.error))
             step, norms = -self.factor.solve(gradient), self.factor.norms
-            change = design @ step
-            gain = change @ change
+            gain = _length(design.dot(step)) ** 2
         else:
             step, norms, gain = 0 * x, 0 * x, np.nan
         self.step, self.norms, self.gain = step[None], norms[None], np.array([gain])
         self.singular = np.array([self.factor is not None and len(self.factor.held) > 0])
         # Rounding the unknowns moves the residuals as well as rounding the function's values does.
-        self.noise = np.hypot([tangent.rounding * problem.size], EPS * np.linalg.norm(norms * x))
+        self.noise = np.array([hypot(tangent.rounding * problem.size, EPS * _length(norms * x))])
         self.blur = self.noise
         if tangent.derivatives == "differences":
             self.blur = np.maximum(self.noise, tangent.error**1.5 * problem.size)
 
-    def change(self, which: Indices, step: Floats) -> Floats:
-        return np.asarray((self._design @ step[0])[None])
+    def change(self, which: Indices | slice, step: Floats) -> Floats:
+        return np.asarray(self._design.dot(step[0])[None])
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
         factor = factorise_dense(self.equations, Demand(_STEP_ACCURACY), damping[0])
         return lambda r: -factor.solve(self._design.T @ r[0])[None]
+
+
+def _length(vector: Floats) -> float:
+    return sqrt(vector.dot(vector))
 
 
 def _joined(parts: list[Any]) -> Any:

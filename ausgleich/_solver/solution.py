@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ausgleich._algebra.dense import factorise_dense
+from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._algebra.refinement import AMPLE_ACCURACY, demand_for, refined_solution
 from ausgleich._algebra.twofold import Twofold
-from ausgleich._algebra.equations import Equations
 from ausgleich._arrays import Floats
 from ausgleich._model.relation import Tangent
 from ausgleich._solver.failures import convergence_error, rank_defect_error, require_defined

@@ -3,7 +3,7 @@
 Run: python -m tests.benchmarks.small_fit
 
 All start alike, have no Jacobian, and deliver estimates and mean errors. lmfit is timed through
-both of its interfaces, with model and parameters built beforehand; the faster one counts.
+both of its interfaces, with model and parameters built beforehand.
 """
 
 import sys
@@ -58,8 +58,9 @@ def main():
         assert_allclose(ours(), peer(), rtol=1e-4)
 
     seconds = best_times(ours, *peers, rounds=15, repeats=20)
-    our_time, *lmfit_times, scipy_time = 1e3 * np.array(seconds)
-    fast = compare("time", our_time, "lmfit", min(lmfit_times), "ms", target=1)
+    our_time, minimize_time, model_time, scipy_time = 1e3 * np.array(seconds)
+    fast = compare("time", our_time, "lmfit Model.fit", model_time, "ms", target=1)
+    fast &= compare("time", our_time, "lmfit.minimize", minimize_time, "ms", target=1)
     compare("time", our_time, "curve_fit", scipy_time, "ms")
     return 0 if fast else 1
 
