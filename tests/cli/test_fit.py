@@ -91,7 +91,7 @@ def test_standard_input_is_read_and_what_is_left_out_of_it_is_noted():
     command = [sys.executable, "-m", "ausgleich", "fit", "-", "y = m", "--json"]
     done = subprocess.run(command, input="y\n1\n# 9\n3\n", capture_output=True, text=True)
     assert json.loads(done.stdout)["unknowns"]["m"]["estimate"] == pytest.approx(2)
-    assert "line 3" in done.stderr
+    assert "line 3" in json.loads(done.stdout)["notes"][0]
 
 
 def test_a_missing_file_is_bad_input(tmp_path, capsys):
