@@ -30,11 +30,16 @@ class Curve:
 
 
 def is_table(x: Any) -> bool:
-    return isinstance(x, Mapping | pd.DataFrame | xr.Dataset)
+    return isinstance(x, Mapping | pd.DataFrame | xr.Dataset) or bool(_fields(x))
+
+
+def _fields(x: Any) -> tuple[str, ...]:
+    """The columns of a record array or an astropy table."""
+    return getattr(getattr(x, "dtype", None), "names", None) or ()
 
 
 def column_names(table: Any) -> list[Any]:
-    return list(table.variables if isinstance(table, xr.Dataset) else table.keys())
+    return list(table.variables if isinstance(table, xr.Dataset) else _fields(table) or table)
 
 
 def columns(table: Any, names: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -141,6 +146,11 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
                 f"{listing(both)} is both a column and an unknown with a start. Rename the unknown."
             )
         _refuse_misspelt(formula, matched, known, declared)
+        if not data and len(right.names) > 1 and len(known) > len(matched):
+            raise InputError(
+                f"None of {listing(right.names)} in the formula is a column, so it has no data "
+                f"to depend on. The columns are {listing(known)}."
+            )
     else:
         sole = _sole_variable(formula, x, declared)
         data, notes = {sole: sole}, []

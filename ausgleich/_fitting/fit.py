@@ -82,6 +82,8 @@ def fit(
             f"{curve.title} is not linear in its unknowns, so it needs a start for "
             f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
             f"(in the command: --start {lacking[0]}=1)."
+            + " For Euler's number, write exp(…)."
+            * ("e" in lacking)
         )
     statement = Statement(
         title=f"Fit of {curve.title}",

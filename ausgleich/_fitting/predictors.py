@@ -21,7 +21,8 @@ class Predictors:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(f"{name} is counted in {axis}." for name, axis in self.axes.items())
+        dates = [f"{name} is counted in {axis}." for name, axis in self.axes.items()]
+        return (*dates, *(data.note for data in self.constants if data.note))
 
 
 def read_predictors(

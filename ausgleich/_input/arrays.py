@@ -1,14 +1,18 @@
 """Numbers in any container as float64 arrays, with NaN for what is missing."""
 
+from collections.abc import Callable
 from math import isfinite
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
 from ausgleich._input.units import magnitude
+
+_EXACT_INTEGERS = 2.0**53
+# Rounding by more than this share of the data's range shows in the results.
+_BLUR = 1e-9
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "S": "text"}
 
@@ -33,6 +37,10 @@ def numbers(
             f"{what} holds {_KINDS.get(kind, array.dtype)}, not real numbers. {remedy}."
         )
     floats = array.astype(np.float64, copy=copy)
+    if kind in "iu" and array.dtype.itemsize == 8:
+        require_distinct(
+            floats, what, lambda: (floats.astype(object) != array.astype(object)).any()
+        )
     mask = getattr(value, "mask", None)
     return np.where(mask, np.nan, floats) if isinstance(mask, np.ndarray | np.bool_) else floats
 
@@ -47,8 +55,23 @@ def number(value: Any, what: str) -> float:
     return float(array)
 
 
+def require_distinct(floats: Floats, what: str, were_rounded: Callable[[], bool]) -> None:
+    """Refuse integers so long that float64 has blurred their differences, as in time stamps."""
+    if floats.size < 2:
+        return
+    low, high = np.fmin.reduce(floats, axis=None), np.fmax.reduce(floats, axis=None)
+    largest = max(-low, high)
+    if largest >= _EXACT_INTEGERS and np.spacing(largest) > _BLUR * (high - low) and were_rounded():
+        raise InputError(
+            f"{what} holds integers near {largest:.3g}, which float64 can only round to multiples "
+            f"of {np.spacing(largest):.0f}. Subtract the first from all of them beforehand."
+        )
+
+
 def _from_objects(array: Any, what: str) -> Floats:
-    absent = np.asarray(pd.isna(array)).ravel()
+    from pandas import isna  # not before it is needed: table files are read without pandas
+
+    absent = np.asarray(isna(array)).ravel()
     floats = np.full(array.size, np.nan)
     for position in np.flatnonzero(~absent):
         element = array.flat[position]

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from ausgleich._input.arrays import require_distinct
 from ausgleich._input.cells import Column, is_missing
 
 _OTHER_MARK = {".": ",", ",": "."}
@@ -80,6 +81,11 @@ def read_numbers(column: Column, mark: str) -> NDArray[np.float64]:
         raise column.fault(
             column.cells[infinite[0]], "is not finite. Correct it, or empty the cell."
         )
+
+    def were_rounded() -> bool:
+        return any(c.lstrip("+-").isdecimal() and int(c) != float(c) for c in column.cells)
+
+    require_distinct(numbers, f"The column {column.name!r}", were_rounded)
     return numbers
 
 

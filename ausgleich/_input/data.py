@@ -1,5 +1,6 @@
 """Observed values, and the constant data that their equations read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -11,21 +12,29 @@ from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
 from ausgleich._input.dates import time_kind
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
-from ausgleich._input.units import unit_of
+from ausgleich._input.units import converts, unit_of
 
 NAN_REMEDY = "Correct it, or mark it as missing with NaN."
 
 
 def observed_values(
-    observed: Any, what: str, *, labels: Any = None, beside: Any = None, column: bool = False
+    observed: Any,
+    what: str,
+    *,
+    labels: Any = None,
+    beside: Any = None,
+    column: bool = False,
+    units: Iterable[Any] = (),
 ) -> tuple[Floats, Frame]:
     """The observations, flat, and their frame.
 
     Unlabelled observations take the labels of an input `beside` them. With `column`, a shape
-    (n, 1) means (n,).
+    (n, 1) means (n,). A quantity is converted to the first of the `units` that suits it.
     """
     first = observed[0] if isinstance(observed, list | tuple) and observed else observed
     unit = unit_of(first)
+    if unit is not None:
+        unit = next((other for other in units if converts(unit, other)), unit)
     values = np.atleast_1d(numbers(observed, what, unit))
     if not values.size:
         raise InputError(f"{what} is empty. Give at least one observation.")
@@ -51,6 +60,7 @@ class Constant:
 
     value: Any
     integers: Any = None
+    note: str = ""  # how it was converted, for the report
 
     def fresh(self, as_integers: bool) -> Any:
         """A copy that the function may do with as it likes."""
@@ -73,7 +83,7 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
         return Constant(value)
     first = value[0] if isinstance(value, list | tuple) and value else value
     if unit_of(first) is not None:
-        return Constant(numbers(value, what, None if frame is None else frame.unit)[()])
+        return _from_quantity(value, unit_of(first), None if frame is None else frame.unit, what)
     try:
         floats = numbers(value, what)
     except InputError:
@@ -84,6 +94,18 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     if kind == "b":
         return Constant(floats if np.isnan(floats).any() else np.array(value))
     return Constant(floats[()], np.array(value)[()] if kind in "iu" else None)
+
+
+def _from_quantity(value: Any, own: Any, unit: Any, what: str) -> Constant:
+    floats = numbers(value, what, unit)
+    if converts(own, "rad") and not np.allclose(
+        floats, numbers(value, what, "rad"), 1e-12, 0, True
+    ):
+        raise InputError(
+            f"{what} has the unit {own}. The function may want it in radians, or in the "
+            f"observations' {unit}. Pass its plain numbers in the one you mean."
+        )
+    return Constant(floats[()], note=f"{what} is in {unit}." if unit is not None else "")
 
 
 def _elements(value: Any) -> Any:

@@ -12,8 +12,15 @@ def unit_of(value: Any) -> Any:
     if hasattr(type(value), "m_as"):
         return value.units
     if hasattr(type(value), "to_value") or hasattr(type(value), "quantity"):
-        return value.unit
+        return getattr(value, "unit", None)
     return None
+
+
+def converts(unit: Any, other: Any) -> bool:
+    """Whether two units measure the same kind of thing."""
+    if hasattr(unit, "is_equivalent"):
+        return not hasattr(other, "is_compatible_with") and bool(unit.is_equivalent(other))
+    return not hasattr(other, "is_equivalent") and bool(unit.is_compatible_with(other))
 
 
 def magnitude(value: Any, what: str, unit: Any, difference: bool = False) -> Any:

@@ -61,9 +61,13 @@ class Function:
         """
         try:
             output = self.function(*self.inputs(x))
-        except (IndexError, TypeError):
+        except (IndexError, TypeError) as error:
             constants = [a for a in self.arguments if isinstance(a, Constant)]
             if self.integers or all(c.integers is None for c in constants):
+                error.add_note(
+                    f"{self.subject} is called with NumPy arrays for all rows at once. Use NumPy's "
+                    "functions rather than those of math, and index a whole unknown by position."
+                )
                 raise
             return replace(self, integers=True).settled(x)
         pieces = output if isinstance(output, tuple) else [output]

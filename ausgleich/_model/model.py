@@ -73,7 +73,9 @@ class Model:
         """
         _require_new(name, self._batches, "batch")
         owner = f" of {name!r}"
-        values, frame = observed_values(observed, f"observed{owner}", labels=labels)
+        values, frame = observed_values(
+            observed, f"observed{owner}", labels=labels, units=self._units()
+        )
         # labels= names the rows; it is not what labelled inputs are matched by.
         own = Frame.of(observed, frame.shape, frame.unit) if is_labelled(observed) else frame
         stated = self._function(name, function, arguments, own, jacobian)
@@ -100,6 +102,11 @@ class Model:
             value = aligned(value, Frame(labels.shape, ("row",), (labels,)), what)
         values = _spread(numbers(value, what), len(columns), what)
         self._fixed.update(zip(columns.tolist(), values.tolist(), strict=True))
+
+    def _units(self) -> list[Any]:
+        """The units of earlier batches; later ones of the same kind are converted to them."""
+        units = (batch.observations.frame.unit for batch in self._batches.values())
+        return [unit for unit in units if unit is not None]
 
     def _own(self, reference: Any, user: str) -> Variable:
         variable = reference.variable if isinstance(reference, Selection) else reference
@@ -144,6 +151,10 @@ class Model:
             return constant(argument, frame, what)
         name, columns = self._own(argument, what).name, columns_of(argument)
         indexed = isinstance(argument, Selection) and columns.ndim > 0
+        if isinstance(argument, Selection) and argument.rows is not None:
+            matched = aligned(pd.Series(columns, argument.rows), frame, what).to_numpy()
+            frame.refuse(np.isnan(matched), f"{what} selects nothing", "Give it those labels.")
+            columns = matched.astype(np.intp)
         if indexed and len(columns) != frame.rows:
             raise InputError(
                 f"{what} selects {len(columns)} elements of {name} for {frame.rows} rows. "

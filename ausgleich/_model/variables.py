@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Floats, Indices
 from ausgleich._errors import InputError, suggestion
-from ausgleich._input.labels import by_label
+from ausgleich._input.labels import Frame, by_label, is_labelled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,7 +32,7 @@ class Variable:
 
     def __getitem__(self, key: Any) -> "Selection":
         """Select by label."""
-        return Selection(self, by_label(self._vector(), key, self.name))
+        return Selection(self, by_label(self._vector(), key, self.name), _rows_of(key))
 
     def __iter__(self) -> Any:
         return (self.at[position] for position in range(len(self)))
@@ -57,6 +57,19 @@ class Selection:
 
     variable: Variable
     positions: Indices
+    rows: pd.Index | None = None  # the rows' own labels, if a labelled key made the selection
+
+    def _refuse(self, other: Any) -> NoReturn:
+        raise InputError(
+            f"{self.variable.name}[…] is not a number yet. Pass it as an argument, and compute "
+            "with it inside the function."
+        )
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _refuse
+
+
+def _rows_of(key: Any) -> pd.Index | None:
+    return Frame.of(key, key.shape).indexes[0] if is_labelled(key) and key.ndim == 1 else None
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ class _ByPosition:
     def __getitem__(self, key: Any) -> Selection:
         name, count = self.variable.name, len(self.variable)
         try:
-            return Selection(self.variable, np.asarray(np.arange(count)[key]))
+            return Selection(self.variable, np.asarray(np.arange(count)[key]), _rows_of(key))
         except IndexError as error:
             raise InputError(
                 f"{name}.at[…] takes whole positions from 0 to {count - 1}: {error}. "

@@ -13,7 +13,9 @@ from ausgleich._solver.problem import ModelProblem
 from ausgleich._solver.solution import Solution
 
 # Warn once rounding the design could move the estimates by this share of their mean errors.
-_SENSITIVE = 1e-4
+_SENSITIVE = 1e-3
+# Warn if differences leave the derivatives with a relative error above this.
+_ROUGH = 1e-6
 # Warn if the iteration stopped this far from the minimum, as a share of the mean errors.
 _UNFINISHED = 1e-2
 # Residuals within so many roundings of the observations mean an exact fit.
@@ -53,10 +55,14 @@ def assess(problem: ModelProblem, solution: Solution, scale: Scale) -> Adjustmen
         derivatives=solution.tangent.derivatives,
         warnings=tuple(_warnings(problem, solution, pvv)),
         _title=statement.title,
-        _notes=statement.notes,
+        _notes=(*statement.notes, *_units(problem)),
         _unknowns=unknowns,
         _observations=observations,
     )
+
+
+def _units(problem: ModelProblem) -> list[str]:
+    return [f"{b.name} is in {b.frame.unit}." for b in problem.batches if b.frame.unit is not None]
 
 
 def _warnings(problem: ModelProblem, solution: Solution, pvv: float) -> list[str]:
@@ -67,7 +73,12 @@ def _warnings(problem: ModelProblem, solution: Solution, pvv: float) -> list[str
             f"The function returns values of only {-np.log10(tangent.rounding):.0f} digits, which "
             "limits the estimates and their mean errors. Compute it in float64."
         )
-    if condition * tangent.error > _SENSITIVE:
+    elif tangent.error > _ROUGH:
+        warnings.append(
+            "The function's values are too rough for precise derivatives, so the mean errors have "
+            "only a few digits. Compute it more precisely."
+        )
+    if condition * min(tangent.error, _ROUGH) > _SENSITIVE:
         warnings.append(
             f"The unknowns are barely distinguishable (condition number {condition:.0e}), so the "
             "last digits of the data or of the derivatives affect the result. Centre the "

@@ -10,8 +10,9 @@ from ausgleich._solver.iteration import Status
 from ausgleich._solver.problem import ModelProblem
 
 _CAUSES = {
-    Status.STALLED: "no step lowers [pvv], though this is not a minimum. Try another start, and "
-    "check that the function is smooth and that a finite solution exists",
+    Status.STALLED: "no step lowers [pvv], though the derivatives say that one should. Either the "
+    "unknowns cannot be told apart there, or the function is not smooth, or the solution is "
+    "infinite. Try another start, or a simpler model",
     Status.EXHAUSTED: "the estimates are still moving. Try a better start, or raise max_iterations",
     Status.UNDEFINED: "the function or its derivatives are not finite there. Try another start",
 }

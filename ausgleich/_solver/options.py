@@ -47,5 +47,6 @@ def settings_from(options: Options) -> Settings:
     known = [field.name for field in fields(Settings)]
     for name in options:
         if name not in known:
-            raise TypeError(f"There is no option {name!r}. {suggestion(name, known)}")
+            choices = suggestion(name, ["sigma", "weight", "covariance", "start", *known])
+            raise TypeError(f"There is no keyword {name!r}. {choices}")
     return Settings(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]
