@@ -1,0 +1,75 @@
+"""The χ² test: whether deviations are as small as their stated precision lets one expect."""
+
+from dataclasses import dataclass
+from math import nan
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._input.data import NAN_REMEDY, observed_values
+from ausgleich._input.labels import aligned
+from ausgleich._input.level import confidence
+from ausgleich._input.precision import elementwise, stated_precision
+from ausgleich.stats._samples import whole_number
+
+
+@dataclass(frozen=True)
+class ChiSquareTest:
+    """A χ² with its degrees of freedom, judged at a `level`. With none, nothing can pass."""
+
+    statistic: float
+    dof: int
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        confidence(self.level)
+        whole_number(self.dof, "dof", least=0)
+        if self.statistic < 0:
+            raise InputError(f"statistic is {self.statistic:g}. Give χ², a sum of squares.")
+
+    @property
+    def reduced(self) -> float:
+        """χ²/dof, which is near 1 if all is well."""
+        return self.statistic / self.dof if self.dof else nan
+
+    @property
+    def p_value(self) -> float:
+        """The probability of a χ² this large or larger."""
+        return float(special.chdtrc(self.dof, self.statistic)) if self.dof else nan
+
+    @property
+    def passed(self) -> bool:
+        """Whether χ² is not too large. One that is suspiciously small passes."""
+        return bool(self.p_value >= 1 - self.level)
+
+
+def chi_square(
+    observed: Any, expected: Any, *, sigma: Any, fitted: int = 0, level: float = 0.95
+) -> ChiSquareTest:
+    """Test χ² = Σ((observed − expected)/σ)², where `fitted` unknowns came from the same data."""
+    if sigma is None:
+        raise InputError("sigma is None. Give the mean errors, or test counts with frequencies().")
+    values, frame = observed_values(observed, "observed", column=True)
+    # A value on a scale such as °C, not a difference: it is converted before it is spread.
+    plain = numbers(aligned(expected, frame, "expected", axes=(0, 1)), "expected", frame.unit)
+    model = elementwise(plain, frame, "expected", None)
+    frame.refuse(np.isinf(model), "expected is infinite", NAN_REMEDY)
+    v = model - values
+    p = stated_precision(frame, np.isnan(v), "", sigma, None, None).weights
+    used = p > 0
+    dof = freedom(int(used.sum()), fitted, "observations")
+    return ChiSquareTest(float(np.sum(p[used] * v[used] ** 2)), dof, level)
+
+
+def freedom(terms: int, fitted: int, what: str) -> int:
+    """The degrees of freedom that `fitted` unknowns leave of so many independent terms."""
+    dof = terms - whole_number(fitted, "fitted", least=0)
+    if dof < 1:
+        raise InputError(
+            f"fitted={fitted} leaves no degree of freedom to test, as the {what} have {terms}. "
+            f"Give more {what}."
+        )
+    return dof
