@@ -8,9 +8,11 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from ausgleich._cli import fit
+from ausgleich._cli import fit, mean, propagate
 from ausgleich._cli.console import prepare_streams, remark
 from ausgleich._errors import AdjustmentError, InputError
+
+_COMMANDS = {"fit": fit, "mean": mean, "propagate": propagate}
 
 _DONE = 0
 _FAILED = 1
@@ -50,7 +52,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('ausgleich')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    fit.register(commands.add_parser("fit", help=fit.SUMMARY, description=fit.SUMMARY))
+    for name, command in _COMMANDS.items():
+        summary = command.SUMMARY
+        command.register(commands.add_parser(name, help=summary, description=summary))
     return parser
 
 

@@ -15,6 +15,7 @@ class Columns(Mapping[str, pd.Series]):
     """
 
     def __init__(self, table: Table) -> None:
+        self.notes = table.notes
         self._table = table
         self._lines = pd.Index(table.lines, name="line")
 

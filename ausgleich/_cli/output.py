@@ -9,15 +9,18 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any
 
 from ausgleich._cli.console import show
 from ausgleich._errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+    from ausgleich import Adjustment
 
 # What is written of each unknown, and the variable of the Dataset that holds it.
 _FIELDS = {"estimate": "estimates", "weight": "weights", "mean_error": "mean_errors"}
@@ -26,12 +29,25 @@ _SUMMARY = ("dof", "defect", "scale", "missing", "iterations", "derivatives", "w
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-class Result(Protocol):
-    """What a command has to show."""
+@dataclass(frozen=True)
+class Outcome:
+    """What a command has to show: a `report` for people, and its `content` for programs."""
 
-    def report(self) -> str: ...
+    report: str
+    content: Mapping[str, Any]
 
-    def to_dataset(self) -> xr.Dataset: ...
+
+def outcome_of(result: Adjustment) -> Outcome:
+    """The report of an adjustment, its unknowns and its summary."""
+    dataset = result.to_dataset()
+    content = {
+        "title": dataset.attrs["title"],
+        "unknowns": _unknowns(dataset),
+        "sigma0": float(dataset["sigma0"]),
+        "pvv": float(dataset["pvv"]),
+        **{name: dataset[name].values.tolist() for name in _SUMMARY},
+    }
+    return Outcome(result.report(), content)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -52,57 +68,56 @@ def protect_input(source: Path, output: Path | None) -> None:
         raise InputError(f"--output {output} would overwrite the data. Choose another name.")
 
 
-def deliver(result: Result, arguments: argparse.Namespace) -> None:
+def deliver(outcome: Outcome, arguments: argparse.Namespace) -> None:
     """Write the file, if one is asked for, and then print: a closed pipe must not lose it."""
     if path := arguments.output:
         try:
-            _write_atomically(path.resolve(), _FORMATS[path.suffix.lower()](result))
+            _write_atomically(path.resolve(), _FORMATS[path.suffix.lower()](outcome))
         except OSError as error:
             raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-    show(as_json(result) if arguments.json else as_report(result))
+    show(as_json(outcome) if arguments.json else as_report(outcome))
 
 
-def as_report(result: Result) -> str:
+def as_report(outcome: Outcome) -> str:
     """The text report."""
-    return result.report() + "\n"
+    return outcome.report + "\n"
 
 
-def as_json(result: Result) -> str:
+def as_json(outcome: Outcome) -> str:
     """Strict JSON in ASCII, with null for NaN and infinity."""
-    dataset = result.to_dataset()
-    content = {
-        "title": dataset.attrs["title"],
-        "unknowns": _unknowns(dataset),
-        "sigma0": _finite(float(dataset["sigma0"])),
-        "pvv": _finite(float(dataset["pvv"])),
-        **{name: dataset[name].values.tolist() for name in _SUMMARY},
-    }
-    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+    return json.dumps(_finite(outcome.content), indent=2, allow_nan=False) + "\n"
 
 
-def as_csv(result: Result) -> str:
+def as_csv(outcome: Outcome) -> str:
     """One row for each unknown, with an empty cell for NaN and infinity."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["unknown", *_FIELDS])
-    for name, fields in _unknowns(result.to_dataset()).items():
+    for name, fields in _finite(outcome.content["unknowns"]).items():
         writer.writerow([_inert(name), *fields.values()])
     return text.getvalue()
 
 
-_FORMATS: dict[str, Callable[[Result], str]] = {".json": as_json, ".csv": as_csv, ".txt": as_report}
+_FORMATS: dict[str, Callable[[Outcome], str]] = {
+    ".json": as_json,
+    ".csv": as_csv,
+    ".txt": as_report,
+}
 
 
-def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float | None]]:
+def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
     columns = {field: dataset[variable].values.tolist() for field, variable in _FIELDS.items()}
     return {
-        name: {field: _finite(values[position]) for field, values in columns.items()}
+        name: {field: values[position] for field, values in columns.items()}
         for position, name in enumerate(dataset["unknown"].values.tolist())
     }
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def _finite(content: Any) -> Any:
+    """The content with None for NaN and infinity, at any depth."""
+    if isinstance(content, Mapping):
+        return {name: _finite(member) for name, member in content.items()}
+    return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
 def _inert(cell: str) -> str:

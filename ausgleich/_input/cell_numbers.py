@@ -1,4 +1,4 @@
-"""Cells as numbers, with a decimal point or a decimal comma."""
+"""Cells as numbers, with a decimal point or a decimal comma, and angles as degrees."""
 
 import re
 from collections.abc import Iterable
@@ -7,8 +7,10 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
+from ausgleich._errors import InputError
 from ausgleich._input.arrays import require_distinct
 from ausgleich._input.cells import Column, is_missing
+from ausgleich._notation.angles import DEGREE_SIGNS, parse_angle
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SIGN = "[-+−–]?"
@@ -35,11 +37,18 @@ _AMBIGUOUS = {
     mark: re.compile(rf"^{_SIGN}[1-9]\d{{0,2}}[{mark}]\d{{3}}$", re.MULTILINE)
     for mark in _OTHER_MARK
 }
+# Without the degree sign 12-10-05 may be a date, 12:10:05 a time, and 5'10" a height.
+_ANGLE = re.compile(rf"{_SIGN}\d[\d.,]* ?[{DEGREE_SIGNS}][\d.,\s′″'\"’”]*")
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def is_angle(cell: str) -> bool:
+    """Whether a cell is written in degrees, with or without minutes and seconds."""
+    return bool(_ANGLE.fullmatch(cell))
 
 
 def evident_marks(cells: Iterable[str]) -> set[str]:
@@ -104,6 +113,8 @@ def _number(cell: str, mark: str, column: Column) -> float:
         return float(cell.translate(_TO_PYTHON[mark]))
     if is_missing(cell):
         return np.nan
+    if is_angle(cell):
+        return _degrees(cell, column)
     if is_number(cell):
         raise column.fault(
             cell,
@@ -111,3 +122,10 @@ def _number(cell: str, mark: str, column: Column) -> float:
             "Use one mark throughout the column, the one that --decimal names if it is given.",
         )
     raise column.fault(cell, "is not a number. Correct it, or empty the cell if it has no value.")
+
+
+def _degrees(cell: str, column: Column) -> float:
+    try:
+        return parse_angle(cell, "degrees")
+    except InputError as error:
+        raise column.fault(cell, f"cannot be read. {error}") from error

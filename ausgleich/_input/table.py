@@ -1,6 +1,7 @@
 """The one reader of table files: CSV and its relatives, aligned text, and xlsx workbooks."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,14 @@ from numpy.typing import NDArray
 
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._input.cell_dates import is_date, read_dates
-from ausgleich._input.cell_numbers import decimal_mark, evident_marks, read_numbers
+from ausgleich._input.cell_numbers import decimal_mark, evident_marks, is_angle, read_numbers
 from ausgleich._input.cells import Column, is_missing
 from ausgleich._input.decoding import decode, read_bytes
 from ausgleich._input.formula import in_another_case
 from ausgleich._input.table_layout import SAMPLE, Row, arrange
 from ausgleich._input.table_text import BLANKS, split_lines
 from ausgleich._input.table_workbook import SIGNATURE, read_workbook
+from ausgleich._notation.angles import DEGREE_SIGNS
 
 # Spellings for the delimiters that are awkward to type in a shell.
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
@@ -87,13 +89,25 @@ def read_table(
         source=name,
         columns=tuple(columns.values()),
         lines=np.array(body.lines, dtype=np.int64),
-        notes=(*notes, *left_out),
+        notes=(*notes, *left_out, *_notes_on_angles(columns, body.rows)),
         _rows=body.rows,
         _places=tuple(columns),
         _likely_marks=_likely_marks(body.rows, delimiter),
         _decimal=decimal,
         _dates=dates,
     )
+
+
+def _notes_on_angles(columns: dict[int, str], rows: list[Row]) -> list[str]:
+    # One search of the whole text spares most tables a look at every cell.
+    text = "".join(chain.from_iterable(rows))
+    if not any(sign in text for sign in DEGREE_SIGNS):
+        return []
+    return [
+        f"The angles in the column {name!r} are read as decimal degrees."
+        for place, name in columns.items()
+        if any(is_angle(row[place].strip()) for row in rows)
+    ]
 
 
 def _likely_marks(rows: list[Row], delimiter: str | None) -> set[str]:

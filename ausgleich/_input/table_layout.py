@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ausgleich._errors import InputError, listing
 from ausgleich._input.cell_dates import is_date
-from ausgleich._input.cell_numbers import is_number
+from ausgleich._input.cell_numbers import is_angle, is_number
 from ausgleich._input.cells import is_missing
 
 # The layout is judged from this many rows: more than any title, few enough to try each delimiter.
@@ -38,8 +38,8 @@ class Layout:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number or a date."""
-    return is_number(cell) or is_date(cell)
+    """Whether a cell is a number, a date or an angle."""
+    return is_number(cell) or is_date(cell) or is_angle(cell)
 
 
 def trimmed(row: Row) -> Row:

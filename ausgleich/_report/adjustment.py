@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ausgleich._report.digits import beside_error, in_full, rounded
+from ausgleich._report.digits import beside_error, in_full, quoted, rounded
 from ausgleich._report.document import Column, Document, Section, Table, counted
 from ausgleich._report.observations import largest_residuals, missing_observations
 
@@ -109,6 +109,7 @@ def _table_of_unknowns(dataset: xr.Dataset) -> Table:
             column("mean error", errors.tolist(), if_fixed="fixed"),
             *by_residuals,
             column("weight", dataset["weights"].values.tolist()),
+            Column("quoted", list(map(quoted, estimates, errors))),
         ]
     )
 

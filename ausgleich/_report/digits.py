@@ -2,6 +2,9 @@
 
 import math
 
+from ausgleich._notation.rounding import first_place, last_place
+from ausgleich._notation.uncertainty import write
+
 # More than anyone quotes, so that readers round for themselves and nothing is rounded twice.
 _ERROR_DIGITS = 5
 # Any decimal of this length survives float64, so data come back as they were typed.
@@ -30,15 +33,15 @@ def beside_error(value: float, error: float) -> str:
     """A value down to the last place that `rounded` shows of its error."""
     if not (math.isfinite(value) and 0 < error < math.inf):
         return in_full(value)
-    first = _power(max(abs(value), error))
-    last = max(_power(error) - _ERROR_DIGITS, first - _FLOAT_DIGITS) + 1
+    first = first_place(max(abs(value), error))
+    last = max(last_place(error, _ERROR_DIGITS), first - _FLOAT_DIGITS + 1)
     if first >= _SMALLEST_PLAIN_POWER and last <= 0:
         return f"{value:z.{-last}f}"
     if abs(value) < 10.0**last:
         return "0"
-    return f"{value:.{max(_power(value) - last, 0)}e}"
+    return f"{value:.{max(first_place(value) - last, 0)}e}"
 
 
-def _power(value: float) -> int:
-    """The power of ten of the leading digit."""
-    return int(f"{value:.{_TYPED_DIGITS - 1}e}".partition("e")[2])
+def quoted(value: float, error: float) -> str:
+    """A value as it would be published, -0.1712(29); empty if it has no error to be rounded by."""
+    return write(value, error, "b") if 0 < error < math.inf else ""

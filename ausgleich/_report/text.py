@@ -24,17 +24,19 @@ def text_report(dataset: xr.Dataset, correlations: Sequence[tuple[str, str, floa
 
 def as_text(document: Document) -> str:
     """Lay a document out in paragraphs, with no line break at the end."""
+    notes = (_wrapped(f"Note: {note}") for note in document.notes)
     paragraphs = [
-        [_wrapped(f"Warning: {warning}") for warning in document.warnings],
-        [document.title, *(_wrapped(f"Note: {note}") for note in document.notes)],
-        *(_section(section) for section in document.sections if section.parts),
+        "\n".join(_wrapped(f"Warning: {warning}") for warning in document.warnings),
+        "\n".join([document.title, *notes]),
+        *(section_as_text(section) for section in document.sections if section.parts),
     ]
-    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+    return "\n\n".join(filter(None, paragraphs))
 
 
-def _section(section: Section) -> list[str]:
+def section_as_text(section: Section) -> str:
+    """One paragraph: the heading, and the parts indented beneath it."""
     parts = (_table(part) if isinstance(part, Table) else _wrapped(part) for part in section.parts)
-    return [section.heading, *(textwrap.indent(part, _INDENT) for part in parts)]
+    return "\n".join([section.heading, *(textwrap.indent(part, _INDENT) for part in parts)])
 
 
 def _wrapped(sentence: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from ausgleich._cli.output import as_csv, as_json, deliver
+from ausgleich._cli.output import as_csv, as_json, deliver, outcome_of
 from ausgleich._errors import InputError
 
 
@@ -30,7 +30,7 @@ def result_with(name="a"):
         },
         attrs={"title": "A fit"},
     )
-    return SimpleNamespace(to_dataset=lambda: dataset, report=lambda: "σ₀")
+    return outcome_of(SimpleNamespace(to_dataset=lambda: dataset, report=lambda: "σ₀"))
 
 
 def test_json_has_every_digit_and_null_for_what_is_not_finite():

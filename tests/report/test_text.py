@@ -60,9 +60,9 @@ Fit of b = y1 + y2*(t - 20)
 Note: Dates are days.
 
 Unknowns
-  unknown      estimate   mean error    weight
-  y1        -0.1712038    0.0028776     1.4773
-  y2         0.00218270   0.00066794   27.419
+  unknown      estimate   mean error    weight         quoted
+  y1        -0.1712038    0.0028776     1.4773   -0.1712(29)
+  y2         0.00218270   0.00066794   27.419     0.00218(67)
 
 Precision
   σ₀ = 0.0034976 (mean error of unit weight)
@@ -89,7 +89,8 @@ Largest residuals
 def test_apriori_gives_the_mean_errors_by_the_residuals_too():
     report = text_report(calibration(scale="apriori", sigma0=2.0), [])
     assert "a priori" in report
-    assert rows(report, "Unknowns")[1] == ["y1", "-0.1712038", "0.0028776", "0.0057552", "1.4773"]
+    figures = ["-0.1712038", "0.0028776", "0.0057552", "1.4773", "-0.1712(29)"]
+    assert rows(report, "Unknowns")[1] == ["y1", *figures]
 
 
 def test_without_redundancy_it_says_why_sigma0_is_missing():

@@ -1,0 +1,62 @@
+"""`ausgleich mean`: the mean of one column, and the classical measures of its scatter."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING
+
+from ausgleich._cli.options import add_precision_options, add_table, precision, read_columns
+from ausgleich._cli.output import Outcome, add_output_options, deliver, outcome_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SUMMARY = "take the mean of a column of repeated observations"
+
+# The members of a series that go beyond the adjustment, and their names in the report.
+_MEASURES = {
+    "probable_error": "probable error",
+    "average_error": "average error",
+    "precision": "precision h",
+    "peters": "σ₀ by Peters's formula",
+    "sigma0_error": "mean error of σ₀",
+}
+
+
+def register(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.set_defaults(run=run)
+    add_table(parser)
+    parser.add_argument("column", metavar="COLUMN", help="the column of the observations")
+    add_precision_options(parser)
+    add_output_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Read the table, adjust the column and deliver the result."""
+    columns = read_columns(arguments)
+
+    from ausgleich import mean
+    from ausgleich._report.series import measures_report
+    from ausgleich._result.adjustment import with_notes
+
+    result = mean(columns.for_option("COLUMN", arguments.column), **precision(arguments, columns))
+    outcome = outcome_of(with_notes(result, columns.notes))
+    if result.dof:
+        measures = _measures(result.to_dataset())
+        table = measures_report({_MEASURES[name]: value for name, value in measures.items()})
+        report = f"{outcome.report}\n\n{table}"
+    else:
+        measures, report = dict.fromkeys(_MEASURES, math.nan), outcome.report
+    deliver(Outcome(report, {**outcome.content, **measures}), arguments)
+
+
+def _measures(dataset: xr.Dataset) -> dict[str, float]:
+    """From the very observations and weights that the adjustment has used."""
+    from ausgleich.stats import series
+
+    observed, p = dataset["observed"].values, dataset["observation_weights"].values
+    used = dataset["residuals"].notnull().values & (p > 0)
+    found = series(observed[used], weight=p[used])
+    return {name: float(getattr(found, name)) for name in _MEASURES}

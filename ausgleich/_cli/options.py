@@ -1,0 +1,75 @@
+"""The options of every command that adjusts the columns of a table."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ausgleich._cli.output import protect_input
+
+if TYPE_CHECKING:
+    from ausgleich._cli.columns import Columns
+
+# Options that are handed on under their own names; the reader knows their defaults.
+_FOR_THE_READER = ("delimiter", "decimal", "encoding", "dates")
+
+
+def add_table(parser: argparse.ArgumentParser) -> None:
+    """Declare the file and the options that `read_columns` obeys."""
+    parser.add_argument("file", metavar="FILE", help="a table, or - for standard input")
+    group = parser.add_argument_group("the table")
+    group.add_argument("--delimiter", metavar="CHARACTER", help="what separates the cells")
+    group.add_argument("--decimal", metavar="CHARACTER", help="the decimal mark")
+    group.add_argument("--encoding", metavar="NAME", help="the file's encoding, such as cp1252")
+    group.add_argument("--dates", metavar="ORDER", help="dmy or mdy: how to read 01/02/2025")
+
+
+def read_columns(arguments: argparse.Namespace) -> Columns:
+    """The columns of the file, once it is certain that the output will not replace it."""
+    protect_input(Path(arguments.file), arguments.output)
+
+    from ausgleich._cli.columns import Columns
+    from ausgleich._input.table import read_table
+
+    return Columns(read_table(arguments.file, **given(arguments, _FOR_THE_READER)))
+
+
+def add_precision_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the options that `precision` obeys."""
+    group = parser.add_argument_group("precision of the observations")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--sigma", metavar="COLUMN_OR_NUMBER", help="their standard deviations")
+    either.add_argument("--weight", metavar="COLUMN", help="their relative weights")
+    group.add_argument(
+        "--scale",
+        choices=("apriori", "aposteriori"),
+        help="mean errors from the stated precision (default with --sigma) or from the residuals",
+    )
+
+
+def precision(arguments: argparse.Namespace, columns: Columns) -> dict[str, Any]:
+    """`sigma=`, `weight=` and `scale=`. What reads as a number is one, whatever the columns."""
+    stated = given(arguments, ["scale"])
+    if arguments.weight is not None:
+        stated["weight"] = columns.for_option("--weight", arguments.weight)
+    if arguments.sigma is not None:
+        sigma = finite_number(arguments.sigma)
+        stated["sigma"] = columns.for_option("--sigma", arguments.sigma) if sigma is None else sigma
+    return stated
+
+
+def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Those of the named options that the user has set."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def finite_number(text: str) -> float | None:
+    """The finite number that a text spells, if it spells one."""
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None

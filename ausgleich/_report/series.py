@@ -1,0 +1,19 @@
+"""What the report of a mean adds about the scatter of its series."""
+
+from collections.abc import Mapping
+
+from ausgleich._report.digits import rounded
+from ausgleich._report.document import Column, Section, Table
+from ausgleich._report.text import section_as_text
+
+
+def measures_report(measures: Mapping[str, float]) -> str:
+    """The classical measures, each under its name in words."""
+    table = Table(
+        [
+            Column("measure", list(measures), numeric=False),
+            Column("value", list(map(rounded, measures.values()))),
+        ]
+    )
+    legend = "Like σ₀, they describe one observation of weight 1, not the mean."
+    return section_as_text(Section("Classical measures", [table, legend]))
