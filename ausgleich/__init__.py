@@ -9,12 +9,17 @@ from typing import TYPE_CHECKING, Any
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, RankDefectError
 
 if TYPE_CHECKING:
+    from ausgleich import stats
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
     from ausgleich._fitting.polynomial import polynomial
     from ausgleich._model.model import Model
+    from ausgleich._notation.angles import format_angle, parse_angle
     from ausgleich._result.adjustment import Adjustment
     from ausgleich._solver.adjust import adjust
+    from ausgleich._uncertain.creation import covariance, uncertain
+    from ausgleich._uncertain.simulation import monte_carlo
+    from ausgleich._uncertain.value import Uncertain
 
 __all__ = [
     "Adjustment",
@@ -23,26 +28,41 @@ __all__ = [
     "InputError",
     "Model",
     "RankDefectError",
+    "Uncertain",
     "adjust",
+    "covariance",
     "fit",
+    "format_angle",
     "linear",
     "mean",
+    "monte_carlo",
+    "parse_angle",
     "polynomial",
+    "stats",
+    "uncertain",
 ]
 
 _HOMES = {
     "Adjustment": "_result.adjustment",
     "Model": "_model.model",
+    "Uncertain": "_uncertain.value",
     "adjust": "_solver.adjust",
+    "covariance": "_uncertain.creation",
     "fit": "_fitting.fit",
+    "format_angle": "_notation.angles",
     "linear": "_fitting.linear",
     "mean": "_fitting.linear",
+    "monte_carlo": "_uncertain.simulation",
+    "parse_angle": "_notation.angles",
     "polynomial": "_fitting.polynomial",
+    "uncertain": "_uncertain.creation",
 }
 
 if not TYPE_CHECKING:  # a type checker should still notice a misspelt name
 
     def __getattr__(name: str) -> Any:
+        if name in __all__ and name not in _HOMES:  # a public subpackage
+            return import_module(f"ausgleich.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'ausgleich' has no attribute {name!r}")
         globals()[name] = getattr(import_module(f"ausgleich.{_HOMES[name]}"), name)

@@ -18,14 +18,16 @@ from ausgleich._fitting.curve import (
     function_curve,
     is_table,
 )
+from ausgleich._fitting.prediction import CurvePredictor, Reading
 from ausgleich._fitting.predictors import Predictors, read_predictors
 from ausgleich._input.arrays import number
-from ausgleich._input.data import Constant, constant, observed_values, row_axis
+from ausgleich._input.data import Constant, constant, row_axis
 from ausgleich._input.formula import Formula, match_columns, parse_formula
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
-from ausgleich._model.statement import Batch, Statement, observations
+from ausgleich._model.observations import read_observed
+from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement
@@ -60,12 +62,13 @@ def fit(
     curve, y = _curve(function, x, y, start, list(fixed), jacobian)
     variables = curve.variables(x)
     beside = next(filter(is_labelled, variables.values()), None)
-    values, frame = observed_values(y, "y", beside=beside, column=True)
+    observed = read_observed(y, "y", beside=beside, column=True)
+    frame = observed.frame
     predictors = read_predictors(variables, frame, time_unit, epoch)
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if is_table(x):
         precision |= columns(x, {k: v for k, v in precision.items() if isinstance(v, str)})
-    batch = observations("y", values, frame, predictors.gaps, **precision)
+    batch = observed.weighted("y", predictors.gaps, **precision)
 
     starts = {**starts_by_name(curve, start, fixed), **fixed}
     unknowns = Catalogue(
@@ -78,12 +81,11 @@ def fit(
     free = [k for k, a in relation.function.variables.items() if a.name not in fixed]
     lacking = [name for name in curve.unknowns if name not in starts]
     if lacking and not relation.is_linear(unknowns.start, free):
+        euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
         raise InputError(
             f"{curve.title} is not linear in its unknowns, so it needs a start for "
             f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
-            f"(in the command: --start {lacking[0]}=1)."
-            + " For Euler's number, write exp(…)."
-            * ("e" in lacking)
+            f"(in the command: --start {lacking[0]}=1).{euler}"
         )
     statement = Statement(
         title=f"Fit of {curve.title}",
@@ -91,6 +93,7 @@ def fit(
         batches=(Batch(batch, relation),),
         fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in fixed},
         notes=curve.notes + predictors.notes,
+        predictor=CurvePredictor(curve, Reading(predictors.axes, frame.unit)),
     )
     return adjust_statement(statement, settings_from(options))
 

@@ -1,5 +1,6 @@
 """`linear` and `mean`: models stated by a design matrix."""
 
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -7,17 +8,21 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Mask, dense
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.data import NAN_REMEDY, observed_values
+from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
 from ausgleich._model.design import Design, fingerprint
-from ausgleich._model.statement import Batch, Statement, observations
+from ausgleich._model.observations import read_observed
+from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, settings_from
+from ausgleich._uncertain.creation import linearised
+from ausgleich._uncertain.value import Uncertain
 
 # A result keeps its own copy of a design up to this many elements (8 MB).
 _MOST_COPIED = 1_000_000
@@ -40,17 +45,22 @@ def linear(
     """
     if isinstance(design, xr.DataArray) and isinstance(observed, xr.DataArray):
         design = design.transpose(*(dim for dim in observed.dims if dim in design.dims), ...)
-    values, frame = observed_values(observed, "observed", beside=design, column=True)
+    read = read_observed(observed, "observed", beside=design, column=True)
+    frame = read.frame
     if len(frame.shape) > 1:
         raise InputError(f"observed has the shape {frame.shape}. Adjust one column at a time.")
     stated, gaps = _design(aligned(design, frame, "The design"), frame)
     count = stated.matrix.shape[1]
-    if names is None and is_labelled(design) and design.ndim == 2:
-        names = Frame.of(design, design.shape).indexes[1]
-    batch = observations(
-        "observed", values, frame, [gaps], sigma=sigma, weight=weight, covariance=covariance
+    columns = None
+    if is_labelled(design) and design.ndim == 2:
+        columns = Frame.of(design, design.shape).indexes[1]
+    batch = read.weighted("observed", [gaps], sigma=sigma, weight=weight, covariance=covariance)
+    statement = Statement(
+        title="Linear adjustment",
+        unknowns=flat_unknowns(columns if names is None else names, count),
+        batches=(Batch(batch, stated),),
+        predictor=partial(_predict, columns),
     )
-    statement = Statement("Linear adjustment", flat_unknowns(names, count), (Batch(batch, stated),))
     return adjust_statement(statement, settings_from(options))
 
 
@@ -63,11 +73,9 @@ def mean(
     **options: Unpack[Options],
 ) -> Adjustment:
     """Adjust repeated observations of one quantity. The unknown is called "mean"."""
-    flat, frame = observed_values(values, "values", column=True)
-    batch = observations(
-        "values", flat, frame, [], sigma=sigma, weight=weight, covariance=covariance
-    )
-    ones = Design(np.ones((frame.size, 1)))
+    read = read_observed(values, "values", column=True)
+    batch = read.weighted("values", sigma=sigma, weight=weight, covariance=covariance)
+    ones = Design(np.ones((read.frame.size, 1)))
     statement = Statement("Mean of a series", flat_unknowns(["mean"], 1), (Batch(batch, ones),))
     return adjust_statement(statement, settings_from(options))
 
@@ -81,6 +89,28 @@ def flat_unknowns(names: Any, count: int, pattern: str = "x{}") -> Catalogue:
     if len(labels) != count:
         raise InputError(f"There are {len(labels)} names for {count} columns. Give one for each.")
     return Catalogue((Variable("x", np.zeros(count), labels, 0, pattern),))
+
+
+def _predict(
+    columns: pd.Index | None, rows: Any, unknowns: Uncertain, precise: Twofold
+) -> Uncertain:
+    """Rows of a design times the unknowns. Labelled columns are matched with the design's."""
+    if isinstance(rows, xr.DataArray) and rows.dims[-1] in rows.indexes:
+        rows = rows.to_pandas()
+    if columns is not None and isinstance(rows, pd.Series | pd.DataFrame):
+        if len(absent := columns.difference(rows.axes[-1])):
+            raise InputError(f"The rows to predict lack the columns {listing(absent)}. Add them.")
+        rows = rows[columns]
+    matrix = rows if sparse.issparse(rows) else numbers(rows, "The rows to predict")
+    if matrix.ndim == 1 and unknowns.size == 1:
+        matrix = matrix[:, None]
+    if matrix.ndim not in (1, 2) or matrix.shape[-1] != unknowns.size:
+        raise InputError(
+            f"The rows to predict have the shape {matrix.shape}. Give each {unknowns.size} columns."
+        )
+    flat = matrix.reshape(-1, unknowns.size)
+    values = flat @ precise.high if sparse.issparse(flat) else (flat @ precise).high
+    return linearised(values.reshape(matrix.shape[:-1]), flat, unknowns)
 
 
 def _design(design: Any, frame: Frame) -> tuple[Design, Mask]:

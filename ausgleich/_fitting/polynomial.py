@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from math import comb
 from numbers import Integral
 from typing import Any, Unpack
@@ -12,14 +13,17 @@ from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, RankDefectError
 from ausgleich._fitting.linear import flat_unknowns
+from ausgleich._fitting.prediction import Reading
 from ausgleich._fitting.predictors import read_predictors
 from ausgleich._input.arrays import numbers
-from ausgleich._input.data import observed_values
 from ausgleich._model.design import Design
-from ausgleich._model.statement import Batch, Statement, observations
+from ausgleich._model.observations import read_observed
+from ausgleich._model.statement import Batch, Statement
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, settings_from
+from ausgleich._uncertain.creation import linearised
+from ausgleich._uncertain.value import Uncertain
 
 
 def polynomial(
@@ -36,7 +40,8 @@ def polynomial(
 ) -> Adjustment:
     """Fit y = c0 + c1·x + c2·x² + …. Dates count in `time_unit` since `epoch`."""
     require_degree(degree)
-    values, frame = observed_values(y, "y", beside=x, column=True)
+    observed = read_observed(y, "y", beside=x, column=True)
+    frame = observed.frame
     predictors = read_predictors({"x": x}, frame, time_unit, epoch)
     points = numbers(predictors.constants[0].value, "x")
     if len(frame.shape) > 1 or points.shape not in (frame.shape, (frame.rows, 1)):
@@ -44,8 +49,8 @@ def polynomial(
             f"x has the shape {points.shape}, and y {frame.shape}. Give two series of one length."
         )
     points = points.ravel()
-    batch = observations(
-        "y", values, frame, predictors.gaps, sigma=sigma, weight=weight, covariance=covariance
+    batch = observed.weighted(
+        "y", predictors.gaps, sigma=sigma, weight=weight, covariance=covariance
     )
     used = points[batch.precision.weights > 0]
     distinct = len(np.unique(used))
@@ -63,6 +68,7 @@ def polynomial(
         batches=(Batch(batch, Design(basis.design(points))),),
         notes=predictors.notes,
         transform=basis.transform(),
+        predictor=partial(basis.predict, Reading(predictors.axes, frame.unit)),
     )
     return adjust_statement(statement, settings_from(options))
 
@@ -95,6 +101,16 @@ class CentredPowers:
                 power = Twofold(high[k], low[k]) * t
                 high[k + 1], low[k + 1] = power.high, power.low
         return Twofold(high.T, low.T)
+
+    def predict(self, read: Reading, x: Any, unknowns: Uncertain, precise: Twofold) -> Uncertain:
+        points = numbers(x.value if isinstance(x, Uncertain) else read("x", x).value, "x")
+        design = self.design(points.ravel())
+        curve = linearised((design @ precise).high.reshape(points.shape), design.high, unknowns)
+        if not isinstance(x, Uncertain):
+            return curve
+        slope = design.high[:, :-1] @ (precise.high * np.arange(self.degree + 1))[1:] / self.radius
+        moved: Uncertain = curve + slope.reshape(points.shape) * (x - points)
+        return moved
 
     def transform(self) -> Twofold:
         """The matrix that turns coefficients of t into those of x, by the binomial theorem."""

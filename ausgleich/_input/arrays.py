@@ -25,9 +25,8 @@ def numbers(
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{what} is not an array of numbers. Give rows of one length. ({error})"
-        ) from error
+        remedy = "Give rows of one length." if isinstance(error, ValueError) else ""
+        raise InputError(f"{what} is not an array of plain numbers: {error} {remedy}") from error
     kind = array.dtype.kind
     if kind == "O":
         array = _from_objects(array, what)

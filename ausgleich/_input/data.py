@@ -67,6 +67,10 @@ class Constant:
         value = self.integers if as_integers and self.integers is not None else self.value
         return value.copy() if isinstance(value, np.ndarray) else value
 
+    def as_array(self) -> "Constant":
+        integers = None if self.integers is None else np.atleast_1d(self.integers)
+        return Constant(np.atleast_1d(self.value), integers, self.note)
+
 
 def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     """Numbers become float64 in the frame's order. Other objects pass unchanged."""
@@ -74,6 +78,11 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
         raise InputError(
             f"{what} holds {time_kind(value)}. Convert them to numbers, such as days since the "
             "first; fit and polynomial do that themselves."
+        )
+    if hasattr(type(value), "mean_error"):
+        raise InputError(
+            f"{what} is Uncertain, but the data of a function are exact. Pass its .value, or "
+            "adjust it as an observation too."
         )
     if frame is not None:
         value = aligned(value, frame, what)

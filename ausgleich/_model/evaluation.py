@@ -17,7 +17,7 @@ from ausgleich._model.differentiation import (
     by_differences,
     require_separate_rows,
 )
-from ausgleich._model.function import Function
+from ausgleich._model.function import Function, rounding_of
 from ausgleich._model.relation import Columns, Entries, Tangent, assemble
 
 # What the roundings of a long expression add up to in a derivative.
@@ -52,7 +52,8 @@ class FunctionEvaluator:
     """Uses dual numbers until the function refuses them, and differences from then on."""
 
     def __init__(self, function: Function, x: Floats, columns: Columns, used: Mask) -> None:
-        self._function, values, self._rounding = function.settled(x)
+        self._function, output = function.first_call(x)
+        values, self._rounding = function.flat(output), rounding_of(output)
         self._columns, self._used = columns, used
         self._free = [
             position

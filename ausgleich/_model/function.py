@@ -54,13 +54,13 @@ class Function:
             for position, a in enumerate(self.arguments)
         ]
 
-    def settled(self, x: Floats) -> tuple["Function", Floats, float]:
-        """Call for the first time: the function as it works, its values, and their rounding.
+    def first_call(self, x: Floats) -> tuple["Function", Any]:
+        """The function as it works, and what it returns.
 
         Its own exceptions pass through here, since they most likely show a slip in the code.
         """
         try:
-            output = self.function(*self.inputs(x))
+            return self, self.function(*self.inputs(x))
         except (IndexError, TypeError) as error:
             constants = [a for a in self.arguments if isinstance(a, Constant)]
             if self.integers or all(c.integers is None for c in constants):
@@ -69,11 +69,7 @@ class Function:
                     "functions rather than those of math, and index a whole unknown by position."
                 )
                 raise
-            return replace(self, integers=True).settled(x)
-        pieces = output if isinstance(output, tuple) else [output]
-        types = [np.asarray(piece).dtype for piece in pieces if not hasattr(piece, "units")]
-        rounding = max([EPS, *(float(np.finfo(t).eps) for t in types if t.kind == "f")])
-        return self, self._flat(output), rounding
+            return replace(self, integers=True).first_call(x)
 
     def values(self, x: Floats, instead: Mapping[int, Any] | None = None) -> Floats:
         """The values, flat; NaN where a trial has left the function's domain."""
@@ -81,7 +77,7 @@ class Function:
             output = self.function(*self.inputs(x, instead))
         except (ArithmeticError, ValueError):
             return np.full(self.frame.size, np.nan)
-        return self._flat(output)
+        return self.flat(output)
 
     def pieces(self, output: Any) -> list[tuple[Any, Indices]]:
         """What the function returned, piece by piece, with the equations that each piece fills."""
@@ -113,7 +109,8 @@ class Function:
             "each observation."
         )
 
-    def _flat(self, output: Any) -> Floats:
+    def flat(self, output: Any) -> Floats:
+        """What the function returned, as one value for each equation."""
         if type(output) is np.ndarray and output.shape == self.frame.shape:
             if output.dtype.type is np.float64:
                 return output.flatten()
@@ -125,3 +122,10 @@ class Function:
                 piece = numbers(piece, f"What {self.title} returns", self.frame.unit)
             values[equations] = piece
         return values
+
+
+def rounding_of(output: Any) -> float:
+    """The relative precision of the type in which a function returned its values."""
+    pieces = output if isinstance(output, tuple) else [output]
+    types = [np.asarray(piece).dtype for piece in pieces if not hasattr(piece, "units")]
+    return max([EPS, *(float(np.finfo(kind).eps) for kind in types if kind.kind == "f")])

@@ -9,11 +9,12 @@ import pandas as pd
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import number, numbers
-from ausgleich._input.data import Constant, constant, gaps, observed_values
+from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
-from ausgleich._model.statement import Batch, Statement, observations
+from ausgleich._model.observations import read_observed
+from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of
 
 
@@ -73,21 +74,18 @@ class Model:
         """
         _require_new(name, self._batches, "batch")
         owner = f" of {name!r}"
-        values, frame = observed_values(
-            observed, f"observed{owner}", labels=labels, units=self._units()
-        )
-        # labels= names the rows; it is not what labelled inputs are matched by.
-        own = Frame.of(observed, frame.shape, frame.unit) if is_labelled(observed) else frame
-        stated = self._function(name, function, arguments, own, jacobian)
+        read = read_observed(observed, f"observed{owner}", labels=labels, units=self._units())
+        stated = self._function(name, function, arguments, read.key, jacobian)
         lacking = [
-            gaps(argument, frame, f"Argument {position + 1}{owner}")
+            gaps(argument, read.frame, f"Argument {position + 1}{owner}")
             for position, argument in enumerate(stated.arguments)
             if isinstance(argument, Constant)
         ]
         if period is not None and number(period, f"period{owner}") <= 0:
             raise InputError(f"period{owner} is {period}. Give the full circle, such as 360.")
-        precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
-        batch = observations(name, values, frame, lacking, owner, matched_by=own, **precision)
+        batch = read.weighted(
+            name, lacking, owner, sigma=sigma, weight=weight, covariance=covariance
+        )
         self._batches[name] = Batch(batch, FunctionRelation(stated), period)
 
     def fix(self, unknown: Variable | Selection, value: Any = None) -> None:

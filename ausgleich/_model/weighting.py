@@ -11,25 +11,10 @@ from ausgleich._algebra.twofold import rounded
 from ausgleich._algebra.whitening import Whitening, whitening
 from ausgleich._arrays import EPS, Floats, Matrix
 from ausgleich._input.precision import Precision
-from ausgleich._model.statement import Observations
+from ausgleich._model.observations import Observations
 
 # A pivot of a correlation matrix under this is rounding error: the observation repeats others.
 _SINGULAR = 1e3 * EPS
-
-
-def joint_precision(batches: Sequence[Observations]) -> Precision:
-    """The precision of all the batches, one after the other."""
-    if len(batches) == 1:
-        return batches[0].precision
-    weights = np.concatenate([np.empty(0), *(batch.precision.weights for batch in batches)])
-    blocks = [batch.precision.correlation for batch in batches]
-    if all(block is None for block in blocks):
-        return Precision(weights)
-    filled = [
-        sparse.eye_array(batch.frame.size) if block is None else block
-        for batch, block in zip(batches, blocks, strict=True)
-    ]
-    return Precision(weights, sparse.block_diag(filled, format="csr"))
 
 
 class Weighting:

@@ -1,5 +1,6 @@
 """The one result type."""
 
+import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -10,11 +11,15 @@ import xarray as xr
 
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError
+from ausgleich._input.labels import Frame
+from ausgleich._input.precision import stated_precision
 from ausgleich._model.relation import Derivatives
-from ausgleich._model.variables import Catalogue
+from ausgleich._model.statement import Predictor
+from ausgleich._model.variables import Catalogue, Variable, columns_of
 from ausgleich._report.text import text_report
 from ausgleich._result.observations import AdjustedObservations, flat_labels
 from ausgleich._result.unknowns import AdjustedUnknowns
+from ausgleich._uncertain.value import Uncertain, labelled
 
 Names = str | Iterable[str] | None
 
@@ -52,6 +57,9 @@ class Adjustment:
     _notes: tuple[str, ...]
     _unknowns: AdjustedUnknowns
     _observations: AdjustedObservations
+    _predictor: Predictor | None
+
+    __iter__ = None  # indexing is by name
 
     @property
     def estimates(self) -> xr.DataArray:
@@ -67,6 +75,32 @@ class Adjustment:
     def mean_errors(self) -> xr.DataArray:
         """The standard deviations of the estimates, on the `scale` in use."""
         return self._over_unknowns("mean_errors")
+
+    def __getitem__(self, name: str) -> Uncertain:
+        """An unknown, a vector of them or one element, as in result["h[B]"], for computing with."""
+        reference = self._unknowns.catalogue.find(name)
+        value = self._unknowns.uncertain(columns_of(reference))
+        return labelled(value, reference.labels) if isinstance(reference, Variable) else value
+
+    def predict(self, x: Any, *, sigma: Any = None, weight: Any = None) -> Uncertain:
+        """The fitted curve at x, with its mean error; after `linear`, x is rows of a design.
+
+        With the `sigma` or the `weight` of a new observation, its own error is included.
+        """
+        if self._predictor is None:
+            raise InputError(
+                "predict needs the curve of a fit, polynomial or linear, and this result has none "
+                "(a saved or pickled one loses its function). Compute with result[name] instead."
+            )
+        curve = self._predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
+        if sigma is None and weight is None:
+            return curve
+        frame = Frame.of(x, curve.shape or (1,), self._observations.batches[0].frame.unit)
+        none_missing = np.zeros(frame.size, dtype=bool)
+        weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
+        frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
+        observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, sigma is None)
+        return observed
 
     def cofactors(self, names: Names = None) -> xr.DataArray:
         """Q = N⁻¹, Gauss's [αα], [αβ], …, for the named unknowns or for all."""
@@ -132,6 +166,17 @@ class Adjustment:
 
     def __repr__(self) -> str:
         return self.report()
+
+    def __deepcopy__(self, memo: Any) -> "Adjustment":
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result can travel to another process even where its function cannot."""
+        try:
+            pickle.dumps(self._predictor)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_predictor": None}
+        return vars(self)
 
     def _values(self, member: str) -> Floats:
         return _frozen(getattr(self._observations, member))

@@ -12,7 +12,7 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
 from ausgleich._model.design import Design
-from ausgleich._model.statement import Observations
+from ausgleich._model.observations import Observations
 from ausgleich._model.weighting import Weighting
 
 

@@ -7,8 +7,14 @@ import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.factor import Factor
+from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Indices, Mask, Matrix, dense, require_memory
+from ausgleich._derivatives.slopes import Origin
+from ausgleich._errors import listing
 from ausgleich._model.variables import Catalogue
+from ausgleich._uncertain.creation import from_source, linearised
+from ausgleich._uncertain.sources import Adjusted, Independent
+from ausgleich._uncertain.value import Uncertain
 
 # Correlations from this size on are worth a line in the report.
 _STRONG = 0.9
@@ -21,11 +27,44 @@ class AdjustedUnknowns:
     """The user's unknowns are S·y plus the fixed values, where y is what was solved for."""
 
     catalogue: Catalogue
-    estimates: Floats
+    solved: Twofold  # y, with the fixed values in their places
     place: Indices  # of each unknown in y, or -1 if it is fixed
     factor: Factor
     unit_error: float  # the mean error of unit weight: 1, or σ₀
-    transform: Floats | None = None  # S, where it is more than a selection
+    dof: float  # of that mean error
+    transform: Twofold | None = None  # S, where it is more than a selection
+
+    @cached_property
+    def estimates(self) -> Floats:
+        return (self.solved if self.transform is None else self.transform @ self.solved).high
+
+    @cached_property
+    def errors(self) -> Adjusted:
+        """The adjustment as one source of error."""
+        transform = None if self.transform is None else self.transform.high
+        name = f"adjustment of {listing(self.catalogue.names)}"
+        return Adjusted(self.factor, self.unit_error, name, self.dof, transform)
+
+    def uncertain(self, positions: Indices) -> Uncertain:
+        """Some of the user's unknowns, in the shape of the positions."""
+        if self.transform is None:
+            return self.as_solved().at[positions]
+        rows = self.rows(positions.ravel())
+        return linearised(np.asarray(self.estimates[positions]), rows, self.as_solved())
+
+    def noise(self, weights: Floats, shape: tuple[int, ...], relative: bool) -> Uncertain:
+        """The errors of new observations. Relative weights take their scale, and dof, from here."""
+        sigmas, name = 1 / np.sqrt(weights), "new observation"
+        source = Independent(sigmas, name, np.inf)
+        if relative:
+            source = Independent(self.unit_error * sigmas, name, self.dof, family=self.errors)
+        return from_source(np.zeros(shape)[()], source)
+
+    def as_solved(self) -> Uncertain:
+        if not len(self.factor.norms):
+            return Uncertain(self.solved.high, {})
+        origin = Origin(self.errors, np.maximum(self.place, 0))
+        return Uncertain(self.solved.high, {origin: 1.0 - self.fixed})
 
     @property
     def fixed(self) -> Mask:
@@ -34,7 +73,7 @@ class AdjustedUnknowns:
     def rows(self, positions: Indices) -> Matrix:
         """Some rows of S."""
         if self.transform is not None:
-            return self.transform[positions]
+            return self.transform.high[positions]
         free = np.flatnonzero(self.place[positions] >= 0)
         shape = (len(positions), len(self.factor.norms))
         return sparse.csr_array((np.ones(len(free)), (free, self.place[positions[free]])), shape)
@@ -43,7 +82,7 @@ class AdjustedUnknowns:
     def diagonal(self) -> Floats:
         """[αα], [ββ], …"""
         if self.transform is not None:
-            return self.factor.bilinear(self.transform)
+            return self.factor.bilinear(self.transform.high)
         return np.asarray(np.append(self.factor.diagonal(), 0.0)[self.place])
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS
 from ausgleich._model.design import Design
 from ausgleich._result.adjustment import Adjustment
@@ -28,16 +28,17 @@ def assess(problem: ModelProblem, solution: Solution, scale: Scale) -> Adjustmen
     pvv = float(whitened @ whitened)
     dof = int(problem.count[0]) - len(problem.free)
     sigma0 = float(np.sqrt(pvv / dof)) if dof else np.nan
-    estimates = problem.variables(rounded(solution.x))
-    if statement.transform is not None:
-        estimates = (statement.transform @ Twofold.of(solution.x)).high
+    precise = Twofold.of(solution.x)
+    if statement.fixed:
+        precise = Twofold.of(problem.variables(precise.high))
     unknowns = AdjustedUnknowns(
         catalogue=statement.unknowns,
-        estimates=estimates,
+        solved=precise,
         place=problem.columns.place,
         factor=solution.factor,
         unit_error=1.0 if scale == "apriori" else sigma0,
-        transform=None if statement.transform is None else statement.transform.high,
+        dof=np.inf if scale == "apriori" else dof,
+        transform=statement.transform,
     )
     stated = statement.batches[0].relation
     design = stated if isinstance(stated, Design) else Design(solution.tangent.jacobian)
@@ -58,6 +59,7 @@ def assess(problem: ModelProblem, solution: Solution, scale: Scale) -> Adjustmen
         _notes=(*statement.notes, *_units(problem)),
         _unknowns=unknowns,
         _observations=observations,
+        _predictor=statement.predictor,
     )
 
 

@@ -11,9 +11,10 @@ from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._arrays import EPS, Floats, Indices
 from ausgleich._errors import InputError
+from ausgleich._model.observations import joint_precision
 from ausgleich._model.relation import Columns, Derivatives, Tangent
 from ausgleich._model.statement import Statement
-from ausgleich._model.weighting import Weighting, joint_precision
+from ausgleich._model.weighting import Weighting
 
 # A step need not be exact: the next one mends it.
 _STEP_ACCURACY = 1e-6

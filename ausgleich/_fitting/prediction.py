@@ -1,0 +1,74 @@
+"""A fitted curve at new x, with its errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ausgleich._algebra.twofold import Twofold
+from ausgleich._arrays import Floats
+from ausgleich._fitting.curve import Curve
+from ausgleich._input.data import Constant, constant
+from ausgleich._input.dates import TimeAxis
+from ausgleich._input.labels import Frame
+from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.function import Argument, Function
+from ausgleich._model.relation import Columns, Tangent
+from ausgleich._uncertain.creation import linearised
+from ausgleich._uncertain.value import Uncertain
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a fit read its independent variables, so that new values are read alike."""
+
+    axes: dict[Any, TimeAxis]
+    unit: Any
+
+    def __call__(self, name: Any, value: Any) -> Constant:
+        if name in self.axes:
+            value = self.axes[name].count(value, str(name))
+        return constant(value, Frame((), (), (), self.unit), str(name))
+
+
+@dataclass(frozen=True, eq=False)
+class CurvePredictor:
+    """Differentiates the curve as the fit did. An uncertain x is varied like the unknowns."""
+
+    curve: Curve
+    read: Reading
+
+    def __call__(self, x: Any, unknowns: Uncertain, precise: Twofold) -> Uncertain:
+        variables = self.curve.variables(x)
+        single = not any(np.ndim(value) for value in variables.values())
+        inputs, arguments = [unknowns], list[Argument | Constant]()
+        for name, value in variables.items():
+            # The function was fitted on arrays, and may not take a scalar.
+            if isinstance(value, Uncertain):
+                columns = sum(each.size for each in inputs) + np.arange(value.size)
+                arguments.append(Argument(str(name), columns.reshape(value.shape or 1)))
+                inputs.append(value)
+            else:
+                data = self.read(name, value)
+                arguments.append(data.as_array() if single else data)
+        arguments += [Argument(name, np.asarray(k)) for k, name in enumerate(self.curve.unknowns)]
+        point = np.concatenate([np.ravel(each.value) for each in inputs])
+        with np.errstate(all="ignore"):
+            shape, tangent = self._tangent(tuple(arguments), point)
+        values = tangent.values.reshape(() if single and shape == (1,) else shape)
+        return linearised(values, tangent.jacobian, *inputs)
+
+    def _tangent(
+        self, arguments: tuple[Argument | Constant, ...], point: Floats
+    ) -> tuple[tuple[int, ...], Tangent]:
+        def function(shape: tuple[int, ...]) -> Function:
+            frame = Frame.of(None, shape or (1,), self.read.unit)
+            return Function("the fitted function", self.curve.call, arguments, frame)
+
+        output = function(()).first_call(point)[1]
+        shape = np.shape(np.stack(output, axis=-1) if isinstance(output, tuple) else output)
+        used = np.isfinite(function(shape).flat(output))
+        columns = Columns(np.arange(len(point)), len(point))
+        return shape, FunctionRelation(function(shape)).evaluator(point, columns, used).tangent(
+            point
+        )

@@ -1,0 +1,120 @@
+"""A batch's observed values with their precision."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ausgleich._arrays import Floats, Mask
+from ausgleich._derivatives.dual import parts
+from ausgleich._errors import InputError
+from ausgleich._input.data import observed_values
+from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._input.precision import Precision, correlation_matrix, stated_precision
+from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
+from ausgleich._uncertain.value import Uncertain
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The values, flat, with their precision. What is missing has weight 0."""
+
+    name: str
+    frame: Frame
+    values: Floats
+    precision: Precision
+    missing: Mask
+    absolute: bool  # stated as sigma or covariance, rather than as relative weights
+    uncertain: Uncertain | None = None  # which may be correlated with other batches
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Observed values whose frame is known, while the other inputs are still to be read."""
+
+    values: Floats
+    frame: Frame
+    key: Frame  # what labelled inputs are matched with: `labels=` only names the rows
+    uncertain: Uncertain | None
+
+    def weighted(
+        self,
+        name: str,
+        gaps: Iterable[Mask | None] = (),
+        owner: str = "",
+        *,
+        sigma: Any,
+        weight: Any,
+        covariance: Any,
+    ) -> Observations:
+        """Add the precision. `gaps` are the observations that lack some other input."""
+        if self.uncertain is not None:
+            if any(given is not None for given in (sigma, weight, covariance)):
+                raise InputError(
+                    f"The observations{owner} are Uncertain, and bring their own covariance. "
+                    "Leave the precision out, or pass their .value."
+                )
+            covariance = sparse_covariance(self.uncertain)
+        missing = np.isnan(self.values)
+        for gap in gaps:
+            missing = missing if gap is None else missing | gap
+        stated = stated_precision(self.key, missing, owner, sigma, weight, covariance)
+        missing = np.isnan(stated.weights)
+        precision = Precision(np.where(missing, 0.0, stated.weights), stated.correlation)
+        absolute = sigma is not None or covariance is not None
+        return Observations(
+            name, self.frame, self.values, precision, missing, absolute, self.uncertain
+        )
+
+
+def read_observed(observed: Any, what: str, **how: Any) -> Observed:
+    """Read plain or uncertain values; `how` is as for `observed_values`."""
+    uncertain = None
+    if holds_uncertain(observed):
+        uncertain = as_uncertain(observed)
+        observed = uncertain.value
+        if uncertain.labels is not None:
+            observed = pd.Series(observed, uncertain.labels)
+    values, frame = observed_values(observed, what, **how)
+    renamed = how.get("labels") is not None and is_labelled(observed)
+    key = replace(Frame.of(observed, frame.shape), unit=frame.unit) if renamed else frame
+    return Observed(values, frame, key, uncertain)
+
+
+def joint_precision(batches: Sequence[Observations]) -> Precision:
+    """The precision of all the batches, one after the other."""
+    if len(batches) == 1:
+        return batches[0].precision
+    weights = np.concatenate([batch.precision.weights for batch in batches])
+    if _share_errors(batches):
+        return Precision(weights, _joint_correlation(batches))
+    if all(batch.precision.correlation is None for batch in batches):
+        return Precision(weights)
+    return Precision(weights, sparse.block_diag(list(map(_correlation, batches)), format="csr"))
+
+
+def _correlation(batch: Observations) -> Any:
+    stated = batch.precision.correlation
+    return sparse.eye_array(batch.frame.size) if stated is None else stated
+
+
+def _share_errors(batches: Sequence[Observations]) -> bool:
+    sources = [{origin.source for origin in parts(batch.uncertain)[1]} for batch in batches]
+    return sum(map(len, sources)) > len(set().union(*sources))
+
+
+def _joint_correlation(batches: Sequence[Observations]) -> Any:
+    """The correlation within the batches, and between those made of the same uncertain values."""
+    values = [as_uncertain(b.values) if b.uncertain is None else b.uncertain for b in batches]
+    covariance = sparse_covariance(*values)
+    missing = np.concatenate([batch.missing for batch in batches])
+    sigmas = np.where(missing, 0.0, np.sqrt(covariance.diagonal()))
+    shared = correlation_matrix(covariance, sigmas, Frame.of(None, sigmas.shape), "The covariance")
+    own = [
+        _correlation(b) if b.uncertain is None else sparse.eye_array(b.frame.size) for b in batches
+    ]
+    stated = sparse.block_diag(own, format="csr")
+    return stated if shared is None else stated + shared - sparse.eye_array(len(sigmas))

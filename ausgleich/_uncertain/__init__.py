@@ -1,0 +1,1 @@
+"""Uncertain values and the propagation of their errors."""

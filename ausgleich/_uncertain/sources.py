@@ -1,0 +1,98 @@
+"""Sources of error: vectors of inputs with a covariance C, independent of all other sources."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+
+from ausgleich._algebra.factor import Factor
+from ausgleich._arrays import Floats, Matrix, Sparse, dense, require_memory
+from ausgleich._derivatives.slopes import Source
+
+
+class Errors(Source, ABC):
+    """What propagation needs of a source. Sensitivities J have a column for each input."""
+
+    def __init__(self, size: int, name: str, dof: Any) -> None:
+        super().__init__(size)
+        self.name, self.dof = name, dof
+        # Sources whose variances rest on one estimate of σ₀ share its degrees of freedom.
+        self.family: Errors | None = self
+
+    @property
+    @abstractmethod
+    def sigmas(self) -> Floats:
+        """√diag C."""
+
+    @abstractmethod
+    def times(self, matrix: Sparse) -> Matrix:
+        """C·matrix."""
+
+    def variances(self, jacobian: Sparse) -> Floats:
+        """diag(J·C·Jᵀ)."""
+        return np.asarray(jacobian.multiply(self.times(jacobian.T).T).sum(axis=1))
+
+    def linear_sum(self, jacobian: Sparse) -> Floats:
+        """|J|·σ, the errors added without regard to sign or correlation."""
+        return np.asarray(abs(jacobian) @ self.sigmas)
+
+
+class Independent(Errors):
+    """Uncorrelated inputs, each with degrees of freedom of its own unless they have a family."""
+
+    def __init__(self, sigmas: Floats, name: str, dof: Any, family: Errors | None = None) -> None:
+        super().__init__(len(sigmas), name, dof)
+        self._sigmas, self.family = sigmas, family
+
+    @property
+    def sigmas(self) -> Floats:
+        return self._sigmas
+
+    def times(self, matrix: Sparse) -> Matrix:
+        return sparse.diags_array(self._sigmas**2) @ matrix
+
+
+class Correlated(Errors):
+    """Inputs with a stated covariance."""
+
+    def __init__(self, covariance: Sparse, name: str, dof: float) -> None:
+        super().__init__(covariance.shape[0], name, dof)
+        self._covariance, self._sigmas = covariance, np.sqrt(covariance.diagonal())
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.asarray(self._sigmas)
+
+    def times(self, matrix: Sparse) -> Matrix:
+        return self._covariance @ matrix
+
+
+class Adjusted(Errors):
+    """The unknowns y of an adjustment. With a transform, the user's are transform·y."""
+
+    def __init__(
+        self, factor: Factor, unit_error: float, name: str, dof: float, transform: Floats | None
+    ) -> None:
+        super().__init__(len(factor.norms), name, dof)
+        self._factor, self._unit_error, self._transform = factor, unit_error, transform
+
+    @property
+    def sigmas(self) -> Floats:
+        return self._unit_error * np.sqrt(self._factor.diagonal())
+
+    def times(self, matrix: Sparse) -> Matrix:
+        rows, columns = matrix.shape
+        require_memory(rows, columns, "The covariance", "Ask for fewer values at once.")
+        return self._unit_error**2 * self._factor.solve(dense(matrix))
+
+    def variances(self, jacobian: Sparse) -> Floats:
+        return self._unit_error**2 * self._factor.bilinear(jacobian)
+
+    def linear_sum(self, jacobian: Sparse) -> Floats:
+        if self._transform is None:
+            return super().linear_sum(jacobian)
+        by_unknown = solve_triangular(self._transform, dense(jacobian).T, trans="T").T
+        sigmas = self._unit_error * np.sqrt(self._factor.bilinear(self._transform))
+        return np.asarray(np.abs(by_unknown) @ sigmas)

@@ -1,0 +1,251 @@
+"""`Uncertain`: a number or an array that knows what its errors come from."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NoReturn, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._derivatives.dual import Dual, rearranged
+from ausgleich._derivatives.slopes import Slopes, jacobians
+from ausgleich._errors import InputError, listing
+from ausgleich._input.arrays import numbers
+from ausgleich._input.labels import Frame, by_label, is_labelled
+from ausgleich._input.level import confidence
+from ausgleich._notation.uncertainty import write
+from ausgleich._uncertain import propagation
+
+_HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
+# Longer arrays are printed with their middle left out, as NumPy prints them.
+_MOST_PRINTED = 100
+
+
+class Uncertain(Dual):
+    """An uncertain scalar or array, for use in ordinary NumPy expressions.
+
+    Make one with `uncertain`, or take one from a result. Errors propagate to first order, and
+    correlations are kept. What cannot keep them raises TypeError.
+    """
+
+    __slots__ = ("_labels",)
+
+    def __init__(
+        self, value: Any, slopes: Slopes, linear: bool = True, labels: pd.Index | None = None
+    ) -> None:
+        super().__init__(value, slopes, linear)
+        self._labels = labels
+
+    @property
+    def value(self) -> Any:
+        """The best value: a float, or an array."""
+        return self._shaped(np.array(self._value))
+
+    @property
+    def mean_error(self) -> Any:
+        """The standard deviation, by Gauss's law of propagation."""
+        return self._shaped(propagation.mean_error(self._slopes, self.shape))
+
+    @property
+    def maximum_error(self) -> Any:
+        """Σ|∂f/∂x|·Δx: the inputs' errors added linearly."""
+        return self._shaped(propagation.maximum_error(self._slopes, self.shape))
+
+    @property
+    def dof(self) -> Any:
+        """The effective degrees of freedom of the mean error (Welch-Satterthwaite)."""
+        return self._shaped(propagation.degrees_of_freedom(self._slopes, self.shape))
+
+    @property
+    def labels(self) -> pd.Index | None:
+        """The labels of a vector, if it has any."""
+        return self._labels
+
+    @property
+    def at(self) -> "_ByPosition":
+        """Index by position, whatever the labels."""
+        return _ByPosition(self)
+
+    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """The lower and upper limit of Student's interval, at the effective degrees of freedom."""
+        half = self._shaped(coverage(level, self.dof) * self.mean_error)
+        return self.value - half, self.value + half
+
+    def budget(self) -> xr.DataArray:
+        """What each source contributes to the mean error of a scalar, the largest first.
+
+        The coordinates give its `share` of the variance, its `dof`, and for a scalar source the
+        `sensitivity` ∂f/∂x.
+        """
+        if self.ndim:
+            raise InputError("A budget is that of one value. Select an element first, as in x[0].")
+        rows = []
+        for source, terms in propagation.by_source(self._slopes).items():
+            slope = jacobians(terms, ())[source].sum() if source.size == 1 else np.nan
+            size = propagation.contribution(source, terms, ())[0]
+            rows.append((source.name, size, slope, propagation.degrees_of_freedom(terms, ())[0]))
+        table = pd.DataFrame(rows, columns=["source", "size", "sensitivity", "dof"])
+        table = table.sort_values("size", ascending=False, kind="stable")
+        repeat = table.groupby("source").cumcount()
+        names = [f"{n} ({k + 1})" if k else n for n, k in zip(table["source"], repeat, strict=True)]
+        table["share"] = (table["size"] / (self.mean_error or np.inf)) ** 2
+        extra = {
+            name: ("source", table[name].to_numpy()) for name in ("share", "sensitivity", "dof")
+        }
+        sizes = table["size"].to_numpy(copy=True)
+        return xr.DataArray(sizes, {"source": names, **extra}, "source", name="contribution")
+
+    def __getitem__(self, key: Any) -> Self:
+        """Index a labelled vector by label, and any other array as NumPy does."""
+        if self._labels is not None:
+            key = by_label(self._labels, key, "value")
+        return super().__getitem__(key)
+
+    def __iter__(self) -> Iterator[Self]:
+        return Dual.__iter__(_unlabelled(self))
+
+    def __format__(self, spec: str) -> str:
+        if not self.ndim:
+            return write(self.value, self.mean_error, spec)
+        values, errors = np.ravel(self.value), np.ravel(self.mean_error)
+
+        def element(k: Any) -> str:
+            label = "" if self._labels is None else f"{self._labels[k]}: "
+            return label + write(values[k], errors[k], spec)
+
+        places = np.arange(self.size).reshape(self.shape)
+        return np.array2string(
+            places, separator=", ", formatter={"int": element}, threshold=_MOST_PRINTED
+        )
+
+    def __repr__(self) -> str:
+        return format(self)
+
+    def __eq__(self, other: object) -> Any:
+        """Equal only if the difference is exactly 0 ± 0."""
+        try:
+            difference = self - other
+        except (TypeError, InputError):
+            return NotImplemented
+        return (difference.value == 0) & (difference.mean_error == 0)
+
+    def __ne__(self, other: object) -> Any:
+        return np.logical_not(self == other)
+
+    def __bool__(self) -> NoReturn:
+        self._refuse("A truth value")
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # immutable, and a copy must stay correlated with it
+
+    def __array_function__(
+        self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
+    ) -> Any:
+        return super().__array_function__(function, types, _matched(arguments)[0], options)
+
+    def _shaped(self, values: Floats) -> Any:
+        return values.reshape(self.shape) if self.ndim else float(np.ravel(values)[0])
+
+    def _refuse(self, operation: str) -> NoReturn:
+        raise TypeError(
+            f"{operation} is not defined for an Uncertain, since it would drop the uncertainty. "
+            "Use .value for the plain number, or ausgleich.monte_carlo to propagate by sampling."
+        )
+
+    def _plain(self, operand: Any) -> Any:
+        if isinstance(operand, Dual):
+            return super()._plain(operand)
+        try:
+            return numbers(operand, "it")[()]  # a copy, since slopes may refer to it
+        except InputError:
+            self._refuse(f"Arithmetic with {operand!r:.40}")
+
+    def _branch(self, operation: str) -> None:
+        if operation not in _HARMLESS_STEPS:
+            self._refuse(f"numpy.{operation}")
+
+    def _partial(self, ufunc: np.ufunc, position: int, values: list[Any], result: Any) -> Any:
+        partial = super()._partial(ufunc, position, values, result)
+        if not (np.isfinite(partial).all() and np.isfinite(result).all()):
+            _require_derivative(ufunc, values, np.isfinite(partial) & np.isfinite(result))
+        return partial
+
+    def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
+        inputs, labels = _matched(inputs)
+        with np.errstate(all="ignore"):
+            result = super()._apply(ufunc, inputs)
+        elementwise = isinstance(result, Uncertain) and ufunc is not np.matmul
+        if elementwise and labels is not None and result.shape == labels.shape:
+            result._labels = labels
+        return result
+
+
+@dataclass(frozen=True)
+class _ByPosition:
+    array: Uncertain
+
+    def __getitem__(self, key: Any) -> Uncertain:
+        return rearranged(self.array, lambda array: array[key])
+
+
+def coverage(level: float, dof: Any) -> Any:
+    """Student's two-sided factor; with infinite degrees of freedom, the normal law's."""
+    from scipy.special import ndtri, stdtrit
+
+    tail = (1 - confidence(level)) / 2
+    return -np.where(np.isinf(dof), ndtri(tail), stdtrit(dof, tail))
+
+
+def labelled(vector: Uncertain, labels: pd.Index | None) -> Uncertain:
+    """The vector under these labels. 0 … n−1 are positions, and need none."""
+    if labels is None or labels.equals(pd.RangeIndex(len(labels))):
+        return vector
+    return Uncertain(vector._value, vector._slopes, vector._linear, labels)
+
+
+def _unlabelled(value: Any) -> Any:
+    return type(value)(value._value, value._slopes, value._linear)
+
+
+def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], pd.Index | None]:
+    """The operands in the order of the first labelled Uncertain, without labels; and its labels."""
+    every = (x.labels for x in operands if isinstance(x, Uncertain) and x.labels is not None)
+    labels = next(every, None)
+    if labels is None:
+        return operands, None
+
+    def in_order(operand: Any) -> Any:
+        own, take = _labels_and_taker(operand)
+        if own is None or own.equals(labels):
+            return _unlabelled(operand) if isinstance(operand, Uncertain) else operand
+        if len(odd := labels.symmetric_difference(own)) or not own.is_unique:
+            raise InputError(
+                f"The two vectors differ in the labels {listing(odd)}. Select the same labels "
+                "from both, or pair them by position with .at[:]."
+            )
+        return take(own.get_indexer(labels))
+
+    return tuple(map(in_order, operands)), labels
+
+
+def _labels_and_taker(operand: Any) -> tuple[pd.Index | None, Callable[[Any], Any]]:
+    if isinstance(operand, Uncertain):
+        return operand.labels, operand.at.__getitem__
+    vector = is_labelled(operand) and operand.ndim == 1
+    labels = Frame.of(operand, operand.shape).indexes[0] if vector else None
+    return labels, lambda places: np.asarray(operand)[places]
+
+
+def _require_derivative(ufunc: np.ufunc, values: list[Any], defined: Any) -> None:
+    """Refuse where the arguments are numbers, but the function or its slope is not."""
+    *arguments, defined = np.broadcast_arrays(*values, defined)
+    broken = np.flatnonzero(~defined & ~np.isnan(arguments).any(axis=0))
+    if len(broken):
+        point = ", ".join(f"{argument.flat[broken[0]]:g}" for argument in arguments)
+        element = f" (element {listing(broken)})" if defined.ndim else ""
+        raise InputError(
+            f"{ufunc.__name__} has no derivative at {point}{element}, so Gauss's law does not "
+            "apply. Leave that value out, or propagate with ausgleich.monte_carlo."
+        )
