@@ -16,6 +16,8 @@ D = TypeVar("D", bound="Dual")
 # NumPy functions other than ufuncs; `functions.py` fills this table.
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
+_UNSUPPORTED = ("where", "out", "dtype", "initial")
+
 # Repeated shifting and adding doubles the terms each time. Beyond this many, they are merged.
 _MOST_TERMS_PER_SOURCE = 16
 
@@ -85,7 +87,10 @@ class Dual:
     ) -> Any:
         if function not in FUNCTIONS:
             self._refuse(f"numpy.{function.__name__}")
-        return FUNCTIONS[function](*arguments, **options)
+        if unknown := [name for name in _UNSUPPORTED if options.get(name) is not None]:
+            self._refuse(f"numpy.{function.__name__} with {', '.join(unknown)}")
+        given = {name: value for name, value in options.items() if name not in _UNSUPPORTED}
+        return FUNCTIONS[function](*arguments, **given)
 
     def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
         self._refuse("Conversion to a plain array")

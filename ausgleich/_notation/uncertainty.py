@@ -59,9 +59,14 @@ def write(value: float, error: float, spec: str = "") -> str:
     return f"{text:{found['fill'] or ' '}{found['align'] or '>'}{found['width'] or ''}}"
 
 
+# CODATA writes 6.674 30(15)e-11.
+_DECIMALS_IN_THREES = re.compile(r"\.(?:\d{3} )+\d{1,4}(?=\()")
+
+
 def read(text: str) -> tuple[float, float]:
     """The value and the uncertainty in a text. A plain number is exact; angles become radians."""
     plain = _in_plain_spelling(text)
+    plain = _DECIMALS_IN_THREES.sub(lambda digits: digits[0].replace(" ", ""), plain)
     if pair := _numbers(plain) or _angles(plain):
         value, error = pair
         if error < 0:

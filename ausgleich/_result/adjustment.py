@@ -99,7 +99,9 @@ class Adjustment:
         none_missing = np.zeros(frame.size, dtype=bool)
         weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
         frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
-        observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, sigma is None)
+        # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
+        relative = sigma is None or self._observations.batches[0].absolute
+        observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
         return observed
 
     def cofactors(self, names: Names = None) -> xr.DataArray:

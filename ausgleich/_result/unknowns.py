@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -44,6 +45,9 @@ class AdjustedUnknowns:
         transform = None if self.transform is None else self.transform.high
         name = f"adjustment of {listing(self.catalogue.names)}"
         return Adjusted(self.factor, self.unit_error, name, self.dof, transform)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"errors": self.errors}  # a copy must be the same source of error
 
     def uncertain(self, positions: Indices) -> Uncertain:
         """Some of the user's unknowns, in the shape of the positions."""

@@ -13,8 +13,9 @@ from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, from_jacobians, jacobians
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
-from ausgleich._input.labels import Frame, as_index, is_labelled
+from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
 from ausgleich._input.precision import correlation_matrix, covariance_matrix, elementwise
+from ausgleich._input.units import unit_of
 from ausgleich._notation.uncertainty import read, write
 from ausgleich._uncertain.propagation import joint_covariance
 from ausgleich._uncertain.sources import Correlated, Errors, Independent
@@ -38,6 +39,13 @@ def uncertain(
     The value may also be text such as "9.82(3)", or a list of such. `dof` is the degrees of
     freedom of the mean error, `name` appears in budgets, and `labels` index a vector.
     """
+    if holds_uncertain(value):
+        raise InputError("The value is Uncertain already. To make an array of such, use np.stack.")
+    if unit_of(value) is not None:
+        raise InputError(f"The value has the unit {unit_of(value)}. Pass its plain numbers.")
+    if labels is not None and is_labelled(value):
+        index = as_index(labels, "The labels")
+        value = aligned(value, Frame(index.shape, ("row",), (index,)), "The value")
     if _is_text(value):
         if sigma is not None or covariance is not None:
             raise InputError("Text states its own uncertainty. Leave sigma and covariance out.")
@@ -54,7 +62,7 @@ def uncertain(
         labels = as_index(labels, "The labels")
         if labels.shape != values.shape:
             raise InputError(f"{len(labels)} labels do not fit the shape {values.shape}.")
-        frame = frame if is_labelled(value) else replace(frame, indexes=(labels,))
+        frame = replace(frame, indexes=(labels,))
     frame.refuse(np.isinf(values), "The value is infinite", "Give a number, or NaN.")
     dofs = elementwise(dof, frame, "dof", None) if np.ndim(dof) else numbers(dof, "dof")[()]
     if not np.all(dofs > 0):

@@ -6,15 +6,21 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ausgleich._arrays import Floats, dense, require_memory
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
 from ausgleich._input.level import confidence
-from ausgleich._uncertain.creation import as_uncertain, from_source, sparse_covariance
+from ausgleich._uncertain.creation import (
+    as_uncertain,
+    from_source,
+    holds_uncertain,
+    sparse_covariance,
+)
 from ausgleich._uncertain.sources import Independent
-from ausgleich._uncertain.value import Uncertain
+from ausgleich._uncertain.value import Uncertain, labelled
 
 # So many samples are also computed one by one, to see that a vectorised call means the same.
 _SPOT_CHECKS = 3
@@ -64,17 +70,22 @@ def monte_carlo(
         raise InputError("monte_carlo needs a function, and then the values to call it with.")
     if not isinstance(samples, Integral) or samples < _SPOT_CHECKS:
         raise InputError(f"samples is {samples!r}. Give a whole number, such as 100_000.")
-    drawn = _draw([as_uncertain(value) for value in values], samples, np.random.default_rng(seed))
+    inputs = _in_one_order([as_uncertain(value) for value in values])
+    drawn = _draw(inputs, samples, np.random.default_rng(seed))
 
-    def one(k: int) -> Floats:
-        return numbers(function(*(each[..., k][()] for each in drawn)), "What the function returns")
+    def call(k: int | slice) -> Floats:
+        """The function of one sample, or of several along a last axis."""
+        result = function(*(_argument(d[..., k], x) for d, x in zip(drawn, inputs, strict=True)))
+        if holds_uncertain(result):
+            raise InputError("The function uses an Uncertain of its own. Pass that as a value too.")
+        return numbers(result.T if isinstance(result, pd.DataFrame) else result, "The result")
 
     with np.errstate(all="ignore"):
-        first = np.array([one(k) for k in range(_SPOT_CHECKS)])
+        first = np.array([call(k) for k in range(_SPOT_CHECKS)])
         require_memory(samples, first[0].size, "The results", "Ask for fewer samples.")
-        results = _vectorised(function, drawn, first)
+        results = _vectorised(call, samples, first)
         if results is None:
-            results = np.array([one(k) for k in range(samples)])
+            results = np.array([call(k) for k in range(samples)])
     if undefined := np.count_nonzero(~np.isfinite(results).reshape(samples, -1).all(axis=1)):
         raise InputError(
             f"The function is not finite for {undefined:,} of {samples:,} samples: the inputs' "
@@ -82,6 +93,27 @@ def monte_carlo(
         )
     results.flags.writeable = False
     return Simulation(results)
+
+
+def _in_one_order(values: list[Uncertain]) -> list[Uncertain]:
+    """Vectors with the same labels, all in the order of the first."""
+    orders: dict[frozenset[Any], pd.Index] = {}
+    ordered = []
+    for value in values:
+        if value.labels is not None:
+            labels = orders.setdefault(frozenset(value.labels), value.labels)
+            value = labelled(value[labels], labels)
+        ordered.append(value)
+    return ordered
+
+
+def _argument(drawn: Floats, like: Uncertain) -> Any:
+    """A copy of the samples; those of a labelled vector under its labels."""
+    if like.labels is None:
+        return drawn.copy()[()]
+    if drawn.ndim == 1:
+        return pd.Series(drawn, like.labels, copy=True)
+    return pd.DataFrame(drawn.T, columns=like.labels, copy=True)
 
 
 def _draw(values: list[Uncertain], samples: int, random: np.random.Generator) -> list[Floats]:
@@ -102,12 +134,12 @@ def _draw(values: list[Uncertain], samples: int, random: np.random.Generator) ->
     ]
 
 
-def _vectorised(function: Callable[..., Any], drawn: list[Floats], first: Floats) -> Floats | None:
+def _vectorised(call: Callable[[slice], Floats], samples: int, first: Floats) -> Floats | None:
     """All samples in one call, if the function treats them as it treats them one by one."""
     try:
-        results = np.moveaxis(numbers(function(*(each.copy() for each in drawn)), "it"), -1, 0)
+        results = np.moveaxis(call(slice(None)), -1, 0)
     except Exception:  # whatever a function of scalars may raise on arrays
         return None
-    fits = results.shape == (drawn[0].shape[-1], *first.shape[1:])
+    fits = results.shape == (samples, *first.shape[1:])
     spread = np.ptp(first, axis=0) * _SAME
     return results if fits and np.allclose(results[:_SPOT_CHECKS], first, 1e-14, spread) else None

@@ -1,5 +1,6 @@
 """Sources of error: vectors of inputs with a covariance C, independent of all other sources."""
 
+import os
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -20,6 +21,13 @@ class Errors(Source, ABC):
         self.name, self.dof = name, dof
         # Sources whose variances rest on one estimate of σ₀ share its degrees of freedom.
         self.family: Errors | None = self
+        self._token = os.urandom(16)  # so that a source is still itself after pickling
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Errors) and other._token == self._token
+
+    def __hash__(self) -> int:
+        return hash(self._token)
 
     @property
     @abstractmethod

@@ -59,6 +59,10 @@ class Uncertain(Dual):
         return self._shaped(propagation.degrees_of_freedom(self._slopes, self.shape))
 
     @property
+    def dtype(self) -> np.dtype[np.float64]:
+        return np.dtype(np.float64)
+
+    @property
     def labels(self) -> pd.Index | None:
         """The labels of a vector, if it has any."""
         return self._labels
@@ -157,6 +161,10 @@ class Uncertain(Dual):
     def _plain(self, operand: Any) -> Any:
         if isinstance(operand, Dual):
             return super()._plain(operand)
+        if is_labelled(operand) and operand.ndim > 1:
+            raise TypeError(
+                "An Uncertain has no named axes to align a table with. Pass the table's .values."
+            )
         try:
             return numbers(operand, "it")[()]  # a copy, since slopes may refer to it
         except InputError:
@@ -245,7 +253,7 @@ def _require_derivative(ufunc: np.ufunc, values: list[Any], defined: Any) -> Non
     if len(broken):
         point = ", ".join(f"{argument.flat[broken[0]]:g}" for argument in arguments)
         element = f" (element {listing(broken)})" if defined.ndim else ""
-        raise InputError(
-            f"{ufunc.__name__} has no derivative at {point}{element}, so Gauss's law does not "
-            "apply. Leave that value out, or propagate with ausgleich.monte_carlo."
-        )
+        remedy = "Leave that value out, or propagate with ausgleich.monte_carlo."
+        if not np.isfinite(ufunc(*(argument.flat[broken[0]] for argument in arguments))):
+            remedy = "It has no finite value there either: check the inputs."
+        raise InputError(f"{ufunc.__name__} has no derivative at {point}{element}. {remedy}")

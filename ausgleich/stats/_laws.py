@@ -51,7 +51,12 @@ _TRIANGULAR = Shape(
     fourth_moment=12 / 5,
     distribution=lambda stats, m: stats.triang(0.5, -sqrt(6) * m, 2 * sqrt(6) * m),
 )
-_SHAPES = {"normal": NORMAL, "uniform": _UNIFORM, "triangular": _TRIANGULAR}
+_SHAPES = {
+    "normal": NORMAL,
+    "uniform": _UNIFORM,
+    "rectangular": _UNIFORM,
+    "triangular": _TRIANGULAR,
+}
 
 
 def precision_of(mean_error: float) -> float:

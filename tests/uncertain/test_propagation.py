@@ -153,6 +153,14 @@ def test_an_impossible_precision_is_refused(precision, culprit):
         ag.uncertain([1, 2, 3], **precision)
 
 
+def test_text_may_group_its_decimals_as_codata_does():
+    assert ag.uncertain("6.674 30(15)e-11").value == 6.6743e-11
+
+
+def test_labels_reorder_a_series_rather_than_rename_it():
+    assert ag.uncertain(pd.Series({"B": 2, "A": 1}), 1, labels=["A", "B"])["A"].value == 1
+
+
 def test_a_singular_covariance_is_allowed():
     a, b = ag.uncertain([1, 2], covariance=np.ones((2, 2)))
     assert (a - b).mean_error == 0
@@ -169,6 +177,11 @@ class TestMonteCarlo:
         x = ag.uncertain([1, 2], [3, 4])
         shifted = ag.monte_carlo(lambda x: x[0] + x.mean(), x, samples=20_000)
         assert shifted.mean_error == approx((x[0] + x.mean()).mean_error, rel=0.02)
+
+    def test_labelled_vectors_are_paired_and_indexed_by_label(self):
+        p, q = ag.uncertain([1, 2], 0, labels=[2, 1]), ag.uncertain([20, 10], 0, labels=[1, 2])
+        assert_allclose(ag.monte_carlo(np.multiply, p, q).value, [10, 40])
+        assert ag.monte_carlo(lambda p: p[1], p).value == 2
 
     def test_the_seed_decides_the_samples(self):
         runs = [ag.monte_carlo(np.exp, ag.uncertain(0, 1), seed=seed).value for seed in (1, 1, 2)]

@@ -44,6 +44,8 @@ def test_a_new_observation_adds_its_own_error_but_no_dof():
     new = result.predict(30, weight=1)
     error = np.hypot(AT_30[1], result.sigma0)
     assert_allclose(new.interval(), stats.t.interval(0.95, 9, AT_30[0], error), 1e-9)
+    rescaled = ag.polynomial(T, B, 1, sigma=0.1, scale="aposteriori").predict(30, sigma=0.1)
+    assert_allclose(rescaled.interval(), new.interval())
     assert result.predict(30, sigma=0.01).mean_error == approx(np.hypot(AT_30[1], 0.01))
 
 
@@ -110,5 +112,6 @@ def test_a_result_survives_pickling_without_its_function():
     result = ag.fit(lambda t, a: a * t, T, B)
     copy = pickle.loads(pickle.dumps(result))
     assert copy.report() == result.report()
+    assert (pickle.loads(pickle.dumps(result["a"])) - copy["a"]).mean_error == 0
     with pytest.raises(ag.InputError, match="predict"):
         copy.predict(1)
