@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ausgleich._notation.angles import format_angle, parse_angle
     from ausgleich._result.adjustment import Adjustment
     from ausgleich._solver.adjust import adjust
+    from ausgleich._solver.profile import profile
     from ausgleich._uncertain.creation import covariance, uncertain
     from ausgleich._uncertain.simulation import monte_carlo
     from ausgleich._uncertain.value import Uncertain
@@ -38,6 +39,7 @@ __all__ = [
     "monte_carlo",
     "parse_angle",
     "polynomial",
+    "profile",
     "stats",
     "uncertain",
 ]
@@ -55,6 +57,7 @@ _HOMES = {
     "monte_carlo": "_uncertain.simulation",
     "parse_angle": "_notation.angles",
     "polynomial": "_fitting.polynomial",
+    "profile": "_solver.profile",
     "uncertain": "_uncertain.creation",
 }
 

@@ -37,9 +37,9 @@ def _memory() -> float:
         return _USUAL_MEMORY
 
 
-def require_memory(rows: int, columns: int, what: str, remedy: str) -> None:
+def require_memory(shape: tuple[int, ...], what: str, remedy: str) -> None:
     """Refuse a dense matrix that this machine cannot hold."""
-    memory = _memory()
+    memory, (rows, columns) = _memory(), shape
     needed = 8.0 * rows * columns
     if needed > _MEMORY_SHARE * memory:
         raise InputError(

@@ -75,6 +75,16 @@ class Equations:
         weighted = self.weighted(basis, twofold)
         return np.asarray(weighted.T.dot(weighted))
 
+    def norms(self) -> Floats:
+        """The lengths of the weighted columns."""
+        return np.asarray(np.sqrt(self.total(lambda block: (block.weighted() ** 2).sum(axis=0))))
+
+    def extended(self, rows: Floats) -> "Equations":
+        """With further equations rows·x = 0 of weight 1."""
+        weights = None if self.weights is None else np.append(self.weights, np.ones(len(rows)))
+        observed = np.append(self.observed, np.zeros(len(rows)))
+        return Equations(np.vstack([self.design, rows]), observed, weights)
+
     def gradient(self, x: Twofold | Floats) -> Any:
         """AᵀPv, in the precision that x has."""
         if isinstance(x, Twofold):

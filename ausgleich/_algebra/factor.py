@@ -20,18 +20,11 @@ class Demand:
 
 
 class Factor(Protocol):
-    """The cofactor matrix Q = N⁻¹, as an operator.
-
-    Where N is singular, a minimal set of unknowns is held at zero, and Q belongs to that choice.
-    """
+    """The cofactor matrix Q, as an operator."""
 
     @property
     def norms(self) -> Floats:
         """The lengths of the weighted design's columns, √diag N."""
-
-    @property
-    def held(self) -> Indices:
-        """The unknowns that are held; there are as many as the rank defect."""
 
     @property
     def condition(self) -> float:
@@ -41,9 +34,6 @@ class Factor(Protocol):
     def error(self) -> float:
         """An estimate of the relative error of Q."""
 
-    def null_space(self) -> Floats:
-        """One column for each held unknown: a change of the unknowns that no equation notices."""
-
     def solve(self, right: Twofold | Floats) -> Any:
         """Q·right, for a vector or a matrix, in the precision that it has."""
 
@@ -52,3 +42,14 @@ class Factor(Protocol):
 
     def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
         """diag(left·Q·rightᵀ), by default with right = left."""
+
+
+class Factorisation(Factor, Protocol):
+    """Q = N⁻¹. Where N is singular, a minimal set of unknowns is held at zero."""
+
+    @property
+    def held(self) -> Indices:
+        """The unknowns that are held; there are as many as the rank defect."""
+
+    def null_space(self) -> Floats:
+        """One column for each held unknown: a change of the unknowns that no equation notices."""

@@ -28,7 +28,10 @@ def demand_for(equations: Equations) -> Demand:
 
 
 def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Twofold | Floats:
-    """The x of least [pvv]: in float64 where that is enough, otherwise in double-double."""
+    """The x of least [pvv]: in float64 where that is enough, otherwise in double-double.
+
+    The start must satisfy whatever constraints the factor has.
+    """
     x = start
     if not _is_small(equations) and factor.condition < _MILD_CONDITION:
         for _ in range(2):  # solve, and refine once

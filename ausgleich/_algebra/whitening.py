@@ -36,10 +36,16 @@ class Whitening:
         """Wᵀ·a."""
         return self.matrix.T @ a
 
+    def bilinear(self, left: Sparse, right: Sparse) -> Floats:
+        """diag(left·M⁻¹·rightᵀ)."""
+        return np.asarray(((left @ self.matrix.T) * (right @ self.matrix.T)).sum(axis=1))
+
 
 def whitening(matrix: Sparse, tolerance: float) -> Whitening:
     """Factorise a symmetric M of unit diagonal. A pivot under the tolerance marks dependence."""
     size = matrix.shape[0]
+    if matrix.nnz == size:
+        return Whitening(sparse.eye_array(size, format="csr"), np.empty(0, dtype=np.intp))
     rows, columns, values = [], [], []
     for members, blocks in _groups(matrix):
         roots = _inverse_roots(blocks, tolerance)
@@ -51,7 +57,8 @@ def whitening(matrix: Sparse, tolerance: float) -> Whitening:
         (np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), (size, size)
     )
     dependent = np.flatnonzero(np.diff(root.indptr) == 0)
-    return Whitening(root.toarray() if root.nnz > _FULL * size**2 else root, dependent)
+    full = size > _STACKED and root.nnz > _FULL * size**2
+    return Whitening(root.toarray() if full else root, dependent)
 
 
 def _groups(matrix: Sparse) -> Iterator[tuple[Indices, Floats]]:
@@ -64,7 +71,7 @@ def _groups(matrix: Sparse) -> Iterator[tuple[Indices, Floats]]:
     for size in np.unique(sizes):
         members = order[sizes[order] == size]
         require_memory(
-            len(members), size, "The correlated observations", "Split them into smaller groups."
+            (len(members), size), "The correlated observations", "Split them into smaller groups."
         )
         place[members] = np.arange(len(members))
         chosen = sizes[entries.row] == size

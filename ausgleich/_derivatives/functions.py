@@ -117,7 +117,7 @@ def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
 def _matmul(a: Any, b: Any) -> Any:
     kind, (left, right), _ = _opened([a, b])
     value = left @ right
-    require_memory(value.size, left.shape[-1], "The product's derivatives", "Multiply in parts.")
+    require_memory((value.size, left.shape[-1]), "The product's derivatives", "Multiply in parts.")
     a, b = (a if isinstance(a, Dual) else left), (b if isinstance(b, Dual) else right)
     if right.ndim == 1:
         product = _sum(a * b, -1)
@@ -146,7 +146,7 @@ def _axis_last(dual: Dual, axis: int | None) -> Any:
 def _cumsum(dual: Dual, axis: int | None = None) -> Any:
     terms = _axis_last(dual, axis)
     length = terms.shape[-1]
-    require_memory(terms.size, length, "The running sum's derivatives", "Sum shorter runs.")
+    require_memory((terms.size, length), "The running sum's derivatives", "Sum shorter runs.")
     return np.moveaxis(terms @ np.tri(length).T, -1, -1 if axis is None else axis)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._arrays import Mask, dense
-from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._arrays import Floats, Mask, dense
+from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing, suggestion
+from ausgleich._fitting.both import sigmas_of_x, with_measured_x
 from ausgleich._fitting.curve import (
     Curve,
     column_names,
@@ -24,6 +25,7 @@ from ausgleich._input.arrays import number
 from ausgleich._input.data import Constant, constant, row_axis
 from ausgleich._input.formula import Formula, match_columns, parse_formula
 from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._model.bounds import bounded
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.observations import read_observed
@@ -31,7 +33,7 @@ from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement
-from ausgleich._solver.options import Options, settings_from
+from ausgleich._solver.options import Options, Settings, settings_from
 
 
 def fit(
@@ -43,7 +45,9 @@ def fit(
     sigma: Any = None,
     weight: Any = None,
     covariance: Any = None,
+    sigma_x: Any = None,
     fixed: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Any] | None = None,
     jacobian: Callable[..., Any] | None = None,
     time_unit: str | None = None,
     epoch: Any = None,
@@ -53,8 +57,9 @@ def fit(
 
     For a formula, x is a table of named columns, and "y = …" takes y from it too. `start` maps
     names to values, or lists them in order; a model that is linear in its unknowns needs none.
-    `fixed` holds unknowns at given values. `jacobian` takes the function's arguments and returns
-    a column of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
+    `fixed` holds unknowns at given values, and `bounds` keeps them within (lower, upper).
+    `sigma_x` gives x errors too. `jacobian` takes the function's arguments and returns a column
+    of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
     """
     start, fixed = named_values(start, "start"), named_values(fixed or {}, "fixed")
     if not isinstance(fixed, Mapping):
@@ -71,12 +76,7 @@ def fit(
     batch = observed.weighted("y", predictors.gaps, **precision)
 
     starts = {**starts_by_name(curve, start, fixed), **fixed}
-    unknowns = Catalogue(
-        tuple(
-            Variable(name, np.array([number(starts.get(name, 0), f"The start of {name}")]), None, k)
-            for k, name in enumerate(curve.unknowns)
-        )
-    )
+    unknowns = _unknowns(curve, starts, bounds or {})
     relation = _relation(curve, predictors, frame)
     free = [k for k, a in relation.function.variables.items() if a.name not in fixed]
     lacking = [name for name in curve.unknowns if name not in starts]
@@ -95,7 +95,36 @@ def fit(
         notes=curve.notes + predictors.notes,
         predictor=CurvePredictor(curve, Reading(predictors.axes, frame.unit)),
     )
-    return adjust_statement(statement, settings_from(options))
+    settings = settings_from(options)
+    if isinstance(sigma_x, str) and is_table(x):
+        sigma_x = columns(x, {"sigma_x": sigma_x})["sigma_x"]
+    sigmas = {} if sigma_x is None else sigmas_of_x(sigma_x, list(variables), predictors, batch)
+    if not sigmas:
+        return adjust_statement(statement, settings)
+    if jacobian is not None:
+        raise InputError("sigma_x needs the derivatives by x too. Leave jacobian= out.")
+    both = with_measured_x(statement, curve.call, list(variables), predictors, sigmas)
+    return adjust_statement(both, settings, _first_guess(statement))
+
+
+def _first_guess(plain: Statement) -> Floats | None:
+    """The fit with an exact x, if it succeeds: a cheap start, and close."""
+    try:
+        return adjust_statement(plain, Settings()).estimates.values
+    except (ConvergenceError, RankDefectError):
+        return None
+
+
+def _unknowns(curve: Curve, starts: Mapping[str, Any], bounds: Mapping[str, Any]) -> Catalogue:
+    if not isinstance(bounds, Mapping):
+        raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
+    starts_by_name(curve, None, bounds)
+    variables = []
+    for position, name in enumerate(curve.unknowns):
+        start = np.array([number(starts.get(name, 0.0), f"The start of {name}")])
+        start, limits = bounded(name, start, bounds.get(name), given=name in starts)
+        variables.append(Variable(name, start, None, position, limits=limits))
+    return Catalogue(tuple(variables))
 
 
 def named_values(values: Any, what: str) -> Any:

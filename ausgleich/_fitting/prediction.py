@@ -65,10 +65,8 @@ class CurvePredictor:
             frame = Frame.of(None, shape or (1,), self.read.unit)
             return Function("the fitted function", self.curve.call, arguments, frame)
 
-        output = function(()).first_call(point)[1]
-        shape = np.shape(np.stack(output, axis=-1) if isinstance(output, tuple) else output)
-        used = np.isfinite(function(shape).flat(output))
+        shape = function(()).output_shape(point)
+        stated, output = function(shape).first_call(point)
+        used = np.isfinite(stated.flat(output))
         columns = Columns(np.arange(len(point)), len(point))
-        return shape, FunctionRelation(function(shape)).evaluator(point, columns, used).tangent(
-            point
-        )
+        return shape, FunctionRelation(stated).evaluator(point, columns, used).tangent(point)

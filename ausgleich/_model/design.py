@@ -15,6 +15,10 @@ _SAME_SUM = 1e-13
 _SAMPLE_ROWS = 1000
 
 
+class ChangedDesignError(InputError):
+    """The caller has written to a design that a result still needs."""
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """v = Ax − l. A large A is the caller's own array; a fingerprint shows if it has changed."""
@@ -39,7 +43,7 @@ class Design:
             return
         now, tolerance = fingerprint(self.matrix), _SAME_SUM * self.matrix.shape[1]
         if not np.allclose(now, self.fingerprint, _SAME_SUM, tolerance, equal_nan=True):
-            raise InputError(
+            raise ChangedDesignError(
                 "The design matrix has changed since the adjustment, and a large one is not "
                 "copied. Adjust again, or pass design.copy()."
             )

@@ -90,8 +90,7 @@ def by_differences(
         groups = function.frame.rows if argument.indexed else 1
         columns = argument.columns.reshape(groups, -1)
         require_memory(
-            len(values),
-            columns.shape[1],
+            (len(values), columns.shape[1]),
             f"The derivatives of {function.title} by {argument.name}",
             f"Pass {argument.name}[…] with an element for each row.",
         )

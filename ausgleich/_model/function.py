@@ -71,6 +71,13 @@ class Function:
                 raise
             return replace(self, integers=True).first_call(x)
 
+    def output_shape(self, x: Floats) -> tuple[int, ...]:
+        """The shape of frame that the function fills; the pieces of a tuple are its last axis."""
+        output = self.first_call(x)[1]
+        if isinstance(output, tuple):
+            return (*np.broadcast_shapes(*map(np.shape, output)), len(output))
+        return tuple(np.shape(output))
+
     def values(self, x: Floats, instead: Mapping[int, Any] | None = None) -> Floats:
         """The values, flat; NaN where a trial has left the function's domain."""
         try:

@@ -1,6 +1,8 @@
 """The general way to state an adjustment."""
 
+from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,13 @@ from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import number, numbers
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
+from ausgleich._model.bounds import bounded
+from ausgleich._model.conditions import Draft
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.observations import read_observed
-from ausgleich._model.statement import Batch, Statement
-from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of
+from ausgleich._model.statement import Batch, Statement, measured_start
+from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
 
 
 class Model:
@@ -25,32 +29,78 @@ class Model:
         self._variables: dict[str, Variable] = {}
         self._batches: dict[str, Batch] = {}
         self._fixed: dict[int, float] = {}
-        self._size = 0
+        self._conditions: dict[str, Draft] = {}
+        self._counts = Counter[bool]()  # of the unknown and of the measured elements
 
     def __repr__(self) -> str:
-        unknowns = listing(self._variables.values()) or "none"
-        return f"<Model: unknowns {unknowns}; batches {listing(self._batches) or 'none'}>"
+        variables = listing(self._variables.values()) or "none"
+        equations = listing([*self._batches, *self._conditions]) or "none"
+        return f"<Model: variables {variables}; batches {equations}>"
 
-    def unknown(self, name: str, start: Any = 0.0, *, labels: Any = None) -> Variable:
+    def unknown(
+        self, name: str, start: Any = None, *, labels: Any = None, bounds: Any = None
+    ) -> Variable:
         """Declare a scalar, or a vector if there are `labels` or `start` is an array.
 
         A vector `h` is indexed by label, `h["A"]` or `h[["A", "B"]]`, and by position through
         `h.at`. Its labels are 0 … n−1 unless given here or by a pandas or xarray start.
+        `bounds` are (lower, upper), with None for no limit. The default start is 0.
         """
-        _require_new(name, self._variables, "unknown")
+        _require_new(name, self._variables, "variable")
         what = f"The start of {name}"
         if labels is None and is_labelled(start) and start.ndim == 1:
             labels = Frame.of(start, start.shape).indexes[0]
         index = None if labels is None else as_index(labels, f"The labels of {name}")
         if index is not None:
             start = aligned(start, Frame((len(index),), ("row",), (index,)), what)
-        values = numbers(start, what)
+        values = numbers(0.0 if start is None else start, what)
         if index is None and values.ndim:
             index = pd.RangeIndex(len(values))
         values = _spread(values, 1 if index is None else len(index), what)
-        variable = self._variables[name] = Variable(name, values, index, self._size)
-        self._size += len(values)
-        return variable
+        values, limits = bounded(name, values, bounds, given=start is not None)
+        return self._declare(Variable(name, values, index, self._counts[False], limits=limits))
+
+    def measured(
+        self,
+        name: str,
+        values: Any,
+        *,
+        sigma: Any = None,
+        weight: Any = None,
+        covariance: Any = None,
+        labels: Any = None,
+    ) -> Variable:
+        """Declare observations that enter through conditions, and are indexed like an unknown.
+
+        They are a scalar, a vector, or rows of several columns, and form a batch of their name.
+        """
+        _require_new(name, self._variables, "variable")
+        _require_new(name, self._batches, "batch")
+        read = read_observed(values, f"The values of {name!r}", labels=labels, units=self._units())
+        batch = read.weighted(
+            name, (), f" of {name!r}", sigma=sigma, weight=weight, covariance=covariance
+        )
+        scalar = read.frame.size == 1 and labels is None and not np.iterable(values)
+        index = None if scalar else as_index(read.frame.index(0), f"The labels of {name}")
+        self._batches[name] = Batch(batch)
+        start, offset, columns = measured_start(batch), self._counts[True], read.frame.shape[1:]
+        return self._declare(Variable(name, start, index, offset, measured=True, columns=columns))
+
+    def condition(self, name: str, function: Callable[..., Any], *arguments: Any) -> None:
+        """Add a batch of conditions: function(*arguments) = 0, with arguments as for `observe`.
+
+        Over measured values alone they are condition equations; with unknowns too, the
+        Gauss-Helmert model; over unknowns alone, exact constraints.
+        """
+        _require_new(name, self._conditions, "condition")
+        variables = {
+            k: variable_of(a) for k, a in enumerate(arguments) if variable_of(a) is not None
+        }
+        if not variables:
+            raise InputError(f"{name!r} has no unknown or measured argument. Pass at least one.")
+        stated = self._function(name, function, arguments, self._frame_of(arguments), None)
+        measured = frozenset(k for k, v in variables.items() if v is not None and v.measured)
+        self._conditions[name] = Draft(name, function, stated.arguments, measured)
 
     def observe(
         self,
@@ -74,6 +124,12 @@ class Model:
         """
         _require_new(name, self._batches, "batch")
         owner = f" of {name!r}"
+        for variable in map(variable_of, arguments):
+            if variable is not None and variable.measured:
+                raise InputError(
+                    f"{variable.name} is measured, so {name!r} is no observation equation. Declare "
+                    "its observations with model.measured too, and state it with model.condition."
+                )
         read = read_observed(observed, f"observed{owner}", labels=labels, units=self._units())
         stated = self._function(name, function, arguments, read.key, jacobian)
         lacking = [
@@ -91,6 +147,10 @@ class Model:
     def fix(self, unknown: Variable | Selection, value: Any = None) -> None:
         """Hold an unknown, or some of its elements, at a value; by default at the start."""
         variable = self._own(unknown, "fix")
+        if variable.measured:
+            raise InputError(
+                f"{variable.name} is measured, not unknown. Pass exact values as data."
+            )
         columns = columns_of(unknown).ravel()
         what = f"The fixed value of {variable.name}"
         if value is None:
@@ -99,7 +159,29 @@ class Model:
             labels = variable.labels[columns - variable.offset]
             value = aligned(value, Frame(labels.shape, ("row",), (labels,)), what)
         values = _spread(numbers(value, what), len(columns), what)
+        limits = None if variable.limits is None else variable.limits[:, columns - variable.offset]
+        bounded(variable.name, values, limits, given=True)
         self._fixed.update(zip(columns.tolist(), values.tolist(), strict=True))
+
+    def _declare(self, variable: Variable) -> Variable:
+        self._variables[variable.name] = variable
+        self._counts[variable.measured] += len(variable.start)
+        return variable
+
+    def _frame_of(self, arguments: tuple[Any, ...]) -> Frame:
+        """The rows of a condition, as far as its arguments show them."""
+        unit = next(iter(self._units()), None)
+        for argument in arguments:
+            if isinstance(argument, Selection) and argument.indexed:
+                return Frame(argument.positions.shape[:1], ("row",), (argument.rows,), unit)
+        for argument in arguments:
+            if (
+                isinstance(argument, Variable)
+                and argument.measured
+                and argument.name in self._batches
+            ):
+                return self._batches[argument.name].observations.frame
+        return Frame((), (), (), unit)
 
     def _units(self) -> list[Any]:
         """The units of earlier batches; later ones of the same kind are converted to them."""
@@ -107,8 +189,8 @@ class Model:
         return [unit for unit in units if unit is not None]
 
     def _own(self, reference: Any, user: str) -> Variable:
-        variable = reference.variable if isinstance(reference, Selection) else reference
-        if not isinstance(variable, Variable):
+        variable = variable_of(reference)
+        if variable is None:
             raise InputError(
                 f"{user} needs an unknown, not {reference!r:.60}. Pass what model.unknown returned."
             )
@@ -138,21 +220,21 @@ class Model:
         return Function(title, function, tuple(stated), frame, jacobian)
 
     def _argument(self, argument: Any, frame: Frame, what: str) -> Argument | Constant:
-        references = Variable | Selection
-        if not isinstance(argument, references):
+        if variable_of(argument) is None:
             if (
                 isinstance(argument, list | tuple)
                 and argument
-                and isinstance(argument[0], references)
+                and variable_of(argument[0]) is not None
             ):
                 raise InputError(f"{what} is a list of unknowns. Select them as h[[…]] instead.")
             return constant(argument, frame, what)
         name, columns = self._own(argument, what).name, columns_of(argument)
-        indexed = isinstance(argument, Selection) and columns.ndim > 0
+        indexed = isinstance(argument, Selection) and argument.indexed
         if isinstance(argument, Selection) and argument.rows is not None:
-            matched = aligned(pd.Series(columns, argument.rows), frame, what).to_numpy()
+            places = pd.Series(np.arange(len(columns)), argument.rows)
+            matched = aligned(places, frame, what).to_numpy()
             frame.refuse(np.isnan(matched), f"{what} selects nothing", "Give it those labels.")
-            columns = matched.astype(np.intp)
+            columns = columns[matched.astype(np.intp)]
         if indexed and len(columns) != frame.rows:
             raise InputError(
                 f"{what} selects {len(columns)} elements of {name} for {frame.rows} rows. "
@@ -163,14 +245,27 @@ class Model:
 
 def statement_of(model: Model) -> Statement:
     """The model as it stands now."""
-    if not model._batches:
-        raise InputError("The model has no equations. Add some with model.observe.")
-    return Statement(
+    observed = any(batch.relation is not None for batch in model._batches.values())
+    if not observed and not (model._batches and model._conditions):
+        raise InputError(
+            "The model has nothing to adjust. Add observations with model.observe, or with "
+            "model.measured and model.condition."
+        )
+    statement = Statement(
         title=f"Adjustment of {listing(model._batches)}",
-        unknowns=Catalogue(tuple(model._variables.values())),
+        unknowns=Catalogue(tuple(v for v in model._variables.values() if not v.measured)),
         batches=tuple(model._batches.values()),
         fixed=dict(model._fixed),
     )
+    if not model._conditions:
+        return statement
+    start = np.concatenate([statement.unknowns.start, statement.measured_start])
+    start[list(model._fixed)] = list(model._fixed.values())
+    conditions = [
+        each.placed(len(statement.unknowns), start) for each in model._conditions.values()
+    ]
+    title = f"{statement.title}, under {listing(model._conditions)}"
+    return replace(statement, title=title, conditions=tuple(conditions))
 
 
 def _require_new(name: str, taken: dict[str, Any], kind: str) -> None:

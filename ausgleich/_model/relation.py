@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ausgleich._algebra.factor import ROUNDED_COLUMNS
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, require_memory
@@ -18,6 +19,7 @@ class Columns:
 
     place: Indices
     count: int
+    sparse: bool = False
 
 
 class Tangent(NamedTuple):
@@ -59,7 +61,9 @@ class Entries(NamedTuple):
 
 def assemble(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
     """The Jacobian. Entries for one place add up."""
-    require_memory(rows, columns.count, "The design matrix", "Adjust fewer unknowns at once.")
+    if columns.sparse:
+        return _assemble_sparse(entries, rows, columns)
+    require_memory((rows, columns.count), "The design matrix", "Adjust fewer unknowns at once.")
     # Stored by columns, and with a spare one for what is not adjusted.
     transposed = np.zeros((columns.count + 1, rows))
     for row, variable, values in entries:
@@ -71,3 +75,15 @@ def assemble(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
         else:
             transposed[column, row] += values
     return transposed[:-1].T
+
+
+def _assemble_sparse(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
+    """Zeros are kept, so that the pattern stays the same from one iteration to the next."""
+    shape = (rows, columns.count)
+    terms = [np.broadcast_arrays(e.rows, columns.place[e.variables], e.values) for e in entries]
+    if not terms:
+        return sparse.csr_array(shape)
+    row, column, values = (np.concatenate(part, axis=None) for part in zip(*terms, strict=True))
+    if not (kept := column >= 0).all():
+        row, column, values = row[kept], column[kept], values[kept]
+    return sparse.csr_array((values, (row, column)), shape)

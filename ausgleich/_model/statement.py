@@ -2,10 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ausgleich._algebra.twofold import Twofold
-from ausgleich._model.observations import Observations
+from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._input.precision import Precision
+from ausgleich._model.function import Function
+from ausgleich._model.observations import Observations, joint_precision
 from ausgleich._model.relation import Relation
 from ausgleich._model.variables import Catalogue
 from ausgleich._uncertain.value import Uncertain
@@ -16,22 +22,62 @@ Predictor = Callable[[Any, Uncertain, Twofold], Uncertain]
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Observation equations: relation(x) = observed + v."""
+    """Observation equations, relation(x) = observed + v; with no relation, measured values."""
 
     observations: Observations
-    relation: Relation
+    relation: Relation | None = None
     period: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
+class Condition:
+    """function = 0, in the rows that are used."""
+
+    name: str
+    function: Function
+    used: Mask
+
+
+@dataclass(frozen=True, eq=False)
 class Statement:
-    """What to adjust."""
+    """What to adjust. Its variables are the unknowns, and then the measured values."""
 
     title: str
     unknowns: Catalogue
     batches: tuple[Batch, ...]
     fixed: dict[int, float] = field(default_factory=dict)  # values by column
+    conditions: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
     # Where the equations are stated in better-conditioned unknowns y: the user's are transform·y.
     transform: Twofold | None = None
     predictor: Predictor | None = None
+    # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
+    datum: Mask | None = None
+    origin: Floats | None = None
+
+    @cached_property
+    def observations(self) -> tuple[Observations, ...]:
+        return tuple(batch.observations for batch in self.batches)
+
+    @cached_property
+    def precision(self) -> Precision:
+        return joint_precision(self.observations)
+
+    @cached_property
+    def measured_places(self) -> Indices:
+        """Where each measured value lies among the observations."""
+        measured = [batch.relation is None for batch in self.batches]
+        if not any(measured):
+            return np.empty(0, dtype=np.intp)
+        return np.flatnonzero(np.repeat(measured, [each.frame.size for each in self.observations]))
+
+    @property
+    def measured_start(self) -> Floats:
+        starts = [measured_start(b.observations) for b in self.batches if b.relation is None]
+        return np.concatenate([np.empty(0), *starts])
+
+
+def measured_start(measured: Observations) -> Floats:
+    """The values, with the median of the others in place of a missing one."""
+    absent = np.isnan(measured.values)
+    return np.where(absent, 0 if absent.all() else np.nanmedian(measured.values), measured.values)

@@ -1,8 +1,9 @@
 """Unknowns: how they are declared, named and selected."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,6 +24,9 @@ class Variable:
     offset: int
     # How an element's name follows from its label, where that is not name[label].
     pattern: str | None = None
+    limits: Floats | None = None  # the lower and the upper bounds
+    measured: bool = False
+    columns: tuple[int, ...] = ()  # the shape of a row, where measured values come in several
 
     def __repr__(self) -> str:
         return self.name if self.labels is None else f"{self.name}[{len(self.labels)} elements]"
@@ -32,7 +36,7 @@ class Variable:
 
     def __getitem__(self, key: Any) -> "Selection":
         """Select by label."""
-        return Selection(self, by_label(self._vector(), key, self.name), _rows_of(key))
+        return self.at.rows(by_label(self._vector(), key, self.name), _rows_of(key))
 
     def __iter__(self) -> Any:
         return (self.at[position] for position in range(len(self)))
@@ -57,6 +61,7 @@ class Selection:
 
     variable: Variable
     positions: Indices
+    indexed: bool = False  # an element for each row of a batch, rather than one for all
     rows: pd.Index | None = None  # the rows' own labels, if a labelled key made the selection
 
     def _refuse(self, other: Any) -> NoReturn:
@@ -78,13 +83,26 @@ class _ByPosition:
 
     def __getitem__(self, key: Any) -> Selection:
         name, count = self.variable.name, len(self.variable)
+        first, *rest = key if isinstance(key, tuple) and key else (key,)
         try:
-            return Selection(self.variable, np.asarray(np.arange(count)[key]), _rows_of(key))
+            chosen = self.rows(np.asarray(np.arange(count)[first]), _rows_of(first))
+            return replace(chosen, positions=np.asarray(chosen.positions[(..., *rest)]))
         except IndexError as error:
             raise InputError(
                 f"{name}.at[…] takes whole positions from 0 to {count - 1}: {error}. "
                 f"To select by label, write {name}[…]."
             ) from None
+
+    def rows(self, positions: Indices, labels: pd.Index | None) -> Selection:
+        shape = self.variable.columns
+        elements = np.add.outer(positions * prod(shape), np.arange(prod(shape)).reshape(shape))
+        return Selection(self.variable, np.asarray(elements), positions.ndim > 0, labels)
+
+
+def variable_of(argument: Any) -> Variable | None:
+    """The variable that an argument refers to, unless it is constant data."""
+    variable = argument.variable if isinstance(argument, Selection) else argument
+    return variable if isinstance(variable, Variable) else None
 
 
 def columns_of(reference: Variable | Selection) -> Indices:
@@ -93,7 +111,7 @@ def columns_of(reference: Variable | Selection) -> Indices:
         return np.asarray(reference.variable.offset + reference.positions)
     if reference.labels is None:
         return np.asarray(reference.offset)
-    return reference.offset + np.arange(len(reference.labels))
+    return reference.offset + np.arange(len(reference.start)).reshape(-1, *reference.columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +126,16 @@ class Catalogue:
     @property
     def start(self) -> Floats:
         return np.concatenate([np.empty(0), *(variable.start for variable in self.variables)])
+
+    @property
+    def limits(self) -> Floats | None:
+        """The lower and the upper bounds, if any unknown has some."""
+        if all(variable.limits is None for variable in self.variables):
+            return None
+        none = np.array([[-np.inf], [np.inf]])
+        return np.hstack(
+            [none.repeat(len(v.start), 1) if v.limits is None else v.limits for v in self.variables]
+        )
 
     @cached_property
     def names(self) -> pd.Index:
@@ -136,6 +164,14 @@ class Catalogue:
         number = int(np.searchsorted(ends, place, side="right"))
         variable = self.variables[number]
         return Selection(variable, np.asarray(place - ends[number] + len(variable.start)))
+
+    def position(self, name: str) -> int:
+        """The place of a single unknown."""
+        positions = self.positions(name)
+        if len(positions) != 1:
+            element = self.names[positions[0]]
+            raise InputError(f"{name!r} has several elements. Name one, such as {element!r}.")
+        return int(positions[0])
 
     def positions(self, names: str | Iterable[str] | None) -> Indices:
         """The places in `names` of unknowns given by name; None stands for all."""

@@ -1,20 +1,30 @@
 """The one weighting: from the precision of observations to equations of weight 1."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.twofold import rounded
 from ausgleich._algebra.whitening import Whitening, whitening
-from ausgleich._arrays import EPS, Floats, Matrix
+from ausgleich._arrays import EPS, Floats, Matrix, Sparse
 from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 
 # A pivot of a correlation matrix under this is rounding error: the observation repeats others.
 _SINGULAR = 1e3 * EPS
+
+
+class Leverage(NamedTuple):
+    """Diagonals over the observations, in terms of the weight matrix P and the cofactors Q."""
+
+    weights: Floats  # of P
+    absorbed: Floats  # of PAQAᵀP, the part of that which the unknowns take up
+    redundancy: Floats
+    cofactors: Floats  # of the adjusted observations
 
 
 class Weighting:
@@ -26,8 +36,10 @@ class Weighting:
     def __init__(self, precision: Precision, batches: Sequence[Observations]) -> None:
         self.weights = precision.weights
         self.used = self.weights > 0
-        self._root = np.sqrt(self.weights)
-        self._complete = bool(self.used.all())
+        self.count = int(np.count_nonzero(self.used))
+        # An exact value has no finite weight; only conditions can take it, by its variance of 0.
+        self._root = np.sqrt(np.where(self.weights < np.inf, self.weights, 0.0))
+        self._correlation = precision.correlation
         self._decorrelation: Whitening | None = None
         if precision.correlation is not None:
             keep = sparse.diags_array(self.used.astype(float))
@@ -41,12 +53,37 @@ class Weighting:
         scaled = self._scaled(a)
         return scaled if self._decorrelation is None else self._decorrelation.apply(scaled)
 
-    def weigh(self, a: Matrix) -> Any:
+    def influence(self, a: Matrix) -> Any:
         """P·a, with the full weight matrix."""
         whitened = self.whiten(a)
         if self._decorrelation is not None:
             whitened = self._decorrelation.transposed(whitened)
         return self._scaled(whitened)
+
+    weighted_residuals = influence
+
+    def length(self, values: Floats) -> float:
+        whitened = self.whiten(values)
+        return float(np.sqrt(whitened.dot(whitened)))
+
+    def covariance(self) -> Sparse:
+        """Zero for the observations that are not in use."""
+        sigmas = sparse.diags_array(1 / np.sqrt(np.where(self.used, self.weights, np.inf)))
+        inner = sigmas if self._correlation is None else self._correlation @ sigmas
+        return sparse.csr_array(sigmas @ inner)
+
+    def leverage(self, design: Matrix, factor: Factor) -> Leverage:
+        cofactors = factor.bilinear(design)
+        if self._decorrelation is None:
+            share = np.where(self.used, self.weights * cofactors, 0.0)
+            return Leverage(self.weights, self.weights * share, 1 - share, cofactors)
+        root, weighted = sparse.diags_array(self._root, format="csr"), self.influence(design)
+        return Leverage(
+            weights=self._decorrelation.bilinear(root, root),
+            absorbed=factor.bilinear(weighted),
+            redundancy=1 - factor.bilinear(design, weighted),
+            cofactors=cofactors,
+        )
 
     def equations(self, design: Matrix, observed: Floats) -> Equations:
         """Uncorrelated equations with the same solution. The design is copied only if need be."""
@@ -57,7 +94,7 @@ class Weighting:
 
     def _scaled(self, a: Matrix) -> Any:
         scaled = a * (self._root if a.ndim == 1 else self._root[:, None])
-        if not self._complete:
+        if self.count < len(self.used):
             scaled[~self.used] = 0.0
         return scaled
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from ausgleich._report import quality
 from ausgleich._report.digits import beside_error, in_full, quoted, rounded
 from ausgleich._report.document import Column, Document, Section, Table, counted
 from ausgleich._report.observations import largest_residuals, missing_observations
@@ -24,7 +25,9 @@ _DERIVATIVES = {
 }
 
 
-def describe(dataset: xr.Dataset, correlations: Sequence[tuple[str, str, float]]) -> Document:
+def describe(
+    dataset: xr.Dataset, correlations: Sequence[tuple[str, str, float]], tests: quality.Tests | None
+) -> Document:
     """The report of a result's Dataset and its strong correlations, strongest first."""
     return Document(
         warnings=dataset["warnings"].values.tolist(),
@@ -33,6 +36,10 @@ def describe(dataset: xr.Dataset, correlations: Sequence[tuple[str, str, float]]
         sections=[
             unknowns(dataset),
             precision(dataset),
+            quality.variance_components(dataset),
+            quality.tests(dataset, tests),
+            quality.removed(dataset),
+            quality.robust_factors(dataset),
             missing_observations(dataset),
             strong_correlations(correlations),
             largest_residuals(dataset),

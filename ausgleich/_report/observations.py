@@ -30,26 +30,37 @@ def largest_residuals(dataset: xr.Dataset) -> Section:
     heading = "Largest residuals"
     if "residuals" not in dataset or not int(dataset["dof"]):
         return Section(heading, [])
-    weighted = dataset["residuals"].values * np.sqrt(dataset["observation_weights"].values)
+    p = dataset["observation_weights"].values
+    weighted = dataset["residuals"].values * np.sqrt(np.where(np.isinf(p), 0, p))
     worst = _largest(np.abs(weighted))
     if not worst.size:
         return Section(heading, [])
+    table, legend = observation_table(dataset, worst), "The residual is v = adjusted − observed"
+    if np.any(p[worst] != 1):
+        table = Table([*table.columns, Column("weighted", list(map(rounded, weighted[worst])))])
+        legend += "; the order is by the weighted residual v·√p"
+    if "redundancy" in dataset:
+        legend += ". r is the redundancy number, and test the standardized residual"
+    return Section(heading, [table, f"{legend}."])
 
-    observed, adjusted, v, p = (
-        dataset[name].values[worst]
-        for name in ("observed", "adjusted", "residuals", "observation_weights")
+
+def observation_table(dataset: xr.Dataset, places: NDArray[np.intp]) -> Table:
+    """Some observations with their residuals, and how well they are checked."""
+    observed, adjusted, v = (
+        dataset[n].values[places] for n in ("observed", "adjusted", "residuals")
     )
     columns = [
-        Column(_kind_of_label(dataset) or "observation", _names(dataset, worst), numeric=False),
+        Column(_kind_of_label(dataset) or "observation", _names(dataset, places), numeric=False),
         Column("observed", list(map(in_full, observed))),
         Column("adjusted", list(map(beside_error, adjusted, np.abs(v)))),
         Column("residual", list(map(rounded, v))),
     ]
-    legend = "The residual is v = adjusted − observed"
-    if np.any(p != 1):
-        columns.append(Column("weighted", list(map(rounded, weighted[worst]))))
-        legend += "; the order is by the weighted residual v·√p"
-    return Section(heading, [Table(columns), f"{legend}."])
+    extra = {"redundancy": "r", "standardized_residuals": "test", "robust_factors": "factor"}
+    for name, heading in extra.items():
+        if name in dataset:
+            values = dataset[name].values[places]
+            columns.append(Column(heading, ["" if np.isnan(x) else f"{x:z.2f}" for x in values]))
+    return Table(columns)
 
 
 def _largest(sizes: NDArray[np.float64]) -> NDArray[np.intp]:

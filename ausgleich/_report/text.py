@@ -8,6 +8,7 @@ import xarray as xr
 
 from ausgleich._report.adjustment import describe
 from ausgleich._report.document import Column, Document, Section, Table
+from ausgleich._report.quality import Tests
 
 # Sentences fit a classic terminal and a printed page. Tables are never broken.
 _WIDTH = 80
@@ -17,9 +18,11 @@ _GUTTER = "   "
 _WHOLE_PART = re.compile(r"-?\d+|.*")
 
 
-def text_report(dataset: xr.Dataset, correlations: Sequence[tuple[str, str, float]]) -> str:
+def text_report(
+    dataset: xr.Dataset, correlations: Sequence[tuple[str, str, float]], tests: Tests | None = None
+) -> str:
     """The report of a result's Dataset and its strong correlations, strongest first."""
-    return as_text(describe(dataset, correlations))
+    return as_text(describe(dataset, correlations, tests))
 
 
 def as_text(document: Document) -> str:

@@ -1,9 +1,7 @@
 """The one result type."""
 
-import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -13,22 +11,33 @@ from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError
 from ausgleich._input.labels import Frame
 from ausgleich._input.precision import stated_precision
+from ausgleich._model.design import ChangedDesignError, Design
 from ausgleich._model.relation import Derivatives
-from ausgleich._model.statement import Predictor
-from ausgleich._model.variables import Catalogue, Variable, columns_of
+from ausgleich._model.statement import Statement
+from ausgleich._model.variables import Variable, columns_of
+from ausgleich._report.quality import Tests
 from ausgleich._report.text import text_report
+from ausgleich._result.labelling import frozen, over_unknowns
 from ausgleich._result.observations import AdjustedObservations, flat_labels
+from ausgleich._result.quality import suspects
 from ausgleich._result.unknowns import AdjustedUnknowns
-from ausgleich._uncertain.value import Uncertain, labelled
+from ausgleich._uncertain.value import Uncertain, coverage, labelled
+from ausgleich.stats._chi_square import ChiSquareTest
 
 Names = str | Iterable[str] | None
 
-# Building an index takes as long as a small fit, so those of small models are kept for the next.
-_MOST_REMEMBERED = 50
-
 _PLAIN = ("sigma0", "pvv", "dof", "defect", "missing", "iterations", "scale", "derivatives")
 _BY_UNKNOWN = ("estimates", "weights", "mean_errors", "fixed")
-_BY_OBSERVATION = ("observed", "adjusted", "residuals")
+_VALUES = ("observed", "adjusted", "residuals")
+_QUALITY = (
+    "adjusted_mean_errors",
+    "redundancy",
+    "standardized_residuals",
+    "detectable_bias",
+    "bias_effect",
+)
+# The level at which the report tests.
+_USUAL_LEVEL = 0.95
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,12 +61,15 @@ class Adjustment:
     """Whether the derivatives are "exact", by "differences", or "given" as jacobian=."""
     warnings: tuple[str, ...]
     """What to know before using the numbers."""
+    at_bound: tuple[str, ...]
+    """The unknowns that ended on a bound."""
 
     _title: str
     _notes: tuple[str, ...]
     _unknowns: AdjustedUnknowns
     _observations: AdjustedObservations
-    _predictor: Predictor | None
+    _components: xr.Dataset | None
+    _statement: Statement | None
 
     __iter__ = None  # indexing is by name
 
@@ -87,20 +99,20 @@ class Adjustment:
 
         With the `sigma` or the `weight` of a new observation, its own error is included.
         """
-        if self._predictor is None:
+        if self._statement is None or self._statement.predictor is None:
             raise InputError(
                 "predict needs the curve of a fit, polynomial or linear, and this result has none "
                 "(a saved or pickled one loses its function). Compute with result[name] instead."
             )
-        curve = self._predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
+        curve = self._statement.predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
         if sigma is None and weight is None:
             return curve
-        frame = Frame.of(x, curve.shape or (1,), self._observations.batches[0].frame.unit)
+        frame = Frame.of(x, curve.shape or (1,), self._observations.batches[-1].frame.unit)
         none_missing = np.zeros(frame.size, dtype=bool)
         weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
         frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
         # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
-        relative = sigma is None or self._observations.batches[0].absolute
+        relative = sigma is None or self._observations.batches[-1].absolute
         observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
         return observed
 
@@ -118,10 +130,7 @@ class Adjustment:
 
     def multipliers(self, name: str) -> xr.DataArray:
         """Gauss's α for one unknown: by how much each observation moves its estimate."""
-        positions = self._unknowns.catalogue.positions(name)
-        if len(positions) != 1:
-            element = self._unknowns.catalogue.names[positions[0]]
-            raise InputError(f"{name!r} has several elements. Name one, such as {element!r}.")
+        positions = np.array([self._unknowns.catalogue.position(name)])
         column = self._unknowns.factor.solve(dense(self._unknowns.rows(positions))[0])
         return self._over_observations("multipliers", self._observations.multipliers(column))
 
@@ -140,31 +149,85 @@ class Adjustment:
         """v = adjusted − observed."""
         return self._over_observations("residuals")
 
+    @property
+    def adjusted_mean_errors(self) -> xr.DataArray:
+        """The mean errors of the adjusted observations."""
+        return self._over_observations("adjusted_mean_errors")
+
+    @property
+    def redundancy(self) -> xr.DataArray:
+        """The share of an observation's error that shows in its own residual; they sum to dof."""
+        return self._over_observations("redundancy")
+
+    @property
+    def standardized_residuals(self) -> xr.DataArray:
+        """Baarda's w, or on the a posteriori scale Pope's τ; NaN where nothing checks."""
+        return self._over_observations("standardized_residuals")
+
+    @property
+    def detectable_bias(self) -> xr.DataArray:
+        """The least error that a test of one observation at 0.1 % finds four times in five."""
+        return self._over_observations("detectable_bias")
+
+    @property
+    def bias_effect(self) -> xr.DataArray:
+        """By how many mean errors that bias can move the unknowns, at most."""
+        return self._over_observations("bias_effect")
+
+    @property
+    def robust_factors(self) -> xr.DataArray:
+        """What `robust=` multiplied each weight by; 1 without it."""
+        return self._over_observations("robust_factors")
+
+    @property
+    def removed(self) -> tuple[Any, ...]:
+        """The `observation` labels of those that data snooping removed, in that order."""
+        return tuple(self.observed.get_index("observation")[self._observations.removed].tolist())
+
+    @property
+    def variance_components(self) -> xr.Dataset | None:
+        """Over `batch`: the variance factors as `estimates`, `mean_errors` and `redundancy`."""
+        return None if self._components is None else self._components.copy(deep=True)
+
+    def intervals(self, level: float = _USUAL_LEVEL) -> xr.DataArray:
+        """The lower and upper limits: normal on the a priori scale, otherwise Student's."""
+        errors = self._unknowns.mean_errors
+        half = np.where(errors == 0, 0.0, coverage(level, self._unknowns.dof) * errors)
+        limits = self._unknowns.estimates[:, None] + np.outer(half, [-1, 1])
+        labels = [("unknown", self._unknowns.catalogue.names), ("side", ["lower", "upper"])]
+        return xr.DataArray(limits, labels, name="intervals")
+
+    def global_test(self, level: float = _USUAL_LEVEL) -> ChiSquareTest:
+        """Whether [pvv] is as small as the stated precision lets one expect."""
+        return ChiSquareTest(self.pvv, self.dof, level)
+
+    def outliers(self, level: float = _USUAL_LEVEL) -> xr.Dataset:
+        """The suspect observations, the worst first. The level holds for the whole set."""
+        tests = self._tests(level)
+        table = xr.Dataset({name: self._over_observations(name) for name in _VALUES + _QUALITY})
+        return table.isel(observation=tests.suspects).assign_attrs(critical_value=tests.critical)
+
     def batch(self, name: str) -> xr.Dataset:
         """The results for one batch's observations, in that batch's own shape and labels."""
         frame, stretch = self._observations.stretch(name)
         variables = {
             member: (frame.dims, self._values(member)[stretch].reshape(frame.shape))
-            for member in _BY_OBSERVATION
+            for member in (*_VALUES, *_QUALITY, "robust_factors")
         }
         labels = {dim: flat_labels(frame.index(axis)) for axis, dim in enumerate(frame.dims)}
         return xr.Dataset(variables, labels)
 
     def to_dataset(self) -> xr.Dataset:
         """The result's members as the variables of a Dataset."""
-        variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
-        variables |= {name: self._over_unknowns(name) for name in _BY_UNKNOWN}
-        variables |= {name: self._over_observations(name) for name in _BY_OBSERVATION}
-        variables |= {
-            "observation_weights": ("observation", self._observations.weighting.weights),
-            "warnings": ("warning", np.array(self.warnings, dtype=object)),
-            "notes": ("note", np.array(self._notes, dtype=object)),
-        }
-        return xr.Dataset(variables, attrs={"title": self._title}).copy(deep=True)
+        return self._dataset(_VALUES + _QUALITY).copy(deep=True)
 
     def report(self) -> str:
         """The adjustment as text, warnings first."""
-        return text_report(self.to_dataset(), self._unknowns.strong_correlations())
+        correlations = self._unknowns.strong_correlations()
+        try:
+            return text_report(self._dataset(_VALUES + _QUALITY), correlations, self._tests())
+        except ChangedDesignError as error:
+            return text_report(with_notes(self, [str(error)])._dataset(_VALUES), correlations)
 
     def __repr__(self) -> str:
         return self.report()
@@ -174,18 +237,38 @@ class Adjustment:
 
     def __getstate__(self) -> dict[str, Any]:
         """A result can travel to another process even where its function cannot."""
-        try:
-            pickle.dumps(self._predictor)
-        except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"_predictor": None}
-        return vars(self)
+        travels = self._statement is None or isinstance(self._statement.batches[0].relation, Design)
+        return vars(self) if travels else vars(self) | {"_statement": None}
+
+    def _tests(self, level: float = _USUAL_LEVEL) -> Tests:
+        dof = None if self.scale == "apriori" else self.dof
+        found = suspects(self._observations.standardized_residuals, level, dof)
+        return Tests(level, self.global_test(level).p_value, *found)
+
+    def _dataset(self, by_observation: tuple[str, ...]) -> xr.Dataset:
+        observations = self._observations
+        if observations.factors is not None:
+            by_observation += ("robust_factors",)
+        variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
+        variables |= {name: self._over_unknowns(name) for name in _BY_UNKNOWN}
+        variables |= {name: self._over_observations(name) for name in by_observation}
+        variables |= {
+            "at_bound": ("unknown", self._unknowns.catalogue.names.isin(self.at_bound)),
+            "observation_weights": ("observation", observations.weights),
+            "removed": ("removal", observations.removed),
+            "warnings": ("warning", np.array(self.warnings, dtype=object)),
+            "notes": ("note", np.array(self._notes, dtype=object)),
+        }
+        if self._components is not None:
+            table = self._components.to_dataarray("figure").rename(batch="variance_of")
+            variables["variance_components"] = table.T
+        return xr.Dataset(variables, attrs={"title": self._title})
 
     def _values(self, member: str) -> Floats:
-        return _frozen(getattr(self._observations, member))
+        return frozen(getattr(self._observations, member))
 
     def _over_unknowns(self, member: str) -> xr.DataArray:
-        values = _frozen(getattr(self._unknowns, member))
-        return _blank(self._unknowns.catalogue, member).copy(deep=False, data=values)
+        return over_unknowns(self._unknowns.catalogue, member, getattr(self._unknowns, member))
 
     def _over_pairs(
         self, member: str, compute: Callable[[Indices], Floats], names: Names
@@ -205,24 +288,11 @@ def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:
     return replace(result, _notes=(*notes, *result._notes))
 
 
-def _blank(catalogue: Catalogue, member: str) -> xr.DataArray:
-    """An array over the unknowns, to be copied with other values."""
-    if len(catalogue) > _MOST_REMEMBERED:
-        return _labelled(catalogue.names, member)
-    return _remembered(tuple(catalogue.each_name()), member)
-
-
-def _labelled(names: Any, member: str) -> xr.DataArray:
-    return xr.DataArray(np.empty(len(names)), [("unknown", names)], name=member)
-
-
-@lru_cache
-def _remembered(names: tuple[str, ...], member: str) -> xr.DataArray:
-    return _labelled(np.array(names, dtype=object), member)
-
-
-def _frozen(values: Floats) -> Floats:
-    """A view that cannot be written to."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
+def origin_of(result: Adjustment) -> tuple[Statement, Floats]:
+    """The model that a result came from, and the final weights as factors on the stated ones."""
+    if result._statement is None:
+        raise InputError("A saved or pickled result has lost its function. Adjust again.")
+    stated, final = result._statement.precision.weights, result._observations.weights
+    return result._statement, np.divide(
+        final, stated, out=np.ones(len(final)), where=final != stated
+    )

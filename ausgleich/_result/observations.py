@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ausgleich._algebra.twofold import rounded
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
-from ausgleich._model.design import Design
 from ausgleich._model.observations import Observations
-from ausgleich._model.weighting import Weighting
+from ausgleich._result.quality import Quality
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,9 +19,12 @@ class AdjustedObservations:
     """One entry for each scalar observation, by batch, row and column."""
 
     batches: tuple[Observations, ...]
-    misfit: Floats
-    weighting: Weighting
-    design: Design
+    weights: Floats  # as they were in the last pass
+    quality: Quality
+    unit_error: float
+    scale: str
+    factors: Floats | None  # of a robust estimation
+    removed: Indices
 
     @cached_property
     def missing(self) -> Mask:
@@ -35,17 +36,38 @@ class AdjustedObservations:
 
     @cached_property
     def residuals(self) -> Floats:
-        return self._masked(self.misfit)
+        return self._masked(self.quality.residuals)
 
     @property
     def adjusted(self) -> Floats:
         return self.observed + self.residuals
 
+    @property
+    def adjusted_mean_errors(self) -> Floats:
+        return self._masked(self.unit_error * np.sqrt(self.quality.cofactors))
+
+    @property
+    def redundancy(self) -> Floats:
+        return self._masked(self.quality.redundancy)
+
+    @cached_property
+    def standardized_residuals(self) -> Floats:
+        return self._masked(self.quality.standardized(self.unit_error, self.scale))
+
+    @property
+    def detectable_bias(self) -> Floats:
+        return self._masked(self.quality.detectable_bias(self.unit_error))
+
+    @property
+    def bias_effect(self) -> Floats:
+        return self._masked(self.quality.bias_effect)
+
+    @property
+    def robust_factors(self) -> Floats:
+        return self._masked(np.ones(len(self.weights)) if self.factors is None else self.factors)
+
     def multipliers(self, cofactors: Floats) -> Floats:
-        """PA·q, for a column q of the cofactor matrix."""
-        self.design.require_unchanged()
-        with np.errstate(invalid="ignore"):
-            return self._masked(self.weighting.weigh(rounded(self.design.matrix) @ cofactors))
+        return self._masked(self.quality.multipliers(cofactors))
 
     def _masked(self, values: Floats) -> Floats:
         return np.where(self.missing, np.nan, values)
@@ -70,7 +92,7 @@ class AdjustedObservations:
         rows = [flat_labels(f.index(0)).repeat(f.size // f.rows) for f in frames]
         components = [np.tile(_components(frame), frame.rows) for frame in frames]
         return {
-            "observation": pd.RangeIndex(len(self.misfit)),
+            "observation": pd.RangeIndex(len(self.weights)),
             "batch": ("observation", np.repeat(names, [frame.size for frame in frames])),
             "row": ("observation", rows[0].append(rows[1:]).to_numpy()),
             "component": ("observation", np.concatenate(components)),

@@ -30,7 +30,9 @@ class AdjustedUnknowns:
     catalogue: Catalogue
     solved: Twofold  # y, with the fixed values in their places
     place: Indices  # of each unknown in y, or -1 if it is fixed
+    pinned: Mask  # held by a bound
     factor: Factor
+    constrained: bool  # some cofactors may be zero only by cancellation
     unit_error: float  # the mean error of unit weight: 1, or σ₀
     dof: float  # of that mean error
     transform: Twofold | None = None  # S, where it is more than a selection
@@ -92,17 +94,21 @@ class AdjustedUnknowns:
     @property
     def weights(self) -> Floats:
         with np.errstate(divide="ignore"):
-            return 1 / self.diagonal
+            return np.where(self.pinned, np.nan, 1 / self.diagonal)
 
     @property
     def mean_errors(self) -> Floats:
-        return np.asarray(np.where(self.fixed, 0.0, self.unit_error * np.sqrt(self.diagonal)))
+        errors = np.where(self.fixed, 0.0, self.unit_error * np.sqrt(self.diagonal))
+        return np.where(self.pinned, np.nan, errors)
 
     def cofactors(self, positions: Indices) -> Floats:
         count = len(positions)
-        require_memory(count, count, "The cofactor matrix", "Name the unknowns that you need.")
+        require_memory((count, count), "The cofactor matrix", "Name the unknowns that you need.")
         rows = self.rows(positions)
         block = np.asarray(rows @ self.factor.solve(dense(rows.T)))
+        if self.constrained:
+            varying = self.diagonal[positions] > 0
+            block *= np.outer(varying, varying)
         return np.asarray((block + block.T) / 2)
 
     def covariance(self, positions: Indices) -> Floats:

@@ -1,18 +1,22 @@
 """The front door of the solver."""
 
-from typing import Unpack
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._model.model import Model, statement_of
 from ausgleich._model.statement import Statement
+from ausgleich._model.variables import Variable, columns_of, variable_of
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.assessment import assess
+from ausgleich._solver.components import with_components
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
-from ausgleich._solver.problem import ModelProblem
-from ausgleich._solver.solution import solve
+from ausgleich._solver.passes import Final, Passes
+from ausgleich._solver.robust import robustly
+from ausgleich._solver.snooping import snooped
 
 
 def adjust(
@@ -31,24 +35,59 @@ def adjust(
 def adjust_statement(
     statement: Statement, settings: Settings, start: Floats | None = None
 ) -> Adjustment:
-    scale = settings.scale or _implied_scale(statement)
+    start = statement.unknowns.start if start is None else start
+    if settings.datum is not None:
+        statement = replace(statement, datum=_datum(statement, settings.datum), origin=start)
+    scale = settings.scale or _implied_scale(statement, settings)
+    passes = Passes(statement, settings, start)
+
+    def adjusted(kept: Floats | None) -> Final:
+        if settings.variance_components:
+            return with_components(passes, passes.ones() if kept is None else kept)
+        solution = passes.solve(kept)
+        return Final(solution, solution.dof)
+
     # Trial steps may overflow or leave a function's domain; every such value is checked for.
     with np.errstate(all="ignore"):
-        problem = ModelProblem(statement, statement.unknowns.start if start is None else start)
-        return assess(problem, solve(problem, settings), scale)
+        if settings.robust is not None:
+            final = robustly(passes, settings.robust)
+        elif settings.snoop is not None:
+            final = snooped(adjusted, passes.ones(), settings.snoop, scale)
+        else:
+            final = adjusted(None)
+        return assess(final, passes.iterations, scale)
 
 
-def _implied_scale(statement: Statement) -> Scale:
+def _datum(statement: Statement, datum: Any) -> Mask:
+    """All unknowns for "free"; otherwise those selected or named."""
+    unknowns = statement.unknowns
+    chosen = np.full(len(unknowns), isinstance(datum, str) and datum == "free")
+    if chosen.any():
+        return chosen
+    several = np.iterable(datum) and not isinstance(datum, str | Variable)
+    for each in datum if several else [datum]:
+        if isinstance(each, str):
+            chosen[unknowns.positions(each)] = True
+        elif any(variable_of(each) is variable for variable in unknowns.variables):
+            chosen[columns_of(each)] = True
+        else:
+            raise InputError(
+                f'datum= takes "free", or unknowns of this model or their names, not {each!r:.60}.'
+            )
+    return chosen
+
+
+def _implied_scale(statement: Statement, settings: Settings) -> Scale:
     batches = [batch.observations for batch in statement.batches]
     absolute = [batch.name for batch in batches if batch.absolute]
     relative = [batch.name for batch in batches if not batch.absolute]
-    if absolute and relative:
+    if absolute and relative and not settings.variance_components:
         raise InputError(
             f"The precision is absolute for {listing(absolute)} (sigma or covariance), but "
             f"relative for {listing(relative)} (weight, or nothing). Say which scale the mean "
             'errors take: scale="apriori" or scale="aposteriori".'
         )
-    return "apriori" if absolute else "aposteriori"
+    return "apriori" if not relative else "aposteriori"
 
 
 def _start(statement: Statement, earlier: Adjustment | None) -> Floats:
@@ -67,4 +106,5 @@ def _start(statement: Statement, earlier: Adjustment | None) -> Floats:
             f"The result given as start= has none of the model's unknowns "
             f"({listing(statement.unknowns.names)}). Pass one with the same names."
         )
-    return np.where(found >= 0, estimates.values[found], start)
+    start, limits = np.where(found >= 0, estimates.values[found], start), statement.unknowns.limits
+    return start if limits is None else np.clip(start, limits[0], limits[1])

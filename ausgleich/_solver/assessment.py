@@ -4,11 +4,12 @@ import numpy as np
 
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS
-from ausgleich._model.design import Design
+from ausgleich._errors import listing
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.observations import AdjustedObservations
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._solver.options import Scale
+from ausgleich._solver.passes import Final
 from ausgleich._solver.problem import ModelProblem
 from ausgleich._solver.solution import Solution
 
@@ -18,58 +19,107 @@ _SENSITIVE = 1e-3
 _ROUGH = 1e-6
 # Warn if the iteration stopped this far from the minimum, as a share of the mean errors.
 _UNFINISHED = 1e-2
-# Residuals within so many roundings of the observations mean an exact fit.
-_EXACT_FIT = 1e3
 
 
-def assess(problem: ModelProblem, solution: Solution, scale: Scale) -> Adjustment:
-    statement = problem.statement
-    whitened = problem.weighting.whiten(solution.residuals)
-    pvv = float(whitened @ whitened)
-    dof = int(problem.count[0]) - len(problem.free)
-    sigma0 = float(np.sqrt(pvv / dof)) if dof else np.nan
+def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
+    solution, dof = final.solution, final.dof
+    problem = solution.problem
+    statement, layout = problem.statement, problem.layout
+    sigma0 = float(np.sqrt(solution.pvv / dof)) if dof else np.nan
+    unit_error = 1.0 if scale == "apriori" else sigma0
     precise = Twofold.of(solution.x)
-    if statement.fixed:
-        precise = Twofold.of(problem.variables(precise.high))
+    if len(layout.free) != layout.unknowns or not layout.visible.all():
+        precise = Twofold.of(solution.unknowns)
+    pinned = np.zeros(layout.unknowns, dtype=bool)
+    if solution.pinned is not None:
+        pinned[layout.free[solution.pinned]] = True
     unknowns = AdjustedUnknowns(
         catalogue=statement.unknowns,
         solved=precise,
-        place=problem.columns.place,
-        factor=solution.factor,
-        unit_error=1.0 if scale == "apriori" else sigma0,
+        place=layout.columns.place[: layout.unknowns],
+        pinned=pinned,
+        factor=solution.normal.factor,
+        constrained=solution.normal.constraints + solution.normal.defect > 0,
+        unit_error=unit_error,
         dof=np.inf if scale == "apriori" else dof,
         transform=statement.transform,
     )
-    stated = statement.batches[0].relation
-    design = stated if isinstance(stated, Design) else Design(solution.tangent.jacobian)
     observations = AdjustedObservations(
-        tuple(problem.batches), solution.residuals, problem.weighting, design
+        batches=problem.batches,
+        weights=problem.weighting.weights,
+        quality=solution.quality,
+        unit_error=unit_error,
+        scale=scale,
+        factors=final.robust_factors,
+        removed=np.array(final.removed, dtype=np.intp),
     )
+    at_bound = _at_bound(solution)
     return Adjustment(
         sigma0=sigma0,
-        pvv=pvv,
+        pvv=solution.pvv,
         dof=dof,
-        defect=0,
+        defect=solution.normal.defect,
         missing=sum(int(np.count_nonzero(batch.missing)) for batch in problem.batches),
-        iterations=solution.iterations,
+        iterations=iterations,
         scale=scale,
-        derivatives=solution.tangent.derivatives,
-        warnings=tuple(_warnings(problem, solution, pvv)),
+        derivatives=solution.system.tangent.derivatives,
+        warnings=(*_about_unknowns(solution, at_bound), *final.warnings, *_warnings(solution)),
+        at_bound=at_bound,
         _title=statement.title,
-        _notes=(*statement.notes, *_units(problem)),
+        _notes=(*statement.notes, *_units(problem), *final.notes, *_about_conditions(solution)),
         _unknowns=unknowns,
         _observations=observations,
-        _predictor=statement.predictor,
+        _components=final.variance_components,
+        _statement=statement,
     )
+
+
+def _at_bound(solution: Solution) -> tuple[str, ...]:
+    unknowns = solution.problem.statement.unknowns
+    if unknowns.limits is None:
+        return ()
+    touching = (solution.unknowns == unknowns.limits).any(axis=0)
+    touching[list(solution.problem.statement.fixed)] = False
+    return tuple(unknowns.names[touching])
+
+
+def _about_unknowns(solution: Solution, at_bound: tuple[str, ...]) -> list[str]:
+    warnings = []
+    if at_bound:
+        warnings.append(
+            f"On a bound: {listing(at_bound)}. An unknown that its bound holds has no mean error, "
+            "and those of the others take it as fixed. ausgleich.profile gives an interval."
+        )
+    if solution.normal.defect and not solution.normal.constraints:
+        layout = solution.problem.layout
+        idle = layout.free[layout.visible & (solution.normal.factor.norms == 0)]
+        if len(idle):
+            names = listing(solution.problem.statement.unknowns.names[idle])
+            warnings.append(f"No observation depends on {names}: the free datum keeps the start.")
+    return warnings
+
+
+def _about_conditions(solution: Solution) -> list[str]:
+    statement = solution.problem.statement
+    notes = []
+    if (exact := solution.system.exact) is not None:
+        bounds = 0 if solution.pinned is None else int(solution.pinned.sum())
+        if (spare := len(exact.constraints.gap) + bounds - solution.normal.constraints) > 0:
+            notes.append(f"Conditions that follow from the others, and do not count: {spare}.")
+    for condition in statement.conditions:
+        if not condition.used.all() and statement.predictor is None:
+            rows = condition.function.frame.name_rows(~condition.used)
+            notes.append(f"The condition {condition.name!r} lacks data in {rows}, and is left out.")
+    return notes
 
 
 def _units(problem: ModelProblem) -> list[str]:
     return [f"{b.name} is in {b.frame.unit}." for b in problem.batches if b.frame.unit is not None]
 
 
-def _warnings(problem: ModelProblem, solution: Solution, pvv: float) -> list[str]:
+def _warnings(solution: Solution) -> list[str]:
     warnings = []
-    tangent, condition = solution.tangent, solution.factor.condition
+    tangent, condition = solution.system.tangent, solution.normal.factor.condition
     if tangent.rounding > EPS:
         warnings.append(
             f"The function returns values of only {-np.log10(tangent.rounding):.0f} digits, which "
@@ -86,8 +136,8 @@ def _warnings(problem: ModelProblem, solution: Solution, pvv: float) -> list[str
             "last digits of the data or of the derivatives affect the result. Centre the "
             "variables, or use fewer unknowns."
         )
-    if pvv > (_EXACT_FIT * tangent.rounding * problem.size) ** 2:
-        remaining = np.sqrt(solution.unfinished * problem.count[0] / pvv)
+    if solution.pvv > solution.noise**2:
+        remaining = np.sqrt(solution.unfinished * solution.system.weighting.count / solution.pvv)
         if remaining > _UNFINISHED:
             warnings.append(
                 f"The iteration stopped about {remaining:.1g} mean errors from the minimum, held "

@@ -54,6 +54,7 @@ class Linearisation(Protocol):
     norms: Floats  # of the columns of A
     step: Floats  # the full Gauss-Newton step
     gain: Floats  # |A·step|², the decrease of [pvv] that the step promises
+    drift: float  # the same measure of the part of the step that only settles the datum
     noise: Floats  # the length of the rounding error in r
     blur: Floats  # the same, if the function is no more precise than its derivatives
     singular: Mask
@@ -72,6 +73,10 @@ class Problem(Protocol[L]):
     """A stack of least-squares problems. `series` says to which of them the rows of x belong."""
 
     count: Floats  # the number of observations in each
+    bends: bool  # whether residuals at nearby points can be subtracted to find the curvature
+
+    def confine(self, x: Floats, series: Indices) -> Floats:
+        """The allowed points nearest to x; NaN where there is none."""
 
     def residuals(self, x: Floats, series: Indices) -> Floats: ...
 
@@ -128,7 +133,7 @@ class _Descent(Generic[L]):
         running = np.arange(len(x))
         for iteration in range(settings.max_iterations + 1):
             local = self.problem.linearise(self.x, self.series)
-            gain, noise, current = local.gain, local.noise, _squares(local.residuals)
+            gain, noise, current = local.gain + local.drift, local.noise, _squares(local.residuals)
             variance = current / self.count
             slack = 8 * noise * (np.sqrt(current) + noise)  # what rounding alone can do to [pvv]
             enough = settings.tolerance**2 * variance + noise * noise / 4
@@ -159,7 +164,7 @@ class _Descent(Generic[L]):
         """Move the series that are going downhill, and say which did move."""
         self._rescale(local.norms)
         trial = self.x + self._extrapolated(local, variance)
-        self.last_x, self.last_step, self.last_gain = self.x, local.step, local.gain
+        self.last_x, self.last_step, self.last_gain = self.x, local.step, local.gain + local.drift
         bold = going
         if self.cautious:
             bold = going & ((self.damping < _FIRST_DAMPING) | (local.gain <= slack))
@@ -181,10 +186,12 @@ class _Descent(Generic[L]):
     def _attempt(self, some: Mask, trial: Floats, wanted: Floats) -> Mask:
         """Move some of the series to their trial points, if [pvv] is as low there as wanted."""
         if _all(some):
+            trial = self.problem.confine(trial, self.series)
             success = _squares(self.problem.residuals(trial, self.series)) <= wanted
         else:
             success = some.copy()
             if _any(some):
+                trial[some] = self.problem.confine(trial[some], self.series[some])
                 residuals = self.problem.residuals(trial[some], self.series[some])
                 success[some] = _squares(residuals) <= wanted[some]
         self.x = trial if _all(success) else np.where(success[:, None], trial, self.x)
@@ -222,7 +229,10 @@ class _Descent(Generic[L]):
         velocity = solve(residuals)
         change = local.change(which, velocity)
         gain = _squares(change) + 2 * (damping * velocity**2).sum(axis=1)
-        probed = self.problem.residuals(self.x[which] + _PROBE * velocity, self.series[which])
+        probe, series = self.x[which] + _PROBE * velocity, self.series[which]
+        if not self.problem.bends or not np.array_equal(self.problem.confine(probe, series), probe):
+            return velocity, gain, np.isfinite(gain)
+        probed = self.problem.residuals(probe, series)
         departure = probed - residuals - _PROBE * change
         defined = np.isfinite(departure).all(axis=1)
         curved = defined & (_squares(departure) > (4 * local.blur[which]) ** 2)

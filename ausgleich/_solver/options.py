@@ -2,20 +2,32 @@
 
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Literal, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.arrays import number
+from ausgleich._input.level import confidence
 
 Scale = Literal["apriori", "aposteriori"]
+
+_ESTIMATORS = ("huber", "tukey", "danish", "l1")
 
 
 class Options(TypedDict, total=False):
     """The keywords that `adjust` and its short forms accept; None is the default."""
 
     scale: Scale | None
+    datum: Any
+    robust: str | tuple[str, float] | None
+    snoop: float | None
+    variance_components: bool | None
     max_iterations: int | None
     tolerance: float | None
+
+
+class Robust(NamedTuple):
+    name: str
+    constant: float | None = None
 
 
 @dataclass(frozen=True)
@@ -23,7 +35,11 @@ class Settings:
     """The options, checked, with their defaults."""
 
     scale: Scale | None = None
-    # The longest curved valleys of the NIST problems take a few hundred.
+    datum: Any = None
+    robust: Robust | None = None
+    snoop: float | None = None
+    variance_components: bool = False
+    # The longest curved valleys of the NIST problems take about a hundred.
     max_iterations: int = 1000
     # The step, as a fraction of the mean errors, at which to stop: none that matters is smaller.
     tolerance: float = 1e-10
@@ -41,6 +57,18 @@ class Settings:
                 f"tolerance is {self.tolerance}. Give the last step's size as a fraction of the "
                 "mean errors, from 0 to under 1."
             )
+        if self.snoop is not None:
+            try:
+                confidence(self.snoop)
+            except InputError as error:
+                raise InputError(f"snoop= takes the level of the test. {error}") from error
+        if self.variance_components not in (True, False):
+            raise InputError("variance_components is True or False: there is one for each batch.")
+        if self.robust and (self.snoop or self.variance_components):
+            raise InputError(
+                "robust= sets the weights from the residuals, as snoop= and variance_components= "
+                "do. Choose robust= alone, or the others."
+            )
 
 
 def settings_from(options: Options) -> Settings:
@@ -49,4 +77,17 @@ def settings_from(options: Options) -> Settings:
         if name not in known:
             choices = suggestion(name, ["sigma", "weight", "covariance", "start", *known])
             raise TypeError(f"There is no keyword {name!r}. {choices}")
-    return Settings(**{k: v for k, v in options.items() if v is not None})  # type: ignore[arg-type]
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if "robust" in given:
+        given["robust"] = _robust(given["robust"])
+    return Settings(**given)
+
+
+def _robust(option: Any) -> Robust:
+    pair = isinstance(option, tuple | list) and len(option) == 2
+    name, constant = option if pair else (option, None)
+    if name not in _ESTIMATORS:
+        raise InputError(f"There is no robust estimator {name!r}. {suggestion(name, _ESTIMATORS)}")
+    if constant is not None and (name == "l1" or number(constant, "The robust constant") <= 0):
+        raise InputError(f"robust={option!r}: a constant must be positive, and l1 takes none.")
+    return Robust(name, constant)

@@ -1,117 +1,117 @@
 """A statement as the iteration sees it: weighted residuals as a function of the free unknowns."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import hypot, isfinite, sqrt
-from typing import Any
 
 import numpy as np
 
-from ausgleich._algebra.dense import factorise_dense
+from ausgleich._algebra.constraints import Datum, Normal, normal_equations
 from ausgleich._algebra.equations import Equations
-from ausgleich._algebra.factor import Demand, Factor
-from ausgleich._arrays import EPS, Floats, Indices
+from ausgleich._algebra.factor import Demand
+from ausgleich._arrays import EPS, Floats, Indices, Mask
 from ausgleich._errors import InputError
-from ausgleich._model.observations import joint_precision
-from ausgleich._model.relation import Columns, Derivatives, Tangent
 from ausgleich._model.statement import Statement
 from ausgleich._model.weighting import Weighting
+from ausgleich._solver.feasibility import Feasibility
+from ausgleich._solver.layout import Layout
+from ausgleich._solver.systems import ConditionSystems, ObservationSystems, System
 
 # A step need not be exact: the next one mends it.
 _STEP_ACCURACY = 1e-6
-# The least trustworthy kind of derivative in a model is the one to report.
-_BY_TRUST: tuple[Derivatives, ...] = ("exact", "given", "differences")
 
 
 class ModelProblem:
-    """A stack of one series."""
+    """A stack of one series. `factors` multiply the stated weights of the observations."""
 
-    def __init__(self, statement: Statement, start: Floats) -> None:
-        self.statement = statement
-        self.batches = [batch.observations for batch in statement.batches]
-        self.observed = _joined([batch.values for batch in self.batches])
-        self.weighting = Weighting(joint_precision(self.batches), self.batches)
-        self.count = np.array([float(np.count_nonzero(self.weighting.used))])
-        if not self.count[0]:
+    def __init__(self, statement: Statement, start: Floats, factors: Floats | None = None) -> None:
+        self.statement, self.batches = statement, statement.observations
+        precision = statement.precision
+        if factors is not None:
+            precision = replace(precision, weights=precision.weights * factors)
+        self.weighting = Weighting(precision, self.batches)
+        self.count = np.array([float(self.weighting.count)])
+        if not self.weighting.count:
             raise InputError("Every observation is missing or has weight 0. Check the data.")
-
-        self._variables = start.copy()
-        adjusted = np.ones(len(start), dtype=bool)
-        for column, value in statement.fixed.items():
-            self._variables[column], adjusted[column] = value, False
-        (self.free,) = adjusted.nonzero()
-        place = adjusted.cumsum() * adjusted - 1
-        self.columns = Columns(place, len(self.free))
-        self.start = self._variables[self.free]
-        self._evaluators = [
-            batch.relation.evaluator(self._variables, self.columns, data.precision.weights > 0)
-            for batch, data in zip(statement.batches, self.batches, strict=True)
-        ]
-        self._periodic = any(batch.period for batch in statement.batches)
-        self.size = _length(self.weighting.whiten(self.observed))
-
-    def variables(self, x: Floats) -> Floats:
-        """All the variables, given the free ones."""
-        if len(x) == len(self._variables):
-            return x
-        variables = self._variables.copy()
-        variables[self.free] = x
-        return variables
-
-    def tangent(self, x: Floats) -> Tangent:
-        """The residuals v of all batches at x, and their Jacobian."""
-        variables = self.variables(x)
-        parts = [evaluator.tangent(variables) for evaluator in self._evaluators]
-        if len(parts) == 1 and not self._periodic:
-            return Tangent(parts[0].values - self.observed, *parts[0][1:])
-        return Tangent(
-            values=self._misfit([part.values for part in parts]),
-            jacobian=_joined([part.jacobian for part in parts]),
-            derivatives=max((part.derivatives for part in parts), key=_BY_TRUST.index),
-            linear=all(part.linear for part in parts) and not self._periodic,
-            error=max(part.error for part in parts),
-            rounding=max(part.rounding for part in parts),
+        self.layout = Layout(statement, start, precision.weights)
+        self.start = self.layout.initial[self.layout.free]
+        self.measured = len(self.layout.observation) > 0
+        self.bends = not self.measured and not statement.conditions
+        kind = ConditionSystems if self.measured else ObservationSystems
+        self.systems = kind(statement, self.layout, self.weighting)
+        # The length of the weighted observations.
+        self.size = self.weighting.length(np.concatenate([b.values for b in self.batches]))
+        limits = statement.unknowns.limits
+        self.feasibility = Feasibility(
+            self.system,
+            None if limits is None else self._limits(limits),
+            self.measured or bool(statement.conditions),
+            self.size,
         )
+        self._last: tuple[bytes, System] | None = None
 
-    def verify(self, x: Floats) -> None:
-        for evaluator in self._evaluators:
-            evaluator.verify(self.variables(x))
+    def _limits(self, limits: Floats) -> Floats:
+        lower, upper = limits
+        return np.array([self.layout.of_free(lower, -np.inf), self.layout.of_free(upper, np.inf)])
+
+    def system(self, x: Floats) -> System:
+        """The last one is kept, since a successful trial is the next point of linearisation."""
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), self.systems(x)
+        return self._last[1]
+
+    def datum(self, x: Floats) -> Datum | None:
+        """The least total correction, so that a nonlinear model keeps its shape."""
+        if self.statement.datum is None or self.statement.origin is None:
+            return None
+        chosen = self.layout.of_free(self.statement.datum, False)
+        return Datum(chosen, x - self.layout.of_free(self.statement.origin, 0.0))
+
+    def is_singular(self, normal: Normal) -> bool:
+        """Missing measured values may stay undetermined; the user's unknowns may not."""
+        return normal.null is not None and bool(involved(normal)[self.layout.visible].any())
+
+    def confine(self, x: Floats, series: Indices) -> Floats:
+        return x if self.feasibility.unlimited else self.feasibility.nearest(x[0])[None]
 
     def residuals(self, x: Floats, series: Indices) -> Floats:
-        variables = self.variables(x[0])
-        misfit = self._misfit([evaluator.values(variables) for evaluator in self._evaluators])
-        return np.asarray(self.weighting.whiten(misfit)[None])
+        if self.bends:
+            values = self.systems.rows.values(self.layout.variables(x[0]))
+            return np.asarray(self.weighting.whiten(values)[None])
+        if np.isnan(x).any():
+            return np.full((1, 1), np.nan)
+        system = self.system(x[0])
+        return np.asarray(system.weighting.whiten(system.tangent.values)[None])
 
     def linearise(self, x: Floats, series: Indices) -> "ModelLinearisation":
         return ModelLinearisation(self, x[0])
-
-    def _misfit(self, computed: list[Floats]) -> Floats:
-        """Computed minus observed; for angles, the shorter way round."""
-        misfits = []
-        for values, batch in zip(computed, self.statement.batches, strict=True):
-            v = values - batch.observations.values
-            misfits.append(v - batch.period * np.round(v / batch.period) if batch.period else v)
-        return np.asarray(_joined(misfits))
 
 
 class ModelLinearisation:
     """The weighted equations at one point, factorised and solved."""
 
     def __init__(self, problem: ModelProblem, x: Floats) -> None:
-        self.tangent = tangent = problem.tangent(x)
-        r = problem.weighting.whiten(tangent.values)
-        self._design = design = problem.weighting.whiten(tangent.jacobian)
-        self.equations = Equations(design, -r, None)
-        self.residuals = r[None]
-        self.factor: Factor | None = None
+        self.system = system = problem.system(x)
+        tangent = system.tangent
+        r = system.weighting.whiten(tangent.values)
+        self._design = design = system.weighting.whiten(tangent.jacobian)
+        self.equations = Equations(design, -r)
+        self.normal: Normal | None = None
         gradient = design.T.dot(r)
+        step, norms, gain, drift = np.zeros(len(x)), np.zeros(len(x)), np.nan, 0.0
         if isfinite(gradient.sum() + r.dot(r)):
-            self.factor = factorise_dense(self.equations, Demand(_STEP_ACCURACY, tangent.error))
-            step, norms = -self.factor.solve(gradient), self.factor.norms
+            self.constraints, self.pinned = problem.feasibility.active(x, self.equations, gradient)
+            demand = Demand(_STEP_ACCURACY, tangent.error)
+            datum = problem.datum(x)
+            self.normal = normal_equations(self.equations, demand, self.constraints, datum)
+            norms = self.normal.factor.norms
+            step = self._held(self.normal.shift - self.normal.factor.solve(gradient))
             gain = _length(design.dot(step)) ** 2
-        else:
-            step, norms, gain = 0 * x, 0 * x, np.nan
-        self.step, self.norms, self.gain = step[None], norms[None], np.array([gain])
-        self.singular = np.array([self.factor is not None and len(self.factor.held) > 0])
+            if self.normal.defect:
+                drift = _length(norms * self.normal.shift) ** 2
+        self.residuals, self.step, self.norms = r[None], step[None], norms[None]
+        self.gain, self.drift = np.array([gain]), drift
+        self.singular = np.array([self.normal is not None and problem.is_singular(self.normal)])
         # Rounding the unknowns moves the residuals as well as rounding the function's values does.
         self.noise = np.array([hypot(tangent.rounding * problem.size, EPS * _length(norms * x))])
         self.blur = self.noise
@@ -122,13 +122,22 @@ class ModelLinearisation:
         return np.asarray(self._design.dot(step[0])[None])
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
-        factor = factorise_dense(self.equations, Demand(_STEP_ACCURACY), damping[0])
-        return lambda r: -factor.solve(self._design.T @ r[0])[None]
+        demand = Demand(_STEP_ACCURACY)
+        normal = normal_equations(self.equations, demand, self.constraints, damping=damping[0])
+        return lambda r: self._held(-normal.factor.solve(self._design.T @ r[0]))[None]
+
+    def _held(self, step: Floats) -> Floats:
+        """An unknown stays on its bound exactly, not just to rounding."""
+        return step if self.pinned is None else np.where(self.pinned, 0.0, step)
+
+
+def involved(normal: Normal, tolerance: float = EPS) -> Mask:
+    """The elements of x that can change without any equation noticing."""
+    assert normal.null is not None
+    norms = normal.factor.norms
+    null = np.abs(normal.null) * np.where(norms > 0, norms, 1)[:, None]
+    return np.asarray((null > np.sqrt(tolerance) * null.max(axis=0)).any(axis=1))
 
 
 def _length(vector: Floats) -> float:
     return sqrt(vector.dot(vector))
-
-
-def _joined(parts: list[Any]) -> Any:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)

@@ -1,67 +1,126 @@
 """One weighted least-squares solution: directly for a linear model, otherwise by iteration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from ausgleich._algebra.dense import factorise_dense
+from ausgleich._algebra.constraints import Normal, normal_equations
 from ausgleich._algebra.equations import Equations
-from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.refinement import AMPLE_ACCURACY, demand_for, refined_solution
-from ausgleich._algebra.twofold import Twofold
-from ausgleich._arrays import Floats
-from ausgleich._model.relation import Tangent
-from ausgleich._solver.failures import convergence_error, rank_defect_error, require_defined
+from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._arrays import Floats, Mask
+from ausgleich._model.design import Design
+from ausgleich._result.quality import Quality
+from ausgleich._solver import failures
 from ausgleich._solver.iteration import Status, minimise
 from ausgleich._solver.options import Settings
 from ausgleich._solver.problem import ModelProblem
+from ausgleich._solver.systems import System
+
+# Residuals within so many roundings of the observations mean an exact fit.
+_EXACT_FIT = 1e3
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The free unknowns, the residuals, and the equations linearised there."""
+    """The free unknowns, and the model linearised there."""
 
+    problem: ModelProblem
     x: Twofold | Floats
-    residuals: Floats
-    tangent: Tangent
-    factor: Factor
+    system: System
+    normal: Normal
     iterations: int
+    pinned: Mask | None = None  # the unknowns that are held by a bound
     unfinished: float = 0.0  # |A·step|² of the step that was not taken
+
+    @cached_property
+    def pvv(self) -> float:
+        whitened = self.system.weighting.whiten(self.system.tangent.values)
+        return float(whitened @ whitened)
+
+    @property
+    def dof(self) -> int:
+        normal = self.normal
+        rank = len(normal.shift) - normal.constraints - normal.defect - normal.nullity
+        return self.system.weighting.count - rank
+
+    @property
+    def noise(self) -> float:
+        """The length of weighted residuals that are no more than rounding."""
+        return _EXACT_FIT * self.system.tangent.rounding * self.problem.size
+
+    @property
+    def unknowns(self) -> Floats:
+        """All the unknowns, with the fixed ones."""
+        layout = self.problem.layout
+        return layout.variables(rounded(self.x))[: layout.unknowns]
+
+    @cached_property
+    def quality(self) -> Quality:
+        stated = self.problem.statement.batches[0].relation
+        design = stated if isinstance(stated, Design) else Design(self.system.tangent.jacobian)
+        exact = self.pvv <= self.noise**2
+        return Quality(
+            self.system.weighting, design, self.normal.factor, self.system.residuals, exact
+        )
 
 
 def solve(problem: ModelProblem, settings: Settings) -> Solution:
-    tangent = problem.tangent(problem.start)
-    if not tangent.linear:
-        return _iterated(problem, settings)
-    if problem.start.any():  # from zero, no digits cancel between the start and the correction
-        tangent = problem.tangent(np.zeros_like(problem.start))
-    require_defined(problem, tangent, check_jacobian=False)
-    return _direct(problem, tangent)
+    failures.require_defined(problem, problem.start)
+    direct = problem.system(problem.start).tangent.linear and problem.feasibility.limits is None
+    solution = _direct(problem) if direct else _iterated(problem, settings)
+    if problem.is_singular(solution.normal):
+        raise failures.rank_defect_error(problem, solution.normal, solution.system)
+    return solution
 
 
-def _direct(problem: ModelProblem, tangent: Tangent) -> Solution:
-    design, observed = tangent.jacobian, -tangent.values
-    equations = problem.weighting.equations(design, observed)
-    factor = factorise_dense(equations, demand_for(equations))
-    if len(factor.held):
-        raise rank_defect_error(problem, factor, tangent)
-    x = refined_solution(equations, factor, np.zeros_like(problem.start))
-    residuals = Equations(design, observed, problem.weighting.weights).residuals(x)
-    return Solution(x, residuals, tangent, factor, iterations=1)
+def at_start(problem: ModelProblem) -> Solution:
+    """The model linearised at its start, as if that were the solution."""
+    system = problem.system(problem.start)
+    equations = system.weighting.equations(system.tangent.jacobian, -system.tangent.values)
+    constraints, pinned = problem.feasibility.active(
+        problem.start, equations, equations.total(lambda block: block.gradient(0 * problem.start))
+    )
+    demand = Demand(AMPLE_ACCURACY, system.tangent.error)
+    normal = normal_equations(equations, demand, constraints, problem.datum(problem.start))
+    return Solution(problem, problem.start, system, normal, 0, pinned)
+
+
+def _direct(problem: ModelProblem) -> Solution:
+    zero = np.zeros_like(problem.start)  # from here, no digits cancel between start and correction
+    system = problem.system(zero)
+    design, observed = system.tangent.jacobian, -system.tangent.values
+    equations = system.weighting.equations(design, observed)
+    constraints = None if system.exact is None else system.exact.constraints
+    normal = normal_equations(equations, demand_for(equations), constraints, problem.datum(zero))
+    x = refined_solution(equations, normal.factor, normal.shift)
+    misclosures = Equations(design, observed).residuals(x)
+    residuals = misclosures
+    if problem.statement.conditions:
+        failures.require_consistent(problem, rounded(x))
+    if problem.measured:
+        residuals = problem.system(rounded(x)).residuals
+    tangent = system.tangent._replace(values=misclosures)
+    return Solution(problem, x, replace(system, tangent=tangent, residuals=residuals), normal, 1)
 
 
 def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
-    outcome = minimise(problem, problem.start[None], settings)
+    start = problem.start
+    if not problem.feasibility.unlimited:
+        start = problem.feasibility.approach(start)
+        failures.require_consistent(problem, start)
+    outcome = minimise(problem, start[None], settings)
     x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last
     iterations = int(outcome.iterations[0])
-    if status == Status.UNDEFINED and not iterations:
-        require_defined(problem, last.tangent, check_jacobian=True)
-    problem.verify(x)
-    factor = last.factor
-    if factor is None or status not in (Status.SOLVED, Status.SINGULAR):
-        raise convergence_error(problem, status, x, float(outcome.pvv[0]), iterations)
-    if factor.error > AMPLE_ACCURACY:
-        factor = factorise_dense(last.equations, Demand(AMPLE_ACCURACY, last.tangent.error))
-    if len(factor.held):
-        raise rank_defect_error(problem, factor, last.tangent)
-    return Solution(x, last.tangent.values, last.tangent, factor, iterations, float(last.gain[0]))
+    problem.systems.rows.verify(problem.layout.variables(x))
+    normal = last.normal
+    if normal is None or status not in (Status.SOLVED, Status.SINGULAR):
+        raise failures.convergence_error(problem, status, x, float(outcome.pvv[0]), iterations)
+    if normal.factor.error > AMPLE_ACCURACY:
+        demand = Demand(AMPLE_ACCURACY, last.system.tangent.error)
+        normal = normal_equations(last.equations, demand, last.constraints, problem.datum(x))
+    return Solution(
+        problem, x, last.system, normal, max(iterations, 1), last.pinned, float(last.gain[0])
+    )

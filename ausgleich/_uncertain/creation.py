@@ -100,7 +100,7 @@ def covariance(*values: Any) -> Floats:
     if not every:
         raise InputError("covariance needs values. Pass one or more that are Uncertain.")
     size = sum(value.size for value in every)
-    require_memory(size, size, "The covariance", "Ask for fewer values at once.")
+    require_memory((size, size), "The covariance", "Ask for fewer values at once.")
     return dense(sparse_covariance(*every))
 
 

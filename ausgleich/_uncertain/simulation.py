@@ -82,7 +82,7 @@ def monte_carlo(
 
     with np.errstate(all="ignore"):
         first = np.array([call(k) for k in range(_SPOT_CHECKS)])
-        require_memory(samples, first[0].size, "The results", "Ask for fewer samples.")
+        require_memory((samples, first[0].size), "The results", "Ask for fewer samples.")
         results = _vectorised(call, samples, first)
         if results is None:
             results = np.array([call(k) for k in range(samples)])
@@ -119,7 +119,7 @@ def _argument(drawn: Floats, like: Uncertain) -> Any:
 def _draw(values: list[Uncertain], samples: int, random: np.random.Generator) -> list[Floats]:
     """Samples of each value, along a last axis."""
     size = sum(value.size for value in values)
-    require_memory(size, max(size, samples), "The samples", "Ask for fewer samples or values.")
+    require_memory((size, max(size, samples)), "The samples", "Ask for fewer samples or values.")
     covariance = sparse_covariance(*values)
     sigmas = np.sqrt(covariance.diagonal())
     errors = random.standard_normal((size, samples))

@@ -92,7 +92,7 @@ class Adjusted(Errors):
 
     def times(self, matrix: Sparse) -> Matrix:
         rows, columns = matrix.shape
-        require_memory(rows, columns, "The covariance", "Ask for fewer values at once.")
+        require_memory((rows, columns), "The covariance", "Ask for fewer values at once.")
         return self._unit_error**2 * self._factor.solve(dense(matrix))
 
     def variances(self, jacobian: Sparse) -> Floats:

@@ -1,0 +1,194 @@
+"""Exact constraints and the datum, as corrections of low rank to the cofactors.
+
+A constraint C·dx = t projects the solution, Q ← Q − QCᵀ(CQCᵀ)⁻¹CQ. A datum G·dx = t slides it
+along the null space E, by the S-transformation S = I − E(GE)⁻¹G, Q ← SQSᵀ. Neither touches the
+factorisation, so both serve dense and sparse equations alike.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr
+
+from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.normal import factorise
+from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix
+
+# Constraints of unit length that differ by less than this repeat each other.
+_REPEATED = 1e-11
+# A direction of unit length counts as touched by a constraint or a datum from this size on.
+_TOUCHED = 1e-7
+# What is left of a difference, as a share of its terms, when it is zero but for rounding.
+_CANCELLED = 1e3 * EPS
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """matrix·dx + gap = 0."""
+
+    matrix: Floats
+    gap: Floats
+
+    def __add__(self, other: "Constraints") -> "Constraints":
+        return Constraints(np.vstack([self.matrix, other.matrix]), np.append(self.gap, other.gap))
+
+    def metric(self, norms: Floats) -> Floats:
+        """The norms, filled in for unknowns that only constraints tie to observed ones."""
+        scale = norms.copy()
+        while (unset := scale == 0).any():
+            lengths = np.linalg.norm(self.matrix[:, ~unset] / scale[~unset], axis=1)
+            tied = self.matrix[lengths > 0][:, unset] / lengths[lengths > 0, None]
+            found = np.abs(tied).max(axis=0, initial=0.0)
+            scale[unset] = found if found.any() else 1.0
+        return scale
+
+
+@dataclass(frozen=True, eq=False)
+class Datum:
+    """Of all solutions, the one of least |dx + offset| over the chosen unknowns."""
+
+    chosen: Mask
+    offset: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Normal:
+    """Normal equations with their constraints and datum: dx = factor.solve(AᵀPl) + shift."""
+
+    factor: Factor
+    shift: Floats
+    constraints: int = 0  # how many are independent
+    defect: int = 0  # how many directions the datum settles
+    null: Floats | None = None  # the directions that nothing settles, if there are any
+
+    @property
+    def nullity(self) -> int:
+        return 0 if self.null is None else self.null.shape[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    """The cofactors Q − YZᵀ."""
+
+    base: Factor
+    y: Floats
+    z: Floats
+    norms: Floats
+
+    @property
+    def condition(self) -> float:
+        return self.base.condition
+
+    @property
+    def error(self) -> float:
+        return self.base.error
+
+    def solve(self, right: Twofold | Floats) -> Any:
+        return self.base.solve(right) - self.y @ (self.z.T @ rounded(right))
+
+    def diagonal(self) -> Floats:
+        return _difference(self.base.diagonal(), self.y * self.z)
+
+    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
+        terms = (left @ self.y) * ((left if right is None else right) @ self.z)
+        return _difference(self.base.bilinear(left, right), terms)
+
+
+def _difference(whole: Floats, terms: Floats) -> Floats:
+    """What the constraints determine entirely has no variance, rather than one of rounding."""
+    left = whole - terms.sum(axis=1)
+    return np.where(np.abs(left) > _CANCELLED * np.abs(terms).sum(axis=1), left, 0.0)
+
+
+def normal_equations(
+    equations: Equations,
+    demand: Demand,
+    constraints: Constraints | None = None,
+    datum: Datum | None = None,
+    damping: Floats | None = None,
+) -> Normal:
+    """Factorise, and settle what the constraints and the datum settle."""
+    unknowns = equations.shape[1]
+    rows, target = np.empty((0, unknowns)), np.empty(0)
+    if constraints is None:
+        base = factorise(equations, demand, damping)
+        if not len(base.held):
+            return Normal(base, np.zeros(unknowns))
+        norms = base.norms
+        scale = np.where(norms > 0, norms, 1.0)
+        if datum is None:
+            return Normal(base, np.zeros(unknowns), null=base.null_space())
+    else:
+        norms = equations.norms()
+        scale = constraints.metric(norms)
+        rows, target = _independent(constraints, scale, demand)
+        # As equations too, the constraints change no solution, and keep N well-conditioned.
+        base = factorise(equations.extended(rows), demand, damping)
+
+    null = _orthonormal(base.null_space(), scale)
+    mixtures, sizes, directions = np.linalg.svd(rows @ null)
+    settled = int(np.count_nonzero(sizes > _TOUCHED))
+    rows, target, null = mixtures.T @ rows, mixtures.T @ target, null @ directions.T
+    factor, shift = _projected(base, rows[settled:], target[settled:], norms)
+    gauge, goal, defect, loose = _gauge(null[:, settled:], scale, datum)
+    gauge, goal = np.vstack([rows[:settled], gauge]), np.append(target[:settled], goal)
+    if len(goal):
+        slide = null @ np.linalg.inv(gauge @ null)
+        factor, shift = _transformed(factor, slide, gauge), shift + slide @ (goal - gauge @ shift)
+    return Normal(factor, shift, len(rows), defect, loose if loose.shape[1] else None)
+
+
+def _independent(constraints: Constraints, scale: Floats, demand: Demand) -> tuple[Floats, Floats]:
+    """A largest independent set of the constraints, of unit length in the scaled unknowns."""
+    lengths = np.linalg.norm(constraints.matrix / scale, axis=1)
+    kept: Indices = np.flatnonzero(lengths > 0)
+    if len(kept):
+        unit = constraints.matrix[kept] / scale / lengths[kept, None]
+        triangle, order = qr(unit.T, mode="r", pivoting=True)
+        rank = np.count_nonzero(np.abs(triangle.diagonal()) > max(_REPEATED, demand.rank_tolerance))
+        kept = kept[order[:rank]]
+    return constraints.matrix[kept] / lengths[kept, None], -constraints.gap[kept] / lengths[kept]
+
+
+def _orthonormal(null: Floats, scale: Floats) -> Floats:
+    """The same space, orthonormal in the scaled unknowns, and exactly 0 where it leaves them."""
+    scaled = null * scale[:, None]
+    scaled /= np.linalg.norm(scaled, axis=0)
+    involved = (np.abs(scaled) > _CANCELLED).any(axis=1)
+    basis = np.zeros_like(null)
+    if involved.any():
+        basis[involved] = np.linalg.qr(scaled[involved])[0]
+    return basis / scale[:, None]
+
+
+def _projected(base: Factor, rows: Floats, target: Floats, norms: Floats) -> tuple[Factor, Floats]:
+    spread = base.solve(rows.T)
+    gain = np.linalg.solve(rows @ spread, spread.T).T
+    return Corrected(base, gain, spread, norms), gain @ target
+
+
+def _transformed(factor: Factor, slide: Floats, gauge: Floats) -> Factor:
+    """SQSᵀ for S = I − slide·gauge."""
+    spread = factor.solve(gauge.T)
+    y, z = np.hstack([slide, spread, -slide @ (gauge @ spread)]), np.hstack([spread, slide, slide])
+    return Corrected(factor, y, z, factor.norms)
+
+
+def _gauge(null: Floats, scale: Floats, datum: Datum | None) -> tuple[Floats, Floats, int, Floats]:
+    """G and t that settle the null space; how much of it the datum settles; and the rest.
+
+    The rest is held where it is, so that the iteration can go on until it may be settled.
+    """
+    gauge, goal, defect = np.empty((0, len(scale))), np.empty(0), 0
+    if datum is not None and null.shape[1]:
+        seen = np.linalg.qr(null * (scale * datum.chosen)[:, None], mode="r")
+        _, sizes, directions = np.linalg.svd(seen)
+        null, defect = null @ directions.T, int(np.count_nonzero(sizes > _TOUCHED))
+        gauge = np.linalg.qr(null[:, :defect] * datum.chosen[:, None])[0].T * datum.chosen
+        goal = -gauge @ datum.offset
+    loose = null[:, defect:]
+    gauge, goal = np.vstack([gauge, loose.T * scale**2]), np.append(goal, np.zeros(loose.shape[1]))
+    return gauge, goal, defect, loose

@@ -1,0 +1,93 @@
+"""A fit with errors in x as well: x and y are measured, and the curve is a condition on them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ausgleich._arrays import Floats
+from ausgleich._errors import InputError, suggestion
+from ausgleich._fitting.predictors import Predictors
+from ausgleich._input.data import NAN_REMEDY, Constant
+from ausgleich._input.precision import Precision, elementwise
+from ausgleich._model.function import Argument, Function
+from ausgleich._model.observations import Observations
+from ausgleich._model.statement import Batch, Condition, Statement
+
+
+def sigmas_of_x(
+    sigma_x: Any, names: list[Any], predictors: Predictors, y: Observations
+) -> dict[int, Floats]:
+    """The mean errors of each variable that has any, by its position; NaN where one is missing."""
+    if isinstance(sigma_x, Mapping):
+        for name in sigma_x:
+            if name not in names:
+                raise InputError(f"sigma_x names {name!r}, no variable. {suggestion(name, names)}")
+        given = {names.index(name): sigma for name, sigma in sigma_x.items()}
+    elif len(names) == 1:
+        given = {0: sigma_x}
+    elif isinstance(sigma_x, tuple | list) and len(sigma_x) == len(names):
+        given = dict(enumerate(sigma_x))
+    else:
+        raise InputError(
+            f"x has the variables {names}. Give sigma_x for each, by name or in order."
+        )
+    sigmas = {}
+    for position, sigma in sorted(given.items()):
+        x = predictors.constants[position].value
+        if np.shape(x) != y.frame.shape or np.ndim(x) != 1:
+            raise InputError(
+                f"With sigma_x, {names[position]} and y must be series of one length, not of the "
+                f"shapes {np.shape(x)} and {y.frame.shape}. Pass several variables as a tuple."
+            )
+        if (
+            names[position] in predictors.axes
+            and getattr(sigma, "dtype", np.dtype(float)).kind == "m"
+        ):
+            sigma = replace(predictors.axes[names[position]], epoch=None).count(sigma, "sigma_x")
+        sigma = elementwise(sigma, y.frame, "sigma_x", y.frame.unit)
+        y.frame.refuse(sigma < 0, "sigma_x is negative", "Give 0 for an exact x.")
+        y.frame.refuse(np.isinf(sigma), "sigma_x is infinite", NAN_REMEDY)
+        if sigma.any():
+            sigmas[position] = sigma
+    return sigmas
+
+
+def with_measured_x(
+    plain: Statement,
+    curve: Callable[..., Any],
+    names: list[Any],
+    predictors: Predictors,
+    sigmas: dict[int, Floats],
+) -> Statement:
+    """The same fit, as the condition curve(x + vₓ, unknowns) − (y + vᵧ) = 0."""
+    y = plain.batches[0].observations
+    count, first = y.frame.size, len(plain.unknowns)
+    arguments: list[Argument | Constant] = list(predictors.constants)
+    batches, lacking = [], y.missing
+    for position, sigma in sigmas.items():
+        name, values = str(names[position]), predictors.constants[position].value
+        name = "x" if name == y.name else name
+        missing = np.isnan(values) | np.isnan(sigma)
+        with np.errstate(divide="ignore"):
+            weights = np.where(missing, 0.0, sigma**-2.0)
+        batches.append(
+            Batch(Observations(name, y.frame, values, Precision(weights), missing, True))
+        )
+        arguments[position] = Argument(name, first + np.arange(count), indexed=True)
+        first, lacking = first + count, lacking | missing
+    arguments += [Argument(v.name, np.asarray(v.offset)) for v in plain.unknowns.variables]
+    arguments.append(Argument(y.name, first + np.arange(count), indexed=True))
+
+    def misclosure(*values: Any) -> Any:
+        computed = curve(*values[:-1])
+        return (np.stack(computed) if isinstance(computed, list) else computed) - values[-1]
+
+    function = Function("the fitted function", misclosure, tuple(arguments), y.frame)
+    return replace(
+        plain,
+        batches=(*batches, Batch(y)),
+        conditions=(Condition("curve", function, ~lacking),),
+        notes=(*plain.notes, "x has errors too, and is adjusted with y."),
+    )

@@ -1,0 +1,133 @@
+"""Keeping x within its bounds and on its exact constraints.
+
+Every trial point is first brought back to them, so the iteration only ever compares [pvv] among
+points that are allowed.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ausgleich._algebra.constraints import Constraints
+from ausgleich._algebra.equations import Equations
+from ausgleich._arrays import EPS, Floats, Mask, require_memory
+from ausgleich._solver.systems import System
+
+# A constraint holds if its gap is within so many roundings of its terms.
+_ROUNDINGS = 1e3
+# Newton's method needs a handful; the rest is for a poor start.
+_MOST_STEPS, _MOST_HALVINGS = 60, 20
+# Constraints of unit length that differ by less than this count as one in a Newton step.
+_REPEATED = 1e-11
+# A constraint takes part in a contradiction if it bears this share of the worst remaining gap.
+_CULPABLE = 1e-3
+
+
+class Feasibility:
+    """The limits have the shape (2, x). `size` is the length of the weighted observations."""
+
+    def __init__(
+        self, system: Callable[[Floats], System], limits: Floats | None, exact: bool, size: float
+    ) -> None:
+        self._system, self.limits, self._exact, self._size = system, limits, exact, size
+        self.unlimited = limits is None and not exact
+
+    def nearest(self, x: Floats) -> Floats:
+        """An allowed point close to x, or NaN if none is found."""
+        x = self.approach(x)
+        return x if not self._exact or not self.violated(x).any() else np.full(len(x), np.nan)
+
+    def approach(self, x: Floats) -> Floats:
+        """Close the gaps as far as Newton's method can, by the least change to the residuals."""
+        x = self._clipped(x)
+        for _ in range(_MOST_STEPS if self._exact else 0):
+            state = self._state(x)
+            if state is None:
+                break
+            constraints, scale, lengths, slack = state
+            if (np.abs(constraints.gap) <= slack / _ROUNDINGS).all():
+                break
+            step = self._newton(x, constraints, scale, lengths)
+            distance = np.linalg.norm(constraints.gap / lengths)
+            holding = (np.abs(constraints.gap) <= slack).all()
+            for halving in range(1 if holding else _MOST_HALVINGS):
+                trial = self._clipped(x + step / 2**halving)
+                if self._distance(trial, lengths) < distance * (1 - 0.25 / 2**halving):
+                    x = trial
+                    break
+            else:
+                break
+        return x
+
+    def violated(self, x: Floats) -> Mask:
+        """The constraints that do not hold at x, with those that keep them from holding."""
+        state = self._state(x)
+        if state is None:
+            return np.zeros(0, dtype=bool)
+        constraints, scale, lengths, slack = state
+        open_gaps = ~(np.abs(constraints.gap) <= slack)
+        if not open_gaps.any():
+            return open_gaps
+        unit = constraints.matrix / scale / lengths[:, None]
+        gap = np.where(open_gaps, constraints.gap / lengths, 0.0)
+        left = np.abs(gap - unit @ np.linalg.lstsq(unit, gap, _REPEATED)[0])
+        return np.asarray(open_gaps | (left > _CULPABLE * np.abs(gap).max()))
+
+    def active(
+        self, x: Floats, equations: Equations, gradient: Floats
+    ) -> tuple[Constraints | None, Mask | None]:
+        """The constraints on the next step, and the unknowns that [pvv] presses against a bound."""
+        exact = self._system(x).exact if self._exact else None
+        constraints = None if exact is None else exact.constraints
+        if self.limits is None:
+            return constraints, None
+        low, high = x <= self.limits[0], x >= self.limits[1]
+        if constraints is not None and (low | high).any():
+            scale, inner = constraints.metric(equations.norms()), ~(low | high)
+            unit = (constraints.matrix / scale)[:, inner].T
+            gradient = (
+                gradient - np.linalg.lstsq(unit, (gradient / scale)[inner])[0] @ constraints.matrix
+            )
+        pinned = (low & (gradient > 0)) | (high & (gradient < 0))
+        if not (count := int(np.count_nonzero(pinned))):
+            return constraints, None
+        require_memory((count, len(x)), "The active bounds", "Fix the unknowns that rest on them.")
+        held = Constraints(np.zeros((count, len(x))), np.zeros(count))
+        held.matrix[np.arange(count), pinned] = 1.0
+        return held if constraints is None else constraints + held, pinned
+
+    def _clipped(self, x: Floats) -> Floats:
+        return x if self.limits is None else np.clip(x, self.limits[0], self.limits[1])
+
+    def _state(self, x: Floats) -> tuple[Constraints, Floats, Floats, Floats] | None:
+        """The constraints, the scale of x, their lengths in that scale, and the gaps allowed."""
+        system = self._system(x)
+        if system.exact is None:
+            return None
+        constraints, tangent = system.exact.constraints, system.tangent
+        norms = system.weighting.equations(tangent.jacobian, tangent.values).norms()
+        constraints = Constraints(np.nan_to_num(constraints.matrix), constraints.gap)
+        scale = constraints.metric(np.nan_to_num(norms, posinf=0.0))
+        lengths = np.linalg.norm(constraints.matrix / scale, axis=1)
+        terms = np.abs(constraints.matrix) @ np.abs(x) + lengths * self._size
+        slack = _ROUNDINGS * max(EPS, tangent.rounding) * terms + system.exact.slack
+        return constraints, scale, np.where(lengths > 0, lengths, np.inf), slack
+
+    def _distance(self, x: Floats, lengths: Floats) -> float:
+        exact = self._system(x).exact
+        if exact is None or len(exact.constraints.gap) != len(lengths):
+            return np.inf
+        return float(np.linalg.norm(exact.constraints.gap / lengths))
+
+    def _newton(
+        self, x: Floats, constraints: Constraints, scale: Floats, lengths: Floats
+    ) -> Floats:
+        """The shortest step that closes the gaps without leaving a bound that x is on."""
+        unit = constraints.matrix / scale / lengths[:, None]
+        gap = np.nan_to_num(constraints.gap / lengths)
+        while True:
+            step = -np.linalg.lstsq(unit, gap, _REPEATED)[0] / scale * unit.any(axis=0)
+            blocked = (self._clipped(x + step) == x) & (x + step != x)
+            if not blocked.any():
+                return np.asarray(step)
+            unit[:, blocked] = 0.0

@@ -1,0 +1,47 @@
+"""The same model solved again and again under changing weights."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._model.statement import Statement
+from ausgleich._solver.options import Settings
+from ausgleich._solver.problem import ModelProblem
+from ausgleich._solver.solution import Solution, at_start, solve
+
+
+class Passes:
+    """Each pass starts where the last one ended."""
+
+    def __init__(self, statement: Statement, settings: Settings, start: Floats) -> None:
+        self.statement, self.settings, self._start = statement, settings, start
+        self.iterations = 0
+
+    def solve(self, factors: Floats | None = None) -> Solution:
+        """Adjust, with the stated weights times the factors."""
+        solution = solve(ModelProblem(self.statement, self._start, factors), self.settings)
+        self._start = solution.unknowns
+        self.iterations += solution.iterations
+        return solution
+
+    def linearise(self, factors: Floats) -> Solution:
+        """The cofactors under other weights, with the estimates left where they are."""
+        return at_start(ModelProblem(self.statement, self._start, factors))
+
+    def ones(self) -> Floats:
+        return np.ones(len(self.statement.precision.weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Final:
+    """The last pass, and what the passes found out."""
+
+    solution: Solution
+    dof: int
+    robust_factors: Floats | None = None
+    variance_components: xr.Dataset | None = None
+    removed: tuple[int, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,119 @@
+"""Profile intervals: how far one unknown can move before [pvv], with the others free, objects."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._errors import AdjustmentError, ConvergenceError, InputError
+from ausgleich._model.design import Design
+from ausgleich._model.model import Model
+from ausgleich._model.statement import Statement
+from ausgleich._result.adjustment import Adjustment, origin_of
+from ausgleich._solver.adjust import adjust
+from ausgleich._solver.options import Options, settings_from
+from ausgleich._solver.passes import Passes
+from ausgleich._uncertain.value import coverage
+
+# The search doubles its stride so often, and then calls the side open: a millionfold is no limit.
+_MOST_DOUBLINGS = 20
+# After so many halvings towards values where the model fails, the search gives up.
+_MOST_RETREATS = 30
+# The limits are found to this share of a mean error; a [pvv] lower by as much is another minimum.
+_PRECISION = 1e-9
+_LOWER_MINIMUM = 1e-3
+
+
+def profile(
+    model: Model | Adjustment, name: str, level: float = 0.95, **options: Unpack[Options]
+) -> xr.DataArray:
+    """The profile interval of one unknown, over `side`, from a model or from its result.
+
+    A side ends at the unknown's bound, or is infinite where the data set no limit.
+    """
+    result = model if isinstance(model, Adjustment) else adjust(model, **options)
+    statement, factors = origin_of(result)
+    column = statement.unknowns.position(name)
+    linear = result.intervals(level).isel(unknown=column).rename("profile")
+    if isinstance(statement.batches[0].relation, Design):
+        return linear
+    if column in statement.fixed or result.defect:
+        raise InputError(f"{name} has no profile: it is fixed, or depends on a free datum.")
+    apriori = result.scale == "apriori"
+    unit_error = 1.0 if apriori else result.sigma0
+    if not unit_error > 0:
+        raise InputError(f"{name} has no profile without residuals. State the precision as sigma.")
+    critical = float(coverage(level, np.inf if apriori else result.dof))
+    estimates, limits = result.estimates.values, statement.unknowns.limits
+    stride = float(np.nan_to_num(result.mean_errors.values[column]))
+    sides = []
+    for side, sign in enumerate((-1, 1)):
+        pvv = _Profile(statement, column, estimates, factors, options)
+
+        def excess(value: float, pvv: _Profile = pvv) -> float:
+            rise = (pvv(value) - result.pvv) / unit_error**2
+            if rise < -_LOWER_MINIMUM:
+                raise _LowerMinimumError(
+                    f"The result is only a local minimum: [pvv] is lower at {name} = {value:.6g}. "
+                    "Adjust again from there."
+                )
+            return float(np.sqrt(max(rise, 0)) - critical)
+
+        bound = sign * np.inf if limits is None else limits[side, column]
+        first = sign * critical * (stride or _PRECISION**0.5 * (abs(estimates[column]) or 1))
+        sides.append(_limit(excess, estimates[column], first, bound, name))
+    return linear.copy(data=sides)
+
+
+class _LowerMinimumError(ConvergenceError):
+    pass
+
+
+class _Profile:
+    """[pvv] with one unknown held. Each adjustment starts from the nearest one before it."""
+
+    def __init__(
+        self, statement: Statement, column: int, start: Floats, factors: Floats, options: Options
+    ) -> None:
+        self._statement, self._column, self._factors = statement, column, factors
+        self._settings, self._starts = settings_from(options), [start]
+
+    def __call__(self, value: float) -> float:
+        start = min(self._starts, key=lambda known: abs(known[self._column] - value))
+        held = replace(self._statement, fixed=self._statement.fixed | {self._column: value})
+        # Where the held value leaves another unknown without effect, [pvv] is still defined.
+        held = replace(held, datum=np.ones(len(start), dtype=bool), origin=start)
+        with np.errstate(all="ignore"):
+            solution = Passes(held, self._settings, start).solve(self._factors)
+        self._starts.append(solution.unknowns)
+        return solution.pvv
+
+
+def _limit(
+    excess: Callable[[float], float], inside: float, stride: float, bound: float, name: str
+) -> float:
+    """Walk from the estimate until the excess turns positive, and find where it does."""
+    from scipy.optimize import brentq
+
+    doublings = retreats = 0
+    while inside != bound and doublings < _MOST_DOUBLINGS:
+        trial = min(inside + stride, bound) if stride > 0 else max(inside + stride, bound)
+        try:
+            beyond = excess(trial) > 0
+        except _LowerMinimumError:
+            raise
+        except AdjustmentError as error:
+            stride, retreats = (trial - inside) / 2, retreats + 1
+            if retreats > _MOST_RETREATS:
+                raise ConvergenceError(
+                    f"The profile of {name} cannot be followed beyond {inside:.6g}. Give {name} a "
+                    f"bound there. ({error})"
+                ) from error
+            continue
+        if beyond:
+            return float(brentq(excess, inside, trial, xtol=_PRECISION * abs(stride)))
+        inside, stride, doublings = trial, 2 * stride, doublings + (not retreats)
+    return bound

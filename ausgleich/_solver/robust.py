@@ -1,0 +1,152 @@
+"""Robust estimation, by least squares under weights that follow the residuals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ausgleich._arrays import Floats, Mask
+from ausgleich._errors import ConvergenceError
+from ausgleich._solver.options import Robust
+from ausgleich._solver.passes import Final, Passes
+from ausgleich._solver.solution import Solution
+
+# The factor on a weight, from the residual in units of the constant times the robust scale.
+_FACTORS: dict[str, Callable[[Floats], Floats]] = {
+    "huber": lambda u: 1 / np.maximum(u, 1),
+    "tukey": lambda u: (1 - np.minimum(u, 1) ** 2) ** 2,
+    "danish": lambda u: np.exp(1 - np.maximum(u, 1) ** 2),
+}
+# Huber's and Tukey's give 95 % efficiency under the normal law; the Danish is the customary one.
+_CONSTANTS = {"huber": 1.345, "tukey": 4.685, "danish": 2.0, "l1": 1.0}
+# The median of |v| under the normal law, in mean errors.
+_PROBABLE_ERROR = 0.6744897501960817
+# With a mean redundancy under this, residuals are far smaller than errors, and unequally so.
+_REGRESSION = 2 / 3
+# An observation of less redundancy than this says nothing about its own error.
+_UNCHECKED = 1e-6
+# A factor under this rejects an observation. A measured value keeps the second as its factor,
+# since its residual must still be found.
+_REJECTED, _LEAST_FACTOR = 1e-8, 1e-9
+# The passes end when no factor changes by more than this; Huber's as a start needs far less.
+_SETTLED, _ROUGHLY = 1e-10, 1e-3
+# L1: the residuals that belong at zero end at this share of the mean |v|, and a weight that keeps
+# moving one way moves faster, by this factor in each pass and up to this limit.
+_L1_ZERO, _L1_GROWTH, _L1_FASTEST = 1e-8, 1.5, 1e3
+
+
+def robustly(passes: Passes, robust: Robust) -> Final:
+    name = robust.name
+    constant = robust.constant or _CONSTANTS[name]
+    plain = passes.solve()
+    errors = _Errors(passes, plain)
+    if not errors.checked.any():
+        warning = "No observation is redundant, so robust= has changed no weight."
+        return Final(plain, plain.dof, passes.ones(), warnings=[warning])
+    if name == "l1":
+        solution = _least_absolute(passes, plain, errors)
+        factors = errors.factors(solution, "huber", constant)
+        assessed = passes.linearise(errors.applied(factors))
+        system = replace(solution.system, weighting=assessed.system.weighting)
+        solution = replace(assessed, x=solution.x, system=system)
+    else:
+        solution = plain
+        if name != "huber":  # a weight that falls to zero needs a start that outliers have not bent
+            solution, _ = _settle(passes, plain, errors, "huber", _CONSTANTS["huber"], _ROUGHLY)
+        solution, factors = _settle(passes, solution, errors, name, constant, _SETTLED)
+    dof = solution.dof
+    if (lingering := errors.measured & (factors == 0)).any():
+        dof -= round(float(solution.quality.redundancy[lingering].sum()))
+    note = (
+        f"Robust estimation ({name}, constant {constant:g}) on a scale of "
+        f"{errors.scale(solution):.5g}. σ₀ and the mean errors are those of the final weights."
+    )
+    return Final(solution, dof, factors, notes=[note])
+
+
+class _Errors:
+    """Residuals made comparable, and the factors that follow from them."""
+
+    def __init__(self, passes: Passes, plain: Solution) -> None:
+        weights = passes.statement.precision.weights
+        self.checked: Mask = (weights > 0) & np.isfinite(weights) & (plain.dof > 0)
+        self.root = self._sharpened = np.sqrt(np.where(self.checked, weights, 0.0))
+        self.measured = np.isin(np.arange(len(weights)), plain.problem.layout.observation)
+        if plain.dof < _REGRESSION * np.count_nonzero(self.checked):
+            redundancy = plain.quality.redundancy
+            self.checked &= redundancy > _UNCHECKED
+            self._sharpened = np.where(self.checked, self.root / np.sqrt(redundancy), 0.0)
+        self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
+
+    def sizes(self, solution: Solution) -> Floats:
+        return np.where(self.checked, np.abs(solution.system.residuals) * self._sharpened, 0.0)
+
+    def scale(self, solution: Solution) -> float:
+        """The mean error of unit weight, from the median of |v|."""
+        median = float(np.median(self.sizes(solution)[self.checked]))
+        return max(median / _PROBABLE_ERROR, self._least_scale)
+
+    def factors(self, solution: Solution, name: str, constant: float) -> Floats:
+        factors = _FACTORS[name](self.sizes(solution) / (constant * self.scale(solution)))
+        return factors if name == "huber" else np.where(factors < _REJECTED, 0.0, factors)
+
+    def applied(self, factors: Floats) -> Floats:
+        return np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)
+
+
+def _settle(
+    passes: Passes, solution: Solution, errors: _Errors, name: str, constant: float, enough: float
+) -> tuple[Solution, Floats]:
+    """Reweight until the factors repeat themselves. Where they swing, move them part of the way."""
+    factors = errors.factors(solution, name, constant)
+    share, before = 1.0, np.zeros(len(factors))
+    for _ in range(passes.settings.max_iterations):
+        solution = passes.solve(errors.applied(factors))
+        wanted = errors.factors(solution, name, constant)
+        change = wanted - factors
+        rounding = solution.noise / (np.sqrt(len(factors)) * errors.scale(solution))
+        if np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
+            return solution, factors
+        if change @ before < -0.5 * (before @ before):
+            share /= 2
+        moved = factors + share * change
+        factors, before = np.where((wanted == 0) & (moved < _ROUGHLY), 0.0, moved), change
+    raise _unsettled(passes, solution)
+
+
+def _least_absolute(passes: Passes, solution: Solution, errors: _Errors) -> Solution:
+    """Minimise Σ|v|√p by the weights 1/|v|, extrapolating their drift while the sum falls."""
+
+    def sizes(solution: Solution) -> Floats:
+        return np.abs(np.nan_to_num(solution.system.residuals)) * errors.root
+
+    least, speed = sizes(solution).sum(), np.ones(len(errors.root))
+    logs, before = np.zeros(len(speed)), np.zeros(len(speed))
+    for _ in range(passes.settings.max_iterations):
+        if solution.pvv <= solution.noise**2 and not logs.any():
+            return solution
+        mean = least / np.count_nonzero(errors.root)
+        change = -np.log(np.maximum(sizes(solution) / mean, _L1_ZERO)) - logs
+        speed = np.where(change * before > 0, np.minimum(speed * _L1_GROWTH, _L1_FASTEST), 1.0)
+        tried = np.clip(
+            logs + speed * change, min(logs.min(), (logs + change).min()), -np.log(_L1_ZERO)
+        )
+        trial = passes.solve(np.exp(tried))
+        total = sizes(trial).sum()
+        if total < least * (1 - _L1_ZERO * _SETTLED**0.5):
+            solution, least, logs, before = trial, total, tried, change
+        elif (speed == 1).all():
+            return trial
+        else:
+            before = np.zeros(len(speed))
+    raise _unsettled(passes, solution)
+
+
+def _unsettled(passes: Passes, solution: Solution) -> ConvergenceError:
+    return ConvergenceError(
+        f"The robust weights still change after {passes.settings.max_iterations} passes. Raise "
+        'max_iterations or the constant, or take robust="huber".',
+        dict(zip(passes.statement.unknowns.names, solution.unknowns.tolist(), strict=True)),
+        solution.pvv,
+        passes.iterations,
+    )
