@@ -1,18 +1,29 @@
 """`ausgleich fit`: a formula fitted to the columns of a table file."""
 
+from __future__ import annotations
+
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ausgleich._cli.options import (
+    add_outlier_options,
     add_precision_options,
     add_table,
+    column_or_number,
     finite_number,
     given,
+    outlier_treatment,
     precision,
     read_columns,
 )
 from ausgleich._cli.output import add_output_options, deliver, outcome_of
 from ausgleich._errors import InputError
+
+if TYPE_CHECKING:
+    from ausgleich._cli.columns import Columns
+
+Value = TypeVar("Value")
 
 SUMMARY = "fit a formula to the columns of a table"
 
@@ -30,6 +41,9 @@ def register(parser: argparse.ArgumentParser) -> None:
         help='such as "y = a + b*x"; names that are not columns are unknowns',
     )
     add_precision_options(parser)
+    _add_errors_in_x(parser)
+    _add_unknowns_options(parser)
+    add_outlier_options(parser)
     _add_iteration_options(parser)
     _add_time_options(parser)
     add_output_options(parser)
@@ -37,7 +51,9 @@ def register(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Read the table, fit the formula and deliver the result."""
-    start = _starting_values(arguments.start)
+    start = _by_name("--start", arguments.start)
+    fixed = _by_name("--fix", arguments.fix)
+    bounds = _by_name("--bounds", arguments.bounds)
     columns = read_columns(arguments)
 
     from ausgleich import fit
@@ -47,23 +63,41 @@ def run(arguments: argparse.Namespace) -> None:
         arguments.formula,
         columns,
         start=start or None,
+        fixed=fixed,
+        bounds=bounds,
+        sigma_x=_sigma_x(arguments.sigma_x, columns),
         **precision(arguments, columns),
+        **outlier_treatment(arguments),
         **given(arguments, _FOR_THE_FIT),
     )
     deliver(outcome_of(with_notes(result, columns.notes)), arguments)
 
 
+def _add_errors_in_x(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument_group("errors in both variables").add_argument(
+        "--sigma-x",
+        action="append",
+        default=[],
+        metavar="[VARIABLE=]COLUMN_OR_NUMBER",
+        help="standard deviations of x; with several variables, once for each that has errors",
+    )
+
+
+def _add_unknowns_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the unknowns")
+
+    def add(option: str, read: Callable[[str], object], form: str, meaning: str) -> None:
+        group.add_argument(
+            option, type=read, nargs="+", action="extend", default=[], metavar=form, help=meaning
+        )
+
+    add("--start", _assignment, "NAME=VALUE", "starting values; a linear formula needs none")
+    add("--fix", _assignment, "NAME=VALUE", "hold unknowns at these values")
+    add("--bounds", _limits, "NAME=LOW:HIGH", "keep unknowns within limits; one may be left out")
+
+
 def _add_iteration_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("iteration")
-    group.add_argument(
-        "--start",
-        type=_assignment,
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="starting values; a formula linear in its unknowns needs none",
-    )
     group.add_argument("--max-iterations", type=int, metavar="N", help="give up after N steps")
     group.add_argument(
         "--tolerance",
@@ -87,10 +121,37 @@ def _assignment(text: str) -> tuple[str, float]:
     return name.strip(), number
 
 
-def _starting_values(assignments: Sequence[tuple[str, float]]) -> dict[str, float]:
-    start: dict[str, float] = {}
+def _limits(text: str) -> tuple[str, tuple[float | None, ...]]:
+    name, _, span = text.partition("=")
+    sides = [side.strip() for side in span.split(":")]
+    try:
+        low, high = (float(side) if side else None for side in sides)
+    except ValueError:
+        low = high = None
+    if not name.strip() or (low is None and high is None):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=LOW:HIGH, such as a=0:1.5 or a=0:")
+    return name.strip(), (low, high)
+
+
+def _sigma_x(texts: Sequence[str], columns: Columns) -> Any:
+    """The errors of the only variable, or a mapping from variables to theirs."""
+    if not texts:
+        return None
+    if len(texts) == 1 and (texts[0] in columns or "=" not in texts[0]):
+        return column_or_number("--sigma-x", texts[0], columns)
+    sigmas = []
+    for text in texts:
+        name, _, sigma = map(str.strip, text.partition("="))
+        if not (name and sigma):
+            raise InputError(f"--sigma-x {text}: name the variable and its errors, as in x=0.1.")
+        sigmas.append((name, column_or_number("--sigma-x", sigma, columns)))
+    return _by_name("--sigma-x", sigmas)
+
+
+def _by_name(option: str, assignments: Sequence[tuple[str, Value]]) -> dict[str, Value]:
+    values: dict[str, Value] = {}
     for name, value in assignments:
-        if name in start:
-            raise InputError(f"--start gives {name!r} twice. Keep one of the values.")
-        start[name] = value
-    return start
+        if name in values:
+            raise InputError(f"{option} gives {name!r} twice. Keep one of the values.")
+        values[name] = value
+    return values

@@ -6,7 +6,14 @@ import argparse
 import math
 from typing import TYPE_CHECKING
 
-from ausgleich._cli.options import add_precision_options, add_table, precision, read_columns
+from ausgleich._cli.options import (
+    add_outlier_options,
+    add_precision_options,
+    add_table,
+    outlier_treatment,
+    precision,
+    read_columns,
+)
 from ausgleich._cli.output import Outcome, add_output_options, deliver, outcome_of
 
 if TYPE_CHECKING:
@@ -30,6 +37,7 @@ def register(parser: argparse.ArgumentParser) -> None:
     add_table(parser)
     parser.add_argument("column", metavar="COLUMN", help="the column of the observations")
     add_precision_options(parser)
+    add_outlier_options(parser)
     add_output_options(parser)
 
 
@@ -41,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     from ausgleich._report.series import measures_report
     from ausgleich._result.adjustment import with_notes
 
-    result = mean(columns.for_option("COLUMN", arguments.column), **precision(arguments, columns))
+    values = columns.for_option("COLUMN", arguments.column)
+    result = mean(values, **precision(arguments, columns), **outlier_treatment(arguments))
     outcome = outcome_of(with_notes(result, columns.notes))
     if result.dof:
         measures = _measures(result.to_dataset())

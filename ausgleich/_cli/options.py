@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from ausgleich._cli.output import protect_input
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ausgleich._cli.columns import Columns
 
 # Options that are handed on under their own names; the reader knows their defaults.
@@ -51,14 +53,41 @@ def add_precision_options(parser: argparse.ArgumentParser) -> None:
 
 
 def precision(arguments: argparse.Namespace, columns: Columns) -> dict[str, Any]:
-    """`sigma=`, `weight=` and `scale=`. What reads as a number is one, whatever the columns."""
+    """`sigma=`, `weight=` and `scale=`."""
     stated = given(arguments, ["scale"])
     if arguments.weight is not None:
         stated["weight"] = columns.for_option("--weight", arguments.weight)
     if arguments.sigma is not None:
-        sigma = finite_number(arguments.sigma)
-        stated["sigma"] = columns.for_option("--sigma", arguments.sigma) if sigma is None else sigma
+        stated["sigma"] = column_or_number("--sigma", arguments.sigma, columns)
     return stated
+
+
+def column_or_number(option: str, text: str, columns: Columns) -> pd.Series | float:
+    """What reads as a number is one, whatever the columns."""
+    number = finite_number(text)
+    return columns.for_option(option, text) if number is None else number
+
+
+def add_outlier_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the options that `outlier_treatment` obeys."""
+    either = parser.add_argument_group("gross errors").add_mutually_exclusive_group()
+    either.add_argument(
+        "--robust",
+        type=_estimator,
+        metavar="NAME[:CONSTANT]",
+        help="lower the weights of large residuals: huber, tukey, danish or l1",
+    )
+    either.add_argument(
+        "--snoop",
+        type=float,
+        metavar="LEVEL",
+        help="remove outliers one at a time, by a test at this level, such as 0.95",
+    )
+
+
+def outlier_treatment(arguments: argparse.Namespace) -> dict[str, Any]:
+    """`robust=` or `snoop=`."""
+    return given(arguments, ["robust", "snoop"])
 
 
 def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -73,3 +102,13 @@ def finite_number(text: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def _estimator(text: str) -> str | tuple[str, float]:
+    name, colon, rest = text.partition(":")
+    if not colon:
+        return name
+    constant = finite_number(rest)
+    if constant is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME or NAME:NUMBER, such as huber:1.5")
+    return name, constant

@@ -46,6 +46,8 @@ def outcome_of(result: Adjustment) -> Outcome:
         "sigma0": float(dataset["sigma0"]),
         "pvv": float(dataset["pvv"]),
         **{name: dataset[name].values.tolist() for name in _SUMMARY},
+        "removed": list(result.removed),
+        "at_bound": list(result.at_bound),
     }
     return Outcome(result.report(), content)
 

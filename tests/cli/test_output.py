@@ -30,7 +30,9 @@ def result_with(name="a"):
         },
         attrs={"title": "A fit"},
     )
-    return outcome_of(SimpleNamespace(to_dataset=lambda: dataset, report=lambda: "σ₀"))
+    return outcome_of(
+        SimpleNamespace(to_dataset=lambda: dataset, report=lambda: "σ₀", removed=(), at_bound=())
+    )
 
 
 def test_json_has_every_digit_and_null_for_what_is_not_finite():
