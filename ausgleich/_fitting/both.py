@@ -89,5 +89,6 @@ def with_measured_x(
         plain,
         batches=(*batches, Batch(y)),
         conditions=(Condition("curve", function, ~lacking),),
+        points=True,
         notes=(*plain.notes, "x has errors too, and is adjusted with y."),
     )

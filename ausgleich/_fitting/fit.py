@@ -101,8 +101,6 @@ def fit(
     sigmas = {} if sigma_x is None else sigmas_of_x(sigma_x, list(variables), predictors, batch)
     if not sigmas:
         return adjust_statement(statement, settings)
-    if jacobian is not None:
-        raise InputError("sigma_x needs the derivatives by x too. Leave jacobian= out.")
     both = with_measured_x(statement, curve.call, list(variables), predictors, sigmas)
     return adjust_statement(both, settings, _first_guess(statement))
 

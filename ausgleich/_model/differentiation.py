@@ -80,7 +80,12 @@ class Duals:
 
 
 def by_differences(
-    function: Function, x: Floats, values: Floats, positions: list[int], rounding: float
+    function: Function,
+    x: Floats,
+    values: Floats,
+    positions: list[int],
+    rounding: float,
+    limits: Floats | None,
 ) -> tuple[Slopes, float]:
     """The derivatives, and their relative error. All rows of an indexed argument vary at once."""
     slopes: Slopes = {}
@@ -97,7 +102,7 @@ def by_differences(
         equations = np.arange(len(values)).reshape(groups, -1)
         slopes[position] = []
         for k in range(columns.shape[1]):
-            varied = partial(_varied, function, x, position, k)
+            varied = partial(_varied, function, x, position, k, _limits_of(columns[:, [k]], limits))
             slope, errors = differentiate(varied, x[columns[:, [k]]], values[equations], rounding)
             slopes[position].append(Entries(equations, columns[:, [k]], slope))
             if len(errors := errors[np.isfinite(errors)]):
@@ -105,12 +110,22 @@ def by_differences(
     return slopes, worst
 
 
-def _varied(function: Function, x: Floats, position: int, k: int, value: Floats) -> Floats:
-    columns = function.variables[position].columns
+def _limits_of(columns: Indices, limits: Floats | None) -> Floats:
+    """Measured values lie behind the unknowns, and have no bounds."""
+    if limits is None or columns.max() >= limits.shape[1]:
+        return np.array([-np.inf, np.inf])
+    return limits[:, columns]
+
+
+def _varied(
+    function: Function, x: Floats, position: int, k: int, limits: Floats, value: Floats
+) -> Floats:
+    """The values with one column of an argument replaced; NaN where that is out of bounds."""
+    columns, allowed = function.variables[position].columns, np.clip(value, *limits)
     argument = np.array(x[columns]).reshape(len(value), -1)
-    argument[:, [k]] = value
+    argument[:, [k]] = allowed
     values = function.values(x, {position: argument.reshape(columns.shape)[()]})
-    return values.reshape(len(value), -1)
+    return np.where(allowed == value, values.reshape(len(value), -1), np.nan)
 
 
 def as_given(function: Function, x: Floats) -> Slopes:

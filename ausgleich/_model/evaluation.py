@@ -109,7 +109,7 @@ class FunctionEvaluator:
         elif known is not None:
             require_separate_rows(self._function, x)
         values = self.values(x) if known is None else known
-        slopes, error = by_differences(self._function, x, values, self._free, self._rounding)
+        slopes, error = self._by_differences(x, values, self._free)
         error = min(max(_SAFETY * error, _EXACT_ERROR), _ERROR_LIMIT)
         return Tangent(values, self._assembled(slopes), "differences", False, error, self._rounding)
 
@@ -126,6 +126,12 @@ class FunctionEvaluator:
             return Tangent(values, jacobian)
         return Tangent(values, jacobian, "exact", False, _EXACT_ERROR)
 
+    def _by_differences(
+        self, x: Floats, values: Floats, positions: list[int]
+    ) -> tuple[Slopes, float]:
+        limits = self._columns.limits
+        return by_differences(self._function, x, values, positions, self._rounding, limits)
+
     def _mended(self, slopes: Slopes, x: Floats, values: Floats, broken: Mask) -> Slopes:
         """Use differences in the rows where the chain rule met a kink, 0·∞ or ∞/∞."""
 
@@ -136,7 +142,7 @@ class FunctionEvaluator:
             return np.any(~np.isfinite(entries.values) & broken[entries.rows])
 
         culprits = [position for position, terms in slopes.items() if any(map(is_broken, terms))]
-        patches, _ = by_differences(self._function, x, values, culprits, self._rounding)
+        patches, _ = self._by_differences(x, values, culprits)
         return slopes | {
             position: [only(term, ~broken) for term in slopes[position]]
             + [only(term, broken) for term in patches[position]]

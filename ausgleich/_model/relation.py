@@ -20,6 +20,7 @@ class Columns:
     place: Indices
     count: int
     sparse: bool = False
+    limits: Floats | None = None  # the bounds of the unknowns, which differences must respect
 
 
 class Tangent(NamedTuple):

@@ -51,6 +51,7 @@ class Statement:
     # Where the equations are stated in better-conditioned unknowns y: the user's are transform·y.
     transform: Twofold | None = None
     predictor: Predictor | None = None
+    points: bool = False  # the batches are the coordinates of the same points
     # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
     datum: Mask | None = None
     origin: Floats | None = None
@@ -70,6 +71,11 @@ class Statement:
         if not any(measured):
             return np.empty(0, dtype=np.intp)
         return np.flatnonzero(np.repeat(measured, [each.frame.size for each in self.observations]))
+
+    @property
+    def missing(self) -> int:
+        masks = [batch.missing for batch in self.observations]
+        return int(np.count_nonzero(np.any(masks, axis=0) if self.points else np.hstack(masks)))
 
     @property
     def measured_start(self) -> Floats:

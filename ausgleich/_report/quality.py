@@ -31,7 +31,7 @@ def tests(dataset: xr.Dataset, found: Tests | None) -> Section:
         return Section("Tests", [])
     parts: list[str | Table] = []
     apriori = dataset["scale"].item() == "apriori"
-    if apriori:
+    if apriori and "variance_components" not in dataset:  # those make [pvv] equal dof
         verdict = "the residuals agree with the stated precision"
         if found.p_value < 1 - found.level:
             verdict = "FAILED: the residuals are larger than the stated precision allows"

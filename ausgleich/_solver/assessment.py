@@ -59,7 +59,7 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
         pvv=solution.pvv,
         dof=dof,
         defect=solution.normal.defect,
-        missing=sum(int(np.count_nonzero(batch.missing)) for batch in problem.batches),
+        missing=statement.missing,
         iterations=iterations,
         scale=scale,
         derivatives=solution.system.tangent.derivatives,
@@ -107,7 +107,7 @@ def _about_conditions(solution: Solution) -> list[str]:
         if (spare := len(exact.constraints.gap) + bounds - solution.normal.constraints) > 0:
             notes.append(f"Conditions that follow from the others, and do not count: {spare}.")
     for condition in statement.conditions:
-        if not condition.used.all() and statement.predictor is None:
+        if not condition.used.all() and not statement.points:
             rows = condition.function.frame.name_rows(~condition.used)
             notes.append(f"The condition {condition.name!r} lacks data in {rows}, and is left out.")
     return notes

@@ -1,5 +1,6 @@
 """Which variables of a statement are solved for, and where each lies in the design."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,11 @@ class Layout:
         (self.free,) = solved.nonzero()
         self.visible = self.free < self.unknowns
         place = solved.cumsum() * solved - 1
-        self.columns = Columns(place, len(self.free))
+        self.columns = Columns(place, len(self.free), limits=statement.unknowns.limits)
         if len(self.observation):
             own = place[self.unknowns :]
             own[own < 0] = len(self.free) + self.observation[own < 0]
-            self.columns = Columns(place, len(self.free) + len(weights), sparse=True)
+            self.columns = replace(self.columns, count=len(self.free) + len(weights), sparse=True)
 
     @property
     def released(self) -> Indices:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from statistics import NormalDist
 
 import numpy as np
 
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._errors import ConvergenceError
 from ausgleich._solver.options import Robust
 from ausgleich._solver.passes import Final, Passes
@@ -19,8 +20,6 @@ _FACTORS: dict[str, Callable[[Floats], Floats]] = {
 }
 # Huber's and Tukey's give 95 % efficiency under the normal law; the Danish is the customary one.
 _CONSTANTS = {"huber": 1.345, "tukey": 4.685, "danish": 2.0, "l1": 1.0}
-# The median of |v| under the normal law, in mean errors.
-_PROBABLE_ERROR = 0.6744897501960817
 # With a mean redundancy under this, residuals are far smaller than errors, and unequally so.
 _REGRESSION = 2 / 3
 # An observation of less redundancy than this says nothing about its own error.
@@ -59,7 +58,8 @@ def robustly(passes: Passes, robust: Robust) -> Final:
         dof -= round(float(solution.quality.redundancy[lingering].sum()))
     note = (
         f"Robust estimation ({name}, constant {constant:g}) on a scale of "
-        f"{errors.scale(solution):.5g}. σ₀ and the mean errors are those of the final weights."
+        f"{errors.scale(solution):.5g}. σ₀ and the mean errors are those of the final weights, "
+        "and somewhat too small."
     )
     return Final(solution, dof, factors, notes=[note])
 
@@ -72,19 +72,27 @@ class _Errors:
         self.checked: Mask = (weights > 0) & np.isfinite(weights) & (plain.dof > 0)
         self.root = self._sharpened = np.sqrt(np.where(self.checked, weights, 0.0))
         self.measured = np.isin(np.arange(len(weights)), plain.problem.layout.observation)
+        self._quantile = 0.5
+        self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
         if plain.dof < _REGRESSION * np.count_nonzero(self.checked):
             redundancy = plain.quality.redundancy
             self.checked &= redundancy > _UNCHECKED
             self._sharpened = np.where(self.checked, self.root / np.sqrt(redundancy), 0.0)
-        self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
+            # All but dof residuals can be fitted away, so take the middle one of those dof.
+            self._quantile = 1 - min(plain.dof / np.count_nonzero(self.checked), 1) / 2
+            # So few residuals can all be small by chance, which is no reason to doubt a stated σ.
+            if all(batch.absolute for batch in passes.statement.observations):
+                self._least_scale = 1.0
 
     def sizes(self, solution: Solution) -> Floats:
         return np.where(self.checked, np.abs(solution.system.residuals) * self._sharpened, 0.0)
 
     def scale(self, solution: Solution) -> float:
-        """The mean error of unit weight, from the median of |v|."""
-        median = float(np.median(self.sizes(solution)[self.checked]))
-        return max(median / _PROBABLE_ERROR, self._least_scale)
+        """The mean error of unit weight, from a quantile of |v| and the normal law's."""
+        typical = np.quantile(self.sizes(solution)[self.checked], self._quantile)
+        return max(
+            float(typical) / NormalDist().inv_cdf((1 + self._quantile) / 2), self._least_scale
+        )
 
     def factors(self, solution: Solution, name: str, constant: float) -> Floats:
         factors = _FACTORS[name](self.sizes(solution) / (constant * self.scale(solution)))
@@ -105,6 +113,8 @@ def _settle(
         wanted = errors.factors(solution, name, constant)
         change = wanted - factors
         rounding = solution.noise / (np.sqrt(len(factors)) * errors.scale(solution))
+        if (errors.measured & (factors < _ROUGHLY)).any():  # its large variance costs BQBᵀ digits
+            rounding = max(rounding, EPS / _LEAST_FACTOR)
         if np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
             return solution, factors
         if change @ before < -0.5 * (before @ before):

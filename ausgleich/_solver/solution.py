@@ -106,10 +106,21 @@ def _direct(problem: ModelProblem) -> Solution:
     return Solution(problem, x, replace(system, tangent=tangent, residuals=residuals), normal, 1)
 
 
+def _free_step(problem: ModelProblem, x: Floats) -> Floats:
+    """The Gauss-Newton step that ignores the constraints."""
+    system = problem.system(x)
+    equations = system.weighting.equations(system.tangent.jacobian, -system.tangent.values)
+    factor = normal_equations(equations, Demand(AMPLE_ACCURACY, system.tangent.error)).factor
+    return rounded(refined_solution(equations, factor, np.zeros(len(x))))
+
+
 def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
     start = problem.start
     if not problem.feasibility.unlimited:
         start = problem.feasibility.approach(start)
+        if problem.feasibility.violated(start).any():
+            # A constraint may have no slope at the start, as c² + s² = 1 has none at 0.
+            start = problem.feasibility.approach(start + _free_step(problem, start))
         failures.require_consistent(problem, start)
     outcome = minimise(problem, start[None], settings)
     x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last

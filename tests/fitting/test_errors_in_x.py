@@ -42,9 +42,8 @@ def test_a_linear_formula_needs_no_start():
     assert_allclose(result.batch("t").observed, X)
 
 
-def test_a_given_jacobian_is_refused_for_it_lacks_the_slopes_by_x():
-    with pytest.raises(ag.InputError, match="jacobian"):
-        york(jacobian=lambda x, a, b: np.column_stack([np.ones(10), x]))
+def test_a_given_jacobian_changes_nothing():
+    assert_is_yorks_line(york(jacobian=lambda x, a, b: np.column_stack([np.ones(10), x])))
 
 
 @pytest.mark.parametrize(("ux", "uy"), [(1e-12, 1), (1, 1e-12), (1e12, 1e-12), (1e12, 1e12)])
