@@ -23,6 +23,19 @@ class Precision:
     weights: Floats
     correlation: Sparse | None = None
 
+    def scaled(self, factors: Floats) -> "Precision":
+        """The weights times the factors, with the correlation as it is."""
+        return Precision(self.weights * factors, self.correlation)
+
+    def doubted(self, factors: Floats) -> "Precision":
+        """The same weights, from an independent error added to each: it weakens the correlation."""
+        if self.correlation is None:
+            return self.scaled(factors)
+        shares = np.minimum(factors, 1)
+        root = sparse.diags_array(np.sqrt(shares))
+        weakened = root @ self.correlation @ root + sparse.diags_array(1 - shares)
+        return Precision(self.weights * factors, sparse.csr_array(weakened))
+
 
 def stated_precision(
     frame: Frame, missing: Mask, owner: str, sigma: Any, weight: Any, covariance: Any

@@ -125,6 +125,11 @@ class Function:
             raise InputError(f"{self.subject} returns None. Let it return the computed values.")
         values = np.empty(self.frame.size)
         for piece, equations in self.pieces(output):
+            if getattr(piece, "dtype", type(piece)) == np.dtype(bool):
+                raise InputError(
+                    f"{self.subject} returns True or False. Return a number: for a condition "
+                    "a = b, the difference a - b. An inequality is stated with bounds=."
+                )
             if type(piece) is not np.ndarray or piece.dtype != np.float64:
                 piece = numbers(piece, f"What {self.title} returns", self.frame.unit)
             values[equations] = piece

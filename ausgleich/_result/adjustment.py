@@ -10,7 +10,7 @@ import xarray as xr
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError
 from ausgleich._input.labels import Frame
-from ausgleich._input.precision import stated_precision
+from ausgleich._input.precision import Precision, stated_precision
 from ausgleich._model.design import ChangedDesignError, Design
 from ausgleich._model.relation import Derivatives
 from ausgleich._model.statement import Statement
@@ -288,11 +288,8 @@ def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:
     return replace(result, _notes=(*notes, *result._notes))
 
 
-def origin_of(result: Adjustment) -> tuple[Statement, Floats]:
-    """The model that a result came from, and the final weights as factors on the stated ones."""
+def origin_of(result: Adjustment) -> tuple[Statement, Precision]:
+    """The model that a result came from, and the precision of its last pass."""
     if result._statement is None:
         raise InputError("A saved or pickled result has lost its function. Adjust again.")
-    stated, final = result._statement.precision.weights, result._observations.weights
-    return result._statement, np.divide(
-        final, stated, out=np.ones(len(final)), where=final != stated
-    )
+    return result._statement, result._observations.precision

@@ -10,6 +10,7 @@ import pandas as pd
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
+from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 from ausgleich._result.quality import Quality
 
@@ -19,12 +20,16 @@ class AdjustedObservations:
     """One entry for each scalar observation, by batch, row and column."""
 
     batches: tuple[Observations, ...]
-    weights: Floats  # as they were in the last pass
+    precision: Precision  # as it was in the last pass
     quality: Quality
     unit_error: float
     scale: str
     factors: Floats | None  # of a robust estimation
     removed: Indices
+
+    @property
+    def weights(self) -> Floats:
+        return self.precision.weights
 
     @cached_property
     def missing(self) -> Mask:
@@ -48,7 +53,7 @@ class AdjustedObservations:
 
     @property
     def redundancy(self) -> Floats:
-        return self._masked(self.quality.redundancy)
+        return self._masked(np.where(self.robust_factors == 0, 0.0, self.quality.redundancy))
 
     @cached_property
     def standardized_residuals(self) -> Floats:

@@ -44,7 +44,7 @@ def adjust_statement(
     def adjusted(kept: Floats | None) -> Final:
         if settings.variance_components:
             return with_components(passes, passes.ones() if kept is None else kept)
-        solution = passes.solve(kept)
+        solution = passes.solve(None if kept is None else passes.stated.scaled(kept))
         return Final(solution, solution.dof)
 
     # Trial steps may overflow or leave a function's domain; every such value is checked for.

@@ -46,7 +46,7 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
     )
     observations = AdjustedObservations(
         batches=problem.batches,
-        weights=problem.weighting.weights,
+        precision=problem.precision,
         quality=solution.quality,
         unit_error=unit_error,
         scale=scale,

@@ -31,7 +31,7 @@ def with_components(passes: Passes, kept: Floats) -> Final:
     names = np.array([batch.name for batch in passes.statement.observations], dtype=object)
     batch = np.repeat(np.arange(len(names)), [b.frame.size for b in passes.statement.observations])
     variances = np.ones(len(names))
-    solution = passes.solve(kept)
+    solution = passes.solve(passes.stated.scaled(kept))
     if not solution.dof or solution.pvv <= solution.noise**2:
         raise InputError(
             "Variance components need residuals, and there are none. Add observations."
@@ -52,7 +52,7 @@ def with_components(passes: Passes, kept: Floats) -> Final:
             scored = 1 + np.linalg.lstsq(helmert, (shares - redundancy)[live])[0]
             ratios = np.clip(scored, 1 / _LONGEST_STEP, _LONGEST_STEP)
         variances[live] *= np.maximum(ratios, _UNCHECKED)
-        solution = passes.solve(kept / variances[batch])
+        solution = passes.solve(passes.stated.scaled(kept / variances[batch]))
     else:
         raise ConvergenceError(
             f"The variance components of {listing(names[live])} still change after "
@@ -89,7 +89,8 @@ def _helmert(
     slopes = np.zeros((len(redundancy), len(live)))
     probed = live[:-1] if len(live) == len(redundancy) else live
     for column, which in enumerate(probed):
-        nudged = passes.linearise(factors * np.where(batch == which, np.exp(-_PROBE), 1.0))
+        nudge = np.where(batch == which, np.exp(-_PROBE), 1.0)
+        nudged = passes.linearise(passes.stated.scaled(factors * nudge))
         slopes[:, column] = (_redundancies(nudged, batch) - redundancy) / _PROBE
     if len(probed) < len(live):
         slopes[:, -1] = -slopes.sum(axis=1)

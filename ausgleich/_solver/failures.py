@@ -21,6 +21,10 @@ _CAUSES = {
 }
 
 
+class ContradictionError(InputError):
+    """The conditions cannot all hold."""
+
+
 def require_defined(problem: ModelProblem, x: Floats) -> None:
     """Refuse a start at which some equation in use is not finite."""
     if isinstance(problem.statement.batches[0].relation, Design):
@@ -55,10 +59,12 @@ def require_consistent(problem: ModelProblem, x: Floats) -> None:
     remedy = "Correct or remove one of them, and check the fixed values"
     if problem.feasibility.limits is not None:
         remedy += " and the bounds"
+    cause = "The conditions contradict each other"
     if not system.tangent.linear:
-        remedy += "; or start closer to where they hold"
-    raise InputError(
-        f"The conditions contradict each other: {listing(culprits)} cannot all hold, and miss by "
+        cause += ", or the start is too far from where they hold"
+        remedy += "; or choose another start, away from 0"
+    raise ContradictionError(
+        f"{cause}: {listing(culprits)} cannot all hold, and miss by "
         f"{np.abs(system.exact.constraints.gap[violated]).max():.3g}. {remedy}."
     )
 

@@ -11,6 +11,7 @@ from ausgleich._input.level import confidence
 Scale = Literal["apriori", "aposteriori"]
 
 _ESTIMATORS = ("huber", "tukey", "danish", "l1")
+_LEAST_LEVEL = 0.5
 
 
 class Options(TypedDict, total=False):
@@ -62,6 +63,11 @@ class Settings:
                 confidence(self.snoop)
             except InputError as error:
                 raise InputError(f"snoop= takes the level of the test. {error}") from error
+            if self.snoop < _LEAST_LEVEL:
+                raise InputError(
+                    f"snoop={self.snoop} would remove good observations more often than not. It "
+                    f"is the level, not α: did you mean {1 - self.snoop:g}?"
+                )
         if self.variance_components not in (True, False):
             raise InputError("variance_components is True or False: there is one for each batch.")
         if self.robust and (self.snoop or self.variance_components):

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
+from ausgleich._input.precision import Precision
 from ausgleich._model.statement import Statement
 from ausgleich._solver.options import Settings
 from ausgleich._solver.problem import ModelProblem
@@ -17,21 +18,21 @@ class Passes:
 
     def __init__(self, statement: Statement, settings: Settings, start: Floats) -> None:
         self.statement, self.settings, self._start = statement, settings, start
-        self.iterations = 0
+        self.stated, self.iterations = statement.precision, 0
 
-    def solve(self, factors: Floats | None = None) -> Solution:
-        """Adjust, with the stated weights times the factors."""
-        solution = solve(ModelProblem(self.statement, self._start, factors), self.settings)
+    def solve(self, precision: Precision | None = None) -> Solution:
+        """Adjust, under the stated precision or another."""
+        solution = solve(ModelProblem(self.statement, self._start, precision), self.settings)
         self._start = solution.unknowns
         self.iterations += solution.iterations
         return solution
 
-    def linearise(self, factors: Floats) -> Solution:
+    def linearise(self, precision: Precision) -> Solution:
         """The cofactors under other weights, with the estimates left where they are."""
-        return at_start(ModelProblem(self.statement, self._start, factors))
+        return at_start(ModelProblem(self.statement, self._start, precision))
 
     def ones(self) -> Floats:
-        return np.ones(len(self.statement.precision.weights))
+        return np.ones(len(self.stated.weights))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """A statement as the iteration sees it: weighted residuals as a function of the free unknowns."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from math import hypot, isfinite, sqrt
 
 import numpy as np
@@ -11,6 +10,7 @@ from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand
 from ausgleich._arrays import EPS, Floats, Indices, Mask
 from ausgleich._errors import InputError
+from ausgleich._input.precision import Precision
 from ausgleich._model.statement import Statement
 from ausgleich._model.weighting import Weighting
 from ausgleich._solver.feasibility import Feasibility
@@ -22,13 +22,13 @@ _STEP_ACCURACY = 1e-6
 
 
 class ModelProblem:
-    """A stack of one series. `factors` multiply the stated weights of the observations."""
+    """A stack of one series. A `precision` replaces the stated one."""
 
-    def __init__(self, statement: Statement, start: Floats, factors: Floats | None = None) -> None:
+    def __init__(
+        self, statement: Statement, start: Floats, precision: Precision | None = None
+    ) -> None:
         self.statement, self.batches = statement, statement.observations
-        precision = statement.precision
-        if factors is not None:
-            precision = replace(precision, weights=precision.weights * factors)
+        self.precision = precision = precision or statement.precision
         self.weighting = Weighting(precision, self.batches)
         self.count = np.array([float(self.weighting.count)])
         if not self.weighting.count:
@@ -84,7 +84,10 @@ class ModelProblem:
         return np.asarray(system.weighting.whiten(system.tangent.values)[None])
 
     def linearise(self, x: Floats, series: Indices) -> "ModelLinearisation":
-        return ModelLinearisation(self, x[0])
+        local = ModelLinearisation(self, x[0])
+        if isinstance(self.systems, ConditionSystems):
+            self.systems.stay_near(local.system)
+        return local
 
 
 class ModelLinearisation:

@@ -9,11 +9,13 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError
+from ausgleich._input.precision import Precision
 from ausgleich._model.design import Design
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, origin_of
 from ausgleich._solver.adjust import adjust
+from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, settings_from
 from ausgleich._solver.passes import Passes
 from ausgleich._uncertain.value import coverage
@@ -35,7 +37,7 @@ def profile(
     A side ends at the unknown's bound, or is infinite where the data set no limit.
     """
     result = model if isinstance(model, Adjustment) else adjust(model, **options)
-    statement, factors = origin_of(result)
+    statement, precision = origin_of(result)
     column = statement.unknowns.position(name)
     linear = result.intervals(level).isel(unknown=column).rename("profile")
     if isinstance(statement.batches[0].relation, Design):
@@ -51,7 +53,7 @@ def profile(
     stride = float(np.nan_to_num(result.mean_errors.values[column]))
     sides = []
     for side, sign in enumerate((-1, 1)):
-        pvv = _Profile(statement, column, estimates, factors, options)
+        pvv = _Profile(statement, column, estimates, precision, options)
 
         def excess(value: float, pvv: _Profile = pvv) -> float:
             rise = (pvv(value) - result.pvv) / unit_error**2
@@ -76,9 +78,14 @@ class _Profile:
     """[pvv] with one unknown held. Each adjustment starts from the nearest one before it."""
 
     def __init__(
-        self, statement: Statement, column: int, start: Floats, factors: Floats, options: Options
+        self,
+        statement: Statement,
+        column: int,
+        start: Floats,
+        precision: Precision,
+        options: Options,
     ) -> None:
-        self._statement, self._column, self._factors = statement, column, factors
+        self._statement, self._column, self._precision = statement, column, precision
         self._settings, self._starts = settings_from(options), [start]
 
     def __call__(self, value: float) -> float:
@@ -87,7 +94,7 @@ class _Profile:
         # Where the held value leaves another unknown without effect, [pvv] is still defined.
         held = replace(held, datum=np.ones(len(start), dtype=bool), origin=start)
         with np.errstate(all="ignore"):
-            solution = Passes(held, self._settings, start).solve(self._factors)
+            solution = Passes(held, self._settings, start).solve(self._precision)
         self._starts.append(solution.unknowns)
         return solution.pvv
 
@@ -107,6 +114,8 @@ def _limit(
             raise
         except AdjustmentError as error:
             stride, retreats = (trial - inside) / 2, retreats + 1
+            if retreats > _MOST_RETREATS and isinstance(error, ContradictionError):
+                return inside  # the constraints allow no more
             if retreats > _MOST_RETREATS:
                 raise ConvergenceError(
                     f"The profile of {name} cannot be followed beyond {inside:.6g}. Give {name} a "

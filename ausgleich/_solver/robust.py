@@ -6,8 +6,10 @@ from statistics import NormalDist
 
 import numpy as np
 
+from ausgleich._algebra.secant import Secant
 from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._errors import ConvergenceError
+from ausgleich._input.precision import Precision
 from ausgleich._solver.options import Robust
 from ausgleich._solver.passes import Final, Passes
 from ausgleich._solver.solution import Solution
@@ -29,6 +31,10 @@ _UNCHECKED = 1e-6
 _REJECTED, _LEAST_FACTOR = 1e-8, 1e-9
 # The passes end when no factor changes by more than this; Huber's as a start needs far less.
 _SETTLED, _ROUGHLY = 1e-10, 1e-3
+# Once no factor changes by more than this, the secant rule speeds up the rest.
+_NEAR = 0.02
+# A scale within this factor of rounding comes from observations that agree exactly.
+_COLLAPSED = 1e4
 # L1: the residuals that belong at zero end at this share of the mean |v|, and a weight that keeps
 # moving one way moves faster, by this factor in each pass and up to this limit.
 _L1_ZERO, _L1_GROWTH, _L1_FASTEST = 1e-8, 1.5, 1e3
@@ -61,20 +67,33 @@ def robustly(passes: Passes, robust: Robust) -> Final:
         f"{errors.scale(solution):.5g}. σ₀ and the mean errors are those of the final weights, "
         "and somewhat too small."
     )
-    return Final(solution, dof, factors, notes=[note])
+    warnings = []
+    if (
+        errors.scale(solution) * np.sqrt(len(factors))
+        <= _COLLAPSED * plain.noise
+        < _COLLAPSED * plain.pvv**0.5
+    ):
+        warnings.append(
+            "Most observations agree exactly, so the robust scale is 0: all others count as "
+            "blunders, and mean errors from the residuals mean nothing."
+        )
+    return Final(solution, dof, factors, notes=[note], warnings=warnings)
 
 
 class _Errors:
     """Residuals made comparable, and the factors that follow from them."""
 
     def __init__(self, passes: Passes, plain: Solution) -> None:
-        weights = passes.statement.precision.weights
+        self._stated, weights = passes.stated, passes.stated.weights
         self.checked: Mask = (weights > 0) & np.isfinite(weights) & (plain.dof > 0)
         self.root = self._sharpened = np.sqrt(np.where(self.checked, weights, 0.0))
         self.measured = np.isin(np.arange(len(weights)), plain.problem.layout.observation)
         self._quantile = 0.5
         self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
-        if plain.dof < _REGRESSION * np.count_nonzero(self.checked):
+        self._coordinates = len(passes.statement.batches) if passes.statement.points else 1
+        if self._coordinates > 1:
+            self.checked &= np.tile(plain.problem.statement.conditions[0].used, self._coordinates)
+        elif plain.dof < _REGRESSION * np.count_nonzero(self.checked):
             redundancy = plain.quality.redundancy
             self.checked &= redundancy > _UNCHECKED
             self._sharpened = np.where(self.checked, self.root / np.sqrt(redundancy), 0.0)
@@ -85,7 +104,10 @@ class _Errors:
                 self._least_scale = 1.0
 
     def sizes(self, solution: Solution) -> Floats:
-        return np.where(self.checked, np.abs(solution.system.residuals) * self._sharpened, 0.0)
+        """The coordinates of a point share one size, its distance from the curve."""
+        each = np.where(self.checked, solution.system.residuals * self._sharpened, 0.0)
+        distances = np.linalg.norm(each.reshape(self._coordinates, -1), axis=0)
+        return np.tile(distances, self._coordinates)
 
     def scale(self, solution: Solution) -> float:
         """The mean error of unit weight, from a quantile of |v| and the normal law's."""
@@ -98,29 +120,32 @@ class _Errors:
         factors = _FACTORS[name](self.sizes(solution) / (constant * self.scale(solution)))
         return factors if name == "huber" else np.where(factors < _REJECTED, 0.0, factors)
 
-    def applied(self, factors: Floats) -> Floats:
-        return np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)
+    def applied(self, factors: Floats) -> Precision:
+        return self._stated.doubted(
+            np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)
+        )
 
 
 def _settle(
     passes: Passes, solution: Solution, errors: _Errors, name: str, constant: float, enough: float
 ) -> tuple[Solution, Floats]:
-    """Reweight until the factors repeat themselves. Where they swing, move them part of the way."""
+    """Reweight until the factors repeat themselves."""
     factors = errors.factors(solution, name, constant)
-    share, before = 1.0, np.zeros(len(factors))
+    secant, before = Secant(np.zeros(len(factors), dtype=np.intp)), np.zeros(len(factors))
     for _ in range(passes.settings.max_iterations):
-        solution = passes.solve(errors.applied(factors))
+        scale, solution = errors.scale(solution), passes.solve(errors.applied(factors))
         wanted = errors.factors(solution, name, constant)
         change = wanted - factors
         rounding = solution.noise / (np.sqrt(len(factors)) * errors.scale(solution))
         if (errors.measured & (factors < _ROUGHLY)).any():  # its large variance costs BQBᵀ digits
             rounding = max(rounding, EPS / _LEAST_FACTOR)
-        if np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
+        steady = abs(errors.scale(solution) / scale - 1) <= _NEAR
+        if steady and np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
             return solution, factors
-        if change @ before < -0.5 * (before @ before):
-            share /= 2
-        moved = factors + share * change
-        factors, before = np.where((wanted == 0) & (moved < _ROUGHLY), 0.0, moved), change
+        # Far from the end, extrapolating could leap to another of several solutions.
+        mixed = np.clip(secant.next(factors, wanted), wanted / 2, np.minimum(2 * wanted, 1))
+        factors = mixed if np.abs(change).max() < _NEAR or change @ before < 0 else wanted
+        before = change
     raise _unsettled(passes, solution)
 
 
@@ -141,7 +166,7 @@ def _least_absolute(passes: Passes, solution: Solution, errors: _Errors) -> Solu
         tried = np.clip(
             logs + speed * change, min(logs.min(), (logs + change).min()), -np.log(_L1_ZERO)
         )
-        trial = passes.solve(np.exp(tried))
+        trial = passes.solve(Precision(passes.stated.weights * np.exp(tried)))
         total = sizes(trial).sum()
         if total < least * (1 - _L1_ZERO * _SETTLED**0.5):
             solution, least, logs, before = trial, total, tried, change

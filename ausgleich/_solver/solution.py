@@ -14,13 +14,15 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._model.design import Design
 from ausgleich._result.quality import Quality
 from ausgleich._solver import failures
-from ausgleich._solver.iteration import Status, minimise
+from ausgleich._solver.iteration import Outcome, Status, minimise
 from ausgleich._solver.options import Settings
-from ausgleich._solver.problem import ModelProblem
+from ausgleich._solver.problem import ModelLinearisation, ModelProblem
 from ausgleich._solver.systems import System
 
 # Residuals within so many roundings of the observations mean an exact fit.
 _EXACT_FIT = 1e3
+# A stationary start is moved by this share of the mean errors, and must lose as much of [pvv].
+_NUDGE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,23 @@ def _free_step(problem: ModelProblem, x: Floats) -> Floats:
     return rounded(refined_solution(equations, factor, np.zeros(len(x))))
 
 
+def _unless_balanced(
+    problem: ModelProblem, outcome: Outcome[ModelLinearisation], settings: Settings
+) -> Outcome[ModelLinearisation]:
+    """A start without any slope may be a summit. Nudge it, and see whether it rolls off."""
+    normal, x = outcome.last.normal, outcome.x[0]
+    assert normal is not None
+    push = normal.factor.norms * np.random.default_rng(0).normal(size=len(x))
+    size = _NUDGE * np.sqrt(outcome.pvv[0] / problem.count[0]) / max(1, normal.factor.condition)
+    nudged = problem.confine((x + size * normal.factor.solve(push))[None], np.zeros(1, np.intp))
+    if np.isnan(nudged).any():
+        return outcome
+    other = minimise(problem, nudged, settings)
+    return (
+        other if other.pvv[0] < (1 - _NUDGE) * outcome.pvv[0] and not other.status[0] else outcome
+    )
+
+
 def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
     start = problem.start
     if not problem.feasibility.unlimited:
@@ -123,6 +142,8 @@ def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
             start = problem.feasibility.approach(start + _free_step(problem, start))
         failures.require_consistent(problem, start)
     outcome = minimise(problem, start[None], settings)
+    if not outcome.iterations[0] and not outcome.status[0]:
+        outcome = _unless_balanced(problem, outcome, settings)
     x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last
     iterations = int(outcome.iterations[0])
     problem.systems.rows.verify(problem.layout.variables(x))

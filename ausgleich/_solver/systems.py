@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ausgleich._algebra.constraints import Constraints
+from ausgleich._algebra.secant import Secant
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse, dense, require_memory
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.reduction import Reduction
@@ -18,10 +20,11 @@ from ausgleich._solver.rows import Part, Rows, with_traits
 
 # The residuals at one x are found when they change by less than this share of their length.
 _SETTLED = 1e-13
-# If they stop settling above this share, they have not been found.
-_UNSETTLED = 1e-6
+# Under the first share, a change that no longer shrinks is rounding; the second is the most that
+# may be left after the last round.
+_STUCK, _UNSETTLED = 1e-8, 1e-6
 # A curved condition gains a digit in each round or two, where it converges at all.
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 200
 # Where conditions add up to nothing, a derivative this small beside its terms is rounding.
 _CANCELLED = 1e-9
 # Conditions that repeat each other must agree to this share of their mean errors.
@@ -88,11 +91,16 @@ class ConditionSystems:
         self._observed = np.concatenate([batch.values for batch in statement.observations])
         self._noise = EPS * float(np.linalg.norm(self._root * np.nan_to_num(self._observed)))
 
+        self._guess = np.zeros(count)
+
+    def stay_near(self, system: System) -> None:
+        """Seek the next residuals from these: a curve may have several points nearest to one."""
+        self._guess = np.where(self._root > 0, system.residuals, 0.0)
+
     def __call__(self, x: Floats) -> System:
-        v = np.zeros(len(self._root))
-        relaxation, before = np.ones(len(v)), np.zeros(len(v))
-        least = np.inf
-        for _ in range(_MOST_ROUNDS):
+        v, least = self._guess, np.inf
+        secant, first, curved = None, None, np.zeros(len(v), dtype=bool)
+        for attempt in range(_MOST_ROUNDS, 0, -1):
             full, tangent, b = self._linearised(x, v)
             if not (np.isfinite(tangent.values).all() and np.isfinite(b.data).all()):
                 break
@@ -100,14 +108,22 @@ class ConditionSystems:
             change = reduction.residuals(tangent.values) - v
             size, length = (float(np.linalg.norm(self._root * a)) for a in (change, v + change))
             noise = self._noise * tangent.rounding / EPS
-            settled = size <= _SETTLED * length + noise or least <= size <= _UNSETTLED * length
+            stuck = attempt == 1 or least <= size < _STUCK * length
+            settled = size <= _SETTLED * length + noise or (stuck and size <= _UNSETTLED * length)
             if settled or tangent.linear:
                 return self._system(x, full, tangent, reduction, v + change)
-            # Where a curved condition makes a residual swing to and fro, go part of the way.
-            relaxation[(change * before < 0) & (2 * np.abs(change) > np.abs(before))] /= 2
-            v, before, least = v + relaxation * change, change, min(least, size)
+            if secant is None:
+                secant, first = Secant(self._groups(b)), b
+            # An observation whose derivatives never change has no say in the next linearisation.
+            curved |= abs(b - first).sum(axis=0) > tangent.error * abs(b).sum(axis=0)
+            v, least = secant.next(v, v + change, self._root * curved), min(least, size)
         undefined = tangent._replace(values=np.full(len(tangent.values), np.nan))
         return System(undefined, Reduction(0 * self._in_use @ self._minus_one, self._covariance), v)
+
+    def _groups(self, b: Sparse) -> Indices:
+        """The observations that conditions or correlations tie together."""
+        ties = sparse.block_array([[self._covariance, b.T], [b, None]])
+        return np.asarray(connected_components(ties, directed=False)[1][: b.shape[1]])
 
     def _linearised(self, x: Floats, v: Floats) -> tuple[Tangent, Tangent, Sparse]:
         """At the adjusted observations: all rows; w and A of those in use; and their B."""
