@@ -29,6 +29,24 @@ def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
 
 
+def pattern_of(matrix: Sparse) -> Sparse:
+    """A CSR matrix with a one for each stored entry, even a stored zero."""
+    ones = np.ones(len(matrix.indices), dtype=np.float32)
+    return type(matrix)((ones, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+
+
+def scaled_rows(matrix: Matrix, factors: Floats) -> Any:
+    """Each row times its factor. A factor of 0 gives zeros even for NaN, and a pattern stays."""
+    if isinstance(matrix, np.ndarray):
+        scaled = matrix * (factors if matrix.ndim == 1 else factors[:, None])
+        if np.count_nonzero(factors) < len(factors):
+            scaled[factors == 0] = 0.0
+        return scaled
+    rows = matrix.tocsr()
+    data = scaled_rows(rows.data, np.repeat(factors, np.diff(rows.indptr)))
+    return type(rows)((data, rows.indices.copy(), rows.indptr.copy()), rows.shape)
+
+
 @cache
 def _memory() -> float:
     try:
@@ -43,6 +61,6 @@ def require_memory(shape: tuple[int, ...], what: str, remedy: str) -> None:
     needed = 8.0 * rows * columns
     if needed > _MEMORY_SHARE * memory:
         raise InputError(
-            f"{what} would take {needed / 1e9:,.1f} GB ({rows:,} × {columns:,} numbers), "
+            f"{what} would take {needed / 1e9:,.1f} GB ({rows * columns:,} numbers), "
             f"too much for this machine's {memory / 1e9:,.0f} GB. {remedy}"
         )

@@ -23,6 +23,8 @@ _REPEATED = 1e-11
 _TOUCHED = 1e-7
 # What is left of a difference, as a share of its terms, when it is zero but for rounding.
 _CANCELLED = 1e3 * EPS
+# So many null vectors are enough to see which unknowns a defect involves.
+_SHOWN = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +64,8 @@ class Normal:
     shift: Floats
     constraints: int = 0  # how many are independent
     defect: int = 0  # how many directions the datum settles
-    null: Floats | None = None  # the directions that nothing settles, if there are any
-
-    @property
-    def nullity(self) -> int:
-        return 0 if self.null is None else self.null.shape[1]
+    nullity: int = 0  # how many nothing settles
+    null: Floats | None = None  # those directions, or mixtures of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +119,9 @@ def normal_equations(
         norms = base.norms
         scale = np.where(norms > 0, norms, 1.0)
         if datum is None:
-            return Normal(base, np.zeros(unknowns), null=base.null_space())
+            return Normal(
+                base, np.zeros(unknowns), nullity=len(base.held), null=base.null_space(_SHOWN)
+            )
     else:
         norms = equations.norms()
         scale = constraints.metric(norms)
@@ -130,15 +131,17 @@ def normal_equations(
 
     null = _orthonormal(base.null_space(), scale)
     mixtures, sizes, directions = np.linalg.svd(rows @ null)
-    settled = int(np.count_nonzero(sizes > _TOUCHED))
-    rows, target, null = mixtures.T @ rows, mixtures.T @ target, null @ directions.T
+    if settled := int(np.count_nonzero(sizes > _TOUCHED)):
+        rows, target, null = mixtures.T @ rows, mixtures.T @ target, null @ directions.T
     factor, shift = _projected(base, rows[settled:], target[settled:], norms)
     gauge, goal, defect, loose = _gauge(null[:, settled:], scale, datum)
     gauge, goal = np.vstack([rows[:settled], gauge]), np.append(target[:settled], goal)
     if len(goal):
         slide = null @ np.linalg.inv(gauge @ null)
         factor, shift = _transformed(factor, slide, gauge), shift + slide @ (goal - gauge @ shift)
-    return Normal(factor, shift, len(rows), defect, loose if loose.shape[1] else None)
+    return Normal(
+        factor, shift, len(rows), defect, loose.shape[1], loose if loose.shape[1] else None
+    )
 
 
 def _independent(constraints: Constraints, scale: Floats, demand: Demand) -> tuple[Floats, Floats]:

@@ -43,7 +43,7 @@ class DenseFactor:
     error: float
     null: Floats | None = None
 
-    def null_space(self) -> Floats:
+    def null_space(self, most: int | None = None) -> Floats:
         return np.zeros((len(self.norms), 0)) if self.null is None else self.null
 
     def solve(self, right: Twofold | Floats) -> Any:
@@ -78,17 +78,21 @@ def factorise_dense(
     if damping is not None:
         normal += np.diag(damping)
     norms = np.sqrt(normal.diagonal())
-    if not isfinite(norms.dot(norms)):
-        raise InputError(
-            "The normal equations overflow float64: weighted values reach 1e150 or more. "
-            "Express the data in other units."
-        )
+    require_finite(norms)
     free = norms > 0
     while True:
         outcome = _passes(equations, normal, norms, free, demand, damping)
         if isinstance(outcome, DenseFactor):
             return _with_null_space(outcome, equations) if len(outcome.held) else outcome
         free[outcome] = False
+
+
+def require_finite(norms: Floats) -> None:
+    if not isfinite(norms.dot(norms)):
+        raise InputError(
+            "The normal equations overflow float64: weighted values reach 1e150 or more. "
+            "Express the data in other units."
+        )
 
 
 def _passes(
@@ -166,7 +170,7 @@ def _with_null_space(factor: DenseFactor, equations: Equations) -> DenseFactor:
     null[factor.held, np.arange(len(factor.held))] = 1.0
 
     def unexplained(block: Equations) -> Floats:
-        return block.weighted().T @ block.weighted(null)
+        return np.asarray(block.weighted().T @ block.weighted(null))
 
     for _ in range(2):  # solve, and refine once
         null -= factor.solve(equations.total(unexplained))

@@ -7,9 +7,10 @@ from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ausgleich._algebra.twofold import Twofold, rounded
-from ausgleich._arrays import Floats, Mask, Matrix
+from ausgleich._arrays import Floats, Mask, Matrix, scaled_rows
 
 T = TypeVar("T")
 
@@ -17,6 +18,8 @@ T = TypeVar("T")
 _BLOCK_NUMBERS = 2**16
 # With fewer rows than this, BLAS spends its time on writing the normal matrix.
 _LEAST_BLOCK_ROWS = 2048
+# A row with up to so many entries ties no more unknowns together than a small front does.
+_NARROW = 32
 
 
 def row_blocks(rows: int, columns: int) -> Iterator[slice]:
@@ -48,8 +51,8 @@ class Equations:
         return reduce(add, map(part, self._blocks()))
 
     def _blocks(self) -> Iterator["Equations"]:
-        for rows in row_blocks(*self.shape):
-            block = self._rows(rows)
+        blocks = (self._rows(rows) for rows in row_blocks(*self.shape))
+        for block in [self] if sparse.issparse(self.design) else blocks:
             yield block if block.weights is None or block.weights.all() else block._used()
 
     def _rows(self, rows: slice | Mask) -> "Equations":
@@ -63,12 +66,12 @@ class Equations:
     def _weigh(self, v: Any) -> Any:
         return v if self.weights is None else v * self.weights
 
-    def weighted(self, basis: Floats | None = None, twofold: bool = False) -> Floats:
+    def weighted(self, basis: Floats | None = None, twofold: bool = False) -> Matrix:
         """√P·A, or √P·A·basis."""
         design = rounded(self.design)
         if basis is not None:
             design = (Twofold.of(self.design) @ basis).high if twofold else design @ basis
-        return design if self.weights is None else design * np.sqrt(self.weights)[:, None]
+        return design if self.weights is None else scaled_rows(design, np.sqrt(self.weights))
 
     def normal_matrix(self, basis: Floats | None = None, twofold: bool = False) -> Floats:
         """N = AᵀPA, or the same for the design A·basis."""
@@ -80,10 +83,15 @@ class Equations:
         return np.asarray(np.sqrt(self.total(lambda block: (block.weighted() ** 2).sum(axis=0))))
 
     def extended(self, rows: Floats) -> "Equations":
-        """With further equations rows·x = 0 of weight 1."""
+        """With further equations rows·x = 0 of weight 1, but for any that spoil sparsity."""
+        if sparse.issparse(self.design):
+            rows = rows[np.count_nonzero(rows, axis=1) <= _NARROW]
+            design = sparse.vstack([self.design, sparse.csr_array(rows)], format="csr")
+        else:
+            design = np.vstack([self.design, rows])
         weights = None if self.weights is None else np.append(self.weights, np.ones(len(rows)))
         observed = np.append(self.observed, np.zeros(len(rows)))
-        return Equations(np.vstack([self.design, rows]), observed, weights)
+        return Equations(design, observed, weights)
 
     def gradient(self, x: Twofold | Floats) -> Any:
         """AᵀPv, in the precision that x has."""

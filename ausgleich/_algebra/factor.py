@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS, Floats, Indices, Matrix
 
@@ -17,6 +18,7 @@ class Demand:
 
     accuracy: float  # the relative error allowed in the cofactors
     rank_tolerance: float = ROUNDED_COLUMNS  # a smaller singular value is a rank defect
+    workspace: Workspace | None = None  # lets sparse factorisations share their analysis
 
 
 class Factor(Protocol):
@@ -51,5 +53,8 @@ class Factorisation(Factor, Protocol):
     def held(self) -> Indices:
         """The unknowns that are held; there are as many as the rank defect."""
 
-    def null_space(self) -> Floats:
-        """One column for each held unknown: a change of the unknowns that no equation notices."""
+    def null_space(self, most: int | None = None) -> Floats:
+        """One column for each held unknown: a change of the unknowns that no equation notices.
+
+        If there are more than `most`, so many random mixtures of them may do instead.
+        """

@@ -1,11 +1,43 @@
-"""Factorising normal equations."""
+"""Factorising normal equations, densely or sparsely as the design demands."""
+
+from dataclasses import replace
+from math import prod
+
+from scipy import sparse
 
 from ausgleich._algebra.dense import factorise_dense
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand, Factorisation
-from ausgleich._arrays import Floats
+from ausgleich._algebra.sparse.factor import factorise_sparse, sparse_accuracy
+from ausgleich._arrays import Floats, dense
+
+# Up to so many unknowns, and elements of the design, the dense path is faster and more accurate.
+_DENSE_UNKNOWNS, _DENSE_ELEMENTS = 100, 5_000_000
+# A sparse matrix fuller than this is multiplied faster as a dense one.
+_FULL = 0.25
+
+
+def prefers_sparse(rows: int, unknowns: int) -> bool:
+    """Whether a design of this size is worth keeping sparse, if it is."""
+    return unknowns > _DENSE_UNKNOWNS or (unknowns > 0 and rows * unknowns > _DENSE_ELEMENTS)
+
+
+def attainable(equations: Equations, demand: Demand) -> float:
+    """The accuracy that a factorisation settles for under this demand."""
+    if demand.workspace is None or not _is_sparse(equations):
+        return demand.accuracy
+    return sparse_accuracy(demand.workspace, demand.accuracy)
+
+
+def _is_sparse(equations: Equations) -> bool:
+    design = equations.design
+    return bool(sparse.issparse(design) and design.nnz < _FULL * prod(design.shape))
 
 
 def factorise(equations: Equations, demand: Demand, damping: Floats | None = None) -> Factorisation:
     """Factorise N, or N + diag(damping)."""
+    if _is_sparse(equations):
+        return factorise_sparse(equations, demand, damping)
+    if sparse.issparse(equations.design):
+        equations = replace(equations, design=dense(equations.design))
     return factorise_dense(equations, demand, damping)

@@ -1,13 +1,17 @@
 """The solution of linear observation equations, refined to the limit of the data."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats
+
+X = TypeVar("X", Twofold, Floats)
 
 # Up to this many elements in the design, double-double costs milliseconds, and is always used.
 _SMALL = 50_000
@@ -20,11 +24,15 @@ _CANCELLATION = 1e6
 _MILD_CONDITION = 1e3
 # Enough for the worst design of full rank, where each round gains about one digit.
 _MOST_ROUNDS = 40
+# Under very unequal weights, so many corrections may each undo much of the one before.
+_FIRST_ROUNDS = 3
+# Taking a correction to be this uncertain carries double-double refinement to 24 digits.
+_TWOFOLD_ERROR = EPS**-0.5
 
 
-def demand_for(equations: Equations) -> Demand:
+def demand_for(equations: Equations, workspace: Workspace) -> Demand:
     """The accuracy that is worth its cost for equations of this size."""
-    return Demand(_FULL_ACCURACY if _is_small(equations) else AMPLE_ACCURACY)
+    return Demand(_FULL_ACCURACY if _is_small(equations) else AMPLE_ACCURACY, workspace=workspace)
 
 
 def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Twofold | Floats:
@@ -33,20 +41,28 @@ def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Two
     The start must satisfy whatever constraints the factor has.
     """
     x = start
+    if sparse.issparse(equations.design):
+        return _refined(equations, factor, x, max(factor.error, EPS * factor.condition))
     if not _is_small(equations) and factor.condition < _MILD_CONDITION:
         for _ in range(2):  # solve, and refine once
             x = x - _correction(equations, factor, x)[0]
         pvv = equations.total(lambda block: block.pvv(x))
         if np.linalg.norm(factor.norms * x) <= _CANCELLATION * np.sqrt(pvv):
             return x
-    twofold, last = Twofold.of(x), np.inf
-    for _ in range(_MOST_ROUNDS):
-        correction, size = _correction(equations, factor, twofold)
-        twofold = twofold - correction
-        if not EPS**3 * np.sum((factor.norms * twofold.high) ** 2) < size < last / 2:
+    return _refined(equations, factor, Twofold.of(x), _TWOFOLD_ERROR)
+
+
+def _refined(equations: Equations, factor: Factor, x: X, error: float) -> X:
+    """Correct x until corrections stop shrinking, or their relative error can no longer show."""
+    last = np.inf
+    for done in range(1, _MOST_ROUNDS):
+        correction, size = _correction(equations, factor, x)
+        x = x - correction
+        shows = size > (EPS / error) ** 2 * np.sum((factor.norms * rounded(x)) ** 2)
+        if not shows or (done > _FIRST_ROUNDS and size > last / 2):
             break
         last = size
-    return twofold
+    return x
 
 
 def _correction(equations: Equations, factor: Factor, x: Twofold | Floats) -> tuple[Any, float]:

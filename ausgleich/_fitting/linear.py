@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from ausgleich._algebra.normal import prefers_sparse
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Mask, dense
 from ausgleich._errors import InputError, listing
@@ -115,7 +116,15 @@ def _predict(
 
 def _design(design: Any, frame: Frame) -> tuple[Design, Mask]:
     """The design as float64, and the rows in which it has a gap."""
-    matrix = numbers(dense(design) if sparse.issparse(design) else design, "The design", copy=False)
+    kept_sparse = sparse.issparse(design) and design.ndim == 2 and prefers_sparse(*design.shape)
+    if kept_sparse:
+        matrix = sparse.csr_array(design, copy=True)
+        matrix.data = numbers(matrix.data, "The design", copy=False)
+        matrix.sum_duplicates()
+    else:
+        matrix = numbers(
+            dense(design) if sparse.issparse(design) else design, "The design", copy=False
+        )
     if matrix.ndim == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2 or matrix.shape[0] != frame.rows or not matrix.shape[1]:
@@ -123,12 +132,16 @@ def _design(design: Any, frame: Frame) -> tuple[Design, Mask]:
             f"The design has the shape {matrix.shape}, for {frame.rows} observations. Give it a "
             "row for each observation and a column for each unknown."
         )
-    signature = fingerprint(matrix)
+    signature = matrix.sum(axis=1) if kept_sparse else fingerprint(matrix)
     suspects = np.flatnonzero(~np.isfinite(signature))
+    entries = sparse.coo_array(matrix[suspects]) if len(suspects) else None
     gaps, infinite = np.zeros((2, frame.rows), dtype=bool)
-    gaps[suspects] = np.isnan(matrix[suspects]).any(axis=1)
-    infinite[suspects] = np.isinf(matrix[suspects]).any(axis=1)
+    if entries is not None:
+        gaps[suspects[entries.row[np.isnan(entries.data)]]] = True
+        infinite[suspects[entries.row[np.isinf(entries.data)]]] = True
     frame.refuse(infinite, "The design is infinite", NAN_REMEDY)
+    if kept_sparse:
+        return Design(matrix), gaps
     if matrix.size <= _MOST_COPIED:
         return Design(matrix.copy()), gaps
     return Design(matrix, signature), gaps

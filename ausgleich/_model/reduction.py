@@ -12,7 +12,7 @@ from scipy import sparse
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.whitening import whitening
-from ausgleich._arrays import Floats, Matrix, Sparse
+from ausgleich._arrays import Floats, Matrix, Sparse, scaled_rows
 from ausgleich._model.weighting import Leverage
 
 # A condition that others explain to within this share of its variance repeats them.
@@ -39,7 +39,7 @@ class Reduction:
         self.count = len(variances) - len(self.dependent)
 
     def whiten(self, a: Matrix) -> Any:
-        return self._whitening.apply(self._scale @ a)
+        return self._whitening.apply(scaled_rows(a, self._scale.diagonal()))
 
     def equations(self, design: Matrix, observed: Floats) -> Equations:
         return Equations(self.whiten(design), self.whiten(observed))

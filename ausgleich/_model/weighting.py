@@ -10,7 +10,7 @@ from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.twofold import rounded
 from ausgleich._algebra.whitening import Whitening, whitening
-from ausgleich._arrays import EPS, Floats, Matrix, Sparse
+from ausgleich._arrays import EPS, Floats, Matrix, Sparse, scaled_rows
 from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 
@@ -50,7 +50,7 @@ class Weighting:
 
     def whiten(self, a: Matrix) -> Any:
         """W·a. Rows that are not in use become zero, whatever they held."""
-        scaled = self._scaled(a)
+        scaled = scaled_rows(a, self._root)
         return scaled if self._decorrelation is None else self._decorrelation.apply(scaled)
 
     def influence(self, a: Matrix) -> Any:
@@ -58,7 +58,7 @@ class Weighting:
         whitened = self.whiten(a)
         if self._decorrelation is not None:
             whitened = self._decorrelation.transposed(whitened)
-        return self._scaled(whitened)
+        return scaled_rows(whitened, self._root)
 
     weighted_residuals = influence
 
@@ -91,12 +91,6 @@ class Weighting:
             return Equations(design, observed, self.weights)
         whitened = self.whiten(rounded(design))
         return Equations(whitened, self.whiten(observed))
-
-    def _scaled(self, a: Matrix) -> Any:
-        scaled = a * (self._root if a.ndim == 1 else self._root[:, None])
-        if self.count < len(self.used):
-            scaled[~self.used] = 0.0
-        return scaled
 
 
 def _require_definite(decorrelation: Whitening, batches: Sequence[Observations]) -> None:

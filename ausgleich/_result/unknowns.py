@@ -21,6 +21,8 @@ from ausgleich._uncertain.value import Uncertain
 _STRONG = 0.9
 # With more unknowns than this, searching all pairs would take longer than the adjustment.
 _MOST_SEARCHED = 1000
+# Columns of the cofactor matrix are solved for in blocks of this many numbers.
+_SOLVED_AT_ONCE = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,10 @@ class AdjustedUnknowns:
         count = len(positions)
         require_memory((count, count), "The cofactor matrix", "Name the unknowns that you need.")
         rows = self.rows(positions)
-        block = np.asarray(rows @ self.factor.solve(dense(rows.T)))
+        block = np.empty((count, count))
+        step = _SOLVED_AT_ONCE // (rows.shape[1] + 1) + 1
+        for some in (slice(first, first + step) for first in range(0, count, step)):
+            block[:, some] = rows @ self.factor.solve(dense(rows[some].T))
         if self.constrained:
             varying = self.diagonal[positions] > 0
             block *= np.outer(varying, varying)

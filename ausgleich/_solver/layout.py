@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ausgleich._algebra.normal import prefers_sparse
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._model.relation import Columns
 from ausgleich._model.statement import Statement
@@ -30,7 +31,10 @@ class Layout:
         (self.free,) = solved.nonzero()
         self.visible = self.free < self.unknowns
         place = solved.cumsum() * solved - 1
-        self.columns = Columns(place, len(self.free), limits=statement.unknowns.limits)
+        # Scalar unknowns reach every row of their batch, so only vectors can make a design sparse.
+        vectors = len(statement.unknowns.variables) < len(self.free) / 2
+        self.sparse = vectors and prefers_sparse(len(weights), len(self.free))
+        self.columns = Columns(place, len(self.free), self.sparse, statement.unknowns.limits)
         if len(self.observation):
             own = place[self.unknowns :]
             own[own < 0] = len(self.free) + self.observation[own < 0]

@@ -1,5 +1,6 @@
 """The options of an adjustment, spelt the same wherever they apply."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Literal, NamedTuple, TypedDict
@@ -24,6 +25,7 @@ class Options(TypedDict, total=False):
     variance_components: bool | None
     max_iterations: int | None
     tolerance: float | None
+    progress: bool | Callable[[str, float], Any] | None
 
 
 class Robust(NamedTuple):
@@ -44,6 +46,7 @@ class Settings:
     max_iterations: int = 1000
     # The step, as a fraction of the mean errors, at which to stop: none that matters is smaller.
     tolerance: float = 1e-10
+    progress: bool | Callable[[str, float], Any] = False
 
     def __post_init__(self) -> None:
         if self.scale not in (None, "apriori", "aposteriori"):
@@ -68,6 +71,8 @@ class Settings:
                     f"snoop={self.snoop} would remove good observations more often than not. It "
                     f"is the level, not α: did you mean {1 - self.snoop:g}?"
                 )
+        if not (isinstance(self.progress, bool) or callable(self.progress)):
+            raise InputError("progress= is True for a bar, or a function of (stage, fraction).")
         if self.variance_components not in (True, False):
             raise InputError("variance_components is True or False: there is one for each batch.")
         if self.robust and (self.snoop or self.variance_components):

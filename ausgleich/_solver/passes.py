@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
 from ausgleich._input.precision import Precision
 from ausgleich._model.statement import Statement
+from ausgleich._progress import Bar, Progress
 from ausgleich._solver.options import Settings
 from ausgleich._solver.problem import ModelProblem
 from ausgleich._solver.solution import Solution, at_start, solve
@@ -19,17 +21,21 @@ class Passes:
     def __init__(self, statement: Statement, settings: Settings, start: Floats) -> None:
         self.statement, self.settings, self._start = statement, settings, start
         self.stated, self.iterations = statement.precision, 0
+        listener = Bar() if settings.progress is True else settings.progress or None
+        self._workspace = Workspace(Progress(listener))
 
     def solve(self, precision: Precision | None = None) -> Solution:
         """Adjust, under the stated precision or another."""
-        solution = solve(ModelProblem(self.statement, self._start, precision), self.settings)
+        solution = solve(
+            ModelProblem(self.statement, self._start, precision, self._workspace), self.settings
+        )
         self._start = solution.unknowns
         self.iterations += solution.iterations
         return solution
 
     def linearise(self, precision: Precision) -> Solution:
         """The cofactors under other weights, with the estimates left where they are."""
-        return at_start(ModelProblem(self.statement, self._start, precision))
+        return at_start(ModelProblem(self.statement, self._start, precision, self._workspace))
 
     def ones(self) -> Floats:
         return np.ones(len(self.stated.weights))

@@ -1,5 +1,6 @@
 """A statement as the iteration sees it: weighted residuals as a function of the free unknowns."""
 
+import logging
 from collections.abc import Callable
 from math import hypot, isfinite, sqrt
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from ausgleich._algebra.constraints import Datum, Normal, normal_equations
 from ausgleich._algebra.equations import Equations
-from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.factor import ROUNDED_COLUMNS, Demand
+from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import EPS, Floats, Indices, Mask
 from ausgleich._errors import InputError
 from ausgleich._input.precision import Precision
 from ausgleich._model.statement import Statement
 from ausgleich._model.weighting import Weighting
+from ausgleich._progress import log
 from ausgleich._solver.feasibility import Feasibility
 from ausgleich._solver.layout import Layout
 from ausgleich._solver.systems import ConditionSystems, ObservationSystems, System
@@ -25,8 +28,9 @@ class ModelProblem:
     """A stack of one series. A `precision` replaces the stated one."""
 
     def __init__(
-        self, statement: Statement, start: Floats, precision: Precision | None = None
+        self, statement: Statement, start: Floats, precision: Precision | None, workspace: Workspace
     ) -> None:
+        self.workspace, self._linearisations = workspace, 0
         self.statement, self.batches = statement, statement.observations
         self.precision = precision = precision or statement.precision
         self.weighting = Weighting(precision, self.batches)
@@ -67,6 +71,9 @@ class ModelProblem:
         chosen = self.layout.of_free(self.statement.datum, False)
         return Datum(chosen, x - self.layout.of_free(self.statement.origin, 0.0))
 
+    def demand(self, accuracy: float, rank_tolerance: float = ROUNDED_COLUMNS) -> Demand:
+        return Demand(accuracy, rank_tolerance, self.workspace)
+
     def is_singular(self, normal: Normal) -> bool:
         """Missing measured values may stay undetermined; the user's unknowns may not."""
         return normal.null is not None and bool(involved(normal)[self.layout.visible].any())
@@ -84,7 +91,11 @@ class ModelProblem:
         return np.asarray(system.weighting.whiten(system.tangent.values)[None])
 
     def linearise(self, x: Floats, series: Indices) -> "ModelLinearisation":
-        local = ModelLinearisation(self, x[0])
+        stage, self._linearisations = f"iteration {self._linearisations}", self._linearisations + 1
+        with self.workspace.progress.stage(stage):
+            local = ModelLinearisation(self, x[0])
+        if log.isEnabledFor(logging.INFO):
+            log.info("%s: [pvv] = %.10g", stage, _length(local.residuals[0]) ** 2)
         if isinstance(self.systems, ConditionSystems):
             self.systems.stay_near(local.system)
         return local
@@ -94,6 +105,7 @@ class ModelLinearisation:
     """The weighted equations at one point, factorised and solved."""
 
     def __init__(self, problem: ModelProblem, x: Floats) -> None:
+        self._problem = problem
         self.system = system = problem.system(x)
         tangent = system.tangent
         r = system.weighting.whiten(tangent.values)
@@ -104,7 +116,7 @@ class ModelLinearisation:
         step, norms, gain, drift = np.zeros(len(x)), np.zeros(len(x)), np.nan, 0.0
         if isfinite(gradient.sum() + r.dot(r)):
             self.constraints, self.pinned = problem.feasibility.active(x, self.equations, gradient)
-            demand = Demand(_STEP_ACCURACY, tangent.error)
+            demand = problem.demand(_STEP_ACCURACY, tangent.error)
             datum = problem.datum(x)
             self.normal = normal_equations(self.equations, demand, self.constraints, datum)
             norms = self.normal.factor.norms
@@ -125,7 +137,7 @@ class ModelLinearisation:
         return np.asarray(self._design.dot(step[0])[None])
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
-        demand = Demand(_STEP_ACCURACY)
+        demand = self._problem.demand(_STEP_ACCURACY)
         normal = normal_equations(self.equations, demand, self.constraints, damping=damping[0])
         return lambda r: self._held(-normal.factor.solve(self._design.T @ r[0]))[None]
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from ausgleich._algebra.constraints import Normal, normal_equations
 from ausgleich._algebra.equations import Equations
-from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.normal import attainable
 from ausgleich._algebra.refinement import AMPLE_ACCURACY, demand_for, refined_solution
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import Floats, Mask
 from ausgleich._model.design import Design
+from ausgleich._progress import log
 from ausgleich._result.quality import Quality
 from ausgleich._solver import failures
 from ausgleich._solver.iteration import Outcome, Status, minimise
@@ -85,19 +86,24 @@ def at_start(problem: ModelProblem) -> Solution:
     constraints, pinned = problem.feasibility.active(
         problem.start, equations, equations.total(lambda block: block.gradient(0 * problem.start))
     )
-    demand = Demand(AMPLE_ACCURACY, system.tangent.error)
+    demand = problem.demand(AMPLE_ACCURACY, system.tangent.error)
     normal = normal_equations(equations, demand, constraints, problem.datum(problem.start))
     return Solution(problem, problem.start, system, normal, 0, pinned)
 
 
 def _direct(problem: ModelProblem) -> Solution:
+    problem.workspace.progress.report("solving", 0.0)
     zero = np.zeros_like(problem.start)  # from here, no digits cancel between start and correction
     system = problem.system(zero)
     design, observed = system.tangent.jacobian, -system.tangent.values
     equations = system.weighting.equations(design, observed)
     constraints = None if system.exact is None else system.exact.constraints
-    normal = normal_equations(equations, demand_for(equations), constraints, problem.datum(zero))
+    normal = normal_equations(
+        equations, demand_for(equations, problem.workspace), constraints, problem.datum(zero)
+    )
     x = refined_solution(equations, normal.factor, normal.shift)
+    problem.workspace.progress.report("solving", 1.0)
+    log.info("solved %d linear equations for %d unknowns", *equations.shape)
     misclosures = Equations(design, observed).residuals(x)
     residuals = misclosures
     if problem.statement.conditions:
@@ -112,7 +118,9 @@ def _free_step(problem: ModelProblem, x: Floats) -> Floats:
     """The Gauss-Newton step that ignores the constraints."""
     system = problem.system(x)
     equations = system.weighting.equations(system.tangent.jacobian, -system.tangent.values)
-    factor = normal_equations(equations, Demand(AMPLE_ACCURACY, system.tangent.error)).factor
+    factor = normal_equations(
+        equations, problem.demand(AMPLE_ACCURACY, system.tangent.error)
+    ).factor
     return rounded(refined_solution(equations, factor, np.zeros(len(x))))
 
 
@@ -150,8 +158,8 @@ def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
     normal = last.normal
     if normal is None or status not in (Status.SOLVED, Status.SINGULAR):
         raise failures.convergence_error(problem, status, x, float(outcome.pvv[0]), iterations)
-    if normal.factor.error > AMPLE_ACCURACY:
-        demand = Demand(AMPLE_ACCURACY, last.system.tangent.error)
+    demand = problem.demand(AMPLE_ACCURACY, last.system.tangent.error)
+    if normal.factor.error > attainable(last.equations, demand):
         normal = normal_equations(last.equations, demand, last.constraints, problem.datum(x))
     return Solution(
         problem, x, last.system, normal, max(iterations, 1), last.pinned, float(last.gain[0])

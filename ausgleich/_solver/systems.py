@@ -134,8 +134,8 @@ class ConditionSystems:
         jacobian = full.jacobian[self.rows.used]
         a, b = jacobian[:, : len(x)], jacobian[:, len(x) :]
         w = full.values[self.rows.used] - b @ v
-        require_memory(a.shape, "The design matrix", "Adjust fewer unknowns at once.")
-        return full, full._replace(values=w, jacobian=dense(a)), b + self._in_use @ self._minus_one
+        tangent = full._replace(values=w, jacobian=a if layout.sparse else dense(a))
+        return full, tangent, b + self._in_use @ self._minus_one
 
     def _system(
         self, x: Floats, full: Tangent, tangent: Tangent, reduction: Reduction, v: Floats
@@ -146,10 +146,10 @@ class ConditionSystems:
         if not len(reduction.dependent):
             return System(tangent, reduction, v)
         sums = reduction.combinations()
-        matrix, terms = dense(sums @ tangent.jacobian), dense(abs(sums) @ abs(tangent.jacobian))
-        matrix[np.abs(matrix) <= _CANCELLED * terms] = 0.0
+        matrix = _constraints(sums @ tangent.jacobian, sums @ tangent.values).matrix
+        matrix[np.abs(matrix) <= _CANCELLED * dense(abs(sums) @ abs(tangent.jacobian))] = 0.0
         slack = (_AGREEMENT + self._noise) * (abs(sums) @ reduction.sigmas)
-        exact = Exact(_constraints(matrix, sums @ tangent.values), slack, sums @ self._in_use)
+        exact = Exact(Constraints(matrix, sums @ tangent.values), slack, sums @ self._in_use)
         return System(tangent, reduction, v, exact)
 
 

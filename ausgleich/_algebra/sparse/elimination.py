@@ -1,0 +1,106 @@
+"""The numeric factorisation N = LLᵀ, front by front: by Cholesky, or orthogonally from A itself.
+
+An unknown whose pivot vanishes is held: its row and column of L become those of the identity.
+These loops call SciPy's BLAS only. NumPy has a second copy, whose threads would fight the first's.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from ausgleich._algebra.sparse.fronts import Fronts
+from ausgleich._algebra.sparse.triangle import Triangle
+from ausgleich._arrays import Floats, Indices, Mask, Sparse
+from ausgleich._progress import Progress
+
+# The width of the blocks in which LAPACK applies Householder reflections.
+_REFLECTIONS = 32
+
+
+def cholesky(
+    tree: Fronts, places: Indices, values: Floats, held: Mask, least: float, progress: Progress
+) -> Triangle:
+    """Factorise N, whose lower triangle has these values at these places of the panels.
+
+    N has a diagonal near 1, and `least` is the smallest pivot that counts.
+    """
+    stored = np.zeros(tree.offsets[-1])
+    stored[places] = values
+    triangle = Triangle(tree, stored, held.copy(), progress)
+    updates: dict[int, Floats] = {}
+    for front in progress.over(tree.fronts, "factorising"):
+        own, height = front.size, front.size + len(front.border)
+        flat = np.zeros(height * height)
+        flat[: height * own] = triangle.panel(front)
+        for child, rows in front.children:
+            np.add.at(flat, (rows[:, None] * height + rows).ravel(), updates.pop(child).ravel("F"))
+        matrix = flat.reshape(height, height, order="F")
+        while True:
+            lower, failed = lapack.dpotrf(matrix[:own, :own], lower=1)
+            pivots = lower.diagonal()[: failed - 1 if failed else own]
+            if not failed and pivots.min() ** 2 > least:
+                break
+            weak = np.append(np.flatnonzero(~(pivots**2 > least)), failed - 1)[0]
+            matrix[weak], matrix[:, weak] = 0.0, 0.0
+            matrix[weak, weak] = triangle.held[front.own.start + weak] = True
+        below = matrix[own:, :own]
+        if height > own:
+            below = blas.dtrsm(1.0, lower, below, side=1, lower=1, trans_a=1)
+            updates[front.number] = blas.dsyrk(-1.0, below, 1.0, matrix[own:, own:], lower=1)
+        triangle.store(front, lower, below)
+    triangle.detach(triangle.held & ~held)
+    return triangle
+
+
+def orthogonal(
+    tree: Fronts, design: Sparse, held: Mask, least: float, progress: Progress
+) -> Triangle:
+    """The same L from the rows of A, by Householder reflections: N is never formed.
+
+    A has the new numbering and columns of length near 1. `least` is the smallest diagonal of L.
+    """
+    design = design[np.diff(design.indptr) > 0]
+    home = tree.owner[np.minimum.reduceat(design.indices, design.indptr[:-1])]
+    order = np.argsort(home, kind="stable")
+    entries, home = sparse.coo_array(design[order]), home[order]
+    column = tree.row_in(home[entries.row], entries.col)
+    first_row = np.searchsorted(home, np.arange(len(tree.fronts) + 1))
+    first_entry = np.searchsorted(entries.row, first_row)
+    triangle = Triangle(tree, np.zeros(tree.offsets[-1]), held.copy(), progress)
+    updates: dict[int, Floats] = {}
+    for front in progress.over(tree.fronts, "factorising orthogonally"):
+        number, own, height = front.number, front.size, front.size + len(front.border)
+        filled, mine = (
+            first_row[number + 1] - first_row[number],
+            slice(*first_entry[number : number + 2]),
+        )
+        rows = np.zeros(
+            (max(own, filled + sum(len(updates[c]) for c, _ in front.children)), height)
+        )
+        rows[entries.row[mine] - first_row[number], column[mine]] = entries.data[mine]
+        for child, places in front.children:
+            update = updates.pop(child)
+            rows[filled : filled + len(update), places] = update
+            filled += len(update)
+        # Reflections are most accurate with the heaviest rows first.
+        upper = _triangularised(rows[np.argsort(-np.abs(rows).max(axis=1))])
+        while len(weak := np.flatnonzero(np.abs(upper.diagonal()[:own]) <= least)):
+            upper = _holding(upper, weak[0])
+            triangle.held[front.own.start + weak[0]] = True
+        updates[number] = upper[own:, own:].copy()
+        triangle.store(front, upper[:own, :own].T, upper[:own, own:].T)
+    triangle.detach(triangle.held & ~held)
+    return triangle
+
+
+def _triangularised(rows: Floats) -> Floats:
+    size = min(rows.shape)
+    return np.asarray(np.triu(lapack.dgeqrt(min(size, _REFLECTIONS), rows)[0][:size]))
+
+
+def _holding(upper: Floats, column: int) -> Floats:
+    """The triangle with one column replaced by an equation that holds its unknown at 0."""
+    rows = np.vstack([upper, np.zeros(upper.shape[1])])
+    rows[:, column] = 0.0
+    rows[-1, column] = 1.0
+    return _triangularised(rows)

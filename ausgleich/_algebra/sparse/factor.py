@@ -1,0 +1,210 @@
+"""Sparse normal equations: their rank, and the accuracy of their cofactors.
+
+A small pivot alone cannot tell a rank defect from a weak but determined problem, and rounding can
+make a zero pivot look large. So every decision is checked against the design itself: a defect is
+a change of the unknowns that A does not notice. Where Cholesky leaves too few digits, the same
+fronts are factorised orthogonally.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._algebra.dense import choose_held, require_finite
+from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.sparse.elimination import orthogonal
+from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert, renumbered
+from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse, pattern_of, require_memory
+from ausgleich._errors import AdjustmentError
+from ausgleich._progress import log
+
+# Cofactors must keep six digits. Where no front is wider than this, reflections cost little
+# more than Cholesky, and ten are asked for.
+_SIX_DIGITS, _TEN_DIGITS, _NARROW = 1e-6, 1e-10, 300
+# An error that is measured with a few random probes may fall short by the first factor, and one
+# that is only inferred from the condition by the second.
+_SAFETY, _DOUBT = 2.0, 30.0
+# A null vector that has been missed makes the error about 1, so a smaller one shows none.
+_SUSPICIOUS = 1e-2
+# A pivot under this makes its unknown a candidate to be held.
+_LEAST_PIVOT = 1e-13
+# The least singular value that the roundings of a long elimination leave meaningful.
+_LEAST_SINGULAR_VALUE = 200 * EPS
+# So many random vectors probe the accuracy, and so many look for null vectors at a time.
+_PROBES, _SEARCHERS, _POLISHES = 2, 8, 3
+# Up to this defect the null space is written out, to choose the best unknowns to hold.
+_MOST_CHOSEN = 64
+
+
+@dataclass(frozen=True, eq=False)
+class SparseFactor:
+    inverse: Inverse
+    design: Sparse  # weighted
+    norms: Floats
+    condition: float = np.inf
+    error: float = np.inf
+
+    @property
+    def held(self) -> Indices:
+        return self.inverse.held
+
+    def solve(self, right: Twofold | Floats) -> Any:
+        return self.inverse.solve(rounded(right))
+
+    def diagonal(self) -> Floats:
+        return self.inverse.diagonal()
+
+    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
+        return self.inverse.bilinear(left, right)
+
+    def null_space(self, most: int | None = None) -> Floats:
+        held = self.held
+        count = len(held) if most is None else min(most, len(held))
+        require_memory((len(self.norms), count), "The null space", "Fix more of the unknowns.")
+        null = np.zeros((len(self.norms), count))
+        mixture = np.eye(count) if count == len(held) else _random(len(held), count)
+        null[held] = mixture / self.units[held, None]
+        for _ in range(_POLISHES):
+            null = self.unexplained(null)
+        return null
+
+    @property
+    def units(self) -> Floats:
+        return np.where(self.norms > 0, self.norms, 1.0)
+
+    def unexplained(self, x: Floats) -> Floats:
+        """x − QAᵀAx: what is left is a null vector, or a direction in which Q is wrong."""
+        return np.asarray(x - self.solve(self.design.T @ (self.design @ x)))
+
+
+def factorise_sparse(
+    equations: Equations, demand: Demand, damping: Floats | None = None
+) -> SparseFactor:
+    """Factorise N, or N + diag(damping)."""
+    workspace = demand.workspace or Workspace()
+    design = equations.weighted()
+    if damping is not None:
+        design = sparse.vstack([design, sparse.diags_array(np.sqrt(damping))], format="csr")
+    attempt = _Attempt(design, demand, workspace)
+    remembered = workspace.held if damping is None else workspace.held[:0]
+    for reflect in (False, True)[workspace.orthogonal :]:
+        factor = attempt.run(remembered, reflect) if len(remembered) else None
+        factor = factor or attempt.run(remembered[:0], reflect)
+        if factor is not None:
+            if damping is None:
+                workspace.held, workspace.orthogonal = factor.held, reflect
+            return factor
+        log.info("Cholesky leaves too few digits; the fronts are factorised orthogonally")
+    raise AdjustmentError(
+        "The equations are so ill-conditioned that fewer than six digits of the mean errors would "
+        "be right. Look for weights that differ by 10¹² and more, or long chains of weak ties. "
+        "State what is exact with fix or condition, not with a weight."
+    )
+
+
+def sparse_accuracy(workspace: Workspace, wanted: float) -> float:
+    return max(wanted, _TEN_DIGITS if workspace.widest <= _NARROW else _SIX_DIGITS)
+
+
+class _Attempt:
+    def __init__(self, design: Sparse, demand: Demand, workspace: Workspace) -> None:
+        self.design, self.workspace = design, workspace
+        self.tolerance = max(demand.rank_tolerance, _LEAST_SINGULAR_VALUE)
+        unknowns = design.shape[1]
+        ties = int(np.minimum(np.sum(np.diff(design.indptr) ** 2.0), unknowns**2))
+        remedy = "State a sum of very many unknowns as a condition, with an unknown of its own."
+        require_memory((ties, 4), "The normal matrix", remedy)
+        self.normal = _gram(design)
+        self.norms = np.sqrt(self.normal.diagonal())
+        require_finite(self.norms)
+        if not design.data.all() and not workspace.knows(
+            self.normal
+        ):  # leave room for derivatives that are zero only by chance
+            workspace.tree_for(_gram(pattern_of(design)))
+        workspace.tree_for(self.normal)
+        self.wanted = sparse_accuracy(workspace, demand.accuracy)
+
+    def run(self, held: Indices, reflect: bool) -> SparseFactor | None:
+        """An accurate factor that holds a minimal set, or None if this way does not lead to one."""
+        chosen = len(held) > 0
+        while True:
+            factor = self._assessed(self._factorised(held, reflect), reflect)
+            few = len(factor.held) <= _MOST_CHOSEN
+            null = factor.null_space(None if few else _PROBES)
+            if not self._unnoticed(factor, null).all():
+                return None
+            if factor.error <= (_SIX_DIGITS if reflect else self.wanted):
+                return factor
+            hidden = self._hidden(factor) if not factor.error < _SUSPICIOUS else null[:, :0]
+            if not hidden.shape[1] and (chosen or not few or not len(factor.held)):
+                return None
+            # Unknowns that lie far apart hold the null space most firmly.
+            scaled = (np.hstack([null, hidden]) if few else hidden) * factor.units[:, None]
+            held, chosen = choose_held(np.linalg.qr(scaled)[0]), True
+            held = held if few else np.union1d(factor.held, held)
+
+    def _factorised(self, held: Indices, reflect: bool) -> SparseFactor:
+        # Powers of two scale without rounding, which along a regular chain would add up.
+        scale = np.ldexp(1.0 * (self.norms > 0), -np.frexp(self.norms)[1])
+        scale[held] = 0.0
+        if not reflect:
+            inverse = invert(self.normal, scale, _LEAST_PIVOT, self.workspace)
+            return SparseFactor(inverse, self.design, self.norms)
+        tree = self.workspace.tree_for(self.normal)
+        scale = scale[tree.order]
+        units = sparse.eye_array(len(scale), format="csr")[scale == 0]
+        rows = sparse.vstack([renumbered(self.design, tree, scale), units], format="csr")
+        rows.eliminate_zeros()
+        triangle = orthogonal(tree, rows, scale == 0, self.tolerance, self.workspace.progress)
+        inverse = Inverse(triangle, np.where(triangle.held, 0.0, scale))
+        return SparseFactor(inverse, self.design, self.norms)
+
+    def _assessed(self, factor: SparseFactor, reflect: bool) -> SparseFactor:
+        """Probe with z = Qb for random b: it lies along the weak directions, where Q is worst."""
+        b = _random(len(self.norms), _PROBES) * self.norms[:, None]
+        z = factor.solve(b)
+        energy = np.vdot(b, z)  # zᵀNz, if Q is right
+        if not energy:
+            return replace(factor, condition=1.0, error=EPS)
+        largest = float(np.sum((z * self.norms[:, None]) ** 2) / energy)  # eigenvalue of Q
+        error = EPS * largest
+        if _DOUBT * error > self.wanted:
+            weaker = z * self.norms[:, None] ** 2
+            b, z = np.hstack([b, weaker]), np.hstack([z, factor.solve(weaker)])
+            energies, moved = np.vecdot(b.T, z.T), self.design @ z
+            if reflect:  # here z's own rounding would swamp a residual, but not the energy
+                errors = np.abs(np.vecdot(moved.T, moved.T) / energies - 1)
+            else:
+                left = factor.inverse.whiten(b - self.design.T @ moved)
+                errors = np.sqrt(np.vecdot(left.T, left.T) / energies)
+            error = _SAFETY * errors.max() if largest * self.tolerance**2 < 1 else np.inf
+        log.debug("condition %.1e, error of the cofactors %.1e", largest**0.5, error)
+        return replace(factor, condition=largest**0.5, error=float(error))
+
+    def _unnoticed(self, factor: SparseFactor, x: Floats) -> Any:
+        """For each column, whether it is a null vector of the design."""
+        lengths = np.linalg.norm(x * factor.units[:, None], axis=0)
+        return np.linalg.norm(self.design @ x, axis=0) <= self.tolerance * lengths
+
+    def _hidden(self, factor: SparseFactor) -> Floats:
+        """Null vectors whose pivots were made large by rounding, found by inverse iteration."""
+        units = factor.units[:, None]
+        x = factor.solve(_random(len(units), _SEARCHERS) * units)
+        for _ in range(_POLISHES):
+            x = np.linalg.qr(factor.unexplained(x) * units)[0] / units
+            x[factor.held] = 0.0
+        x = np.linalg.qr(x * units)[0] / units
+        x = x @ np.linalg.svd(np.linalg.qr(self.design @ x, mode="r"))[2].T
+        return np.asarray(x[:, self._unnoticed(factor, x)])
+
+
+def _gram(design: Sparse) -> Sparse:
+    return sparse.csr_array(design.T) @ design
+
+
+def _random(rows: int, columns: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((rows, columns))

@@ -1,0 +1,115 @@
+"""A sparse symmetric matrix, scaled and factorised, in the caller's own numbering."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._algebra.sparse.elimination import cholesky
+from ausgleich._algebra.sparse.fronts import Fronts, analyse
+from ausgleich._algebra.sparse.triangle import Triangle
+from ausgleich._arrays import Floats, Indices, Matrix, Sparse, pattern_of
+from ausgleich._progress import Progress
+
+
+class Workspace:
+    """What one factorisation learns for the next, whose pattern is most likely the same."""
+
+    def __init__(self, progress: Progress | None = None) -> None:
+        self.progress = progress or Progress()
+        self.held: Indices = np.empty(0, dtype=np.intp)  # a set that settled the null space
+        self.orthogonal = False  # Cholesky was not accurate enough
+        self._pattern: Sparse = None
+        self._tree: Fronts | None = None
+        self._located: tuple[Indices, Indices, Indices, Indices] | None = None
+
+    def tree_for(self, pattern: Sparse) -> Fronts:
+        """Fronts that have room for this pattern; analysed anew only if the old ones have not."""
+        if self._tree is None or not self.knows(pattern):
+            if self._tree is None or self._pattern.shape != pattern.shape:
+                self._pattern, self.held = pattern_of(pattern), self.held[:0]
+            else:
+                self._pattern = self._pattern + pattern_of(pattern)
+            with self.progress.stage("ordering"):
+                self._tree, self._located = analyse(self._pattern), None
+        return self._tree
+
+    @property
+    def widest(self) -> int:
+        return 0 if self._tree is None else int(self._tree.heights.max())
+
+    def knows(self, pattern: Sparse) -> bool:
+        same_size = self._tree is not None and self._pattern.shape == pattern.shape
+        return same_size and bool((self.locate(pattern)[1] >= 0).all())
+
+    def locate(self, matrix: Sparse) -> tuple[Indices, Indices]:
+        """The matrix's entries that lie in the lower triangle, and their places in the panels."""
+        assert self._tree is not None
+        known = self._located
+        if known is None or not all(
+            map(np.array_equal, known[:2], (matrix.indptr, matrix.indices))
+        ):
+            early = np.repeat(self._tree.place, np.diff(matrix.indptr))
+            late = self._tree.place[matrix.indices]
+            lower = np.flatnonzero(early <= late)
+            places = self._tree.locate(early[lower], late[lower])
+            known = self._located = matrix.indptr, matrix.indices, lower, places
+        return known[2:]
+
+
+@dataclass(frozen=True, eq=False)
+class Inverse:
+    """M⁻¹ = WᵀW with W = L⁻¹·diag(scale). The scale has the new numbering, and is 0 if held."""
+
+    triangle: Triangle
+    scale: Floats
+
+    @property
+    def held(self) -> Indices:
+        return np.sort(self.triangle.tree.order[self.scale == 0])
+
+    def whiten(self, right: Floats) -> Floats:
+        """W·right."""
+        ordered = right.reshape(len(right), -1)[self.triangle.tree.order] * self.scale[:, None]
+        return self.triangle.forward(np.ascontiguousarray(ordered)).reshape(right.shape)
+
+    def transposed(self, right: Floats) -> Floats:
+        """Wᵀ·right."""
+        solved = self.triangle.backward(np.array(right.reshape(len(right), -1), order="C"))
+        return (solved * self.scale[:, None])[self.triangle.tree.place].reshape(right.shape)
+
+    def solve(self, right: Floats) -> Floats:
+        return self.transposed(self.whiten(right)) if right.size else right
+
+    def diagonal(self) -> Floats:
+        return (self.triangle.diagonal() * self.scale**2)[self.triangle.tree.place]
+
+    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
+        a = renumbered(left, self.triangle.tree, self.scale)
+        b = a if right is None else renumbered(right, self.triangle.tree, self.scale)
+        spoilt = np.isnan(a.sum(axis=1) + b.sum(axis=1))  # the row of a missing observation
+        for each in (a, b):
+            np.nan_to_num(each.data, copy=False)
+            each.eliminate_zeros()
+        return np.where(spoilt, np.nan, self.triangle.bilinear(a, b))
+
+
+def renumbered(rows: Matrix, tree: Fronts, scale: Floats) -> Sparse:
+    """A copy of some rows, with their columns scaled and in the new numbering."""
+    rows = sparse.csr_array(rows)
+    columns = tree.place[rows.indices]
+    return sparse.csr_array((rows.data * scale[columns], columns, rows.indptr.copy()), rows.shape)
+
+
+def invert(matrix: Sparse, scale: Floats, least: float, workspace: Workspace) -> Inverse:
+    """Factorise by Cholesky. `scale` gives a unit diagonal, and is 0 for the unknowns to hold."""
+    tree = workspace.tree_for(matrix)
+    lower, places = workspace.locate(matrix)
+    values = matrix.data * np.repeat(scale, np.diff(matrix.indptr)) * scale[matrix.indices]
+    held = scale[tree.order] == 0
+    (ones,) = held.nonzero()
+    places = np.append(places, tree.locate(ones, ones))
+    triangle = cholesky(
+        tree, places, np.append(values[lower], np.ones(len(ones))), held, least, workspace.progress
+    )
+    return Inverse(triangle, np.where(triangle.held, 0.0, scale[tree.order]))

@@ -1,0 +1,167 @@
+"""The sparse triangle L: substitution, and the cofactors on its pattern.
+
+Everything here is in the fronts' own numbering.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from ausgleich._algebra.sparse.fronts import Front, Fronts
+from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse
+from ausgleich._progress import Progress
+
+# A row with more pairs of entries than this is solved for, rather than looked up pair by pair.
+_MOST_PAIRS = 100_000
+# So many pairs are looked up at once, and so many rows solved for at once.
+_PAIRS, _ROWS = 2_000_000, 128
+# A looked-up sum whose terms cancel to under this share has fewer than seven digits left.
+_CANCELLATION = 1e7 * EPS
+
+
+@dataclass(frozen=True, eq=False)
+class Triangle:
+    """Each panel is stored as its square block, followed by the block below it."""
+
+    tree: Fronts
+    stored: Floats
+    held: Mask
+    progress: Progress
+
+    def panel(self, front: Front) -> Floats:
+        return self.stored[self.tree.offsets[front.number] : self.tree.offsets[front.number + 1]]
+
+    def blocks(self, front: Front) -> tuple[Floats, Floats]:
+        panel, own = self.panel(front), front.size
+        return panel[: own * own].reshape(own, own).T, panel[own * own :].reshape(own, -1).T
+
+    def store(self, front: Front, lower: Floats, below: Floats) -> None:
+        square, rest = self.blocks(front)
+        square[...], rest[...] = lower, below
+
+    def detach(self, late: Mask) -> None:
+        """Clear the rows of unknowns that were held only after earlier fronts had used them."""
+        for front in self.tree.fronts if late.any() else ():
+            self.blocks(front)[1][late[front.border]] = 0.0
+
+    @cached_property
+    def _steps(self) -> list[tuple[slice, Indices, Floats, Floats]]:
+        return [(front.own, front.border, *self.blocks(front)) for front in self.tree.fronts]
+
+    def forward(self, right: Floats) -> Floats:
+        """L⁻¹·right, in place, for a matrix in C order."""
+        _substitute(self._steps, right)
+        return right
+
+    def backward(self, right: Floats) -> Floats:
+        """L⁻ᵀ·right, likewise."""
+        for own, border, lower, below in reversed(self._steps):
+            x = right[own].T
+            if len(border):
+                x = blas.dgemm(-1.0, right.take(border, 0).T, below, 1.0, x)
+            right[own] = blas.dtrsm(1.0, lower, x, 1, 1).T
+        return right
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        """Q on the pattern of L, by Takahashi's recurrence from the roots down.
+
+        With G = L₂₁L₁₁⁻¹, Q₂₁ = −Q₂₂G and Q₁₁ = (L₁₁L₁₁ᵀ)⁻¹ − GᵀQ₂₁. The parent's front has Q₂₂.
+        """
+        stored, offsets = np.empty(len(self.stored)), self.tree.offsets
+        known: dict[int, Floats] = {}
+        for front in self.progress.over(self.tree.fronts[::-1], "inverting"):
+            lower, below = self.blocks(front)
+            own, height = front.size, front.size + len(front.border)
+            root = lapack.dtrtri(lower, lower=1)[0]
+            q = np.empty((height, height if front.children else own), order="F")
+            square = blas.dgemm(1.0, root, root, trans_a=1)
+            if height > own:
+                rest = known.pop(front.number)
+                g = blas.dtrmm(1.0, root, below, side=1, lower=1)
+                q[own:, :own] = side = blas.dgemm(-1.0, rest, g)
+                square = blas.dgemm(-1.0, g, side, 1.0, square, trans_a=1, overwrite_c=1)
+                if front.children:
+                    q[:own, own:], q[own:, own:] = side.T, rest
+            q[:own, :own] = square
+            stored[offsets[front.number] : offsets[front.number + 1]] = q[:, :own].ravel("F")
+            for child, rows in front.children:
+                known[child] = q.T.take(rows, 0).take(rows, 1).T
+        return stored
+
+    def diagonal(self) -> Floats:
+        tree = self.tree
+        column = np.arange(len(tree.order)) - np.repeat(
+            np.cumsum(tree.sizes) - tree.sizes, tree.sizes
+        )
+        return self._inverse[tree.offsets[tree.owner] + column * (tree.heights[tree.owner] + 1)]
+
+    def bilinear(self, left: Sparse, right: Sparse) -> Floats:
+        """diag(left·Q·rightᵀ): looked up where possible and accurate, otherwise solved for."""
+        products = np.full(left.shape[0], np.nan)
+        pairs = np.diff(left.indptr).astype(np.intp) * np.diff(right.indptr)
+        narrow = np.flatnonzero(pairs <= _MOST_PAIRS)
+        if len(narrow) > _ROWS or "_inverse" in vars(self):
+            cuts = np.flatnonzero(np.diff(np.cumsum(pairs[narrow]) // _PAIRS)) + 1
+            for rows in np.split(narrow, cuts):
+                products[rows] = self._looked_up(left[rows], right[rows])
+        products[pairs == 0] = 0.0
+        rest = np.flatnonzero(np.isnan(products))
+        rest = rest[np.argsort(left.indices[left.indptr[rest]])]  # neighbours share their paths
+        for first in range(0, len(rest), _ROWS):
+            rows = rest[first : first + _ROWS]
+            solved = self._forward_rows(sparse.vstack([left[rows], right[rows]], format="coo"))
+            products[rows] = np.einsum("ij,ij->j", solved[:, : len(rows)], solved[:, len(rows) :])
+        return products
+
+    def _looked_up(self, left: Sparse, right: Sparse) -> Floats:
+        """NaN for a row that needs a cofactor outside the pattern, or loses too many digits."""
+        count = left.shape[0]
+        row = np.repeat(np.arange(count), np.diff(left.indptr))
+        partners = np.diff(right.indptr)[row]
+        one = np.repeat(np.arange(len(row)), partners)
+        other = np.arange(len(one)) + (right.indptr[row] - np.cumsum(partners) + partners)[one]
+        i, j = left.indices[one], right.indices[other]
+        places = self.tree.locate(np.minimum(i, j), np.maximum(i, j))
+        terms = (
+            np.where(places < 0, np.nan, self._inverse[places]) * left.data[one] * right.data[other]
+        )
+        sums, sizes = (np.bincount(row[one], each, count) for each in (terms, np.abs(terms)))
+        return np.where(np.abs(sums) >= _CANCELLATION * sizes, sums, np.nan)
+
+    def _forward_rows(self, rows: Sparse) -> Floats:
+        """L⁻¹·rowsᵀ, without its zeros: only fronts between the rows and a root take part."""
+        tree, reached = self.tree, set[int]()
+        for number in np.unique(tree.owner[rows.col]).tolist():
+            while number >= 0 and number not in reached:
+                reached.add(number)
+                number = int(tree.parents[number])
+        steps = [self._steps[number] for number in sorted(reached)]
+        places = np.concatenate([np.arange(own.start, own.stop) for own, *_ in steps])
+        right = np.zeros((len(places), rows.shape[0]))
+        right[places.searchsorted(rows.col), rows.row] = rows.data
+        _substitute(
+            (
+                (
+                    slice(*places.searchsorted([own.start, own.stop])),
+                    places.searchsorted(border),
+                    *rest,
+                )
+                for own, border, *rest in steps
+            ),
+            right,
+        )
+        return right
+
+
+def _substitute(steps: Iterable[tuple[Any, ...]], right: Floats) -> None:
+    for own, border, lower, below in steps:
+        y = blas.dtrsm(1.0, lower, right[own].T, 1, 1, 1)
+        right[own] = y.T
+        if len(border):
+            right[border] -= blas.dgemm(1.0, y, below, trans_b=1).T
