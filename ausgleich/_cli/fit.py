@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -66,6 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
         fixed=fixed,
         bounds=bounds,
         sigma_x=_sigma_x(arguments.sigma_x, columns),
+        progress=sys.stderr.isatty(),
         **precision(arguments, columns),
         **outlier_treatment(arguments),
         **given(arguments, _FOR_THE_FIT),

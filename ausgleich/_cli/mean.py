@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import sys
 from typing import TYPE_CHECKING
 
 from ausgleich._cli.options import (
@@ -50,7 +51,12 @@ def run(arguments: argparse.Namespace) -> None:
     from ausgleich._result.adjustment import with_notes
 
     values = columns.for_option("COLUMN", arguments.column)
-    result = mean(values, **precision(arguments, columns), **outlier_treatment(arguments))
+    result = mean(
+        values,
+        progress=sys.stderr.isatty(),
+        **precision(arguments, columns),
+        **outlier_treatment(arguments),
+    )
     outcome = outcome_of(with_notes(result, columns.notes))
     if result.dof:
         measures = _measures(result.to_dataset())
