@@ -118,7 +118,8 @@ class ConditionSystems:
             curved |= abs(b - first).sum(axis=0) > tangent.error * abs(b).sum(axis=0)
             v, least = secant.next(v, v + change, self._root * curved), min(least, size)
         undefined = tangent._replace(values=np.full(len(tangent.values), np.nan))
-        return System(undefined, Reduction(0 * self._in_use @ self._minus_one, self._covariance), v)
+        unit = sparse.eye_array(len(undefined.values), format="csr")
+        return System(undefined, Reduction(unit, unit), v)
 
     def _groups(self, b: Sparse) -> Indices:
         """The observations that conditions or correlations tie together."""

@@ -1,7 +1,6 @@
 """The numeric factorisation N = LLᵀ, front by front: by Cholesky, or orthogonally from A itself.
 
 An unknown whose pivot vanishes is held: its row and column of L become those of the identity.
-These loops call SciPy's BLAS only. NumPy has a second copy, whose threads would fight the first's.
 """
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ausgleich._algebra.sparse.fronts import Fronts
+from ausgleich._algebra.sparse.threads import one_thread
 from ausgleich._algebra.sparse.triangle import Triangle
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
 from ausgleich._progress import Progress
@@ -17,6 +17,7 @@ from ausgleich._progress import Progress
 _REFLECTIONS = 32
 
 
+@one_thread()
 def cholesky(
     tree: Fronts, places: Indices, values: Floats, held: Mask, least: float, progress: Progress
 ) -> Triangle:
@@ -52,6 +53,7 @@ def cholesky(
     return triangle
 
 
+@one_thread()
 def orthogonal(
     tree: Fronts, design: Sparse, held: Mask, least: float, progress: Progress
 ) -> Triangle:

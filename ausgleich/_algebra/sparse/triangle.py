@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ausgleich._algebra.sparse.fronts import Front, Fronts
+from ausgleich._algebra.sparse.threads import one_thread
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse
 from ausgleich._progress import Progress
 
@@ -58,6 +59,7 @@ class Triangle:
         _substitute(self._steps, right)
         return right
 
+    @one_thread()
     def backward(self, right: Floats) -> Floats:
         """L⁻ᵀ·right, likewise."""
         for own, border, lower, below in reversed(self._steps):
@@ -68,6 +70,7 @@ class Triangle:
         return right
 
     @cached_property
+    @one_thread()
     def _inverse(self) -> Floats:
         """Q on the pattern of L, by Takahashi's recurrence from the roots down.
 
@@ -159,6 +162,7 @@ class Triangle:
         return right
 
 
+@one_thread()
 def _substitute(steps: Iterable[tuple[Any, ...]], right: Floats) -> None:
     for own, border, lower, below in steps:
         y = blas.dtrsm(1.0, lower, right[own].T, 1, 1, 1)
