@@ -117,8 +117,8 @@ class AdjustedUnknowns:
         return np.asarray((block + block.T) / 2)
 
     def covariance(self, positions: Indices) -> Floats:
-        free = ~self.fixed[positions]
-        return np.where(np.outer(free, free), self.unit_error**2 * self.cofactors(positions), 0.0)
+        cofactors, free = self.cofactors(positions), ~self.fixed[positions]
+        return np.where(np.outer(free, free), self.unit_error**2 * cofactors, 0.0)
 
     def correlation(self, positions: Indices) -> Floats:
         """An unknown without variance is correlated with nothing but itself."""

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats, Indices
-from ausgleich._errors import ConvergenceError, InputError, listing
+from ausgleich._errors import InputError, listing
 from ausgleich._solver.passes import Final, Passes
 from ausgleich._solver.solution import Solution
 
@@ -54,12 +54,8 @@ def with_components(passes: Passes, kept: Floats) -> Final:
         variances[live] *= np.maximum(ratios, _UNCHECKED)
         solution = passes.solve(passes.stated.scaled(kept / variances[batch]))
     else:
-        raise ConvergenceError(
-            f"The variance components of {listing(names[live])} still change after "
-            f"{passes.settings.max_iterations} passes. Join the smaller batches.",
-            pvv=solution.pvv,
-            iterations=passes.iterations,
-        )
+        what = f"The variance components of {listing(names[live])}"
+        raise passes.unsettled(what, solution, "Join the smaller batches.")
     errors = np.full(len(names), np.nan)
     errors[live] = variances[live] * np.sqrt(2 * np.linalg.pinv(helmert).diagonal())
     table = {"estimates": variances, "mean_errors": errors, "redundancy": redundancy}

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
+from ausgleich._errors import ConvergenceError
 from ausgleich._input.precision import Precision
 from ausgleich._model.statement import Statement
 from ausgleich._progress import Bar, Progress
@@ -36,6 +37,15 @@ class Passes:
     def linearise(self, precision: Precision) -> Solution:
         """The cofactors under other weights, with the estimates left where they are."""
         return at_start(ModelProblem(self.statement, self._start, precision, self._workspace))
+
+    def unsettled(self, what: str, last: Solution, remedy: str) -> ConvergenceError:
+        return ConvergenceError(
+            f"{what} still change after {self.settings.max_iterations} passes (max_iterations). "
+            + remedy,
+            dict(zip(self.statement.unknowns.names, last.unknowns.tolist(), strict=True)),
+            last.pvv,
+            self.iterations,
+        )
 
     def ones(self) -> Floats:
         return np.ones(len(self.stated.weights))

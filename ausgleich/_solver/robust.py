@@ -8,8 +8,8 @@ import numpy as np
 
 from ausgleich._algebra.secant import Secant
 from ausgleich._arrays import EPS, Floats, Mask
-from ausgleich._errors import ConvergenceError
 from ausgleich._input.precision import Precision
+from ausgleich._solver.absolute import least_absolute
 from ausgleich._solver.options import Robust
 from ausgleich._solver.passes import Final, Passes
 from ausgleich._solver.solution import Solution
@@ -35,9 +35,6 @@ _SETTLED, _ROUGHLY = 1e-10, 1e-3
 _NEAR = 0.02
 # A scale within this factor of rounding comes from observations that agree exactly.
 _COLLAPSED = 1e4
-# L1: the residuals that belong at zero end at this share of the mean |v|, and a weight that keeps
-# moving one way moves faster, by this factor in each pass and up to this limit.
-_L1_ZERO, _L1_GROWTH, _L1_FASTEST = 1e-8, 1.5, 1e3
 
 
 def robustly(passes: Passes, robust: Robust) -> Final:
@@ -49,7 +46,7 @@ def robustly(passes: Passes, robust: Robust) -> Final:
         warning = "No observation is redundant, so robust= has changed no weight."
         return Final(plain, plain.dof, passes.ones(), warnings=[warning])
     if name == "l1":
-        solution = _least_absolute(passes, plain, errors)
+        solution = least_absolute(passes, plain)
         factors = errors.factors(solution, "huber", constant)
         assessed = passes.linearise(errors.applied(factors))
         system = replace(solution.system, weighting=assessed.system.weighting)
@@ -131,7 +128,8 @@ def _settle(
 ) -> tuple[Solution, Floats]:
     """Reweight until the factors repeat themselves."""
     factors = errors.factors(solution, name, constant)
-    secant, before = Secant(np.zeros(len(factors), dtype=np.intp)), np.zeros(len(factors))
+    together = np.zeros(len(factors), dtype=np.intp)
+    secant, mixing, before = Secant(together), False, np.zeros(len(factors))
     for _ in range(passes.settings.max_iterations):
         scale, solution = errors.scale(solution), passes.solve(errors.applied(factors))
         wanted = errors.factors(solution, name, constant)
@@ -142,46 +140,10 @@ def _settle(
         steady = abs(errors.scale(solution) / scale - 1) <= _NEAR
         if steady and np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
             return solution, factors
-        # Far from the end, extrapolating could leap to another of several solutions.
+        if mixing and change @ change >= before @ before:  # the last mixture was no help
+            secant, mixing = Secant(together), False
+        else:  # far from the end, extrapolating could leap to another of several solutions
+            mixing = np.abs(change).max() < _NEAR or change @ before < 0
         mixed = np.clip(secant.next(factors, wanted), wanted / 2, np.minimum(2 * wanted, 1))
-        factors = mixed if np.abs(change).max() < _NEAR or change @ before < 0 else wanted
-        before = change
-    raise _unsettled(passes, solution)
-
-
-def _least_absolute(passes: Passes, solution: Solution, errors: _Errors) -> Solution:
-    """Minimise Σ|v|√p by the weights 1/|v|, extrapolating their drift while the sum falls."""
-
-    def sizes(solution: Solution) -> Floats:
-        return np.abs(np.nan_to_num(solution.system.residuals)) * errors.root
-
-    least, speed = sizes(solution).sum(), np.ones(len(errors.root))
-    logs, before = np.zeros(len(speed)), np.zeros(len(speed))
-    for _ in range(passes.settings.max_iterations):
-        if solution.pvv <= solution.noise**2 and not logs.any():
-            return solution
-        mean = least / np.count_nonzero(errors.root)
-        change = -np.log(np.maximum(sizes(solution) / mean, _L1_ZERO)) - logs
-        speed = np.where(change * before > 0, np.minimum(speed * _L1_GROWTH, _L1_FASTEST), 1.0)
-        tried = np.clip(
-            logs + speed * change, min(logs.min(), (logs + change).min()), -np.log(_L1_ZERO)
-        )
-        trial = passes.solve(Precision(passes.stated.weights * np.exp(tried)))
-        total = sizes(trial).sum()
-        if total < least * (1 - _L1_ZERO * _SETTLED**0.5):
-            solution, least, logs, before = trial, total, tried, change
-        elif (speed == 1).all():
-            return trial
-        else:
-            before = np.zeros(len(speed))
-    raise _unsettled(passes, solution)
-
-
-def _unsettled(passes: Passes, solution: Solution) -> ConvergenceError:
-    return ConvergenceError(
-        f"The robust weights still change after {passes.settings.max_iterations} passes. Raise "
-        'max_iterations or the constant, or take robust="huber".',
-        dict(zip(passes.statement.unknowns.names, solution.unknowns.tolist(), strict=True)),
-        solution.pvv,
-        passes.iterations,
-    )
+        factors, before = mixed if mixing else wanted, change
+    raise passes.unsettled("The robust weights", solution, 'Raise the constant, or take "huber".')

@@ -101,11 +101,16 @@ def test_an_idle_observation_between_distant_points(both_ways):
     assert_same(*both_ways(ag.adjust, model))
 
 
-@pytest.mark.parametrize("name", ["huber", "tukey", "danish", "l1"])
+@pytest.mark.parametrize("name", ["huber", "tukey", "danish"])
 def test_robust_weights(both_ways, name):
     result, expected = both_ways(ag.adjust, levelling(BLUNDERS)[0], robust=name)
     assert_close(result.robust_factors, expected.robust_factors)
     assert_same(result, expected)
+
+
+def test_the_least_absolute_sum_though_not_its_place_is_unique_in_a_levelling_net(both_ways):
+    results = both_ways(ag.adjust, levelling(BLUNDERS)[0], robust="l1")
+    assert_close(*(np.sum(np.abs(result.residuals.values) / SIGMA) for result in results))
 
 
 def test_snooping(both_ways):

@@ -16,6 +16,7 @@ from ausgleich._algebra.dense import choose_held, require_finite
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.sparse.elimination import orthogonal
+from ausgleich._algebra.sparse.fronts import Fronts
 from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert, renumbered
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse, pattern_of, require_memory
@@ -121,12 +122,13 @@ class _Attempt:
         self.normal = _gram(design)
         self.norms = np.sqrt(self.normal.diagonal())
         require_finite(self.norms)
-        if not design.data.all() and not workspace.knows(
-            self.normal
-        ):  # leave room for derivatives that are zero only by chance
-            workspace.tree_for(_gram(pattern_of(design)))
-        workspace.tree_for(self.normal)
+        if not workspace.knows(self.normal):
+            self._analysed()
         self.wanted = sparse_accuracy(workspace, demand.accuracy)
+
+    def _analysed(self) -> Fronts:
+        """By the design's pattern: entries of N may vanish by chance, or cancel."""
+        return self.workspace.tree_for(_gram(pattern_of(self.design)))
 
     def run(self, held: Indices, reflect: bool) -> SparseFactor | None:
         """An accurate factor that holds a minimal set, or None if this way does not lead to one."""
@@ -154,7 +156,7 @@ class _Attempt:
         if not reflect:
             inverse = invert(self.normal, scale, _LEAST_PIVOT, self.workspace)
             return SparseFactor(inverse, self.design, self.norms)
-        tree = self.workspace.tree_for(self.normal)
+        tree = self._analysed()
         scale = scale[tree.order]
         units = sparse.eye_array(len(scale), format="csr")[scale == 0]
         rows = sparse.vstack([renumbered(self.design, tree, scale), units], format="csr")
