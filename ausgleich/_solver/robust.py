@@ -33,6 +33,9 @@ _REJECTED, _LEAST_FACTOR = 1e-8, 1e-9
 _SETTLED, _ROUGHLY = 1e-10, 1e-3
 # Once no factor changes by more than this, the secant rule speeds up the rest.
 _NEAR = 0.02
+# Two suspects that only check each other can trade weight for ever, at no gain. The passes end
+# once changes under this size have not shrunk so many times in a row.
+_DRIFT, _PATIENCE = 1e-4, 8
 # A scale within this factor of rounding comes from observations that agree exactly.
 _COLLAPSED = 1e4
 
@@ -128,7 +131,7 @@ def _settle(
 ) -> tuple[Solution, Floats]:
     """Reweight until the factors repeat themselves."""
     factors = errors.factors(solution, name, constant)
-    together = np.zeros(len(factors), dtype=np.intp)
+    together, drifting = np.zeros(len(factors), dtype=np.intp), 0
     secant, mixing, before = Secant(together), False, np.zeros(len(factors))
     for _ in range(passes.settings.max_iterations):
         scale, solution = errors.scale(solution), passes.solve(errors.applied(factors))
@@ -140,10 +143,13 @@ def _settle(
         steady = abs(errors.scale(solution) / scale - 1) <= _NEAR
         if steady and np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
             return solution, factors
+        slow = np.abs(change).max() < _DRIFT and change @ change > (1 - _NEAR) * (before @ before)
+        if (drifting := drifting + 1 if slow and steady else 0) > _PATIENCE:
+            return solution, factors
         if mixing and change @ change >= before @ before:  # the last mixture was no help
             secant, mixing = Secant(together), False
         else:  # far from the end, extrapolating could leap to another of several solutions
-            mixing = np.abs(change).max() < _NEAR or change @ before < 0
+            mixing = bool(np.abs(change).max() < _NEAR or change @ before < 0)
         mixed = np.clip(secant.next(factors, wanted), wanted / 2, np.minimum(2 * wanted, 1))
         factors, before = mixed if mixing else wanted, change
     raise passes.unsettled("The robust weights", solution, 'Raise the constant, or take "huber".')
