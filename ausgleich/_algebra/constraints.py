@@ -1,12 +1,10 @@
-"""Exact constraints and the datum, as corrections of low rank to the cofactors.
+"""Normal equations with exact constraints and a datum.
 
-A constraint C·dx = t projects the solution, Q ← Q − QCᵀ(CQCᵀ)⁻¹CQ. A datum G·dx = t slides it
-along the null space E, by the S-transformation S = I − E(GE)⁻¹G, Q ← SQSᵀ. Neither touches the
-factorisation, so both serve dense and sparse equations alike.
+Both are projections of the solution and its cofactors. Neither touches the factorisation, so they
+serve dense and sparse equations alike.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
@@ -14,14 +12,14 @@ from scipy.linalg import qr
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._algebra.normal import factorise
-from ausgleich._algebra.twofold import Twofold, rounded
-from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix
+from ausgleich._algebra.projection import Projected, onto
+from ausgleich._arrays import EPS, Floats, Indices, Mask
 
 # Constraints of unit length that differ by less than this repeat each other.
 _REPEATED = 1e-11
 # A direction of unit length counts as touched by a constraint or a datum from this size on.
 _TOUCHED = 1e-7
-# What is left of a difference, as a share of its terms, when it is zero but for rounding.
+# An element of a null vector of unit length that is zero but for rounding.
 _CANCELLED = 1e3 * EPS
 # So many null vectors are enough to see which unknowns a defect involves.
 _SHOWN = 16
@@ -68,40 +66,6 @@ class Normal:
     null: Floats | None = None  # those directions, or mixtures of them
 
 
-@dataclass(frozen=True, eq=False)
-class Corrected:
-    """The cofactors Q − YZᵀ."""
-
-    base: Factor
-    y: Floats
-    z: Floats
-    norms: Floats
-
-    @property
-    def condition(self) -> float:
-        return self.base.condition
-
-    @property
-    def error(self) -> float:
-        return self.base.error
-
-    def solve(self, right: Twofold | Floats) -> Any:
-        return self.base.solve(right) - self.y @ (self.z.T @ rounded(right))
-
-    def diagonal(self) -> Floats:
-        return _difference(self.base.diagonal(), self.y * self.z)
-
-    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
-        terms = (left @ self.y) * ((left if right is None else right) @ self.z)
-        return _difference(self.base.bilinear(left, right), terms)
-
-
-def _difference(whole: Floats, terms: Floats) -> Floats:
-    """What the constraints determine entirely has no variance, rather than one of rounding."""
-    left = whole - terms.sum(axis=1)
-    return np.where(np.abs(left) > _CANCELLED * np.abs(terms).sum(axis=1), left, 0.0)
-
-
 def normal_equations(
     equations: Equations,
     demand: Demand,
@@ -133,12 +97,16 @@ def normal_equations(
     mixtures, sizes, directions = np.linalg.svd(rows @ null)
     if settled := int(np.count_nonzero(sizes > _TOUCHED)):
         rows, target, null = mixtures.T @ rows, mixtures.T @ target, null @ directions.T
-    factor, shift = _projected(base, rows[settled:], target[settled:], norms)
+    # Constraints that touch the null space act as a datum; only the others cost [pvv].
+    binding = rows[settled:]
+    spread = base.solve(binding.T)
+    directions = np.linalg.solve(binding @ spread, spread.T).T
+    factor = Projected(base, directions, binding, target[settled:], norms)
     gauge, goal, defect, loose = _gauge(null[:, settled:], scale, datum)
     gauge, goal = np.vstack([rows[:settled], gauge]), np.append(target[:settled], goal)
     if len(goal):
-        slide = null @ np.linalg.inv(gauge @ null)
-        factor, shift = _transformed(factor, slide, gauge), shift + slide @ (goal - gauge @ shift)
+        factor = Projected(factor, null @ np.linalg.inv(gauge @ null), gauge, goal, norms)
+    shift = onto(factor, np.zeros(unknowns))
     return Normal(
         factor, shift, len(rows), defect, loose.shape[1], loose if loose.shape[1] else None
     )
@@ -165,19 +133,6 @@ def _orthonormal(null: Floats, scale: Floats) -> Floats:
     if involved.any():
         basis[involved] = np.linalg.qr(scaled[involved])[0]
     return basis / scale[:, None]
-
-
-def _projected(base: Factor, rows: Floats, target: Floats, norms: Floats) -> tuple[Factor, Floats]:
-    spread = base.solve(rows.T)
-    gain = np.linalg.solve(rows @ spread, spread.T).T
-    return Corrected(base, gain, spread, norms), gain @ target
-
-
-def _transformed(factor: Factor, slide: Floats, gauge: Floats) -> Factor:
-    """SQSᵀ for S = I − slide·gauge."""
-    spread = factor.solve(gauge.T)
-    y, z = np.hstack([slide, spread, -slide @ (gauge @ spread)]), np.hstack([spread, slide, slide])
-    return Corrected(factor, y, z, factor.norms)
 
 
 def _gauge(null: Floats, scale: Floats, datum: Datum | None) -> tuple[Floats, Floats, int, Floats]:

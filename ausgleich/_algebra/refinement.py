@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.projection import onto
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats
@@ -46,6 +47,7 @@ def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Two
     if not _is_small(equations) and factor.condition < _MILD_CONDITION:
         for _ in range(2):  # solve, and refine once
             x = x - _correction(equations, factor, x)[0]
+            x = x + onto(factor, x)
         pvv = equations.total(lambda block: block.pvv(x))
         if np.linalg.norm(factor.norms * x) <= _CANCELLATION * np.sqrt(pvv):
             return x
@@ -58,6 +60,7 @@ def _refined(equations: Equations, factor: Factor, x: X, error: float) -> X:
     for done in range(1, _MOST_ROUNDS):
         correction, size = _correction(equations, factor, x)
         x = x - correction
+        x = x + onto(factor, rounded(x))
         shows = size > (EPS / error) ** 2 * np.sum((factor.norms * rounded(x)) ** 2)
         if not shows or (done > _FIRST_ROUNDS and size > last / 2):
             break

@@ -49,7 +49,7 @@ class AdjustedObservations:
 
     @property
     def adjusted_mean_errors(self) -> Floats:
-        return self._masked(self.unit_error * np.sqrt(self.quality.cofactors))
+        return self._masked(self.unit_error * np.sqrt(np.maximum(self.quality.cofactors, 0)))
 
     @property
     def redundancy(self) -> Floats:

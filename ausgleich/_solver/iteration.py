@@ -217,7 +217,7 @@ class _Descent(Generic[L]):
             return local.step
         difference = local.step - self.last_step
         change = local.change(slice(None), difference)
-        share = -np.vecdot(local.residuals, change) / _squares(change)
+        share = np.vecdot(local.change(slice(None), local.step), change) / _squares(change)
         share = np.where(near & (np.abs(share) < _MOST_SHARE), share, 0.0)
         return local.step - share[:, None] * (self.x - self.last_x + difference)
 

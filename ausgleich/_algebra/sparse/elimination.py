@@ -8,13 +8,11 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ausgleich._algebra.sparse.fronts import Fronts
+from ausgleich._algebra.sparse.inversion import triangularised
 from ausgleich._algebra.sparse.threads import one_thread
 from ausgleich._algebra.sparse.triangle import Triangle
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
 from ausgleich._progress import Progress
-
-# The width of the blocks in which LAPACK applies Householder reflections.
-_REFLECTIONS = 32
 
 
 @one_thread()
@@ -68,7 +66,7 @@ def orthogonal(
     column = tree.row_in(home[entries.row], entries.col)
     first_row = np.searchsorted(home, np.arange(len(tree.fronts) + 1))
     first_entry = np.searchsorted(entries.row, first_row)
-    triangle = Triangle(tree, np.zeros(tree.offsets[-1]), held.copy(), progress)
+    triangle = Triangle(tree, np.zeros(tree.offsets[-1]), held.copy(), progress, delicate=True)
     updates: dict[int, Floats] = {}
     for front in progress.over(tree.fronts, "factorising orthogonally"):
         number, own, height = front.number, front.size, front.size + len(front.border)
@@ -85,7 +83,7 @@ def orthogonal(
             rows[filled : filled + len(update), places] = update
             filled += len(update)
         # Reflections are most accurate with the heaviest rows first.
-        upper = _triangularised(rows[np.argsort(-np.abs(rows).max(axis=1))])
+        upper = triangularised(rows[np.argsort(-np.abs(rows).max(axis=1))])
         while len(weak := np.flatnonzero(np.abs(upper.diagonal()[:own]) <= least)):
             upper = _holding(upper, weak[0])
             triangle.held[front.own.start + weak[0]] = True
@@ -95,14 +93,9 @@ def orthogonal(
     return triangle
 
 
-def _triangularised(rows: Floats) -> Floats:
-    size = min(rows.shape)
-    return np.asarray(np.triu(lapack.dgeqrt(min(size, _REFLECTIONS), rows)[0][:size]))
-
-
 def _holding(upper: Floats, column: int) -> Floats:
     """The triangle with one column replaced by an equation that holds its unknown at 0."""
     rows = np.vstack([upper, np.zeros(upper.shape[1])])
     rows[:, column] = 0.0
     rows[-1, column] = 1.0
-    return _triangularised(rows)
+    return triangularised(rows)

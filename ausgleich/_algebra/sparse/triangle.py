@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from ausgleich._algebra.sparse.fronts import Front, Fronts
+from ausgleich._algebra.sparse.inversion import by_roots, by_takahashi
 from ausgleich._algebra.sparse.threads import one_thread
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse
 from ausgleich._progress import Progress
@@ -21,8 +22,8 @@ from ausgleich._progress import Progress
 _MOST_PAIRS = 100_000
 # So many pairs are looked up at once, and so many rows solved for at once.
 _PAIRS, _ROWS = 2_000_000, 128
-# A looked-up sum whose terms cancel to under this share has fewer than seven digits left.
-_CANCELLATION = 1e7 * EPS
+# A looked-up sum whose terms cancel to under this share has lost half its digits.
+_CANCELLATION = 1e8 * EPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Triangle:
     stored: Floats
     held: Mask
     progress: Progress
+    delicate: bool = False  # too ill-conditioned for anything that squares the condition number
 
     def panel(self, front: Front) -> Floats:
         return self.stored[self.tree.offsets[front.number] : self.tree.offsets[front.number + 1]]
@@ -72,29 +74,13 @@ class Triangle:
     @cached_property
     @one_thread()
     def _inverse(self) -> Floats:
-        """Q on the pattern of L, by Takahashi's recurrence from the roots down.
-
-        With G = L₂₁L₁₁⁻¹, Q₂₁ = −Q₂₂G and Q₁₁ = (L₁₁L₁₁ᵀ)⁻¹ − GᵀQ₂₁. The parent's front has Q₂₂.
-        """
+        """Q on the pattern of L, from the roots down."""
         stored, offsets = np.empty(len(self.stored)), self.tree.offsets
+        step = by_roots if self.delicate else by_takahashi
         known: dict[int, Floats] = {}
         for front in self.progress.over(self.tree.fronts[::-1], "inverting"):
-            lower, below = self.blocks(front)
-            own, height = front.size, front.size + len(front.border)
-            root = lapack.dtrtri(lower, lower=1)[0]
-            q = np.empty((height, height if front.children else own), order="F")
-            square = blas.dgemm(1.0, root, root, trans_a=1)
-            if height > own:
-                rest = known.pop(front.number)
-                g = blas.dtrmm(1.0, root, below, side=1, lower=1)
-                q[own:, :own] = side = blas.dgemm(-1.0, rest, g)
-                square = blas.dgemm(-1.0, g, side, 1.0, square, trans_a=1, overwrite_c=1)
-                if front.children:
-                    q[:own, own:], q[own:, own:] = side.T, rest
-            q[:own, :own] = square
-            stored[offsets[front.number] : offsets[front.number + 1]] = q[:, :own].ravel("F")
-            for child, rows in front.children:
-                known[child] = q.T.take(rows, 0).take(rows, 1).T
+            columns = step(front, *self.blocks(front), known)
+            stored[offsets[front.number] : offsets[front.number + 1]] = columns.ravel("F")
         return stored
 
     def diagonal(self) -> Floats:
