@@ -1,0 +1,67 @@
+"""Starting coordinates for the points that have none.
+
+Inside this package a place is the complex number north + i·across, so that a bearing is a phase,
+and an angle is the unit number that turns by it.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import median_low
+
+from ausgleich.geodesy._records import Conventions, Observation
+from ausgleich.geodesy._starting._heights import level
+from ausgleich.geodesy._starting._plane import place_free, place_tied
+from ausgleich.geodesy._starting._reduction import horizontal_distances, horizontal_vectors
+from ausgleich.geodesy._starting._sights import Sights
+from ausgleich.geodesy._starting._spatial import trilaterate
+
+__all__ = ["starting_coordinates"]
+
+
+def starting_coordinates(
+    observations: Sequence[Observation],
+    plane: Mapping[str, complex],
+    heights: Mapping[str, float],
+    conventions: Conventions,
+) -> tuple[dict[str, complex], dict[str, float]]:
+    """The known places, as x + iy, and heights, with all others that the observations determine."""
+    in_plane = {name for o in observations if "plane" in o.dimensions for name in o.points}
+    in_height = {name for o in observations if "height" in o.dimensions for name in o.points}
+    if in_plane <= plane.keys() and in_height <= heights.keys():
+        return dict(plane), dict(heights)
+
+    x_axis, y_axis = (complex(*column) for column in zip(*conventions.frame, strict=True))
+    x, y, z = (_observed(observations, axis) for axis in "xyz")
+    given = {name: complex(x[name], y[name]) for name in x if name in y} | dict(plane)
+    places = {name: xy.real * x_axis + xy.imag * y_axis for name, xy in given.items()}
+    levels = z | dict(heights)
+    vectors = horizontal_vectors(observations, x_axis, y_axis)
+
+    # Heights reduce slope distances, and places give zenith angles a length: so they take turns.
+    while True:
+        levels = level(observations, places, levels)
+        if in_plane <= places.keys():
+            break
+        sights = Sights(observations, horizontal_distances(observations, levels), vectors)
+        count = len(places) + len(levels)
+        places = place_tied(sights, places)
+        places, levels = trilaterate(observations, places, levels)
+        if len(places) + len(levels) == count:
+            places = place_free(sights, places)
+        if len(places) + len(levels) == count:
+            break
+
+    found = {
+        name: complex((place / x_axis).real, (place / y_axis).real)
+        for name, place in places.items()
+    }
+    return found | given, levels
+
+
+def _observed(observations: Sequence[Observation], axis: str) -> dict[str, float]:
+    """The coordinates along one axis that were observed themselves."""
+    values = defaultdict(list)
+    for o in observations:
+        if o.kind == "coordinate" and o.axis == axis:
+            values[o.station].append(o.value)
+    return {name: median_low(repeats) for name, repeats in values.items()}

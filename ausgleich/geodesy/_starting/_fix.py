@@ -1,0 +1,117 @@
+"""One point's place, by the consensus of its loci.
+
+Polar points, intersections, resections and free stations are all this one computation.
+"""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from itertools import combinations
+from typing import NamedTuple
+
+from ausgleich.geodesy._starting._consensus import (
+    AGREEMENT,
+    COINCIDENT,
+    DECISIVE,
+    cost,
+    proposers,
+)
+from ausgleich.geodesy._starting._loci import Circle, Locus, intersections
+
+# Sines of the angle at which loci cross. Under the first, errors grow more than fivefold;
+# under the second, noise alone could have made the angle.
+GLANCING = 0.2
+PARALLEL = 1e-3
+
+
+class Grade(IntEnum):
+    """How far a place can be trusted, the best first."""
+
+    CHECKED = 0  # more loci than it takes, and all agree
+    OUTVOTING = 1  # more than it takes agree, but not all
+    UNCHECKED = 2
+    WEAK = 3  # the loci cross at a glancing angle
+    DISPUTED = 4  # other loci make as good a case for another place
+    AMBIGUOUS = 5  # the same loci cross again elsewhere
+
+
+class Fix(NamedTuple):
+    grade: Grade
+    places: list[complex]  # the best, then its rivals
+    cost: float
+
+
+def locate(loci: Sequence[Locus]) -> Fix | None:
+    """Where the loci put their point, if they do."""
+    for locus in loci:
+        if isinstance(locus, Circle) and locus.radius <= COINCIDENT:
+            return Fix(Grade.UNCHECKED, [locus.anchor], 0.0)
+    candidates = _candidates(loci)
+    if not candidates:
+        return None
+    least, best = candidates[0]
+    support = _support(loci, best)
+    crossing = _crossing(support, best)
+    if crossing < PARALLEL:
+        return None
+
+    places = [best]
+    for price, place in candidates[1:]:
+        # Two places are distinct solutions if a ridge lies between them.
+        if price < least + DECISIVE and all(
+            _price(loci, (place + other) / 2) > price + DECISIVE for other in places
+        ):
+            places.append(place)
+    if any(_support(loci, rival) == support for rival in places[1:]):
+        grade = Grade.AMBIGUOUS
+    elif len(places) > 1 or len(support) == 2 < len(loci):
+        grade = Grade.DISPUTED
+    elif crossing < GLANCING:
+        grade = Grade.WEAK
+    elif len(support) == 2:
+        grade = Grade.UNCHECKED
+    else:
+        grade = Grade.CHECKED if len(support) == len(loci) else Grade.OUTVOTING
+    if len(support) > 2:
+        places[0] = _refined(support, best)
+    return Fix(grade, places, least)
+
+
+def _candidates(loci: Sequence[Locus]) -> list[tuple[float, complex]]:
+    """Crossings of two loci, each with its cost in the eyes of all, the cheapest first."""
+    found: list[tuple[float, complex]] = []
+    for one, other in combinations(proposers(loci), 2):
+        crossings = [
+            (_price(loci, place), place)
+            for place in intersections(one, other)
+            if abs(one.misfit(place)) < AGREEMENT and abs(other.misfit(place)) < AGREEMENT
+        ]
+        found += crossings
+        # A place that suits all loci lies on these two, so no other pair can offer a rival.
+        if any(price < DECISIVE for price, _ in crossings):
+            break
+    return sorted(found, key=lambda candidate: candidate[0])
+
+
+def _price(loci: Sequence[Locus], place: complex) -> float:
+    return cost([locus.misfit(place) for locus in loci])
+
+
+def _support(loci: Sequence[Locus], place: complex) -> list[Locus]:
+    return [locus for locus in loci if abs(locus.misfit(place)) < AGREEMENT]
+
+
+def _crossing(loci: Sequence[Locus], place: complex) -> float:
+    """The sine of the widest angle at which a locus crosses the first."""
+    first, *others = (locus.gradient(place) for locus in loci)
+    return max(abs((other / first).imag) / abs(other / first) for other in others)
+
+
+def _refined(loci: Sequence[Locus], place: complex) -> complex:
+    """One Gauss-Newton step. With gradients g its normal equation is Σ|g|²·s + Σg²·s̄ = −2Σmg."""
+    trace, skew, pull = 0.0, 0j, 0j
+    for locus in loci:
+        g = locus.gradient(place)
+        trace += abs(g) ** 2
+        skew += g * g
+        pull -= 2 * locus.misfit(place) * g
+    return place + (trace * pull - skew * pull.conjugate()) / (trace**2 - abs(skew) ** 2)
