@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, RankDefectError
 
 if TYPE_CHECKING:
-    from ausgleich import stats
+    from ausgleich import geodesy, stats
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
     from ausgleich._fitting.polynomial import polynomial
@@ -34,6 +34,7 @@ __all__ = [
     "covariance",
     "fit",
     "format_angle",
+    "geodesy",
     "linear",
     "mean",
     "monte_carlo",

@@ -36,6 +36,12 @@ class Frame:
             dims = [axis.name or dim for axis, dim in zip(value.axes, dims, strict=False)]
         return Frame(shape, tuple(dims[: len(shape)]), tuple(indexes[: len(shape)]), unit)
 
+    @staticmethod
+    def named(labels: Any) -> "Frame":
+        """The frame of a vector with these labels."""
+        index = pd.Index(labels, tupleize_cols=False)
+        return Frame(index.shape, ("row",), (index,))
+
     @property
     def rows(self) -> int:
         return self.shape[0]

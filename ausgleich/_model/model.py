@@ -10,9 +10,10 @@ import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
-from ausgleich._input.arrays import number, numbers
+from ausgleich._input.arrays import numbers
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
+from ausgleich._input.precision import elementwise
 from ausgleich._model.bounds import bounded
 from ausgleich._model.conditions import Draft
 from ausgleich._model.evaluation import FunctionRelation
@@ -52,7 +53,7 @@ class Model:
             labels = Frame.of(start, start.shape).indexes[0]
         index = None if labels is None else as_index(labels, f"The labels of {name}")
         if index is not None:
-            start = aligned(start, Frame((len(index),), ("row",), (index,)), what)
+            start = aligned(start, Frame.named(index), what)
         values = numbers(0.0 if start is None else start, what)
         if index is None and values.ndim:
             index = pd.RangeIndex(len(values))
@@ -111,7 +112,7 @@ class Model:
         sigma: Any = None,
         weight: Any = None,
         covariance: Any = None,
-        period: float | None = None,
+        period: Any = None,
         labels: Any = None,
         jacobian: Callable[..., Any] | None = None,
     ) -> None:
@@ -137,8 +138,10 @@ class Model:
             for position, argument in enumerate(stated.arguments)
             if isinstance(argument, Constant)
         ]
-        if period is not None and number(period, f"period{owner}") <= 0:
-            raise InputError(f"period{owner} is {period}. Give the full circle, such as 360.")
+        if period is not None:
+            period = elementwise(period, read.key, f"period{owner}", read.frame.unit)
+            wrong = ~(np.isfinite(period) & (period > 0))
+            read.frame.refuse(wrong, f"period{owner} is no full circle", "Give one, such as 360.")
         batch = read.weighted(
             name, lacking, owner, sigma=sigma, weight=weight, covariance=covariance
         )
@@ -157,7 +160,7 @@ class Model:
             value = variable.start[columns - variable.offset]
         elif variable.labels is not None:
             labels = variable.labels[columns - variable.offset]
-            value = aligned(value, Frame(labels.shape, ("row",), (labels,)), what)
+            value = aligned(value, Frame.named(labels), what)
         values = _spread(numbers(value, what), len(columns), what)
         limits = None if variable.limits is None else variable.limits[:, columns - variable.offset]
         bounded(variable.name, values, limits, given=True)

@@ -26,7 +26,7 @@ class Batch:
 
     observations: Observations
     relation: Relation | None = None
-    period: float | None = None
+    period: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

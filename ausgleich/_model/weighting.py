@@ -10,7 +10,7 @@ from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.twofold import rounded
 from ausgleich._algebra.whitening import Whitening, whitening
-from ausgleich._arrays import EPS, Floats, Matrix, Sparse, scaled_rows
+from ausgleich._arrays import EPS, Floats, Mask, Matrix, Sparse, scaled_rows
 from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 
@@ -91,6 +91,14 @@ class Weighting:
             return Equations(design, observed, self.weights)
         whitened = self.whiten(rounded(design))
         return Equations(whitened, self.whiten(observed))
+
+
+def dependent_rows(correlation: Sparse | None, size: int) -> Mask:
+    """The observations for which a correlation matrix is not positive definite."""
+    dependent = np.zeros(size, dtype=bool)
+    if correlation is not None:
+        dependent[whitening(correlation, _SINGULAR).dependent] = True
+    return dependent
 
 
 def _require_definite(decorrelation: Whitening, batches: Sequence[Observations]) -> None:

@@ -15,8 +15,10 @@ from ausgleich._model.design import ChangedDesignError, Design
 from ausgleich._model.relation import Derivatives
 from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of
+from ausgleich._report.adjustment import describe
+from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
-from ausgleich._report.text import text_report
+from ausgleich._report.text import as_text
 from ausgleich._result.labelling import frozen, over_unknowns
 from ausgleich._result.observations import AdjustedObservations, flat_labels
 from ausgleich._result.quality import suspects
@@ -36,6 +38,7 @@ _QUALITY = (
     "detectable_bias",
     "bias_effect",
 )
+BY_OBSERVATION = (*_VALUES, *_QUALITY, "robust_factors")
 # The level at which the report tests.
 _USUAL_LEVEL = 0.95
 
@@ -212,7 +215,7 @@ class Adjustment:
         frame, stretch = self._observations.stretch(name)
         variables = {
             member: (frame.dims, self._values(member)[stretch].reshape(frame.shape))
-            for member in (*_VALUES, *_QUALITY, "robust_factors")
+            for member in BY_OBSERVATION
         }
         labels = {dim: flat_labels(frame.index(axis)) for axis, dim in enumerate(frame.dims)}
         return xr.Dataset(variables, labels)
@@ -223,11 +226,7 @@ class Adjustment:
 
     def report(self) -> str:
         """The adjustment as text, warnings first."""
-        correlations = self._unknowns.strong_correlations()
-        try:
-            return text_report(self._dataset(_VALUES + _QUALITY), correlations, self._tests())
-        except ChangedDesignError as error:
-            return text_report(with_notes(self, [str(error)])._dataset(_VALUES), correlations)
+        return as_text(self._described())
 
     def __repr__(self) -> str:
         return self.report()
@@ -240,7 +239,21 @@ class Adjustment:
         travels = self._statement is None or isinstance(self._statement.batches[0].relation, Design)
         return vars(self) if travels else vars(self) | {"_statement": None}
 
-    def _tests(self, level: float = _USUAL_LEVEL) -> Tests:
+    @property
+    def _level(self) -> float:
+        return _USUAL_LEVEL
+
+    def _described(self) -> Document:
+        try:
+            return self._document(self._dataset(_VALUES + _QUALITY), self._tests())
+        except ChangedDesignError as error:
+            return self._document(with_notes(self, [str(error)])._dataset(_VALUES), None)
+
+    def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
+        return describe(dataset, self._unknowns.strong_correlations(), tests)
+
+    def _tests(self, level: float | None = None) -> Tests:
+        level = self._level if level is None else level
         dof = None if self.scale == "apriori" else self.dof
         found = suspects(self._observations.standardized_residuals, level, dof)
         return Tests(level, self.global_test(level).p_value, *found)

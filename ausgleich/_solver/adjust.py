@@ -58,6 +58,20 @@ def adjust_statement(
         return assess(final, passes.iterations, scale)
 
 
+def unnoticed_change(model: Model) -> Floats:
+    """A random change of the unknowns that no equation notices at the start; 0 if there is none."""
+    statement = statement_of(model)
+    passes = Passes(statement, Settings(), statement.unknowns.start)
+    with np.errstate(all="ignore"):
+        solution = passes.linearise(passes.stated)
+    layout, null = solution.problem.layout, solution.normal.null
+    change = np.zeros(len(layout.initial))
+    if null is not None:
+        shares = np.random.default_rng(0).uniform(1, 2, null.shape[1])
+        change[layout.free] = null / np.abs(null).max(axis=0) @ shares
+    return change[: layout.unknowns]
+
+
 def _datum(statement: Statement, datum: Any) -> Mask:
     """All unknowns for "free"; otherwise those selected or named."""
     unknowns = statement.unknowns

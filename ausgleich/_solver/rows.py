@@ -24,12 +24,12 @@ class Part:
     relation: Relation
     used: Mask
     observed: Floats | float = 0.0
-    period: float | None = None
+    period: Floats | None = None
 
     def misfit(self, computed: Floats) -> Floats:
         """For angles, the shorter way round."""
         v = computed - self.observed
-        return v - self.period * np.round(v / self.period) if self.period else v
+        return v if self.period is None else v - self.period * np.round(v / self.period)
 
 
 class Rows:
@@ -50,7 +50,7 @@ class Rows:
         tangents = []
         for part, evaluator in zip(self.parts, self._evaluators, strict=True):
             values, jacobian, derivatives, linear, error, rounding = evaluator.tangent(variables)
-            linear = linear and not part.period
+            linear = linear and part.period is None
             tangents.append(
                 Tangent(part.misfit(values), jacobian, derivatives, linear, error, rounding)
             )

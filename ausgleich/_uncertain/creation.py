@@ -45,7 +45,7 @@ def uncertain(
         raise InputError(f"The value has the unit {unit_of(value)}. Pass its plain numbers.")
     if labels is not None and is_labelled(value):
         index = as_index(labels, "The labels")
-        value = aligned(value, Frame(index.shape, ("row",), (index,)), "The value")
+        value = aligned(value, Frame.named(index), "The value")
     if _is_text(value):
         if sigma is not None or covariance is not None:
             raise InputError("Text states its own uncertainty. Leave sigma and covariance out.")

@@ -1,0 +1,60 @@
+"""From a survey to its adjustment: select, locate, screen, adjust."""
+
+from typing import Any
+
+import numpy as np
+
+from ausgleich._errors import InputError, listing
+from ausgleich._solver.adjust import adjust
+from ausgleich._solver.options import Options, settings_from
+from ausgleich.geodesy._checks import describe, require_precision
+from ausgleich.geodesy._locating import located, require_apart
+from ausgleich.geodesy._records import Survey
+from ausgleich.geodesy._result import NetworkAdjustment
+from ausgleich.geodesy._screening import MOST_ITERATIONS, Trial, screened
+from ausgleich.geodesy._sights import Sights, usable
+from ausgleich.geodesy._tables import network_result
+
+# The options that change weights. Gross blunders are found without them.
+_REWEIGHTING = ("robust", "snoop", "variance_components")
+
+
+def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
+    settings_from(options)
+    if not survey.observations:
+        raise InputError(f"{survey.source or 'The network'} has no observations. Add some.")
+    require_precision(survey)
+    given: dict[str, Any] = {"scale": survey.scale} | {
+        k: v for k, v in options.items() if v is not None
+    }
+    sights = Sights(survey, given.pop("datum", None))
+    selection = usable(sights)
+    require_apart(selection, sights.given)
+    start = located(selection, sights.given)
+    selection = selection.without_points(
+        np.isnan(start[:, 1:]),
+        "cannot be located from the observations; if they do determine it, give it a start",
+    )
+    plain: Any = {"max_iterations": MOST_ITERATIONS} | {
+        name: value for name, value in given.items() if name not in _REWEIGHTING
+    }
+    trial = screened(selection, start, plain)
+    result, stated = trial.result, trial.stated
+    if any(given.get(name) for name in _REWEIGHTING):
+        result = adjust(stated.model, datum=stated.datum or None, **given)
+    return network_result(stated, result, _misclosure_warnings(trial))
+
+
+def _misclosure_warnings(trial: Trial) -> list[str]:
+    sights, (metres, tests) = trial.stated.selection.sights, trial.misses
+    rows = np.flatnonzero(metres > sights.survey.tolerance)
+    named = [
+        f"{describe(record := sights.records[row])} by {metres[row]:.3f} m"
+        + (f" ({record.where})" if record.where else "")
+        for row in rows[np.argsort(-tests[rows])].tolist()
+    ]
+    warning = (
+        f"Misclosures over the tolerance of {sights.survey.tolerance:g} m are kept, the most "
+        f"suspect first: {listing(named)}. One blunder can make its neighbours miss too."
+    )
+    return [warning] if named else []

@@ -1,0 +1,70 @@
+"""The checks that every observation and covariance passes, whichever way it comes in."""
+
+from collections.abc import Sequence
+from math import inf, isnan
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._arrays import Matrix
+from ausgleich._errors import InputError
+from ausgleich._input.labels import Frame
+from ausgleich._input.precision import stated_precision
+from ausgleich._model.weighting import dependent_rows
+from ausgleich.geodesy._records import PER_UNIT, Observation, Survey
+
+
+def fault(where: str, message: str) -> InputError:
+    return InputError(f"{where}: {message}" if where else message[0].upper() + message[1:])
+
+
+def describe(observation: Observation) -> str:
+    return f"the {observation.kind.replace('_', ' ')} {observation.label}"
+
+
+def add(survey: Survey, observation: Observation) -> int:
+    """Add an observation, and give its number."""
+    value, sigma, points = observation.value, observation.sigma, observation.points
+    if sigma <= 0 or sigma == inf:
+        cause = f"has a σ of {sigma * PER_UNIT[observation.unit]:g}. Give it a positive one."
+    elif abs(value) == inf or not abs(observation.rise) < inf:
+        cause = "is not finite. Correct it."
+    elif value <= 0 and observation.kind in ("distance", "slope_distance"):
+        cause = f"is {value:g}. A distance must be positive."
+    elif len(set(points)) < len(points):
+        cause = "names a point twice. Correct the names."
+    else:
+        survey.observations.append(observation)
+        return len(survey.observations) - 1
+    raise fault(observation.where, f"{describe(observation)} {cause}")
+
+
+def correlate(survey: Survey, numbers: Sequence[int], covariance: Matrix, where: str = "") -> None:
+    """Give some observations a covariance, in metres and radians, in place of their sigmas."""
+    labels = [survey.observations[number].label for number in numbers]
+    frame = Frame.named(labels)
+    try:
+        none_missing = np.zeros(len(labels), dtype=bool)
+        precision = stated_precision(frame, none_missing, "", None, None, covariance)
+        frame.refuse(np.isnan(precision.weights), "covariance is not finite", "Complete it.")
+        frame.refuse(
+            dependent_rows(precision.correlation, len(labels)),
+            "covariance is not positive definite: it leaves no variance",
+            "Check that its correlations lie within ±1, and can all hold at once.",
+        )
+    except InputError as error:
+        raise fault(where, f"the {error}") from error
+    sigmas = precision.weights**-0.5
+    for number, sigma in zip(numbers, sigmas.tolist(), strict=True):
+        survey.observations[number] = survey.observations[number]._replace(sigma=sigma)
+    if precision.correlation is not None:
+        survey.correlations.append((list(numbers), sparse.coo_array(precision.correlation)))
+
+
+def require_precision(survey: Survey) -> None:
+    for observation in survey.observations:
+        if isnan(observation.sigma) and not isnan(observation.value):
+            raise fault(
+                observation.where,
+                f"{describe(observation)} has no σ. Give it one, or a covariance.",
+            )

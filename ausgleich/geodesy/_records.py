@@ -1,0 +1,132 @@
+"""What a network is made of. Lengths are in metres and angles in radians, whatever was typed."""
+
+from dataclasses import dataclass, field
+from math import pi
+from typing import Literal, NamedTuple
+
+from ausgleich._arrays import Sparse
+
+Kind = Literal[
+    "height_difference",
+    "distance",
+    "direction",
+    "angle",
+    "azimuth",
+    "slope_distance",
+    "zenith_angle",
+    "vector",
+    "coordinate",
+]
+# A datum coordinate is adjusted, and helps to place a network that nothing fixed holds.
+Role = Literal["fixed", "adjusted", "datum", "unused"]
+# A point's x and y always go together.
+Dimension = Literal["plane", "height"]
+
+# How many of each unit make a metre or a radian. "dms" is degrees, written sexagesimally.
+PER_UNIT = {"m": 1.0, "gon": 200 / pi, "degrees": 180 / pi, "dms": 180 / pi}
+
+
+@dataclass(frozen=True)
+class Point:
+    """Coordinates in the network's own axes, where known. With no role, adjusted if needed."""
+
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    plane: Role | None = None
+    height: Role | None = None
+    where: str = ""  # such as "net.gkf, line 7"
+
+    def role(self, dimension: Dimension) -> Role:
+        return (self.plane if dimension == "plane" else self.height) or "adjusted"
+
+
+class Observation(NamedTuple):
+    """One number. A vector is three of these, and an observed point up to three."""
+
+    kind: Kind
+    station: str
+    target: str  # "" for a coordinate
+    value: float  # NaN if missing
+    sigma: float  # NaN where a covariance is to come
+    unit: str = "m"  # as it was typed
+    back: str = ""  # an angle runs from this point to the target
+    axis: str = ""  # "x", "y" or "z", for a vector or a coordinate
+    group: int = -1  # directions of one group share an orientation
+    rise: float = 0.0  # the target's height above its point, less the instrument's
+    where: str = ""
+    key: str = ""  # the user's own name for it
+
+    @property
+    def points(self) -> tuple[str, ...]:
+        if self.back:
+            return self.station, self.back, self.target
+        return (self.station, self.target) if self.target else (self.station,)
+
+    @property
+    def dimensions(self) -> tuple[Dimension, ...]:
+        """What it depends on, at each of its points."""
+        if self.kind in ("slope_distance", "zenith_angle"):
+            return "plane", "height"
+        return ("height",) if self.kind == "height_difference" or self.axis == "z" else ("plane",)
+
+    @property
+    def label(self) -> str:
+        """Such as "A→B", for an angle "A: B→C", and for a vector "A→B x"."""
+        sight = f"{self.station}: {self.back}" if self.back else self.station
+        sight = f"{sight}→{self.target}" if self.target else sight
+        return f"{sight} {self.axis}" if self.axis else sight
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """An observation or a point that took no part, and why."""
+
+    kind: str  # the kind of observation, or "point"
+    name: str  # the point's name, or the observation's stations as in "A→B"
+    reason: str
+    where: str = ""
+
+    def __str__(self) -> str:
+        place = f" ({self.where})" if self.where else ""
+        return f"{self.kind.replace('_', ' ')} {self.name}{place}: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """Where +x and +y point, as in "ne"; the sense of angles; and their unit in results."""
+
+    axes: str = "ne"
+    clockwise: bool = True
+    angle_unit: str = "gon"
+
+    @property
+    def frame(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The matrix from (x, y) to (north, across), where a bearing is atan2(across, north).
+
+        It is orthogonal, so its transpose leads back.
+        """
+        sense = 1 if self.clockwise else -1
+        x, y = tuple(self.axes)
+        north, east = {"n": 1, "s": -1}, {"e": sense, "w": -sense}
+        return (north.get(x, 0), north.get(y, 0)), (east.get(x, 0), east.get(y, 0))
+
+
+@dataclass
+class Survey:
+    """Everything that has been told about a network."""
+
+    conventions: Conventions
+    description: str = ""
+    scale: str = "aposteriori"
+    level: float = 0.95
+    tolerance: float = 1.0  # of misclosures, in metres
+    points: dict[str, Point] = field(default_factory=dict)
+    observations: list[Observation] = field(default_factory=list)
+    # Correlation matrices, each with the numbers of its observations.
+    correlations: list[tuple[list[int], Sparse]] = field(default_factory=list)
+    # In a Gama file a point must be declared. Elsewhere, being observed is enough.
+    declared_only: bool = False
+    source: str = ""  # the file, if there is one
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)

@@ -1,0 +1,173 @@
+"""Adjusting what can be adjusted: without loose points, and without gross blunders.
+
+A misclosure at the start may be the start's fault. So an observation is only left out if it also
+misses the coordinates that the other observations give.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ausgleich._arrays import Floats, Mask
+from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.adjust import adjust
+from ausgleich._solver.options import Options
+from ausgleich.geodesy._geometry import misclosures, reaches
+from ausgleich.geodesy._locating import relocated
+from ausgleich.geodesy._modelling import Stated, state
+from ausgleich.geodesy._rigidity import loose_points
+from ausgleich.geodesy._sights import Selection, Sights
+
+# A misclosure of this many tolerances is a blunder.
+_GROSS = 10.0
+# Where little checks an observation, noise alone can amount to metres. So a misclosure counts
+# only beyond so many of its own mean errors, and with a redundancy above the second.
+_SIGNIFICANT, _UNCHECKED = 5.0, 1e-6
+# A network converges in a handful of iterations, unless a blunder tears at it.
+MOST_ITERATIONS = 60
+
+
+class DatumError(RankDefectError, InputError):
+    """Nothing holds the network in place."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    stated: Stated
+    start: Floats
+    result: Adjustment
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        return self.stated.coordinates(self.result)
+
+    @cached_property
+    def misses(self) -> tuple[Floats, Floats]:
+        """By how many metres each observation misses what the others give, and its test value."""
+        sights, rows, result = self.stated.selection.sights, self.stated.rows, self.result
+        metres, tests = np.zeros((2, len(sights.records)))
+        unit_error = 1.0 if result.scale == "apriori" else result.sigma0
+        tests[rows] = np.nan_to_num(np.abs(result.standardized_residuals.values) * unit_error)
+        metres[rows] = np.abs(result.residuals.values) / np.maximum(
+            result.redundancy.values, _UNCHECKED
+        )
+        metres *= (tests > _SIGNIFICANT) * reaches(sights, self.coordinates) / sights.per_unit
+        return metres, tests
+
+    @property
+    def gross(self) -> Mask:
+        return self.misses[0] > _GROSS * self.stated.selection.sights.survey.tolerance
+
+
+def attempt(selection: Selection, start: Floats, options: Options) -> Trial:
+    """Adjust, leaving out the points that turn out not to be determined."""
+    while True:
+        if not selection.kept.any():
+            raise InputError(f"Nothing is left to adjust. Left out: {listing(selection.left_out)}.")
+        stated = state(selection, start)
+        loose = loose_points(stated, start) if stated.datum else None
+        if loose is None or not loose.any():
+            try:
+                given = options | {"datum": stated.datum or None}
+                return Trial(stated, start, adjust(stated.model, **given))
+            except RankDefectError as error:
+                if loose is not None:
+                    raise _datum_error(selection, error.unknowns, error.defect) from error
+                loose = loose_points(stated, start)
+                moving = selection.used & (selection.sights.roles != "fixed")
+                if not loose.any() or (moving.any(axis=0) & (loose == moving).all(axis=0)).any():
+                    raise _datum_error(selection, error.unknowns, error.defect) from error
+        selection = selection.without_points(loose, "is not determined by the observations")
+
+
+def _datum_error(selection: Selection, unknowns: tuple[str, ...], defect: int) -> DatumError:
+    sights = selection.sights
+    first = next((p.where for p in sights.points if p.where), sights.survey.source)
+    remedy = (
+        'Fix more points, or name points for a free datum (in a Gama file adj="XY" or "Z", '
+        'otherwise datum="free" or --datum free).'
+    )
+    return DatumError(
+        f"{first + ': the' if first else 'The'} network lacks a datum, or observations to hold it "
+        f"together (rank defect {defect}): {listing(unknowns)} can move. {remedy}",
+        unknowns,
+        defect,
+    )
+
+
+def screened(selection: Selection, start: Floats, options: Options) -> Trial:
+    sights, tolerance = selection.sights, selection.sights.survey.tolerance
+    if trial := _if_sound(selection, start, options):
+        return trial
+    offsets = _offsets(sights, selection.kept, start)
+    if (offsets > tolerance).any():
+        other = relocated(selection, start, offsets > tolerance)
+        others = _offsets(sights, selection.kept, other)
+        if (
+            np.minimum(others, _GROSS * tolerance).sum()
+            < np.minimum(offsets, _GROSS * tolerance).sum()
+        ):
+            start, offsets = other, others
+            if trial := _if_sound(selection, start, options):
+                return trial
+    return _without_blunders(selection, start, offsets, options)
+
+
+def _if_sound(selection: Selection, start: Floats, options: Options) -> Trial | None:
+    """The adjustment of everything, if it converges and nothing misses grossly."""
+    try:
+        trial = attempt(selection, start, options)
+    except ConvergenceError:
+        return None
+    except DatumError:  # a poor start may happen to be a singular figure
+        if (
+            _offsets(selection.sights, selection.kept, start) <= selection.sights.survey.tolerance
+        ).all():
+            raise
+        return None
+    lost = selection.kept & ~trial.stated.selection.kept
+    wild = _offsets(selection.sights, lost, start) > selection.sights.survey.tolerance
+    return None if trial.gross.any() or wild.any() else trial
+
+
+def _without_blunders(
+    selection: Selection, start: Floats, offsets: Floats, options: Options
+) -> Trial:
+    """Leave out what misses the start, take back what fits after all, and remove what does not."""
+    sights = selection.sights
+    limit = _GROSS * sights.survey.tolerance
+    doubted, convicted = offsets > limit, np.zeros(len(offsets), dtype=bool)
+
+    def reason(row: int) -> str:
+        return f"it misses by {offsets[row]:.3f} m, and over {limit:g} m (ten tolerances) is gross"
+
+    while True:
+        reduced = selection.without(doubted | convicted, reason)
+        try:
+            trial = attempt(reduced, start, options)
+        except InputError:  # too little is left: the start must have been at fault
+            if not doubted.any():
+                raise
+            doubted[:] = False
+            continue
+        # What a point needs to be determined at all cannot be shown to be wrong.
+        needed = sights.touching(
+            selection.used & ~trial.stated.selection.used & (sights.roles != "fixed")
+        )
+        known = np.where(np.isnan(trial.coordinates), start, trial.coordinates)
+        offsets = np.where(doubted, _offsets(sights, selection.kept, known), offsets)
+        if (cleared := doubted & (needed | (offsets <= limit))).any():
+            doubted &= ~cleared
+        elif trial.gross.any():
+            metres, tests = trial.misses
+            worst = int(np.argmax(tests * trial.gross))
+            convicted[worst], offsets[worst] = True, metres[worst]
+        else:
+            return trial
+
+
+def _offsets(sights: Sights, rows: Mask, coordinates: Floats) -> Floats:
+    """The misclosures in metres; those of angles as offsets at the target."""
+    return np.abs(misclosures(sights, rows, coordinates)[0]) * reaches(sights, coordinates)
