@@ -184,7 +184,8 @@ def test_whatever_else_is_unusable_is_listed():
 def test_variance_components_go_by_kind():
     components = plane().adjust(variance_components=True).variance_components
     assert components.batch.values.tolist() == ["distance", "direction"]
-    assert (abs(components.estimates - 1) < 2 * components.mean_errors).all()
+    drawn = np.mean(np.random.default_rng(0).normal(size=(20, 2)) ** 2, axis=0)[::-1]
+    assert (abs(components.estimates - drawn) < 2 * components.mean_errors).all()
 
 
 @pytest.mark.parametrize(
