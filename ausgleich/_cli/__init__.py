@@ -8,11 +8,11 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from ausgleich._cli import fit, mean, propagate
+from ausgleich._cli import fit, mean, network, propagate
 from ausgleich._cli.console import prepare_streams, remark
 from ausgleich._errors import AdjustmentError, InputError
 
-_COMMANDS = {"fit": fit, "mean": mean, "propagate": propagate}
+_COMMANDS = {"fit": fit, "mean": mean, "propagate": propagate, "network": network}
 
 _DONE = 0
 _FAILED = 1

@@ -8,6 +8,7 @@ import sys
 _ERROR_HANDLER = "ausgleich.spell_out"
 _SPELLINGS = str.maketrans(
     {"σ": "sigma", "α": "alpha", "₀": "0", "√": "sqrt ", "−": "-", "·": "*", "±": "+/-", "…": "..."}
+    | {"→": "->", "θ": "theta", "°": "d", "′": "'", "″": '"'}
 )
 
 

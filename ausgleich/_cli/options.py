@@ -23,10 +23,15 @@ def add_table(parser: argparse.ArgumentParser) -> None:
     """Declare the file and the options that `read_columns` obeys."""
     parser.add_argument("file", metavar="FILE", help="a table, or - for standard input")
     group = parser.add_argument_group("the table")
+    add_text_options(group)
+    group.add_argument("--dates", metavar="ORDER", help="dmy or mdy: how to read 01/02/2025")
+
+
+def add_text_options(group: argparse._ArgumentGroup) -> None:
+    """Declare the options that say how the text of a table is written."""
     group.add_argument("--delimiter", metavar="CHARACTER", help="what separates the cells")
     group.add_argument("--decimal", metavar="CHARACTER", help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="the file's encoding, such as cp1252")
-    group.add_argument("--dates", metavar="ORDER", help="dmy or mdy: how to read 01/02/2025")
 
 
 def read_columns(arguments: argparse.Namespace) -> Columns:

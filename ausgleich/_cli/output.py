@@ -9,8 +9,9 @@ import json
 import math
 import os
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,41 +44,74 @@ def outcome_of(result: Adjustment) -> Outcome:
     content = {
         "title": dataset.attrs["title"],
         "unknowns": _unknowns(dataset),
-        "sigma0": float(dataset["sigma0"]),
-        "pvv": float(dataset["pvv"]),
-        **{name: dataset[name].values.tolist() for name in _SUMMARY},
+        **summary_of(dataset),
         "removed": list(result.removed),
         "at_bound": list(result.at_bound),
     }
     return Outcome(result.report(), content)
 
 
-def add_output_options(parser: argparse.ArgumentParser) -> None:
-    """Declare the options that `deliver` obeys."""
+def summary_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """What the JSON of every adjustment says of it as a whole."""
+    return {name: dataset[name].values.tolist() for name in ("sigma0", "pvv", *_SUMMARY)}
+
+
+def add_output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Declare the options that `deliver` obeys, in a group that a command may add to."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON in place of the report")
     group.add_argument(
         "--output",
-        type=_output_path,
+        type=path_ending_in(*_FORMATS),
+        action="append",
+        default=[],
         metavar="FILE",
-        help=f"also write the results to a file ({', '.join(_FORMATS)})",
+        help=f"also write the results to a file ({', '.join(_FORMATS)}); may be repeated",
     )
+    return group
 
 
-def protect_input(source: Path, output: Path | None) -> None:
+def path_ending_in(*suffixes: str) -> Callable[[str], Path]:
+    """The type of an option that names a file to be written."""
+
+    def read(text: str) -> Path:
+        path = Path(text)
+        if path.suffix.lower() not in suffixes:
+            raise argparse.ArgumentTypeError(f"{text!r} must end in one of {', '.join(suffixes)}")
+        return path
+
+    return read
+
+
+def protect_input(source: Path, outputs: Iterable[Path]) -> None:
     """Refuse to write the results over the data they come from."""
-    if output and output.exists() and source.exists() and output.samefile(source):
-        raise InputError(f"--output {output} would overwrite the data. Choose another name.")
+    for output in outputs:
+        if output.exists() and source.exists() and output.samefile(source):
+            raise InputError(f"Writing {output} would overwrite the data. Choose another name.")
 
 
 def deliver(outcome: Outcome, arguments: argparse.Namespace) -> None:
-    """Write the file, if one is asked for, and then print: a closed pipe must not lose it."""
-    if path := arguments.output:
-        try:
-            _write_atomically(path.resolve(), _FORMATS[path.suffix.lower()](outcome))
-        except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-    show(as_json(outcome) if arguments.json else as_report(outcome))
+    """Write and print an outcome in the forms asked for."""
+    deliver_texts({suffix: partial(form, outcome) for suffix, form in _FORMATS.items()}, arguments)
+
+
+def deliver_texts(texts: Mapping[str, Callable[[], str]], arguments: argparse.Namespace) -> None:
+    """Write the files, and then print: a closed pipe must not lose them.
+
+    `texts` composes the text for each suffix, and is called only for those that are needed.
+    """
+    text = cache(lambda suffix: texts[suffix]())
+    for path in arguments.output:
+        write_file(path, text(path.suffix.lower()).encode())
+    show(text(".json" if arguments.json else ".txt"))
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace a file whole, or not at all."""
+    try:
+        _write_atomically(path.resolve(), content)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
 
 
 def as_report(outcome: Outcome) -> str:
@@ -87,17 +121,30 @@ def as_report(outcome: Outcome) -> str:
 
 def as_json(outcome: Outcome) -> str:
     """Strict JSON in ASCII, with null for NaN and infinity."""
-    return json.dumps(_finite(outcome.content), indent=2, allow_nan=False) + "\n"
+    return json.dumps(finite(outcome.content), indent=2, allow_nan=False) + "\n"
 
 
 def as_csv(outcome: Outcome) -> str:
     """One row for each unknown, with an empty cell for NaN and infinity."""
+    unknowns = finite(outcome.content["unknowns"])
+    rows = ([name, *fields.values()] for name, fields in unknowns.items())
+    return csv_text(["unknown", *_FIELDS], rows)
+
+
+def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table that is safe to open in a spreadsheet; None is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["unknown", *_FIELDS])
-    for name, fields in _finite(outcome.content["unknowns"]).items():
-        writer.writerow([_inert(name), *fields.values()])
+    writer.writerow(headings)
+    writer.writerows([_inert(c) if isinstance(c, str) else c for c in row] for row in rows)
     return text.getvalue()
+
+
+def finite(content: Any) -> Any:
+    """The content with None for NaN and infinity, at any depth."""
+    if isinstance(content, Mapping):
+        return {name: finite(member) for name, member in content.items()}
+    return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
 _FORMATS: dict[str, Callable[[Outcome], str]] = {
@@ -115,33 +162,19 @@ def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
     }
 
 
-def _finite(content: Any) -> Any:
-    """The content with None for NaN and infinity, at any depth."""
-    if isinstance(content, Mapping):
-        return {name: _finite(member) for name, member in content.items()}
-    return None if isinstance(content, float) and not math.isfinite(content) else content
-
-
 def _inert(cell: str) -> str:
     """A text cell that no spreadsheet takes for a formula."""
     return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
 
 
-def _output_path(text: str) -> Path:
-    path = Path(text)
-    if path.suffix.lower() not in _FORMATS:
-        raise argparse.ArgumentTypeError(f"{text!r} must end in one of {', '.join(_FORMATS)}")
-    return path
-
-
-def _write_atomically(path: Path, text: str) -> None:
+def _write_atomically(path: Path, content: bytes) -> None:
     """Leave either the whole new file or the old one, whatever happens on the way."""
     draft = path.with_name(f".ausgleich-{os.urandom(8).hex()}.tmp")
     try:
-        with draft.open("x", encoding="utf-8") as file:
+        with draft.open("xb") as file:
             if path.is_file():
                 shutil.copymode(path, draft)
-            file.write(text)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

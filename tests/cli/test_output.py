@@ -51,7 +51,7 @@ def test_a_file_is_replaced_and_keeps_its_permissions(tmp_path):
     path = tmp_path / "result.TXT"
     path.touch(mode=0o600)
     mode = path.stat().st_mode
-    deliver(result_with(), Namespace(output=path, json=False))
+    deliver(result_with(), Namespace(output=[path], json=False))
     assert path.read_text(encoding="utf-8") == "σ₀\n"
     assert path.stat().st_mode == mode
     assert list(tmp_path.iterdir()) == [path]
@@ -65,6 +65,6 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypat
     path.write_text("old")
     monkeypatch.setattr(Path, "replace", refuse)
     with pytest.raises(InputError, match=r"result\.json: No space"):
-        deliver(result_with(), Namespace(output=path, json=False))
+        deliver(result_with(), Namespace(output=[path], json=False))
     assert path.read_text() == "old"
     assert list(tmp_path.iterdir()) == [path]

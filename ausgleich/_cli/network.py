@@ -1,0 +1,140 @@
+"""`ausgleich network`: a geodetic network, from a gama-local file or from tables."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ausgleich._cli.options import add_outlier_options, add_text_options, given, outlier_treatment
+from ausgleich._cli.output import (
+    add_output_options,
+    deliver_texts,
+    path_ending_in,
+    protect_input,
+    write_file,
+)
+from ausgleich._errors import InputError
+from ausgleich._report.plotting import pyplot
+
+if TYPE_CHECKING:
+    from ausgleich.geodesy import NetworkAdjustment
+
+SUMMARY = "adjust a levelling, plane or spatial network"
+
+# Options that are handed on under their own names; the library knows their defaults.
+_FOR_THE_READER = ("axes", "clockwise", "angle_unit", "delimiter", "decimal", "encoding")
+_FOR_THE_ADJUSTMENT = ("scale", "variance_components")
+
+
+def register(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
+    parser.set_defaults(run=run)
+    parser.add_argument(
+        "file", metavar="FILE", help="a gama-local file, or a table of observations"
+    )
+    _add_table_options(parser)
+    _add_adjustment_options(parser)
+    add_outlier_options(parser)
+    _add_result_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Read the network, adjust it and deliver the result."""
+    _check_files(arguments)
+    if arguments.plot:
+        pyplot()  # if it is lacking, say so before a long adjustment
+
+    from ausgleich._cli.network_output import NetworkOutput
+
+    output = NetworkOutput(_adjusted(arguments), arguments.between)
+    if arguments.residuals:
+        write_file(arguments.residuals, output.observations_csv().encode())
+    if arguments.plot:
+        write_file(arguments.plot, output.picture(arguments.plot.suffix))
+    deliver_texts(
+        {".txt": output.report, ".json": output.json, ".csv": output.points_csv}, arguments
+    )
+
+
+def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
+    from ausgleich.geodesy import read_network
+
+    network = read_network(arguments.file, arguments.points, **given(arguments, _FOR_THE_READER))
+    return network.adjust(
+        datum="free" if arguments.datum == ["free"] else arguments.datum,
+        progress=sys.stderr.isatty(),
+        **outlier_treatment(arguments),
+        **given(arguments, _FOR_THE_ADJUSTMENT),
+    )
+
+
+def _check_files(arguments: argparse.Namespace) -> None:
+    outputs = [*arguments.output, *filter(None, [arguments.residuals, arguments.plot])]
+    for source in filter(None, [arguments.file, arguments.points]):
+        protect_input(Path(source), outputs)
+    if arguments.residuals and arguments.residuals.resolve() in map(Path.resolve, arguments.output):
+        raise InputError(f"--output and --residuals both name {arguments.residuals}. Rename one.")
+
+
+def _add_table_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a network in tables")
+    group.add_argument("--points", metavar="FILE", help="the table of points")
+    group.add_argument("--axes", metavar="XY", help="where x and y point: ne (default), en, sw, …")
+    group.add_argument(
+        "--counterclockwise",
+        dest="clockwise",
+        action="store_false",
+        default=None,
+        help="angles are counted counter-clockwise",
+    )
+    group.add_argument(
+        "--angle-unit", choices=("gon", "degrees", "dms"), help="that of plain numbers and results"
+    )
+    add_text_options(group)
+
+
+def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the adjustment")
+    group.add_argument(
+        "--datum",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help='the points that place a free network, or "free" for all',
+    )
+    group.add_argument(
+        "--scale",
+        choices=("apriori", "aposteriori"),
+        help="mean errors from the stated precision or from the residuals",
+    )
+    group.add_argument(
+        "--variance-components",
+        action="store_true",
+        help="estimate the precision of each kind of observation",
+    )
+
+
+def _add_result_options(parser: argparse.ArgumentParser) -> None:
+    group = add_output_options(parser)
+    group.add_argument(
+        "--residuals",
+        type=path_ending_in(".csv"),
+        metavar="FILE",
+        help="write every observation with its residual and test value (.csv)",
+    )
+    group.add_argument(
+        "--plot",
+        type=path_ending_in(".png", ".svg", ".pdf"),
+        metavar="FILE",
+        help="draw a map (.png, .svg, .pdf)",
+    )
+    group.add_argument(
+        "--between",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("A", "B"),
+        help="also give the distance and bearing from A to B; may be repeated",
+    )
