@@ -98,12 +98,12 @@ PROBLEMS = {
     "unoriented traverse": ("AB", {"angle": "PAQ QPS SQB", "distance": "AP PQ QS SB"}),
     "Hansen": ("AB", {"direction": "PA PB PQ QA QB QP"}),
     "Marek": ("ABCD", {"direction": "PA PD PQ QB QC QP"}),
-    "traverse closed by a ray": (
+    "traverse oriented by an azimuth": (
         "AB",
         {"angle": "PAQ QPR RQB", "distance": "AP PQ QR", "azimuth": "QR"},
     ),
     "trilateration": ("ABC", {"distance": "PQ QR RP AP AQ AR BP BQ BR CP CQ"}),
-    "wheel": ("ABC", {"distance": "AP BP BQ CQ PQ"}),
+    "mirror settled by the next point": ("ABC", {"distance": "AP BP BQ CQ PQ"}),
     "one point and an azimuth": (
         "A",
         {"angle": "PAQ QPR", "distance": "AP PQ QR", "azimuth": "QR"},
