@@ -2,7 +2,7 @@
 
 import sys
 
-from ausgleich._cli import main
+from ausgleich._cli import console
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(console())

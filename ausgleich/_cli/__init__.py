@@ -5,6 +5,8 @@ until it runs, so that `--help` and a mistyped option are answered at once.
 """
 
 import argparse
+import gc
+import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
@@ -19,6 +21,17 @@ _FAILED = 1
 _BAD_INPUT = 2
 # What a shell reports for a program stopped by Ctrl-C: 128 + SIGINT.
 _INTERRUPTED = 130
+# Imports and readers make millions of lasting objects, and Python would search them for cycles
+# again and again.
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
+
+
+def console() -> int:
+    """The command in a process of its own, which it may tune."""
+    # xarray would spend a quarter of a short run on importing these, and no command needs them.
+    sys.modules.update({name: None for name in ("dask", "pint") if name not in sys.modules})  # type: ignore[misc]
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -14,7 +14,7 @@ from ausgleich._input.cell_numbers import decimal_mark, evident_marks, is_angle,
 from ausgleich._input.cells import Column, is_missing
 from ausgleich._input.decoding import decode, read_bytes
 from ausgleich._input.formula import in_another_case
-from ausgleich._input.table_layout import SAMPLE, Row, arrange
+from ausgleich._input.table_layout import SAMPLE, Row, arrange, line_of_units
 from ausgleich._input.table_text import BLANKS, split_lines
 from ausgleich._input.table_workbook import SIGNATURE, read_workbook
 from ausgleich._notation.angles import DEGREE_SIGNS
@@ -34,6 +34,7 @@ class Table:
     columns: tuple[str, ...]
     lines: NDArray[np.int64]
     notes: tuple[str, ...]
+    line_of_units: int | None  # of a row of units that was left out
     _rows: list[Row] = field(repr=False)
     _places: tuple[int, ...] = field(repr=False)
     _likely_marks: set[str] = field(repr=False)
@@ -63,20 +64,24 @@ class Table:
         return read_numbers(found, self._decimal or decimal_mark(found, self._likely_marks))
 
 
-def read_table(
-    source: str | Path,
+def read_table(source: str | Path, **options: str | None) -> Table:
+    """Read a file, or standard input for "-". The options are those of `parse_table`."""
+    return parse_table(read_bytes(source), "standard input" if source == "-" else str(source), **options)
+
+
+def parse_table(
+    data: bytes,
+    name: str,
     *,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     dates: str | None = None,
 ) -> Table:
-    """Read a file, or standard input for "-". The options settle what the file leaves open."""
+    """The table in a file's bytes. The options settle what the file leaves open."""
     delimiter = _checked_delimiter(delimiter)
     _check_choice("--decimal", decimal, ".", ",")
     _check_choice("--dates", dates, "dmy", "mdy")
-    name = "standard input" if source == "-" else str(source)
-    data = read_bytes(source)
     if data.startswith(SIGNATURE):
         grid, comments, notes = read_workbook(data, name, decimal)
     else:
@@ -90,6 +95,7 @@ def read_table(
         columns=tuple(columns.values()),
         lines=np.array(body.lines, dtype=np.int64),
         notes=(*notes, *left_out, *_notes_on_angles(columns, body.rows)),
+        line_of_units=line_of_units(grid),
         _rows=body.rows,
         _places=tuple(columns),
         _likely_marks=_likely_marks(body.rows, delimiter),

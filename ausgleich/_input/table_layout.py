@@ -125,3 +125,11 @@ def _check_rows(body: Grid, width: int, source: str) -> None:
             f"{source}, line {body.lines[-1]}: the row {last!r} looks like a summary of the "
             "others. Put # before it, or give it another name if it is an observation."
         )
+
+
+def line_of_units(grid: Grid) -> int | None:
+    """The line between the header and the data, if there is one."""
+    layout = find_layout(grid.rows)
+    if layout.header is None or layout.start == layout.header + 1:
+        return None
+    return grid.lines[layout.header + 1]

@@ -24,6 +24,19 @@ from ausgleich._solver.systems import ConditionSystems, ObservationSystems, Syst
 _STEP_ACCURACY = 1e-6
 
 
+class _Remembering:
+    """Keeps the last system, since a successful trial is the next point of linearisation."""
+
+    def __init__(self, systems: Callable[[Floats], System]) -> None:
+        self._systems = systems
+        self._last: tuple[bytes, System] | None = None
+
+    def __call__(self, x: Floats) -> System:
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), self._systems(x)
+        return self._last[1]
+
+
 class ModelProblem:
     """A stack of one series. A `precision` replaces the stated one."""
 
@@ -43,6 +56,7 @@ class ModelProblem:
         self.bends = not self.measured and not statement.conditions
         kind = ConditionSystems if self.measured else ObservationSystems
         self.systems = kind(statement, self.layout, self.weighting)
+        self.system = _Remembering(self.systems)
         # The length of the weighted observations.
         self.size = self.weighting.length(np.concatenate([b.values for b in self.batches]))
         limits = statement.unknowns.limits
@@ -52,17 +66,10 @@ class ModelProblem:
             self.measured or bool(statement.conditions),
             self.size,
         )
-        self._last: tuple[bytes, System] | None = None
 
     def _limits(self, limits: Floats) -> Floats:
         lower, upper = limits
         return np.array([self.layout.of_free(lower, -np.inf), self.layout.of_free(upper, np.inf)])
-
-    def system(self, x: Floats) -> System:
-        """The last one is kept, since a successful trial is the next point of linearisation."""
-        if self._last is None or self._last[0] != x.tobytes():
-            self._last = x.tobytes(), self.systems(x)
-        return self._last[1]
 
     def datum(self, x: Floats) -> Datum | None:
         """The least total correction, so that a nonlinear model keeps its shape."""

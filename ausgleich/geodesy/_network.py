@@ -17,11 +17,9 @@ from ausgleich._notation.angles import parse_angle
 from ausgleich._solver.options import Options
 from ausgleich.geodesy import _checks
 from ausgleich.geodesy._adjusting import adjust_survey
-from ausgleich.geodesy._records import PER_UNIT, Conventions, Kind, Observation, Point, Role, Survey
+from ausgleich.geodesy._records import ANGLE_UNITS, AXES, PER_UNIT, Conventions, Kind, Observation, Point, Role, Survey
 from ausgleich.geodesy._result import NetworkAdjustment
 
-_AXES = ("ne", "en", "nw", "wn", "se", "es", "sw", "ws")
-_ANGLE_UNITS = ("gon", "degrees", "dms")
 _PARTS = ("", "xy", "z", "xyz")
 
 
@@ -45,7 +43,7 @@ class Network:
         """`axes` says where +x and +y point. A misclosure over `max_misclosure` metres is warned
         of, and one ten times as large is left out. The report tests at the `level`.
         """
-        for what, value, known in (("axes", axes, _AXES), ("angle_unit", angle_unit, _ANGLE_UNITS)):
+        for what, value, known in (("axes", axes, AXES), ("angle_unit", angle_unit, ANGLE_UNITS)):
             if value not in known:
                 raise InputError(f"There is no {what}={value!r}. {suggestion(value, known)}")
         if not max_misclosure > 0:

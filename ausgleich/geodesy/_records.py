@@ -22,6 +22,9 @@ Role = Literal["fixed", "adjusted", "datum", "unused"]
 # A point's x and y always go together.
 Dimension = Literal["plane", "height"]
 
+AXES = ("ne", "en", "nw", "wn", "se", "es", "sw", "ws")
+ANGLE_UNITS = ("gon", "degrees", "dms")
+
 # How many of each unit make a metre or a radian. "dms" is degrees, written sexagesimally.
 PER_UNIT = {"m": 1.0, "gon": 200 / pi, "degrees": 180 / pi, "dms": 180 / pi}
 

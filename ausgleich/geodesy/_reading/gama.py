@@ -9,9 +9,8 @@ from ausgleich.geodesy._reading.gama_block import Block, Defaults
 from ausgleich.geodesy._reading.gama_grammar import BLOCKS, DOCUMENT, SIGHTS, check
 from ausgleich.geodesy._reading.gama_values import MILLIMETRE, Attributes
 from ausgleich.geodesy._reading.xml_events import Fault, decode_xml, stream
-from ausgleich.geodesy._records import Conventions, Point, Survey
+from ausgleich.geodesy._records import AXES, Conventions, Point, Survey
 
-AXES = ("ne", "en", "nw", "wn", "se", "es", "sw", "ws")
 _ANGLE_UNITS = {"400": "gon", "360": "dms"}
 # The format's default. It cancels from every result, except as the mm per √km of levelling.
 _SIGMA_APR = 10.0
