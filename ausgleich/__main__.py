@@ -2,7 +2,7 @@
 
 import sys
 
-from ausgleich._cli import console
+from ausgleich._cli import process
 
 if __name__ == "__main__":
-    sys.exit(console())
+    sys.exit(process())

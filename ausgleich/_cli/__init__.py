@@ -26,7 +26,7 @@ _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
-def console() -> int:
+def process() -> int:
     """The command in a process of its own, which it may tune."""
     # xarray would spend a quarter of a short run on importing these, and no command needs them.
     sys.modules.update({name: None for name in ("dask", "pint") if name not in sys.modules})  # type: ignore[misc]

@@ -66,7 +66,9 @@ class Table:
 
 def read_table(source: str | Path, **options: str | None) -> Table:
     """Read a file, or standard input for "-". The options are those of `parse_table`."""
-    return parse_table(read_bytes(source), "standard input" if source == "-" else str(source), **options)
+    return parse_table(
+        read_bytes(source), "standard input" if source == "-" else str(source), **options
+    )
 
 
 def parse_table(

@@ -143,7 +143,7 @@ def _scale_in_words(dataset: xr.Dataset) -> str:
         return "Mean errors are a posteriori: scaled by σ₀, from the scatter of the residuals."
     return (
         "Mean errors are a posteriori, so without σ₀ there are none. "
-        "State the precision of the observations (sigma) to get them a priori."
+        "State the precision of the observations (sigma), and take the scale apriori."
     )
 
 

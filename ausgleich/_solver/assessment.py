@@ -136,7 +136,7 @@ def _warnings(solution: Solution) -> list[str]:
             "last digits of the data or of the derivatives affect the result. Centre the "
             "variables, or use fewer unknowns."
         )
-    if solution.pvv > solution.noise**2:
+    if solution.dof and solution.pvv > solution.noise**2:
         remaining = np.sqrt(solution.unfinished * solution.system.weighting.count / solution.pvv)
         if remaining > _UNFINISHED:
             warnings.append(

@@ -10,7 +10,7 @@ from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.normal import attainable
 from ausgleich._algebra.refinement import AMPLE_ACCURACY, demand_for, refined_solution
 from ausgleich._algebra.twofold import Twofold, rounded
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._model.design import Design
 from ausgleich._progress import log
 from ausgleich._result.quality import Quality
@@ -52,7 +52,10 @@ class Solution:
     @property
     def noise(self) -> float:
         """The length of weighted residuals that are no more than rounding."""
-        return _EXACT_FIT * self.system.tangent.rounding * self.problem.size
+        values = _EXACT_FIT * self.system.tangent.rounding * self.problem.size
+        if isinstance(self.x, Twofold):
+            return values
+        return max(values, EPS * float(np.linalg.norm(self.normal.factor.norms * self.x)))
 
     @property
     def unknowns(self) -> Floats:

@@ -11,7 +11,7 @@ from ausgleich.geodesy._checks import describe, require_precision
 from ausgleich.geodesy._locating import located, require_apart
 from ausgleich.geodesy._records import Survey
 from ausgleich.geodesy._result import NetworkAdjustment
-from ausgleich.geodesy._screening import MOST_ITERATIONS, Trial, screened
+from ausgleich.geodesy._screening import MOST_ITERATIONS, Trial, rivals, screened
 from ausgleich.geodesy._sights import Sights, usable
 from ausgleich.geodesy._tables import network_result
 
@@ -33,7 +33,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     start = located(selection, sights.given)
     selection = selection.without_points(
         np.isnan(start[:, 1:]),
-        "cannot be located from the observations; if they do determine it, give it a start",
+        "cannot be located: too few observations, or two mirror solutions. Give it a start",
     )
     plain: Any = {"max_iterations": MOST_ITERATIONS} | {
         name: value for name, value in given.items() if name not in _REWEIGHTING
@@ -42,7 +42,15 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     result, stated = trial.result, trial.stated
     if any(given.get(name) for name in _REWEIGHTING):
         result = adjust(stated.model, datum=stated.datum or None, **given)
-    return network_result(stated, result, _misclosure_warnings(trial))
+    warnings = [
+        f"The observations cannot tell whether {describe(sights.records[blunder])}, which is left "
+        f"out, is the blunder, or else {listing(describe(sights.records[k]) for k in others)}. "
+        "If one of those, the coordinates are wrong."
+        for blunder, others in rivals(selection, trial, plain).items()
+    ]
+    if options.get("datum") is not None and not result.defect:
+        warnings.append("The free datum has no effect: fixed or observed points hold the network.")
+    return network_result(stated, result, warnings + _misclosure_warnings(trial))
 
 
 def _misclosure_warnings(trial: Trial) -> list[str]:

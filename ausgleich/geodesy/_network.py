@@ -17,7 +17,17 @@ from ausgleich._notation.angles import parse_angle
 from ausgleich._solver.options import Options
 from ausgleich.geodesy import _checks
 from ausgleich.geodesy._adjusting import adjust_survey
-from ausgleich.geodesy._records import ANGLE_UNITS, AXES, PER_UNIT, Conventions, Kind, Observation, Point, Role, Survey
+from ausgleich.geodesy._records import (
+    ANGLE_UNITS,
+    AXES,
+    PER_UNIT,
+    Conventions,
+    Kind,
+    Observation,
+    Point,
+    Role,
+    Survey,
+)
 from ausgleich.geodesy._result import NetworkAdjustment
 
 _PARTS = ("", "xy", "z", "xyz")

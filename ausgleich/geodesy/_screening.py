@@ -4,13 +4,20 @@ A misclosure at the start may be the start's fault. So an observation is only le
 misses the coordinates that the other observations give.
 """
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ausgleich._arrays import Floats, Mask
-from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing
+from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._errors import (
+    AdjustmentError,
+    ConvergenceError,
+    InputError,
+    RankDefectError,
+    listing,
+)
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.options import Options
@@ -27,6 +34,10 @@ _GROSS = 10.0
 _SIGNIFICANT, _UNCHECKED = 5.0, 1e-6
 # A network converges in a handful of iterations, unless a blunder tears at it.
 MOST_ITERATIONS = 60
+# Test values within this share of each other belong to observations that only check each other.
+_TIED = 1e-3
+# Finding a blunder's rivals takes an adjustment, so only so many are looked into.
+_MOST_RETRIED = 10
 
 
 class DatumError(RankDefectError, InputError):
@@ -38,6 +49,7 @@ class Trial:
     stated: Stated
     start: Floats
     result: Adjustment
+    blunders: tuple[int, ...] = ()
 
     @cached_property
     def coordinates(self) -> Floats:
@@ -65,7 +77,10 @@ def attempt(selection: Selection, start: Floats, options: Options) -> Trial:
     """Adjust, leaving out the points that turn out not to be determined."""
     while True:
         if not selection.kept.any():
-            raise InputError(f"Nothing is left to adjust. Left out: {listing(selection.left_out)}.")
+            first, count = selection.left_out[0], len(selection.left_out)
+            raise InputError(
+                f"Nothing is left to adjust. The first of {count} left out is the {first}."
+            )
         stated = state(selection, start)
         loose = loose_points(stated, start) if stated.datum else None
         if loose is None or not loose.any():
@@ -112,7 +127,32 @@ def screened(selection: Selection, start: Floats, options: Options) -> Trial:
             start, offsets = other, others
             if trial := _if_sound(selection, start, options):
                 return trial
-    return _without_blunders(selection, start, offsets, options)
+    trial = _without_blunders(selection, start, offsets, options)
+    # The start may itself rest on the blunder. If a judgement without it costs less, take that.
+    if len(trial.blunders) > 1 and (offsets > _GROSS * tolerance).any():
+        with suppress(ConvergenceError, _TooManyError):
+            return _without_blunders(
+                selection, start, 0 * offsets, options, len(trial.blunders) - 1
+            )
+    return trial
+
+
+def rivals(selection: Selection, trial: Trial, options: Options) -> dict[int, Indices]:
+    """For each blunder, the kept observations that would explain its misclosure just as well."""
+    found = {}
+    for blunder in trial.blunders[:_MOST_RETRIED]:
+        others = np.isin(np.arange(len(selection.kept)), trial.blunders)
+        others[blunder] = False
+        with suppress(AdjustmentError):
+            tests = attempt(selection.without(others, str), trial.start, options).misses[1]
+            tied = np.flatnonzero(np.abs(tests - tests[blunder]) < _TIED * tests[blunder])
+            if len(tied) > 1:
+                found[blunder] = tied[tied != blunder]
+    return found
+
+
+class _TooManyError(Exception):
+    pass
 
 
 def _if_sound(selection: Selection, start: Floats, options: Options) -> Trial | None:
@@ -133,7 +173,7 @@ def _if_sound(selection: Selection, start: Floats, options: Options) -> Trial | 
 
 
 def _without_blunders(
-    selection: Selection, start: Floats, offsets: Floats, options: Options
+    selection: Selection, start: Floats, offsets: Floats, options: Options, most: float = np.inf
 ) -> Trial:
     """Leave out what misses the start, take back what fits after all, and remove what does not."""
     sights = selection.sights
@@ -161,11 +201,13 @@ def _without_blunders(
         if (cleared := doubted & (needed | (offsets <= limit))).any():
             doubted &= ~cleared
         elif trial.gross.any():
+            if convicted.sum() >= most:
+                raise _TooManyError
             metres, tests = trial.misses
             worst = int(np.argmax(tests * trial.gross))
             convicted[worst], offsets[worst] = True, metres[worst]
         else:
-            return trial
+            return replace(trial, blunders=tuple(np.flatnonzero(doubted | convicted).tolist()))
 
 
 def _offsets(sights: Sights, rows: Mask, coordinates: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Mask
+from ausgleich._errors import listing
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._ellipses import ellipses
 from ausgleich.geodesy._modelling import Stated
@@ -23,7 +24,12 @@ def network_result(stated: Stated, result: Adjustment, warnings: list[str]) -> N
         "warnings": (*warnings, *survey.warnings, *result.warnings),
         "missing": int(np.isnan(stated.selection.sights.value).sum()),
         "_title": f"Adjustment of the network {survey.source}".strip(),
-        "_notes": (*filter(None, [survey.description]), *survey.notes, *result._notes),
+        "_notes": (
+            *filter(None, [survey.description]),
+            *survey.notes,
+            *_idle(stated),
+            *result._notes,
+        ),
     }
     return NetworkAdjustment(
         **members,
@@ -31,6 +37,14 @@ def network_result(stated: Stated, result: Adjustment, warnings: list[str]) -> N
         _points=_points(stated, result),
         _orientations=_orientations(stated, result),
         _sights=_sights(stated),
+    )
+
+
+def _idle(stated: Stated) -> list[str]:
+    sights = stated.selection.sights
+    idle = (sights.roles == "fixed").any(axis=1) & ~stated.selection.used.any(axis=1)
+    return (
+        [f"Fixed, but used by no observation: {listing(sights.names[idle])}."] if idle.any() else []
     )
 
 

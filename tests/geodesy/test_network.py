@@ -171,6 +171,29 @@ def test_a_point_that_is_not_determined_is_left_out_even_under_a_free_datum(fixe
     assert_allclose(result.points.sx, without.points.sx)
 
 
+def test_a_wrong_observed_point_does_not_outvote_the_sights_to_it():
+    network = plane(starts={"E": [30, 0]})
+    network.coordinates("E", 260, 220, sigma=0.005)
+    assert names_left_out(network.adjust()) == [("coordinate", "E x")]
+
+
+def test_a_blunder_that_cannot_be_localised_is_said_to_be_so():
+    network = Network()
+    network.point("A", z=100, fixed=True)
+    for a, b, rise in [("A", "B", 1), ("B", "C", 31), ("C", "A", -2)]:
+        network.height_difference(a, b, rise, sigma=0.001)
+    doubt = next(warning for warning in network.adjust().warnings if "cannot tell" in warning)
+    assert all(leg in doubt for leg in ("A→B", "B→C", "C→A"))
+
+
+def test_a_datum_without_effect_and_an_unused_fixed_point_are_mentioned():
+    network = plane()
+    network.point("b", 1, 2, fixed=True)
+    result = network.adjust(datum="free")
+    assert "no effect" in result.warnings[0]
+    assert "no observation: b" in result.report()
+
+
 def test_whatever_else_is_unusable_is_listed():
     network = plane()
     network.point("Idle", 1, 2)

@@ -15,7 +15,6 @@ from ausgleich.geodesy._reading.xml_events import is_xml
 from ausgleich.geodesy._records import ANGLE_UNITS, AXES, Conventions, Survey
 
 
-
 def read_network(
     path: str | Path,
     points: str | Path | None = None,

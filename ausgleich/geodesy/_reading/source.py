@@ -1,16 +1,11 @@
 """A file that is read only once, since it may be a pipe, and is then told to be XML or a table."""
 
-import io
-import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from ausgleich._errors import InputError
-from ausgleich._input.decoding import decode, read_bytes
+from ausgleich._input.decoding import read_bytes
 from ausgleich._input.table import Table, parse_table
-from ausgleich._input.table_layout import find_layout
-from ausgleich._input.table_text import split_lines
-from ausgleich._input.table_workbook import SIGNATURE, read_workbook
 from ausgleich.geodesy._reading.table_sheet import UNITS_INTO_HEADER
 
 
@@ -29,7 +24,11 @@ class Source:
         return Source(name, data)
 
     def table(self, delimiter: str | None, decimal: str | None, encoding: str | None) -> Table:
-        table = parse_table(self.data, self.name, delimiter=delimiter, decimal=decimal, encoding=encoding)
-        if line := table.line_of_units:  # elsewhere a note will do, but here units change the numbers
+        table = parse_table(
+            self.data, self.name, delimiter=delimiter, decimal=decimal, encoding=encoding
+        )
+        if (
+            line := table.line_of_units
+        ):  # elsewhere a note will do, but here units change the numbers
             raise InputError(f"{self.name}, line {line} is a row of units. {UNITS_INTO_HEADER}")
         return table
