@@ -7,8 +7,6 @@ import csv
 import io
 import json
 import math
-import os
-import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -17,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from ausgleich._cli.console import show
 from ausgleich._errors import InputError
+from ausgleich._storage.atomic import write_file as write_file
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -106,14 +105,6 @@ def deliver_texts(texts: Mapping[str, Callable[[], str]], arguments: argparse.Na
     show(text(".json" if arguments.json else ".txt"))
 
 
-def write_file(path: Path, content: bytes) -> None:
-    """Replace a file whole, or not at all."""
-    try:
-        _write_atomically(path.resolve(), content)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from error
-
-
 def as_report(outcome: Outcome) -> str:
     """The text report."""
     return outcome.report + "\n"
@@ -165,18 +156,3 @@ def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
 def _inert(cell: str) -> str:
     """A text cell that no spreadsheet takes for a formula."""
     return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
-
-
-def _write_atomically(path: Path, content: bytes) -> None:
-    """Leave either the whole new file or the old one, whatever happens on the way."""
-    draft = path.with_name(f".ausgleich-{os.urandom(8).hex()}.tmp")
-    try:
-        with draft.open("xb") as file:
-            if path.is_file():
-                shutil.copymode(path, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,0 +1,165 @@
+"""A Dataset in a NetCDF 3 file that plain xarray opens, and that `read` restores exactly."""
+
+import json
+import os
+from collections.abc import Callable, Hashable, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.io import netcdf_file
+
+from ausgleich._errors import InputError
+from ausgleich._storage.atomic import replacing
+from ausgleich._storage.display import Stored
+from ausgleich._storage.encoding import Encoded, decode, encode
+from ausgleich._storage.labels import from_json, to_json
+
+FORMAT_VERSION = 1
+
+_EXACT_PREFIX = "ausgleich_exact_"
+# SciPy's number for the 64-bit offset format, in which a file may exceed 2 GB.
+_LARGE_OFFSETS = 2
+# The first bytes of NetCDF 3 (classic, 64-bit offset), and of the kinds that SciPy cannot read.
+_NETCDF_3 = (b"CDF\x01", b"CDF\x02")
+_OTHER_NETCDF = (b"CDF\x05", b"\x89HDF")
+# What SciPy and the decoders raise on bytes that are missing or make no sense.
+_SIGNS_OF_DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError)
+
+
+def write(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) -> None:
+    """Save a dataset atomically; `kind` tells the reader what it stands for."""
+    encoded = {str(name): encode(str(name), v) for name, v in dataset.variables.items()}
+    marks = {
+        "ausgleich_format": FORMAT_VERSION,
+        "ausgleich_kind": kind,
+        "ausgleich_contents": json.dumps(_contents(dataset, encoded)),
+    }
+    if coordinates := [str(name) for name in dataset.coords if name not in dataset.dims]:
+        marks["coordinates"] = " ".join(coordinates)
+    with replacing(path) as draft, netcdf_file(draft, "w", version=_LARGE_OFFSETS) as file:
+        _annotate(file, dataset.attrs | marks)
+        for name, values in encoded.items():
+            variable = dataset.variables[name]
+            dims = tuple(map(str, variable.dims)) if variable.size else ()
+            _add(file, name, dims, values.shown, variable.attrs)
+            if values.exact is not None:
+                _add(file, _EXACT_PREFIX + name, dims[: values.exact.data.ndim - 1], values.exact)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[xr.Dataset, str]:
+    """The dataset that `write` saved, and its kind."""
+    try:
+        with Path(path).open("rb") as source:
+            _require_netcdf(source, path)
+            with netcdf_file(source, mmap=False) as file:
+                _require_known_format(file, path)
+                return _dataset(file), file.ausgleich_kind.decode()
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except _SIGNS_OF_DAMAGE as error:
+        raise InputError(
+            f"Cannot read {path}: it is cut off or damaged. Copy or save it again."
+        ) from error
+
+
+def _contents(dataset: xr.Dataset, encoded: Mapping[str, Encoded]) -> dict[str, Any]:
+    """All that `read` needs besides the values."""
+    variables = {
+        name: {
+            "dims": variable.dims,
+            "shape": variable.shape,
+            "coordinate": name in dataset.coords,
+            "encoding": encoded[str(name)].encoding,
+            "dtype": encoded[str(name)].dtype,
+            "attrs": _each(to_json, variable.attrs),
+        }
+        for name, variable in dataset.variables.items()
+    }
+    levels = {
+        name: list(index.names)
+        for name, index in dataset.indexes.items()
+        if name in dataset.dims and isinstance(index, pd.MultiIndex)
+    }
+    return {"variables": variables, "levels": levels, "attrs": _each(to_json, dataset.attrs)}
+
+
+def _dataset(file: netcdf_file) -> xr.Dataset:
+    contents = json.loads(file.ausgleich_contents)
+    data: dict[str, xr.Variable] = {}
+    coords: dict[str, xr.Variable] = {}
+    for name, entry in contents["variables"].items():
+        stored = file.variables.get(_EXACT_PREFIX + name, file.variables[name])
+        values = decode(entry["encoding"], entry["dtype"], entry["shape"], stored.data)
+        # The fast path keeps xarray from guessing a type for an array of objects.
+        plain = isinstance(values, np.ndarray)
+        attrs = _each(from_json, entry["attrs"])
+        group = coords if entry["coordinate"] else data
+        group[name] = xr.Variable(entry["dims"], values, attrs, fastpath=plain)
+    dataset = xr.Dataset(data, coords, _each(from_json, contents["attrs"]))
+    for dim, levels in contents["levels"].items():
+        dataset = dataset.drop_vars(dim).set_xindex(levels)
+    return dataset
+
+
+def _each(convert: Callable[[Any], Any], attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(name): convert(value) for name, value in attrs.items()}
+
+
+def _add(
+    file: netcdf_file,
+    name: str,
+    dims: tuple[str, ...],
+    stored: Stored,
+    attrs: Mapping[Hashable, Any] | None = None,
+) -> None:
+    """Add a variable, with a dimension of its own for the characters or halves of its values."""
+    if stored.data.ndim > len(dims):
+        dims = (*dims, f"ausgleich_parts_{name}")
+    for dim, length in zip(dims, stored.data.shape, strict=True):
+        if dim not in file.dimensions:
+            file.createDimension(dim, length)
+    variable = file.createVariable(name, stored.data.dtype, dims)
+    variable.data[...] = stored.data
+    _annotate(variable, {**(attrs or {}), **stored.attrs})
+
+
+def _annotate(owner: Any, attrs: Mapping[Any, Any]) -> None:
+    """Show attributes to any reader: numbers where NetCDF 3 holds them, and otherwise text."""
+    for name, value in attrs.items():
+        shown: object = str(value).encode(errors="replace")
+        if isinstance(value, float | np.floating):
+            shown = np.float64(value)
+        elif isinstance(value, int | np.integer) and abs(int(value)) <= np.iinfo(np.int32).max:
+            shown = np.int32(value)
+        # To SciPy these are Python attributes, so "mode" or "data" would overwrite its own state.
+        setattr(owner, f"{name}_" if hasattr(owner, str(name)) else str(name), shown)
+
+
+def _require_netcdf(source: BinaryIO, path: object) -> None:
+    signature = source.read(len(_NETCDF_3[0]))
+    source.seek(0)
+    if signature in _OTHER_NETCDF:
+        raise _foreign(path)
+    # A file that ends within the signature passes here, to be reported as cut off.
+    if not any(known.startswith(signature) for known in _NETCDF_3):
+        raise InputError(f"{path} is not a NetCDF file. Give a file that `save` has written.")
+
+
+def _require_known_format(file: netcdf_file, path: object) -> None:
+    version = getattr(file, "ausgleich_format", None)
+    if version is None:
+        raise _foreign(path)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this ausgleich reads up to version "
+            f"{FORMAT_VERSION}. Upgrade it: pip install --upgrade ausgleich"
+        )
+
+
+def _foreign(path: object) -> InputError:
+    return InputError(f"{path} was not written by ausgleich. Open it with xarray.open_dataset.")
