@@ -7,12 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, RankDefectError
+from ausgleich._registration import register_accessor as _register_accessor
 
 if TYPE_CHECKING:
     from ausgleich import geodesy, stats
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
+    from ausgleich._fitting.normal_equations import NormalEquations
     from ausgleich._fitting.polynomial import polynomial
+    from ausgleich._loading import load
     from ausgleich._model.model import Model
     from ausgleich._notation.angles import format_angle, parse_angle
     from ausgleich._result.adjustment import Adjustment
@@ -28,6 +31,7 @@ __all__ = [
     "ConvergenceError",
     "InputError",
     "Model",
+    "NormalEquations",
     "RankDefectError",
     "Uncertain",
     "adjust",
@@ -36,6 +40,7 @@ __all__ = [
     "format_angle",
     "geodesy",
     "linear",
+    "load",
     "mean",
     "monte_carlo",
     "parse_angle",
@@ -48,12 +53,14 @@ __all__ = [
 _HOMES = {
     "Adjustment": "_result.adjustment",
     "Model": "_model.model",
+    "NormalEquations": "_fitting.normal_equations",
     "Uncertain": "_uncertain.value",
     "adjust": "_solver.adjust",
     "covariance": "_uncertain.creation",
     "fit": "_fitting.fit",
     "format_angle": "_notation.angles",
     "linear": "_fitting.linear",
+    "load": "_loading",
     "mean": "_fitting.linear",
     "monte_carlo": "_uncertain.simulation",
     "parse_angle": "_notation.angles",
@@ -61,6 +68,8 @@ _HOMES = {
     "profile": "_solver.profile",
     "uncertain": "_uncertain.creation",
 }
+
+_register_accessor()
 
 if not TYPE_CHECKING:  # a type checker should still notice a misspelt name
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.equations import Equations, Summable
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._algebra.normal import factorise
 from ausgleich._algebra.projection import Projected, onto
@@ -67,7 +67,7 @@ class Normal:
 
 
 def normal_equations(
-    equations: Equations,
+    equations: Summable,
     demand: Demand,
     constraints: Constraints | None = None,
     datum: Datum | None = None,
@@ -87,6 +87,7 @@ def normal_equations(
                 base, np.zeros(unknowns), nullity=len(base.held), null=base.null_space(_SHOWN)
             )
     else:
+        assert isinstance(equations, Equations)  # constraints come with a model in memory
         norms = equations.norms()
         scale = constraints.metric(norms)
         rows, target = _independent(constraints, scale, demand)

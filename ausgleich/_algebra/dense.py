@@ -8,12 +8,13 @@ The rank is decided from the accumulated basis, never from the first N.
 
 from dataclasses import dataclass, replace
 from math import isfinite
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack, qr
 
-from ausgleich._algebra.equations import Equations, row_blocks
+from ausgleich._algebra.equations import Summable, row_blocks
 from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense
@@ -71,10 +72,10 @@ class DenseFactor:
 
 
 def factorise_dense(
-    equations: Equations, demand: Demand, damping: Floats | None = None
+    equations: Summable, demand: Demand, damping: Floats | None = None
 ) -> DenseFactor:
     """Factorise N, or N + diag(damping)."""
-    normal = equations.total(Equations.normal_matrix)
+    normal: Floats = equations.total(lambda block: block.normal_matrix())
     if damping is not None:
         normal += np.diag(damping)
     norms = np.sqrt(normal.diagonal())
@@ -96,7 +97,7 @@ def require_finite(norms: Floats) -> None:
 
 
 def _passes(
-    equations: Equations,
+    equations: Summable,
     normal: Floats,
     norms: Floats,
     free: Mask,
@@ -138,9 +139,9 @@ def _passes(
 
 
 def _normal_matrix(
-    equations: Equations, basis: Floats, twofold: bool, damping: Floats | None
+    equations: Summable, basis: Floats, twofold: bool, damping: Floats | None
 ) -> Floats:
-    normal = equations.total(lambda block: block.normal_matrix(basis, twofold))
+    normal: Floats = equations.total(lambda block: block.normal_matrix(basis, twofold))
     return normal if damping is None else normal + (basis.T * damping) @ basis
 
 
@@ -164,14 +165,11 @@ def choose_held(null: Floats) -> Indices:
     return np.asarray(qr(null.T, mode="r", pivoting=True)[1][: null.shape[1]], dtype=np.intp)
 
 
-def _with_null_space(factor: DenseFactor, equations: Equations) -> DenseFactor:
+def _with_null_space(factor: DenseFactor, equations: Summable) -> DenseFactor:
     """Move each held unknown by one, and let the others make up for it."""
     null = np.zeros((len(factor.norms), len(factor.held)))
     null[factor.held, np.arange(len(factor.held))] = 1.0
 
-    def unexplained(block: Equations) -> Floats:
-        return np.asarray(block.weighted().T @ block.weighted(null))
-
     for _ in range(2):  # solve, and refine once
-        null -= factor.solve(equations.total(unexplained))
+        null -= factor.solve(equations.total(methodcaller("normal_times", null)))
     return replace(factor, null=null)

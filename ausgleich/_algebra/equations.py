@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from ausgleich._algebra.factor import ROUNDED_COLUMNS
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import Floats, Mask, Matrix, scaled_rows
 
@@ -28,6 +29,24 @@ def row_blocks(rows: int, columns: int) -> Iterator[slice]:
     return (slice(first, first + step) for first in range(0, max(rows, 1), step))
 
 
+class Summable(Protocol):
+    """Equations that can be passed through, wherever they lie.
+
+    A part is given blocks with the methods `normal_matrix`, `normal_times`, `gradient` and `pvv`.
+    """
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def sparse(self) -> bool: ...
+
+    @property
+    def rank_tolerance(self) -> float: ...
+
+    def total(self, part: Callable[[Any], T]) -> T: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Equations:
     """Uncorrelated equations. A row of weight 0 takes no part, and may hold NaN.
@@ -38,6 +57,12 @@ class Equations:
     design: Matrix
     observed: Floats
     weights: Floats | None = None  # None: all are 1
+
+    rank_tolerance = ROUNDED_COLUMNS
+
+    @property
+    def sparse(self) -> bool:
+        return bool(sparse.issparse(self.design))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -52,7 +77,7 @@ class Equations:
 
     def _blocks(self) -> Iterator["Equations"]:
         blocks = (self._rows(rows) for rows in row_blocks(*self.shape))
-        for block in [self] if sparse.issparse(self.design) else blocks:
+        for block in [self] if self.sparse else blocks:
             yield block if block.weights is None or block.weights.all() else block._used()
 
     def _rows(self, rows: slice | Mask) -> "Equations":
@@ -78,13 +103,17 @@ class Equations:
         weighted = self.weighted(basis, twofold)
         return np.asarray(weighted.T.dot(weighted))
 
+    def normal_times(self, x: Floats) -> Floats:
+        """N·x."""
+        return np.asarray(self.weighted().T @ self.weighted(x))
+
     def norms(self) -> Floats:
         """The lengths of the weighted columns."""
         return np.asarray(np.sqrt(self.total(lambda block: (block.weighted() ** 2).sum(axis=0))))
 
     def extended(self, rows: Floats) -> "Equations":
         """With further equations rows·x = 0 of weight 1, but for any that spoil sparsity."""
-        if sparse.issparse(self.design):
+        if self.sparse:
             rows = rows[np.count_nonzero(rows, axis=1) <= _NARROW]
             design = sparse.vstack([self.design, sparse.csr_array(rows)], format="csr")
         else:

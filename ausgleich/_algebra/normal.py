@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from math import prod
-
-from scipy import sparse
+from typing import TypeGuard
 
 from ausgleich._algebra.dense import factorise_dense
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.equations import Equations, Summable
 from ausgleich._algebra.factor import Demand, Factorisation
 from ausgleich._algebra.sparse.factor import factorise_sparse, sparse_accuracy
 from ausgleich._arrays import Floats, dense
@@ -22,22 +21,25 @@ def prefers_sparse(rows: int, unknowns: int) -> bool:
     return unknowns > _DENSE_UNKNOWNS or (unknowns > 0 and rows * unknowns > _DENSE_ELEMENTS)
 
 
-def attainable(equations: Equations, demand: Demand) -> float:
+def attainable(equations: Summable, demand: Demand) -> float:
     """The accuracy that a factorisation settles for under this demand."""
     if demand.workspace is None or not _is_sparse(equations):
         return demand.accuracy
     return sparse_accuracy(demand.workspace, demand.accuracy)
 
 
-def _is_sparse(equations: Equations) -> bool:
-    design = equations.design
-    return bool(sparse.issparse(design) and design.nnz < _FULL * prod(design.shape))
+def _is_sparse(equations: Summable) -> TypeGuard[Equations]:
+    return (
+        isinstance(equations, Equations)
+        and equations.sparse
+        and equations.design.nnz < _FULL * prod(equations.shape)
+    )
 
 
-def factorise(equations: Equations, demand: Demand, damping: Floats | None = None) -> Factorisation:
+def factorise(equations: Summable, demand: Demand, damping: Floats | None = None) -> Factorisation:
     """Factorise N, or N + diag(damping)."""
     if _is_sparse(equations):
         return factorise_sparse(equations, demand, damping)
-    if sparse.issparse(equations.design):
+    if isinstance(equations, Equations) and equations.sparse:
         equations = replace(equations, design=dense(equations.design))
     return factorise_dense(equations, demand, damping)

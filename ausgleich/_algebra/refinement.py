@@ -3,9 +3,8 @@
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.equations import Summable
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._algebra.projection import onto
 from ausgleich._algebra.sparse.matrix import Workspace
@@ -31,18 +30,22 @@ _FIRST_ROUNDS = 3
 _TWOFOLD_ERROR = EPS**-0.5
 
 
-def demand_for(equations: Equations, workspace: Workspace) -> Demand:
+def demand_for(equations: Summable, workspace: Workspace) -> Demand:
     """The accuracy that is worth its cost for equations of this size."""
-    return Demand(_FULL_ACCURACY if _is_small(equations) else AMPLE_ACCURACY, workspace=workspace)
+    return Demand(
+        _FULL_ACCURACY if _is_small(equations) else AMPLE_ACCURACY,
+        equations.rank_tolerance,
+        workspace,
+    )
 
 
-def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Twofold | Floats:
+def refined_solution(equations: Summable, factor: Factor, start: Floats) -> Twofold | Floats:
     """The x of least [pvv]: in float64 where that is enough, otherwise in double-double.
 
     The start must satisfy whatever constraints the factor has.
     """
     x = start
-    if sparse.issparse(equations.design):
+    if equations.sparse:
         return _refined(equations, factor, x, max(factor.error, EPS * factor.condition))
     if not _is_small(equations) and factor.condition < _MILD_CONDITION:
         for _ in range(2):  # solve, and refine once
@@ -54,7 +57,7 @@ def refined_solution(equations: Equations, factor: Factor, start: Floats) -> Two
     return _refined(equations, factor, Twofold.of(x), _TWOFOLD_ERROR)
 
 
-def _refined(equations: Equations, factor: Factor, x: X, error: float) -> X:
+def _refined(equations: Summable, factor: Factor, x: X, error: float) -> X:
     """Correct x until corrections stop shrinking, or their relative error can no longer show."""
     last = np.inf
     for done in range(1, _MOST_ROUNDS):
@@ -68,12 +71,12 @@ def _refined(equations: Equations, factor: Factor, x: X, error: float) -> X:
     return x
 
 
-def _correction(equations: Equations, factor: Factor, x: Twofold | Floats) -> tuple[Any, float]:
+def _correction(equations: Summable, factor: Factor, x: Twofold | Floats) -> tuple[Any, float]:
     """QAᵀPv, and its squared length in the scaled unknowns."""
     correction = factor.solve(equations.total(lambda block: block.gradient(x)))
     return correction, float(np.sum((factor.norms * rounded(correction)) ** 2))
 
 
-def _is_small(equations: Equations) -> bool:
+def _is_small(equations: Summable) -> bool:
     rows, columns = equations.shape
     return rows * columns <= _SMALL

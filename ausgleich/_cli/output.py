@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from ausgleich._cli.console import show
 from ausgleich._errors import InputError
-from ausgleich._storage.atomic import write_file as write_file
+from ausgleich._storage.atomic import write_file
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._arrays import Floats, Mask, dense
-from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing, suggestion
+from ausgleich._arrays import Floats
+from ausgleich._errors import ConvergenceError, InputError, RankDefectError
+from ausgleich._fitting.blocks import Blocks, earliest, is_lazy, require_blockwise
 from ausgleich._fitting.both import sigmas_of_x, with_measured_x
 from ausgleich._fitting.curve import (
     Curve,
@@ -19,18 +20,13 @@ from ausgleich._fitting.curve import (
     function_curve,
     is_table,
 )
-from ausgleich._fitting.prediction import CurvePredictor, Reading
-from ausgleich._fitting.predictors import Predictors, read_predictors
-from ausgleich._input.arrays import number
-from ausgleich._input.data import Constant, constant, row_axis
+from ausgleich._fitting.distributed import over_blocks, require_row_by_row
+from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
+from ausgleich._input.data import constant
+from ausgleich._input.dates import time_kind
 from ausgleich._input.formula import Formula, match_columns, parse_formula
-from ausgleich._input.labels import Frame, is_labelled
-from ausgleich._model.bounds import bounded
-from ausgleich._model.evaluation import FunctionRelation
-from ausgleich._model.function import Argument, Function
-from ausgleich._model.observations import read_observed
-from ausgleich._model.statement import Batch, Statement
-from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._input.labels import Frame
+from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Settings, settings_from
@@ -61,41 +57,18 @@ def fit(
     `sigma_x` gives x errors too. `jacobian` takes the function's arguments and returns a column
     of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
     """
-    start, fixed = named_values(start, "start"), named_values(fixed or {}, "fixed")
-    if not isinstance(fixed, Mapping):
-        raise InputError('fixed= maps names to values, as in fixed={"c": 0}.')
+    start, fixed = named_values(start, "start"), fixed_values(fixed)
     curve, y = _curve(function, x, y, start, list(fixed), jacobian)
-    variables = curve.variables(x)
-    beside = next(filter(is_labelled, variables.values()), None)
-    observed = read_observed(y, "y", beside=beside, column=True)
-    frame = observed.frame
-    predictors = read_predictors(variables, frame, time_unit, epoch)
+    fitting = Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
+    variables, settings = curve.variables(x), settings_from(options)
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if is_table(x):
         precision |= columns(x, {k: v for k, v in precision.items() if isinstance(v, str)})
-    batch = observed.weighted("y", predictors.gaps, **precision)
-
-    starts = {**starts_by_name(curve, start, fixed), **fixed}
-    unknowns = _unknowns(curve, starts, bounds or {})
-    relation = _relation(curve, predictors, frame)
-    free = [k for k, a in relation.function.variables.items() if a.name not in fixed]
-    lacking = [name for name in curve.unknowns if name not in starts]
-    if lacking and not relation.is_linear(unknowns.start, free):
-        euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
-        raise InputError(
-            f"{curve.title} is not linear in its unknowns, so it needs a start for "
-            f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
-            f"(in the command: --start {lacking[0]}=1).{euler}"
-        )
-    statement = Statement(
-        title=f"Fit of {curve.title}",
-        unknowns=unknowns,
-        batches=(Batch(batch, relation),),
-        fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in fixed},
-        notes=curve.notes + predictors.notes,
-        predictor=CurvePredictor(curve, Reading(predictors.axes, frame.unit)),
-    )
-    settings = settings_from(options)
+    if any(map(is_lazy, [y, *variables.values()])):
+        require_blockwise(covariance=covariance, sigma_x=sigma_x)
+        return adjust_statement(_on_blocks(fitting, variables, y, precision), settings)
+    statement, predictors = fitting.statement(variables, y, precision)
+    batch = statement.observations[0]
     if isinstance(sigma_x, str) and is_table(x):
         sigma_x = columns(x, {"sigma_x": sigma_x})["sigma_x"]
     sigmas = {} if sigma_x is None else sigmas_of_x(sigma_x, list(variables), predictors, batch)
@@ -113,52 +86,34 @@ def _first_guess(plain: Statement) -> Floats | None:
         return None
 
 
-def _unknowns(curve: Curve, starts: Mapping[str, Any], bounds: Mapping[str, Any]) -> Catalogue:
-    if not isinstance(bounds, Mapping):
-        raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
-    starts_by_name(curve, None, bounds)
-    variables = []
-    for position, name in enumerate(curve.unknowns):
-        start = np.array([number(starts.get(name, 0.0), f"The start of {name}")])
-        start, limits = bounded(name, start, bounds.get(name), given=name in starts)
-        variables.append(Variable(name, start, None, position, limits=limits))
-    return Catalogue(tuple(variables))
+def _on_blocks(
+    fitting: Fitting, variables: dict[Any, Any], y: Any, precision: dict[str, Any]
+) -> Statement:
+    inputs = {("x", name): value for name, value in variables.items()} | {"y": y} | precision
+    dated = [value for value in variables.values() if time_kind(value) == "dates"]
+    if dated and fitting.epoch is None:
+        fitting = replace(fitting, epoch=earliest(dated[0]))
+    # As for curve_fit, several variables may come as the rows of one array.
+    axes = {
+        key: np.ndim(value) - 1
+        for key, value in inputs.items()
+        if np.shape(value)[-1:] == np.shape(y)[:1]
+    }
+    blocks = Blocks.of(inputs, "y", axes)
 
+    def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
+        own = {name: piece["x", name] for name in variables_named}
+        return fitting.statement(own, piece["y"], {name: piece[name] for name in stated}, rows)[0]
 
-def named_values(values: Any, what: str) -> Any:
-    """None, a mapping by name, or a list."""
-    if isinstance(values, Adjustment):
-        values = values.estimates
-    if isinstance(values, xr.DataArray) and values.dims == ("unknown",):
-        values = values.to_series()
-    if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
-        return values.to_dict()
-    if values is None or isinstance(values, Mapping):
-        return values
-    if isinstance(values, str | set):
-        raise InputError(f'{what}= maps names to values, as in {what}={{"a": 1}}.')
-    return list(values) if np.iterable(values) else [values]
+    def halve(piece: Any, half: slice) -> Any:
+        return {
+            k: v[(slice(None),) * axes.get(k, 0) + (half,)] if np.ndim(v) else v
+            for k, v in piece.items()
+        }
 
-
-def starts_by_name(curve: Curve, start: Any, fixed: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Check that the starts and the fixed values are those of the curve's unknowns."""
-    if not curve.unknowns:
-        raise InputError(f"{curve.title} has no unknowns. Name some, or give their starts.")
-    if isinstance(start, list):
-        free = [name for name in curve.unknowns if name not in fixed]
-        names = free if len(start) == len(free) else curve.unknowns
-        if len(start) != len(names):
-            raise InputError(
-                f"start has {len(start)} values for the unknowns {listing(names)}. "
-                "Give one for each."
-            )
-        start = dict(zip(names, start, strict=True))
-    for name in [*(start or ()), *fixed]:
-        if name not in curve.unknowns:
-            raise InputError(
-                f"{curve.title} has no unknown {name!r}. {suggestion(name, curve.unknowns)}"
-            )
-    return start or {}
+    variables_named, stated = list(variables), list(precision)  # tasks must not hold the arrays
+    require_row_by_row(blocks, stating, halve)
+    return over_blocks(blocks, stating)
 
 
 def _curve(
@@ -206,55 +161,3 @@ def _left_side(formula: Formula, table: Any) -> Any:
     if isinstance(first, pd.Series):
         return pd.Series(observed, first.index)
     return first.copy(data=observed) if isinstance(first, xr.DataArray) else observed
-
-
-def _relation(curve: Curve, predictors: Predictors, frame: Frame) -> FunctionRelation:
-    call, jacobian, constants = curve.call, curve.jacobian, predictors.constants
-    if jacobian is not None:
-        jacobian = _by_unknown(jacobian, len(curve.unknowns))
-    gaps = [gap for gap in predictors.gaps if gap is not None]
-    if gaps and len(frame.shape) == 1 and not (lacking := np.logical_or.reduce(gaps)).all():
-        # The function never sees a gap in x, lest it spread through a mean or a maximum.
-        constants = [replace(c, value=_cut(c.value, frame, lacking)) for c in constants]
-        constants = [replace(c, integers=_cut(c.integers, frame, lacking)) for c in constants]
-        call, jacobian = _spread(call, lacking), jacobian and _spread(jacobian, lacking)
-    unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
-    arguments: tuple[Argument | Constant, ...] = (*constants, *unknowns)
-    return FunctionRelation(Function("the fitted function", call, arguments, frame, jacobian))
-
-
-def _by_unknown(jacobian: Callable[..., Any], count: int) -> Callable[..., Any]:
-    def derivatives(*arguments: Any) -> tuple[Any, ...]:
-        returned = jacobian(*arguments)
-        if isinstance(returned, tuple):
-            return returned
-        matrix = dense(returned)
-        if count == 1 and matrix.shape[-1:] != (1,):
-            return (matrix,)
-        if matrix.shape[-1:] != (count,):
-            raise InputError(
-                f"jacobian returns the shape {matrix.shape}. It needs a row for each observation "
-                f"and a column for each of the {count} unknowns."
-            )
-        return tuple(np.moveaxis(matrix, -1, 0))
-
-    return derivatives
-
-
-def _cut(value: Any, frame: Frame, lacking: Mask) -> Any:
-    axis = row_axis(np.shape(value), frame, True) if isinstance(value, np.ndarray) else None
-    return value if axis is None else np.compress(~lacking, value, axis)
-
-
-def _spread(function: Callable[..., Any], lacking: Mask) -> Callable[..., Any]:
-    """Give the function's output its full length again. The rows that it lacks have no weight."""
-    source = np.maximum(np.cumsum(~lacking) - 1, 0)
-
-    def full(output: Any) -> Any:
-        if isinstance(output, tuple):
-            return tuple(map(full, output))
-        if np.shape(output)[:1] != (np.count_nonzero(~lacking),):
-            return output
-        return np.take(np.stack(output) if isinstance(output, list) else output, source, axis=0)
-
-    return lambda *arguments: full(function(*arguments))

@@ -1,5 +1,7 @@
 """`linear` and `mean`: models stated by a design matrix."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -12,6 +14,8 @@ from ausgleich._algebra.normal import prefers_sparse
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Mask, dense
 from ausgleich._errors import InputError, listing
+from ausgleich._fitting.blocks import Blocks, is_lazy, require_blockwise
+from ausgleich._fitting.distributed import over_blocks
 from ausgleich._input.arrays import numbers
 from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
@@ -44,25 +48,57 @@ def linear(
     The design has a row for each observation and a column for each unknown; an intercept is a
     column of ones. The unknowns take the `names`, or the design's column labels, or x0, x1, ….
     """
-    if isinstance(design, xr.DataArray) and isinstance(observed, xr.DataArray):
-        design = design.transpose(*(dim for dim in observed.dims if dim in design.dims), ...)
-    read = read_observed(observed, "observed", beside=design, column=True)
-    frame = read.frame
+    precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
+    if not (is_lazy(design) or is_lazy(observed)):
+        return adjust_statement(
+            linear_statement(design, observed, names, precision), settings_from(options)
+        )
+    require_blockwise(covariance=covariance)
+    design, stated = _rows_first(design, observed), list(precision)
+    columns = _columns(design)
+    names = columns if names is None else names
+
+    def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
+        own = {name: piece[name] for name in stated}
+        return linear_statement(piece["design"], piece["observed"], names, own, rows)
+
+    whole = over_blocks(
+        Blocks.of({"design": design, "observed": observed} | precision, "observed"), stating
+    )
+    return adjust_statement(
+        replace(whole, predictor=partial(predict_rows, columns)), settings_from(options)
+    )
+
+
+def linear_statement(
+    design: Any, observed: Any, names: Any, precision: Mapping[str, Any], labels: Any = None
+) -> Statement:
+    design = _rows_first(design, observed)
+    read = read_observed(observed, "observed", beside=design, column=True, labels=labels)
+    frame, columns = read.frame, _columns(design)
     if len(frame.shape) > 1:
         raise InputError(f"observed has the shape {frame.shape}. Adjust one column at a time.")
     stated, gaps = _design(aligned(design, frame, "The design"), frame)
-    count = stated.matrix.shape[1]
-    columns = None
-    if is_labelled(design) and design.ndim == 2:
-        columns = Frame.of(design, design.shape).indexes[1]
-    batch = read.weighted("observed", [gaps], sigma=sigma, weight=weight, covariance=covariance)
-    statement = Statement(
+    return Statement(
         title="Linear adjustment",
-        unknowns=flat_unknowns(columns if names is None else names, count),
-        batches=(Batch(batch, stated),),
-        predictor=partial(_predict, columns),
+        unknowns=flat_unknowns(columns if names is None else names, stated.matrix.shape[1]),
+        batches=(Batch(read.weighted("observed", [gaps], **precision), stated),),
+        predictor=partial(predict_rows, columns),
     )
-    return adjust_statement(statement, settings_from(options))
+
+
+def _rows_first(design: Any, observed: Any) -> Any:
+    if isinstance(design, xr.DataArray) and isinstance(observed, xr.DataArray):
+        return design.transpose(*(dim for dim in observed.dims if dim in design.dims), ...)
+    return design
+
+
+def _columns(design: Any) -> pd.Index | None:
+    return (
+        Frame.of(design, design.shape).indexes[1]
+        if is_labelled(design) and design.ndim == 2
+        else None
+    )
 
 
 def mean(
@@ -92,7 +128,7 @@ def flat_unknowns(names: Any, count: int, pattern: str = "x{}") -> Catalogue:
     return Catalogue((Variable("x", np.zeros(count), labels, 0, pattern),))
 
 
-def _predict(
+def predict_rows(
     columns: pd.Index | None, rows: Any, unknowns: Uncertain, precise: Twofold
 ) -> Uncertain:
     """Rows of a design times the unknowns. Labelled columns are matched with the design's."""

@@ -1,5 +1,6 @@
 """`polynomial`: solved in a centred, scaled variable, and reported in the user's own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -39,7 +40,16 @@ def polynomial(
     **options: Unpack[Options],
 ) -> Adjustment:
     """Fit y = c0 + c1·x + c2·x² + …. Dates count in `time_unit` since `epoch`."""
-    require_degree(degree)
+    precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
+    statement = polynomial_statement(x, y, degree, precision, time_unit, epoch)
+    return adjust_statement(statement, settings_from(options))
+
+
+def polynomial_statement(
+    x: Any, y: Any, degree: int, precision: Mapping[str, Any], time_unit: str | None, epoch: Any
+) -> Statement:
+    if not isinstance(degree, Integral) or isinstance(degree, bool) or degree < 0:
+        raise InputError(f"The degree is {degree!r}. Give a whole number of 0 or more.")
     observed = read_observed(y, "y", beside=x, column=True)
     frame = observed.frame
     predictors = read_predictors({"x": x}, frame, time_unit, epoch)
@@ -49,9 +59,7 @@ def polynomial(
             f"x has the shape {points.shape}, and y {frame.shape}. Give two series of one length."
         )
     points = points.ravel()
-    batch = observed.weighted(
-        "y", predictors.gaps, sigma=sigma, weight=weight, covariance=covariance
-    )
+    batch = observed.weighted("y", predictors.gaps, **precision)
     used = points[batch.precision.weights > 0]
     distinct = len(np.unique(used))
     if 0 < distinct <= degree:
@@ -62,7 +70,7 @@ def polynomial(
             degree + 1 - distinct,
         )
     basis = CentredPowers.spanning(used, degree)
-    statement = Statement(
+    return Statement(
         title=f"Polynomial of degree {degree}",
         unknowns=flat_unknowns(None, degree + 1, "c{}"),
         batches=(Batch(batch, Design(basis.design(points))),),
@@ -70,12 +78,6 @@ def polynomial(
         transform=basis.transform(),
         predictor=partial(basis.predict, Reading(predictors.axes, frame.unit)),
     )
-    return adjust_statement(statement, settings_from(options))
-
-
-def require_degree(degree: Any) -> None:
-    if not isinstance(degree, Integral) or isinstance(degree, bool) or degree < 0:
-        raise InputError(f"The degree is {degree!r}. Give a whole number of 0 or more.")
 
 
 @dataclass(frozen=True)

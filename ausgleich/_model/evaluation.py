@@ -21,7 +21,7 @@ from ausgleich._model.function import Function, rounding_of
 from ausgleich._model.relation import Columns, Entries, Tangent, assemble
 
 # What the roundings of a long expression add up to in a derivative.
-_EXACT_ERROR = 500 * EPS
+EXACT_ERROR = 500 * EPS
 # Estimates of a difference quotient's error are rough; beyond the limit they decide nothing.
 _SAFETY, _ERROR_LIMIT = 10.0, 1e-4
 # Duals must reproduce the plain values. A function that tests its arguments' type may not.
@@ -72,7 +72,7 @@ class FunctionEvaluator:
     def tangent(self, x: Floats) -> Tangent:
         if self._function.jacobian is not None:
             jacobian = self._assembled(as_given(self._function, x))
-            return Tangent(self.values(x), jacobian, "given", False, _EXACT_ERROR, self._rounding)
+            return Tangent(self.values(x), jacobian, "given", False, EXACT_ERROR, self._rounding)
         return self._own(x)
 
     def verify(self, x: Floats) -> None:
@@ -110,7 +110,7 @@ class FunctionEvaluator:
             require_separate_rows(self._function, x)
         values = self.values(x) if known is None else known
         slopes, error = self._by_differences(x, values, self._free)
-        error = min(max(_SAFETY * error, _EXACT_ERROR), _ERROR_LIMIT)
+        error = min(max(_SAFETY * error, EXACT_ERROR), _ERROR_LIMIT)
         return Tangent(values, self._assembled(slopes), "differences", False, error, self._rounding)
 
     def _by_duals(self, x: Floats, known: Floats | None) -> Tangent:
@@ -124,7 +124,7 @@ class FunctionEvaluator:
                 jacobian, linear = self._assembled(self._mended(slopes, x, values, broken)), False
         if linear:
             return Tangent(values, jacobian)
-        return Tangent(values, jacobian, "exact", False, _EXACT_ERROR)
+        return Tangent(values, jacobian, "exact", False, EXACT_ERROR)
 
     def _by_differences(
         self, x: Floats, values: Floats, positions: list[int]

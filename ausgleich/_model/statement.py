@@ -1,15 +1,18 @@
 """A finished model: everything the solver needs, and nothing that can still change."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ausgleich._algebra.equations import Summable
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._input.labels import Frame
 from ausgleich._input.precision import Precision
+from ausgleich._model.design import Design
 from ausgleich._model.function import Function
 from ausgleich._model.observations import Observations, joint_precision
 from ausgleich._model.relation import Relation
@@ -39,6 +42,18 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
+class Condensed:
+    """Stands in for observations that are not in memory: summed up, or in Dask arrays."""
+
+    count: int
+    missing: int
+    size: float  # the length of the weighted observations
+    why: str  # what to tell whoever asks for them
+    columns: Callable[[Twofold | Floats], dict[str, Any]] | None = None  # lazy results at x
+    equations: Summable | None = None  # of a linear model
+
+
+@dataclass(frozen=True, eq=False)
 class Statement:
     """What to adjust. Its variables are the unknowns, and then the measured values."""
 
@@ -51,6 +66,7 @@ class Statement:
     # Where the equations are stated in better-conditioned unknowns y: the user's are transform·y.
     transform: Twofold | None = None
     predictor: Predictor | None = None
+    condensed: Condensed | None = None
     points: bool = False  # the batches are the coordinates of the same points
     # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
     datum: Mask | None = None
@@ -74,6 +90,8 @@ class Statement:
 
     @property
     def missing(self) -> int:
+        if self.condensed is not None:
+            return self.condensed.missing
         masks = [batch.missing for batch in self.observations]
         return int(np.count_nonzero(np.any(masks, axis=0) if self.points else np.hstack(masks)))
 
@@ -81,6 +99,20 @@ class Statement:
     def measured_start(self) -> Floats:
         starts = [measured_start(b.observations) for b in self.batches if b.relation is None]
         return np.concatenate([np.empty(0), *starts])
+
+
+def condensed(like: Statement, summary: Condensed, relation: Relation | None = None) -> Statement:
+    """The statement with its one batch replaced by a few rows that have the same [pvv].
+
+    The relation gives a row for each free unknown and one more. Without it, the summary's equations
+    are solved, and a single row carries their [pvv].
+    """
+    rows = len(like.unknowns) - len(like.fixed) + 1 if relation else 1
+    data, zeros = like.observations[0], np.zeros(rows)
+    frame = Frame.of(None, (rows,), data.frame.unit)
+    few = Observations(data.name, frame, zeros, Precision(zeros + 1), zeros > 0, data.absolute)
+    batch = Batch(few, relation or Design(np.zeros((1, len(like.unknowns)))))
+    return replace(like, batches=(batch,), condensed=summary)
 
 
 def measured_start(measured: Observations) -> Floats:

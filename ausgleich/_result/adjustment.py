@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError
 from ausgleich._input.labels import Frame
@@ -20,7 +21,13 @@ from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
 from ausgleich._result.labelling import frozen, over_unknowns
-from ausgleich._result.observations import AdjustedObservations, flat_labels
+from ausgleich._result.observations import (
+    QUALITY,
+    VALUES,
+    AdjustedObservations,
+    ObservationResults,
+    flat_labels,
+)
 from ausgleich._result.quality import suspects
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._uncertain.value import Uncertain, coverage, labelled
@@ -30,15 +37,7 @@ Names = str | Iterable[str] | None
 
 _PLAIN = ("sigma0", "pvv", "dof", "defect", "missing", "iterations", "scale", "derivatives")
 _BY_UNKNOWN = ("estimates", "weights", "mean_errors", "fixed")
-_VALUES = ("observed", "adjusted", "residuals")
-_QUALITY = (
-    "adjusted_mean_errors",
-    "redundancy",
-    "standardized_residuals",
-    "detectable_bias",
-    "bias_effect",
-)
-BY_OBSERVATION = (*_VALUES, *_QUALITY, "robust_factors")
+BY_OBSERVATION = (*VALUES, *QUALITY, "robust_factors")
 # The level at which the report tests.
 _USUAL_LEVEL = 0.95
 
@@ -70,7 +69,7 @@ class Adjustment:
     _title: str
     _notes: tuple[str, ...]
     _unknowns: AdjustedUnknowns
-    _observations: AdjustedObservations
+    _observations: ObservationResults
     _components: xr.Dataset | None
     _statement: Statement | None
 
@@ -110,12 +109,13 @@ class Adjustment:
         curve = self._statement.predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
         if sigma is None and weight is None:
             return curve
-        frame = Frame.of(x, curve.shape or (1,), self._observations.batches[-1].frame.unit)
+        fitted = self._statement.observations[-1]
+        frame = Frame.of(x, curve.shape or (1,), fitted.frame.unit)
         none_missing = np.zeros(frame.size, dtype=bool)
         weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
         frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
         # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
-        relative = sigma is None or self._observations.batches[-1].absolute
+        relative = sigma is None or fitted.absolute
         observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
         return observed
 
@@ -185,7 +185,8 @@ class Adjustment:
     @property
     def removed(self) -> tuple[Any, ...]:
         """The `observation` labels of those that data snooping removed, in that order."""
-        return tuple(self.observed.get_index("observation")[self._observations.removed].tolist())
+        places = self._observations.removed
+        return tuple(self.observed.get_index("observation")[places].tolist()) if len(places) else ()
 
     @property
     def variance_components(self) -> xr.Dataset | None:
@@ -207,12 +208,12 @@ class Adjustment:
     def outliers(self, level: float = _USUAL_LEVEL) -> xr.Dataset:
         """The suspect observations, the worst first. The level holds for the whole set."""
         tests = self._tests(level)
-        table = xr.Dataset({name: self._over_observations(name) for name in _VALUES + _QUALITY})
+        table = xr.Dataset({name: self._over_observations(name) for name in VALUES + QUALITY})
         return table.isel(observation=tests.suspects).assign_attrs(critical_value=tests.critical)
 
     def batch(self, name: str) -> xr.Dataset:
         """The results for one batch's observations, in that batch's own shape and labels."""
-        frame, stretch = self._observations.stretch(name)
+        stretch, frame = self._observations.stretch(name), self._observations.frames[name]
         variables = {
             member: (frame.dims, self._values(member)[stretch].reshape(frame.shape))
             for member in BY_OBSERVATION
@@ -222,7 +223,7 @@ class Adjustment:
 
     def to_dataset(self) -> xr.Dataset:
         """The result's members as the variables of a Dataset."""
-        return self._dataset(_VALUES + _QUALITY).copy(deep=True)
+        return self._dataset(self._observations.ready).copy(deep=True)
 
     def report(self) -> str:
         """The adjustment as text, warnings first."""
@@ -236,18 +237,24 @@ class Adjustment:
 
     def __getstate__(self) -> dict[str, Any]:
         """A result can travel to another process even where its function cannot."""
-        travels = self._statement is None or isinstance(self._statement.batches[0].relation, Design)
-        return vars(self) if travels else vars(self) | {"_statement": None}
+        statement = self._statement
+        if statement is None or (
+            isinstance(statement.batches[0].relation, Design) and not statement.condensed
+        ):
+            return vars(self)
+        return vars(self) | {"_statement": None}
 
     @property
     def _level(self) -> float:
         return _USUAL_LEVEL
 
     def _described(self) -> Document:
+        ready = self._observations.ready
         try:
-            return self._document(self._dataset(_VALUES + _QUALITY), self._tests())
+            return self._document(self._dataset(ready), self._tests() if ready else None)
         except ChangedDesignError as error:
-            return self._document(with_notes(self, [str(error)])._dataset(_VALUES), None)
+            plain = with_notes(self, [str(error)])._dataset([n for n in ready if n not in QUALITY])
+            return self._document(plain, None)
 
     def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
         return describe(dataset, self._unknowns.strong_correlations(), tests)
@@ -255,20 +262,16 @@ class Adjustment:
     def _tests(self, level: float | None = None) -> Tests:
         level = self._level if level is None else level
         dof = None if self.scale == "apriori" else self.dof
-        found = suspects(self._observations.standardized_residuals, level, dof)
+        found = suspects(self._observations.column("standardized_residuals"), level, dof)
         return Tests(level, self.global_test(level).p_value, *found)
 
-    def _dataset(self, by_observation: tuple[str, ...]) -> xr.Dataset:
-        observations = self._observations
-        if observations.factors is not None:
-            by_observation += ("robust_factors",)
+    def _dataset(self, by_observation: Iterable[str]) -> xr.Dataset:
         variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
         variables |= {name: self._over_unknowns(name) for name in _BY_UNKNOWN}
         variables |= {name: self._over_observations(name) for name in by_observation}
         variables |= {
             "at_bound": ("unknown", self._unknowns.catalogue.names.isin(self.at_bound)),
-            "observation_weights": ("observation", observations.weights),
-            "removed": ("removal", observations.removed),
+            "removed": ("removal", self._observations.removed),
             "warnings": ("warning", np.array(self.warnings, dtype=object)),
             "notes": ("note", np.array(self._notes, dtype=object)),
         }
@@ -277,8 +280,8 @@ class Adjustment:
             variables["variance_components"] = table.T
         return xr.Dataset(variables, attrs={"title": self._title})
 
-    def _values(self, member: str) -> Floats:
-        return frozen(getattr(self._observations, member))
+    def _values(self, member: str) -> Any:
+        return frozen(self._observations.column(member))
 
     def _over_unknowns(self, member: str) -> xr.DataArray:
         return over_unknowns(self._unknowns.catalogue, member, getattr(self._unknowns, member))
@@ -305,4 +308,16 @@ def origin_of(result: Adjustment) -> tuple[Statement, Precision]:
     """The model that a result came from, and the precision of its last pass."""
     if result._statement is None:
         raise InputError("A saved or pickled result has lost its function. Adjust again.")
-    return result._statement, result._observations.precision
+    if isinstance(result._observations, AdjustedObservations):
+        return result._statement, result._observations.precision
+    return result._statement, result._statement.precision
+
+
+def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, Twofold]:
+    """The names and estimates of the unknowns that are not fixed, and their normal matrix."""
+    if not isinstance(result, Adjustment):
+        raise InputError(f"from_result needs an Adjustment, not {result!r:.60}.")
+    unknowns = result._unknowns
+    free = np.flatnonzero(~unknowns.fixed)
+    names, normal = tuple(unknowns.catalogue.names[free]), unknowns.normal_matrix()
+    return names, unknowns.estimates[free], normal

@@ -19,8 +19,10 @@ def over_unknowns(catalogue: Catalogue, name: str, values: Floats) -> xr.DataArr
     return _remembered(tuple(catalogue.each_name()), name).copy(deep=False, data=frozen(values))
 
 
-def frozen(values: Floats) -> Floats:
+def frozen(values: Any) -> Any:
     """A view that cannot be written to."""
+    if not isinstance(values, np.ndarray):  # a Dask array
+        return values
     view = values.view()
     view.flags.writeable = False
     return view

@@ -1,6 +1,7 @@
 """The adjusted observations as plain arrays, and the labels that belong to them."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +15,62 @@ from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 from ausgleich._result.quality import Quality
 
+VALUES = ("observed", "adjusted", "residuals")
+QUALITY = (
+    "adjusted_mean_errors",
+    "redundancy",
+    "standardized_residuals",
+    "detectable_bias",
+    "bias_effect",
+)
+
+
+class ObservationResults(ABC):
+    """Columns with one entry for each scalar observation, by batch, row and column."""
+
+    frames: dict[str, Frame]
+    removed: Indices
+
+    @property
+    @abstractmethod
+    def ready(self) -> tuple[str, ...]:
+        """The columns that belong in a Dataset or a report."""
+
+    @abstractmethod
+    def column(self, name: str) -> Any: ...
+
+    @abstractmethod
+    def multipliers(self, cofactors: Floats) -> Floats: ...
+
+    def stretch(self, name: str) -> slice:
+        """Where a batch's observations lie among all."""
+        if name not in self.frames:
+            self.column("residuals")  # with no observations at all, that says why
+            raise InputError(f"There is no batch {name!r}. {suggestion(name, self.frames)}")
+        sizes = [frame.size for frame in self.frames.values()]
+        first = sum(sizes[: list(self.frames).index(name)])
+        return slice(first, first + self.frames[name].size)
+
+    @cached_property
+    def coordinates(self) -> dict[str, Any]:
+        frames = list(self.frames.values())
+        if len(frames) == 1 and len(frames[0].shape) == 1:
+            labels, kind = flat_labels(frames[0].index(0)), {"long_name": str(frames[0].dims[0])}
+            return {"observation": ("observation", labels, kind)}
+        names = np.array(list(self.frames), dtype=object)
+        rows = [flat_labels(f.index(0)).repeat(f.size // f.rows) for f in frames]
+        components = [np.tile(_components(frame), frame.rows) for frame in frames]
+        return {
+            "observation": pd.RangeIndex(sum(frame.size for frame in frames)),
+            "batch": ("observation", np.repeat(names, [frame.size for frame in frames])),
+            "row": ("observation", rows[0].append(rows[1:]).to_numpy()),
+            "component": ("observation", np.concatenate(components)),
+        }
+
 
 @dataclass(frozen=True, eq=False)
-class AdjustedObservations:
-    """One entry for each scalar observation, by batch, row and column."""
+class AdjustedObservations(ObservationResults):
+    """Computes each column when it is asked for."""
 
     batches: tuple[Observations, ...]
     precision: Precision  # as it was in the last pass
@@ -27,8 +80,20 @@ class AdjustedObservations:
     factors: Floats | None  # of a robust estimation
     removed: Indices
 
+    @cached_property
+    def frames(self) -> dict[str, Frame]:  # type: ignore[override]
+        return {batch.name: batch.frame for batch in self.batches}
+
     @property
-    def weights(self) -> Floats:
+    def ready(self) -> tuple[str, ...]:
+        robust = () if self.factors is None else ("robust_factors",)
+        return (*VALUES, *QUALITY, *robust, "observation_weights")
+
+    def column(self, name: str) -> Any:
+        return getattr(self, name)
+
+    @property
+    def observation_weights(self) -> Floats:
         return self.precision.weights
 
     @cached_property
@@ -69,7 +134,7 @@ class AdjustedObservations:
 
     @property
     def robust_factors(self) -> Floats:
-        return self._masked(np.ones(len(self.weights)) if self.factors is None else self.factors)
+        return self._masked(np.ones(len(self.missing)) if self.factors is None else self.factors)
 
     def multipliers(self, cofactors: Floats) -> Floats:
         return self._masked(self.quality.multipliers(cofactors))
@@ -77,31 +142,30 @@ class AdjustedObservations:
     def _masked(self, values: Floats) -> Floats:
         return np.where(self.missing, np.nan, values)
 
-    def stretch(self, name: str) -> tuple[Frame, slice]:
-        """A batch's frame, and where its observations lie among all."""
-        first = 0
-        for batch in self.batches:
-            if batch.name == name:
-                return batch.frame, slice(first, first + batch.frame.size)
-            first += batch.frame.size
-        names = [batch.name for batch in self.batches]
-        raise InputError(f"There is no batch {name!r}. {suggestion(name, names)}")
 
-    @cached_property
-    def coordinates(self) -> dict[str, Any]:
-        frames = [batch.frame for batch in self.batches]
-        if len(frames) == 1 and len(frames[0].shape) == 1:
-            labels, kind = flat_labels(frames[0].index(0)), {"long_name": str(frames[0].dims[0])}
-            return {"observation": ("observation", labels, kind)}
-        names = np.array([batch.name for batch in self.batches], dtype=object)
-        rows = [flat_labels(f.index(0)).repeat(f.size // f.rows) for f in frames]
-        components = [np.tile(_components(frame), frame.rows) for frame in frames]
-        return {
-            "observation": pd.RangeIndex(len(self.weights)),
-            "batch": ("observation", np.repeat(names, [frame.size for frame in frames])),
-            "row": ("observation", rows[0].append(rows[1:]).to_numpy()),
-            "component": ("observation", np.concatenate(components)),
-        }
+@dataclass(frozen=True, eq=False)
+class RecordedObservations(ObservationResults):
+    """The columns that are left of observations no longer at hand, and `why` no others are."""
+
+    frames: dict[str, Frame]
+    columns: dict[str, Any]
+    why: str
+    removed: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    lazy: bool = False
+
+    @property
+    def ready(self) -> tuple[str, ...]:
+        return () if self.lazy else tuple(self.columns)
+
+    def column(self, name: str) -> Any:
+        if name == "robust_factors" and self.ready and name not in self.columns:
+            return 0 * self.columns["residuals"] + 1
+        if name not in self.columns:
+            raise InputError(f"{name} needs the observations themselves. {self.why}")
+        return self.columns[name]
+
+    def multipliers(self, cofactors: Floats) -> Any:
+        return self.column("multipliers")
 
 
 def flat_labels(index: pd.Index) -> pd.Index:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solve_triangular
 
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.twofold import Twofold
-from ausgleich._arrays import Floats, Indices, Mask, Matrix, dense, require_memory
+from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense, require_memory
 from ausgleich._derivatives.slopes import Origin
-from ausgleich._errors import listing
+from ausgleich._errors import InputError, listing
 from ausgleich._model.variables import Catalogue
 from ausgleich._uncertain.creation import from_source, linearised
 from ausgleich._uncertain.sources import Adjusted, Independent
@@ -23,6 +24,8 @@ _STRONG = 0.9
 _MOST_SEARCHED = 1000
 # Columns of the cofactor matrix are solved for in blocks of this many numbers.
 _SOLVED_AT_ONCE = 2**24
+# The relative error that inverting the cofactors may leave in the normal matrix.
+_INVERTIBLE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +118,35 @@ class AdjustedUnknowns:
             varying = self.diagonal[positions] > 0
             block *= np.outer(varying, varying)
         return np.asarray((block + block.T) / 2)
+
+    def normal_matrix(self) -> Twofold:
+        """N for the unknowns that are not fixed, as the inverse of their cofactors."""
+        if self.constrained:
+            raise InputError(
+                "A result with a datum, constraints or bounds has no normal matrix of its own. "
+                "Use NormalEquations.from_observations, and give the datum to solve."
+            )
+        # Where Q = SQᵧSᵀ, N = S⁻ᵀQᵧ⁻¹S⁻¹: inverting Q itself would lose what the transform gained.
+        rows = self.rows(np.flatnonzero(~self.fixed))
+        if self.transform is not None:
+            rows = np.eye(len(self.place))
+        require_memory(
+            (rows.shape[0], 8 * rows.shape[1]), "The normal matrix", "Use fewer unknowns."
+        )
+        cofactors = rows @ self.factor.solve(dense(rows.T))
+        scale = np.sqrt(cofactors.diagonal())
+        try:
+            root = np.linalg.inv(np.linalg.cholesky(cofactors / scale / scale[:, None])) / scale
+        except np.linalg.LinAlgError:
+            root = np.full(cofactors.shape, np.inf)
+        if EPS * np.sum((root * scale) ** 2) > _INVERTIBLE:
+            raise InputError(
+                "The result is too ill-conditioned to give its normal matrix back. Use "
+                "NormalEquations.from_observations."
+            )
+        if self.transform is not None:
+            root = solve_triangular(self.transform.high, root.T, trans="T").T
+        return Twofold.of(root.T) @ Twofold.of(root)
 
     def covariance(self, positions: Indices) -> Floats:
         cofactors, free = self.cofactors(positions), ~self.fixed[positions]

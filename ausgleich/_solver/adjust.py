@@ -39,6 +39,11 @@ def adjust_statement(
     if settings.datum is not None:
         statement = replace(statement, datum=_datum(statement, settings.datum), origin=start)
     scale = settings.scale or _implied_scale(statement, settings)
+    if statement.condensed and (settings.robust or settings.snoop or settings.variance_components):
+        raise InputError(
+            "robust=, snoop= and variance_components= need each residual. "
+            + statement.condensed.why
+        )
     passes = Passes(statement, settings, start)
 
     def adjusted(kept: Floats | None) -> Final:

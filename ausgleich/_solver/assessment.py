@@ -5,8 +5,13 @@ import numpy as np
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS
 from ausgleich._errors import listing
+from ausgleich._input.labels import Frame
 from ausgleich._result.adjustment import Adjustment
-from ausgleich._result.observations import AdjustedObservations
+from ausgleich._result.observations import (
+    AdjustedObservations,
+    ObservationResults,
+    RecordedObservations,
+)
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._solver.options import Scale
 from ausgleich._solver.passes import Final
@@ -44,15 +49,6 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
         dof=np.inf if scale == "apriori" else dof,
         transform=statement.transform,
     )
-    observations = AdjustedObservations(
-        batches=problem.batches,
-        precision=problem.precision,
-        quality=solution.quality,
-        unit_error=unit_error,
-        scale=scale,
-        factors=final.robust_factors,
-        removed=np.array(final.removed, dtype=np.intp),
-    )
     at_bound = _at_bound(solution)
     return Adjustment(
         sigma0=sigma0,
@@ -68,10 +64,31 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
         _title=statement.title,
         _notes=(*statement.notes, *_units(problem), *final.notes, *_about_conditions(solution)),
         _unknowns=unknowns,
-        _observations=observations,
+        _observations=_observations(final, unit_error, scale),
         _components=final.variance_components,
         _statement=statement,
     )
+
+
+def _observations(final: Final, unit_error: float, scale: Scale) -> ObservationResults:
+    solution = final.solution
+    problem, summary = solution.problem, solution.problem.statement.condensed
+    if summary is None:
+        removed = np.array(final.removed, dtype=np.intp)
+        return AdjustedObservations(
+            problem.batches,
+            problem.precision,
+            solution.quality,
+            unit_error,
+            scale,
+            final.robust_factors,
+            removed,
+        )
+    if summary.columns is None:
+        return RecordedObservations({}, {}, summary.why)
+    lazy = summary.columns(solution.x if summary.equations else solution.unknowns)
+    frames = {problem.batches[0].name: Frame.of(None, lazy["observed"].shape)}
+    return RecordedObservations(frames, lazy, summary.why, lazy=True)
 
 
 def _at_bound(solution: Solution) -> tuple[str, ...]:
@@ -137,7 +154,9 @@ def _warnings(solution: Solution) -> list[str]:
             "variables, or use fewer unknowns."
         )
     if solution.dof and solution.pvv > solution.noise**2:
-        remaining = np.sqrt(solution.unfinished * solution.system.weighting.count / solution.pvv)
+        remaining = np.sqrt(
+            solution.unfinished * solution.problem.rows(solution.system) / solution.pvv
+        )
         if remaining > _UNFINISHED:
             warnings.append(
                 f"The iteration stopped about {remaining:.1g} mean errors from the minimum, held "

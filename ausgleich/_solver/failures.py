@@ -79,8 +79,8 @@ def rank_defect_error(problem: ModelProblem, normal: Normal, system: System) -> 
         causes.append(f"no observation depends on {listing(names[idle])}")
     if (loose & ~idle).any():
         causes.append(f"{listing(names[loose & ~idle])} can change together unnoticed")
-    if system.weighting.count + normal.constraints < len(names):
-        causes.append(f"there are {system.weighting.count} observations for {len(names)} unknowns")
+    if problem.rows(system) + normal.constraints < len(names):
+        causes.append(f"there are {problem.rows(system)} observations for {len(names)} unknowns")
     remedy = f"Fix or remove {defect} of them, or add observations that tell them apart"
     if problem.statement.datum is None:
         remedy += '; if only a datum is lacking, pass datum="free".'

@@ -230,15 +230,16 @@ class _Descent(Generic[L]):
         change = local.change(which, velocity)
         gain = _squares(change) + 2 * (damping * velocity**2).sum(axis=1)
         probe, series = self.x[which] + _PROBE * velocity, self.series[which]
-        if not self.problem.bends or not np.array_equal(self.problem.confine(probe, series), probe):
+        if not self.problem.bends:
             return velocity, gain, np.isfinite(gain)
-        probed = self.problem.residuals(probe, series)
+        allowed = self.problem.confine(probe, series)
+        probed, unhindered = self.problem.residuals(allowed, series), (allowed == probe).all(axis=1)
         departure = probed - residuals - _PROBE * change
         defined = np.isfinite(departure).all(axis=1)
-        curved = defined & (_squares(departure) > (4 * local.blur[which]) ** 2)
+        curved = defined & unhindered & (_squares(departure) > (4 * local.blur[which]) ** 2)
         bend = solve(np.where(curved[:, None], departure, 0.0)) / _PROBE**2
         straight = _squares(scale * bend) <= _MOST_BEND**2 * _squares(scale * velocity)
-        return velocity + bend, gain, defined & straight
+        return velocity + bend, gain, (defined | ~unhindered) & straight
 
 
 def _verdict(local: Linearisation, arrived: Mask, variance: Floats, exhausted: bool) -> Indices:

@@ -21,7 +21,7 @@ from ausgleich._solver.layout import Layout
 from ausgleich._solver.systems import ConditionSystems, ObservationSystems, System
 
 # A step need not be exact: the next one mends it.
-_STEP_ACCURACY = 1e-6
+STEP_ACCURACY = 1e-6
 
 
 class _Remembering:
@@ -47,18 +47,20 @@ class ModelProblem:
         self.statement, self.batches = statement, statement.observations
         self.precision = precision = precision or statement.precision
         self.weighting = Weighting(precision, self.batches)
-        self.count = np.array([float(self.weighting.count)])
-        if not self.weighting.count:
+        summary = statement.condensed
+        self.count = np.array([float((summary or self.weighting).count)])
+        if self.count[0] <= 0:
             raise InputError("Every observation is missing or has weight 0. Check the data.")
         self.layout = Layout(statement, start, precision.weights)
         self.start = self.layout.initial[self.layout.free]
         self.measured = len(self.layout.observation) > 0
-        self.bends = not self.measured and not statement.conditions
+        self.bends = not (self.measured or statement.conditions or summary)
         kind = ConditionSystems if self.measured else ObservationSystems
         self.systems = kind(statement, self.layout, self.weighting)
         self.system = _Remembering(self.systems)
         # The length of the weighted observations.
-        self.size = self.weighting.length(np.concatenate([b.values for b in self.batches]))
+        observed = np.concatenate([batch.values for batch in self.batches])
+        self.size = self.weighting.length(observed) if summary is None else summary.size
         limits = statement.unknowns.limits
         self.feasibility = Feasibility(
             self.system,
@@ -77,6 +79,10 @@ class ModelProblem:
             return None
         chosen = self.layout.of_free(self.statement.datum, False)
         return Datum(chosen, x - self.layout.of_free(self.statement.origin, 0.0))
+
+    def rows(self, system: System) -> int:
+        """The number of independent equations."""
+        return (self.statement.condensed or system.weighting).count
 
     def demand(self, accuracy: float, rank_tolerance: float = ROUNDED_COLUMNS) -> Demand:
         return Demand(accuracy, rank_tolerance, self.workspace)
@@ -123,7 +129,7 @@ class ModelLinearisation:
         step, norms, gain, drift = np.zeros(len(x)), np.zeros(len(x)), np.nan, 0.0
         if isfinite(gradient.sum() + r.dot(r)):
             self.constraints, self.pinned = problem.feasibility.active(x, self.equations, gradient)
-            demand = problem.demand(_STEP_ACCURACY, tangent.error)
+            demand = problem.demand(STEP_ACCURACY, tangent.error)
             datum = problem.datum(x)
             self.normal = normal_equations(self.equations, demand, self.constraints, datum)
             norms = self.normal.factor.norms
@@ -144,7 +150,7 @@ class ModelLinearisation:
         return np.asarray(self._design.dot(step[0])[None])
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
-        demand = self._problem.demand(_STEP_ACCURACY)
+        demand = self._problem.demand(STEP_ACCURACY)
         normal = normal_equations(self.equations, demand, self.constraints, damping=damping[0])
         return lambda r: self._held(-normal.factor.solve(self._design.T @ r[0]))[None]
 

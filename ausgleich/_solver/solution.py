@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import methodcaller
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Solution:
     def dof(self) -> int:
         normal = self.normal
         rank = len(normal.shift) - normal.constraints - normal.defect - normal.nullity
-        return self.system.weighting.count - rank
+        return self.problem.rows(self.system) - rank
 
     @property
     def noise(self) -> float:
@@ -99,7 +100,8 @@ def _direct(problem: ModelProblem) -> Solution:
     zero = np.zeros_like(problem.start)  # from here, no digits cancel between start and correction
     system = problem.system(zero)
     design, observed = system.tangent.jacobian, -system.tangent.values
-    equations = system.weighting.equations(design, observed)
+    summed = problem.statement.condensed and problem.statement.condensed.equations
+    equations = summed or system.weighting.equations(design, observed)
     constraints = None if system.exact is None else system.exact.constraints
     normal = normal_equations(
         equations, demand_for(equations, problem.workspace), constraints, problem.datum(zero)
@@ -108,6 +110,8 @@ def _direct(problem: ModelProblem) -> Solution:
     problem.workspace.progress.report("solving", 1.0)
     log.info("solved %d linear equations for %d unknowns", *equations.shape)
     misclosures = Equations(design, observed).residuals(x)
+    if summed:
+        misclosures = np.sqrt([summed.total(methodcaller("pvv", x))])
     residuals = misclosures
     if problem.statement.conditions:
         failures.require_consistent(problem, rounded(x))

@@ -50,7 +50,9 @@ class NetworkAdjustment(Adjustment):
         """Over `observation`: what each is, with its residual and quality in its own unit."""
         places = np.arange(self._sights.sizes["observation"])
         columns = {name: self._values(name).copy() for name in BY_OBSERVATION} | {
-            "name": np.concatenate([b.frame.index(0) for b in self._observations.batches]),
+            "name": np.concatenate(
+                [frame.index(0) for frame in self._observations.frames.values()]
+            ),
             "suspect": np.isin(places, self._tests().suspects),
             "removed": np.isin(places, self._observations.removed),
         }

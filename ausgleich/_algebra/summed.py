@@ -1,0 +1,109 @@
+"""Observation equations of which only the sums of products are left."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ausgleich._algebra.dense import factorise_dense
+from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._arrays import EPS, Floats, Indices, dense
+
+T = TypeVar("T")
+
+# The relative error of sums formed in double-double.
+TWOFOLD_SUMS = 1e-27
+# Each round of refinement gains at least half the digits of float64.
+_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Summed:
+    """The matrix [A l]ᵀP[A l], that is N bordered by AᵀPl and lᵀPl, in double-double.
+
+    [pvv] is a small difference of these sums, and the extra digits are what keeps it.
+    """
+
+    sums: Twofold
+    error: float = TWOFOLD_SUMS
+
+    sparse = False
+
+    @staticmethod
+    def of(equations: Equations) -> "Summed":
+        return Summed(equations.total(_products))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 1, self.sums.shape[0] - 1
+
+    @property
+    def rank_tolerance(self) -> float:
+        return float(np.sqrt(10 * self.shape[1] * self.error))
+
+    def total(self, part: Callable[[Any], T]) -> T:
+        return part(self)
+
+    def normal_matrix(self, basis: Floats | None = None, twofold: bool = True) -> Floats:
+        normal = self.sums[:-1, :-1]
+        return np.array(rounded(normal if basis is None else basis.T @ (normal @ basis)))
+
+    def normal_times(self, x: Floats) -> Floats:
+        return (self.sums[:-1, :-1] @ x).high
+
+    def gradient(self, x: Twofold | Floats) -> Twofold:
+        return self.sums[:-1, :-1] @ x - self.sums[:-1, -1]
+
+    def pvv(self, x: Twofold | Floats) -> float:
+        """xᵀNx − 2xᵀn + lᵀPl."""
+        half = self.gradient(x) - self.sums[:-1, -1]
+        return float(np.maximum((half[None] @ x + self.sums[-1, -1:]).high[0], 0.0))
+
+    def shifted(self, change: Twofold) -> "Summed":
+        """The same for l − A·change."""
+        border, corner = -self.gradient(change), self.sums[-1, -1:]
+        corner = corner - (border + self.sums[:-1, -1])[None] @ change
+        high, low = self.sums.high.copy(), np.array(self.sums.low)
+        for whole, side, last in ((high, border.high, corner.high), (low, border.low, corner.low)):
+            whole[:-1, -1] = whole[-1, :-1] = side
+            whole[-1, -1] = last[0]
+        return Summed(Twofold(high, low), self.error)
+
+    def among(self, places: Indices, count: int) -> Twofold:
+        """The sums with their unknowns at these places among so many, and zeros for the others."""
+        high, low = np.zeros((2, count + 1, count + 1))
+        where = np.ix_(*[np.append(places, count)] * 2)
+        high[where], low[where] = self.sums.high, self.sums.low
+        return Twofold(high, low)
+
+    def only(self, places: Indices) -> "Summed":
+        """The equations with all other unknowns held at 0."""
+        return Summed(self.sums[np.ix_(*[np.append(places, -1)] * 2)], self.error)
+
+    def reduced(self, gone: Indices, kept: Indices) -> tuple["Summed", int]:
+        """Gauss's elimination, N₂₂ − N₂₁N₁₁⁻¹N₁₂ with the border, and the rank of N₁₁."""
+        inner, kept = self.only(gone), np.append(kept, -1)
+        factor = factorise_dense(inner, Demand(EPS, inner.rank_tolerance))
+        mixed, rest = self.sums[np.ix_(gone, kept)], self.sums[np.ix_(kept, kept)]
+        known = np.isfinite(rest.high)  # all but an lᵀPl that was never given
+        solved = Twofold.of(np.zeros(mixed.shape))
+        for _ in range(_ROUNDS):
+            solved = solved + factor.solve(mixed - inner.sums[:-1, :-1] @ solved)
+        left = rest - mixed.T @ solved
+        # An unknown that the eliminated ones explain entirely keeps nothing but rounding.
+        sizes = np.append(left.high.diagonal()[:-1] / rest.high.diagonal()[:-1], 1)
+        alive = ~(sizes <= self.rank_tolerance**2)
+        left = left * np.where(known, np.outer(alive, alive), 1.0)
+        return Summed(left, self.error), len(gone) - len(factor.held)
+
+
+def _products(block: Equations) -> Twofold:
+    rows = np.column_stack([dense(block.design), block.observed])
+    weights = block.weights
+    weighted = (
+        rows if weights is None or (weights == 1).all() else Twofold.of(rows) * weights[:, None]
+    )
+    return Twofold.of(weighted).T @ rows

@@ -1,0 +1,181 @@
+"""A curve with its starts, ready to be fitted to any data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ausgleich._arrays import Mask, dense
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._fitting.curve import Curve
+from ausgleich._fitting.prediction import CurvePredictor, Reading
+from ausgleich._fitting.predictors import Predictors, read_predictors
+from ausgleich._input.arrays import number
+from ausgleich._input.data import Constant, row_axis
+from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._model.bounds import bounded
+from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.function import Argument, Function
+from ausgleich._model.observations import read_observed
+from ausgleich._model.statement import Batch, Statement
+from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._result.adjustment import Adjustment
+
+
+@dataclass(frozen=True, eq=False)
+class Fitting:
+    """`starts` includes the values of the `fixed` unknowns."""
+
+    curve: Curve
+    starts: Mapping[str, Any]
+    fixed: frozenset[str]
+    bounds: Mapping[str, Any]
+    time_unit: str | None
+    epoch: Any
+
+    @staticmethod
+    def of(
+        curve: Curve,
+        start: Any,
+        fixed: Mapping[str, Any],
+        bounds: Any,
+        time_unit: str | None,
+        epoch: Any,
+    ) -> "Fitting":
+        """Check that the starts, fixed values and bounds are those of the curve's unknowns."""
+        if not curve.unknowns:
+            raise InputError(f"{curve.title} has no unknowns. Name some, or give their starts.")
+        if not isinstance(bounds or {}, Mapping):
+            raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
+        if isinstance(start, list):
+            free = [name for name in curve.unknowns if name not in fixed]
+            names = free if len(start) == len(free) else curve.unknowns
+            if len(start) != len(names):
+                raise InputError(
+                    f"start has {len(start)} values for the unknowns {listing(names)}. "
+                    "Give one for each."
+                )
+            start = dict(zip(names, start, strict=True))
+        starts = {**(start or {}), **fixed}
+        for name in [*starts, *(bounds or ())]:
+            if name not in curve.unknowns:
+                raise InputError(
+                    f"{curve.title} has no unknown {name!r}. {suggestion(name, curve.unknowns)}"
+                )
+        return Fitting(curve, starts, frozenset(fixed), bounds or {}, time_unit, epoch)
+
+    def statement(
+        self, variables: Mapping[Any, Any], y: Any, precision: Mapping[str, Any], labels: Any = None
+    ) -> tuple[Statement, Predictors]:
+        curve = self.curve
+        beside = next(filter(is_labelled, variables.values()), None)
+        observed = read_observed(y, "y", beside=beside, column=True, labels=labels)
+        predictors = read_predictors(variables, observed.key, self.time_unit, self.epoch)
+        batch = observed.weighted("y", predictors.gaps, **precision)
+        unknowns, relation = self._unknowns(), _relation(curve, predictors, observed.frame)
+        self._require_starts(relation, unknowns)
+        statement = Statement(
+            title=f"Fit of {curve.title}",
+            unknowns=unknowns,
+            batches=(Batch(batch, relation),),
+            fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
+            notes=curve.notes + predictors.notes,
+            predictor=CurvePredictor(curve, Reading(predictors.axes, observed.frame.unit)),
+        )
+        return statement, predictors
+
+    def _unknowns(self) -> Catalogue:
+        variables = []
+        for position, name in enumerate(self.curve.unknowns):
+            start = np.array([number(self.starts.get(name, 0.0), f"The start of {name}")])
+            start, limits = bounded(name, start, self.bounds.get(name), given=name in self.starts)
+            variables.append(Variable(name, start, None, position, limits=limits))
+        return Catalogue(tuple(variables))
+
+    def _require_starts(self, relation: FunctionRelation, unknowns: Catalogue) -> None:
+        lacking = [name for name in self.curve.unknowns if name not in self.starts]
+        free = [k for k, a in relation.function.variables.items() if a.name not in self.fixed]
+        if lacking and not relation.is_linear(unknowns.start, free):
+            euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
+            raise InputError(
+                f"{self.curve.title} is not linear in its unknowns, so it needs a start for "
+                f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
+                f"(in the command: --start {lacking[0]}=1).{euler}"
+            )
+
+
+def fixed_values(fixed: Any) -> Mapping[str, Any]:
+    values = named_values({} if fixed is None else fixed, "fixed")
+    if not isinstance(values, Mapping):
+        raise InputError('fixed= maps names to values, as in fixed={"c": 0}.')
+    return values
+
+
+def named_values(values: Any, what: str) -> Any:
+    """None, a mapping by name, or a list."""
+    if isinstance(values, Adjustment):
+        values = values.estimates
+    if isinstance(values, xr.DataArray) and values.dims == ("unknown",):
+        values = values.to_series()
+    if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
+        return values.to_dict()
+    if values is None or isinstance(values, Mapping):
+        return values
+    if isinstance(values, str | set):
+        raise InputError(f'{what}= maps names to values, as in {what}={{"a": 1}}.')
+    return list(values) if np.iterable(values) else [values]
+
+
+def _relation(curve: Curve, predictors: Predictors, frame: Frame) -> FunctionRelation:
+    call, jacobian, constants = curve.call, curve.jacobian, predictors.constants
+    if jacobian is not None:
+        jacobian = _by_unknown(jacobian, len(curve.unknowns))
+    gaps = [gap for gap in predictors.gaps if gap is not None]
+    if gaps and len(frame.shape) == 1 and not (lacking := np.logical_or.reduce(gaps)).all():
+        # The function never sees a gap in x, lest it spread through a mean or a maximum.
+        constants = [replace(c, value=_cut(c.value, frame, lacking)) for c in constants]
+        constants = [replace(c, integers=_cut(c.integers, frame, lacking)) for c in constants]
+        call, jacobian = _spread(call, lacking), jacobian and _spread(jacobian, lacking)
+    unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
+    arguments: tuple[Argument | Constant, ...] = (*constants, *unknowns)
+    return FunctionRelation(Function("the fitted function", call, arguments, frame, jacobian))
+
+
+def _by_unknown(jacobian: Callable[..., Any], count: int) -> Callable[..., Any]:
+    def derivatives(*arguments: Any) -> tuple[Any, ...]:
+        returned = jacobian(*arguments)
+        if isinstance(returned, tuple):
+            return returned
+        matrix = dense(returned)
+        if count == 1 and matrix.shape[-1:] != (1,):
+            return (matrix,)
+        if matrix.shape[-1:] != (count,):
+            raise InputError(
+                f"jacobian returns the shape {matrix.shape}. It needs a row for each observation "
+                f"and a column for each of the {count} unknowns."
+            )
+        return tuple(np.moveaxis(matrix, -1, 0))
+
+    return derivatives
+
+
+def _cut(value: Any, frame: Frame, lacking: Mask) -> Any:
+    axis = row_axis(np.shape(value), frame, True) if isinstance(value, np.ndarray) else None
+    return value if axis is None else np.compress(~lacking, value, axis)
+
+
+def _spread(function: Callable[..., Any], lacking: Mask) -> Callable[..., Any]:
+    """Give the function's output its full length again. The rows that it lacks have no weight."""
+    source = np.maximum(np.cumsum(~lacking) - 1, 0)
+
+    def full(output: Any) -> Any:
+        if isinstance(output, tuple):
+            return tuple(map(full, output))
+        if np.shape(output)[:1] != (np.count_nonzero(~lacking),):
+            return output
+        return np.take(np.stack(output) if isinstance(output, list) else output, source, axis=0)
+
+    return lambda *arguments: full(function(*arguments))

@@ -1,0 +1,161 @@
+"""One curve fitted to many series at once, as a problem for the one iteration."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.refinement import AMPLE_ACCURACY
+from ausgleich._algebra.stacked import inverse_roots
+from ausgleich._arrays import EPS, Floats, Indices, Mask
+from ausgleich._derivatives.dual import Dual, parts
+from ausgleich._derivatives.slopes import Origin, Source
+from ausgleich._model.differentiation import DualsRefusedError
+from ausgleich._model.evaluation import EXACT_ERROR
+from ausgleich._solver.iteration import minimise
+from ausgleich._solver.options import Settings
+from ausgleich._solver.problem import STEP_ACCURACY
+
+
+class StackProblem:
+    """The curve takes a column (series, 1) for each unknown, and gives values (series, points).
+
+    `roots` are the roots of the weights, 0 in the gaps. `start` includes the unknowns that are
+    not `free`. The limits have the shape (2, free unknowns).
+    """
+
+    bends = True
+
+    def __init__(
+        self,
+        curve: Callable[..., Any],
+        observed: Floats,
+        roots: Floats,
+        start: Floats,
+        free: Indices,
+        limits: Floats | None,
+    ) -> None:
+        self._curve, self._start, self.free, self.limits = curve, start, free, limits
+        self._observed, self._roots = np.where(roots > 0, observed, 0.0), roots
+        self.count = np.count_nonzero(roots, axis=1).astype(float)
+        self.size = np.linalg.norm(self._observed * roots, axis=1)
+        # Series that need what only a single fit has: differences where the chain rule fails.
+        self.awkward = np.zeros(len(start), dtype=bool)
+        self._origins = [Origin(Source(1), np.asarray(0)) for _ in free]
+
+    def variables(self, x: Floats, series: Indices) -> Floats:
+        variables = self._start[series]
+        variables[:, self.free] = x
+        return variables
+
+    def values(self, x: Floats, series: Indices) -> Any:
+        return self._curve(*self.variables(x, series).T[:, :, None])
+
+    def confine(self, x: Floats, series: Indices) -> Floats:
+        return x if self.limits is None else np.clip(x, self.limits[0], self.limits[1])
+
+    def residuals(self, x: Floats, series: Indices) -> Floats:
+        observed, roots = self._rows(series)
+        return _cleared((self.values(x, series) - observed) * roots, roots)
+
+    def linearise(self, x: Floats, series: Indices) -> "StackLinearisation":
+        arguments: list[Any] = list(self.variables(x, series).T[:, :, None])
+        for place, origin in zip(self.free, self._origins, strict=True):
+            arguments[place] = Dual(arguments[place], {origin: 1.0})
+        try:
+            values, slopes, _ = parts(self._curve(*arguments))
+        except Exception as error:  # whatever a function may raise on meeting a stranger
+            raise DualsRefusedError from error
+        if not slopes.keys() <= set(self._origins):  # it has moved elements, perhaps between series
+            raise DualsRefusedError
+        observed, roots = self._rows(series)
+        rows = np.empty((len(x), len(self.free) + 1, observed.shape[1]))
+        for k, origin in enumerate(self._origins):
+            np.multiply(slopes.get(origin, 0.0), roots, out=rows[:, k])
+        np.multiply(values - observed, roots, out=rows[:, -1])
+        local = StackLinearisation(self, x, series, _cleared(rows, roots[:, None]))
+        self.awkward[series] |= np.isnan(local.gain)
+        return local
+
+    def _rows(self, series: Indices) -> tuple[Floats, Floats]:
+        if len(series) == len(self._roots):
+            return self._observed, self._roots
+        return self._observed[series], self._roots[series]
+
+
+def _cleared(weighted: Floats, roots: Floats) -> Floats:
+    """A function need not be finite in a gap."""
+    return weighted if np.isfinite(weighted.sum()) else np.where(roots > 0, weighted, 0.0)
+
+
+class StackLinearisation:
+    """`rows` holds, for each series, the weighted Jacobian's columns and then the residuals."""
+
+    drift = 0.0
+
+    def __init__(self, problem: StackProblem, x: Floats, series: Indices, rows: Floats) -> None:
+        self._columns, self.residuals = rows[:, :-1], rows[:, -1]
+        products = rows @ rows.mT
+        self._normal, gradient = products[:, :-1, :-1], products[:, :-1, -1]
+        self.norms = np.sqrt(np.einsum("sii->si", self._normal))
+        self.pinned = np.zeros(x.shape, dtype=bool)
+        if problem.limits is not None:
+            low, high = x <= problem.limits[0], x >= problem.limits[1]
+            self.pinned = (low & (gradient > 0)) | (high & (gradient < 0))
+            self._columns[self.pinned] = self._normal[self.pinned] = 0.0
+            self._normal.mT[self.pinned] = 0.0
+        roots, held = self.factorised(STEP_ACCURACY)
+        half = np.vecdot(roots, gradient[:, None])
+        self.step = -np.vecdot(roots.mT, half[:, None])
+        self.gain = np.vecdot(half, half) + 0 * products[:, -1, -1]
+        self.singular: Mask = np.asarray((held > self.pinned).any(axis=1))
+        scaled = self.norms * x
+        self.noise = self.blur = EPS * np.sqrt(
+            problem.size[series] ** 2 + np.vecdot(scaled, scaled)
+        )
+
+    def factorised(self, accuracy: float) -> tuple[Floats, Mask]:
+        return inverse_roots(self._columns, self._normal, Demand(accuracy, EXACT_ERROR))
+
+    def change(self, which: Indices | slice, step: Floats) -> Floats:
+        return np.asarray((step[:, None] @ self._columns[which])[:, 0])
+
+    def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
+        columns = self._columns[which]
+        roots, _ = inverse_roots(columns, self._normal[which], Demand(STEP_ACCURACY), damping)
+        return lambda r: -(roots.mT @ (roots @ (columns @ r[:, :, None])))[:, :, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class StackSolution:
+    """For each series; the unknowns include those that are not free."""
+
+    estimates: Floats
+    roots: Floats  # WᵀW is the cofactor matrix
+    pinned: Mask
+    pvv: Floats
+    dof: Floats
+    status: Indices
+    awkward: Mask
+
+
+def solve_stack(problem: StackProblem, start: Floats, settings: Settings) -> StackSolution:
+    every = np.arange(len(start))
+    outcome = minimise(problem, start[:, problem.free], settings)
+    local = problem.linearise(outcome.x, every)
+    free_roots, held = local.factorised(AMPLE_ACCURACY)
+    roots, pinned = np.zeros((*free_roots.shape[:2], start.shape[1])), np.zeros(start.shape, bool)
+    roots[:, :, problem.free], pinned[:, problem.free] = free_roots, local.pinned
+    # A start without any slope, or a doubt that only the last pass raises, gets a second look.
+    doubtful = (outcome.iterations == 0) | ((held > local.pinned).any(axis=1) > local.singular)
+    return StackSolution(
+        estimates=problem.variables(outcome.x, every),
+        roots=roots,
+        pinned=pinned,
+        pvv=outcome.pvv,
+        dof=problem.count - len(problem.free) + local.pinned.sum(axis=1),
+        status=outcome.status,
+        awkward=problem.awkward | doubtful,
+    )
