@@ -1,4 +1,8 @@
-"""Many small systems of normal equations, factorised side by side."""
+"""Many small systems of normal equations, factorised side by side.
+
+Matrices have the shape (unknowns, unknowns, systems), and the weighted design (unknowns, systems,
+rows). So each step of the arithmetic is one long loop over the systems, not many short ones.
+"""
 
 import numpy as np
 
@@ -11,47 +15,63 @@ from ausgleich._arrays import EPS, Floats, Mask
 _MENDABLE = 1e12
 
 
+def products(columns: Floats) -> Floats:
+    """AᵀA."""
+    normal = np.empty((len(columns), *columns.shape[:2]))
+    for k, column in enumerate(columns):
+        normal[k, k:] = normal[k:, k] = np.vecdot(column, columns[k:])
+    return normal
+
+
+def solved(roots: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """N⁻¹·right for a right side (unknowns, systems), and its product with that side."""
+    half = (roots * right).sum(axis=1)
+    return (roots * half[:, None]).sum(axis=0), (half * half).sum(axis=0)
+
+
 def inverse_roots(
     columns: Floats, normal: Floats, demand: Demand, damping: Floats | None = None
 ) -> tuple[Floats, Mask]:
     """W with WᵀW = N⁻¹ for each system, and which unknowns it holds.
 
-    `columns` (systems, unknowns, rows) is the transposed weighted design. The passes are those of
-    the single factorisation, which takes over wherever the rank is in doubt.
+    The passes are those of the single factorisation, which takes over where the rank is in doubt.
     """
-    unit = np.eye(normal.shape[1])
+    unit = np.eye(len(normal))[:, :, None]
     if damping is not None:
-        normal = normal + damping[:, None] * unit
-    norms = np.sqrt(np.einsum("sii->si", normal))
+        normal = normal + damping * unit
+    norms = np.sqrt(np.einsum("iis->is", normal))
     held = norms == 0
     scale = 1 / np.where(held, np.inf, norms)
-    roots = _cholesky_inverse(normal * scale[:, None] * scale[:, :, None] + held[:, None] * unit)
-    trace = np.einsum("sij,sij->s", roots, roots)
-    roots *= scale[:, None]
-    poor = ~(EPS * trace <= demand.accuracy) & np.isfinite(norms).all(axis=1)
-    if (mendable := poor & (trace < _MENDABLE)).any():
-        first = roots[mendable]
-        turned = first @ columns[mendable]
-        second = turned @ turned.mT + held[mendable, None] * unit
-        if damping is not None:
-            second += first * damping[mendable, None] @ first.mT
-        roots[mendable] = _cholesky_inverse(second) @ first
+    roots = _cholesky_inverse(normal * scale * scale[:, None] + held * unit)
+    trace = np.einsum("ijs,ijs->s", roots, roots)
+    roots *= scale
+    poor = ~(EPS * trace <= demand.accuracy) & np.isfinite(norms.sum(axis=0))
+    if not poor.any():
+        return roots, held
+    mendable = poor & (trace < _MENDABLE)
+    first = roots[:, :, mendable]
+    second = products(np.einsum("ijs,jsn->isn", first, columns[:, mendable]))
+    if damping is not None:
+        second += np.einsum("iks,ks,jks->ijs", first, damping[:, mendable], first)
+    second = _cholesky_inverse(second + held[:, mendable] * unit)
+    roots[:, :, mendable] = np.einsum("ijs,jks->iks", second, first)
     for k in np.flatnonzero(poor & ~mendable):
-        equations = Equations(columns[k].T, np.zeros(columns.shape[2]))
-        factor = factorise_dense(equations, demand, None if damping is None else damping[k])
+        equations = Equations(columns[:, k].T, np.zeros(columns.shape[2]))
+        factor = factorise_dense(equations, demand, None if damping is None else damping[:, k])
         root = factor.root if factor.basis is None else factor.basis @ factor.root
-        roots[k], held[k, factor.held] = 0.0, True
-        roots[k, : root.shape[1]] = root.T
+        roots[:, :, k], held[factor.held, k] = 0.0, True
+        roots[: root.shape[1], :, k] = root.T
     return roots, held
 
 
 def _cholesky_inverse(normal: Floats) -> Floats:
-    """L⁻¹, by row operations on [N I]. A system that breaks down gets NaN, and stops no other."""
-    count, size, _ = normal.shape
-    rows = np.zeros((size, 2 * size, count))  # the systems run along the last axis, for speed
-    rows[:, :size] = normal.transpose(1, 2, 0)
-    rows[np.arange(size), size + np.arange(size)] = 1.0
-    for j in range(size):
-        rows[j] /= np.sqrt(rows[j, j])
-        rows[j + 1 :] -= rows[j, j + 1 : size, None] * rows[j]
-    return np.ascontiguousarray(rows[:, size:].transpose(2, 0, 1))
+    """L⁻¹, by row operations that turn N into Lᵀ. A breakdown gives NaN, and stops no other."""
+    inverse = np.zeros(normal.shape)
+    for j in range(len(normal)):
+        inverse[j, j] = 1.0
+        pivot = np.sqrt(normal[j, j])
+        inverse[j] /= pivot
+        below = (normal[j, j + 1 :] / pivot)[:, None]
+        normal[j + 1 :, j + 1 :] -= below * below[:, 0]
+        inverse[j + 1 :] -= below * inverse[j]
+    return inverse

@@ -13,10 +13,10 @@ from ausgleich._cli.output import (
     deliver_texts,
     path_ending_in,
     protect_input,
-    write_file,
 )
 from ausgleich._errors import InputError
 from ausgleich._report.plotting import pyplot
+from ausgleich._storage.atomic import write_file
 
 if TYPE_CHECKING:
     from ausgleich.geodesy import NetworkAdjustment

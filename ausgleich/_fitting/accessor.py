@@ -187,7 +187,7 @@ class _Layout:
         return table
 
     def beside(self, value: Any, what: str, bare: Sequence[Hashable]) -> xr.DataArray:
-        """A value as a DataArray with the data's labels. A bare array has all or the `bare` dims."""
+        """A value as a DataArray in the data's order. An array may have the `bare` dims."""
         data = self.data
         if not isinstance(value, xr.DataArray):
             array = numbers(1.0 if value is None else value, what)

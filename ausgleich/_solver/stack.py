@@ -8,7 +8,7 @@ import numpy as np
 
 from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.refinement import AMPLE_ACCURACY
-from ausgleich._algebra.stacked import inverse_roots
+from ausgleich._algebra.stacked import inverse_roots, products, solved
 from ausgleich._arrays import EPS, Floats, Indices, Mask
 from ausgleich._derivatives.dual import Dual, parts
 from ausgleich._derivatives.slopes import Origin, Source
@@ -58,7 +58,9 @@ class StackProblem:
 
     def residuals(self, x: Floats, series: Indices) -> Floats:
         observed, roots = self._rows(series)
-        return _cleared((self.values(x, series) - observed) * roots, roots)
+        residuals: Floats = self.values(x, series) - observed
+        residuals *= roots
+        return residuals if np.isfinite(residuals.sum()) else np.where(roots > 0, residuals, 0.0)
 
     def linearise(self, x: Floats, series: Indices) -> "StackLinearisation":
         arguments: list[Any] = list(self.variables(x, series).T[:, :, None])
@@ -71,11 +73,16 @@ class StackProblem:
         if not slopes.keys() <= set(self._origins):  # it has moved elements, perhaps between series
             raise DualsRefusedError
         observed, roots = self._rows(series)
-        rows = np.empty((len(x), len(self.free) + 1, observed.shape[1]))
-        for k, origin in enumerate(self._origins):
-            np.multiply(slopes.get(origin, 0.0), roots, out=rows[:, k])
-        np.multiply(values - observed, roots, out=rows[:, -1])
-        local = StackLinearisation(self, x, series, _cleared(rows, roots[:, None]))
+        rows = np.empty((len(self.free) + 1, *observed.shape))
+        for row, origin in zip(rows, self._origins, strict=False):
+            np.multiply(slopes.get(origin, 0.0), roots, out=row)
+        np.subtract(values, observed, out=rows[-1])
+        rows[-1] *= roots
+        sums = products(rows)
+        if not np.isfinite(sums).all():  # a function need not be finite in a gap
+            rows = np.where(roots > 0, rows, 0.0)
+            sums = products(rows)
+        local = StackLinearisation(self, x, series, rows, sums)
         self.awkward[series] |= np.isnan(local.gain)
         return local
 
@@ -85,47 +92,40 @@ class StackProblem:
         return self._observed[series], self._roots[series]
 
 
-def _cleared(weighted: Floats, roots: Floats) -> Floats:
-    """A function need not be finite in a gap."""
-    return weighted if np.isfinite(weighted.sum()) else np.where(roots > 0, weighted, 0.0)
-
-
 class StackLinearisation:
-    """`rows` holds, for each series, the weighted Jacobian's columns and then the residuals."""
+    """`rows` is the weighted Jacobian's columns and the residuals; `sums`, their products."""
 
     drift = 0.0
 
-    def __init__(self, problem: StackProblem, x: Floats, series: Indices, rows: Floats) -> None:
-        self._columns, self.residuals = rows[:, :-1], rows[:, -1]
-        products = rows @ rows.mT
-        self._normal, gradient = products[:, :-1, :-1], products[:, :-1, -1]
-        self.norms = np.sqrt(np.einsum("sii->si", self._normal))
-        self.pinned = np.zeros(x.shape, dtype=bool)
+    def __init__(
+        self, problem: StackProblem, x: Floats, series: Indices, rows: Floats, sums: Floats
+    ) -> None:
+        self._columns, self.residuals = rows[:-1], rows[-1]
+        self._normal, gradient = sums[:-1, :-1], sums[:-1, -1]
+        self.norms = np.sqrt(np.einsum("iis->si", self._normal))
+        self.pinned = np.zeros(gradient.shape, dtype=bool)
         if problem.limits is not None:
-            low, high = x <= problem.limits[0], x >= problem.limits[1]
+            low, high = (x <= problem.limits[0]).T, (x >= problem.limits[1]).T
             self.pinned = (low & (gradient > 0)) | (high & (gradient < 0))
-            self._columns[self.pinned] = self._normal[self.pinned] = 0.0
-            self._normal.mT[self.pinned] = 0.0
+            self._columns[self.pinned] = 0.0
+            self._normal *= ~(self.pinned | self.pinned[:, None])
         roots, held = self.factorised(STEP_ACCURACY)
-        half = np.vecdot(roots, gradient[:, None])
-        self.step = -np.vecdot(roots.mT, half[:, None])
-        self.gain = np.vecdot(half, half) + 0 * products[:, -1, -1]
-        self.singular: Mask = np.asarray((held > self.pinned).any(axis=1))
-        scaled = self.norms * x
-        self.noise = self.blur = EPS * np.sqrt(
-            problem.size[series] ** 2 + np.vecdot(scaled, scaled)
-        )
+        step, gain = solved(roots, -gradient)
+        self.step, self.gain = step.T, gain + 0 * sums[-1, -1]
+        self.singular: Mask = np.asarray((held > self.pinned).any(axis=0))
+        rounded = problem.size[series] ** 2 + ((self.norms.T * x.T) ** 2).sum(axis=0)
+        self.noise = self.blur = EPS * np.sqrt(rounded)
 
     def factorised(self, accuracy: float) -> tuple[Floats, Mask]:
         return inverse_roots(self._columns, self._normal, Demand(accuracy, EXACT_ERROR))
 
     def change(self, which: Indices | slice, step: Floats) -> Floats:
-        return np.asarray((step[:, None] @ self._columns[which])[:, 0])
+        return np.asarray((step[:, None] @ self._columns[:, which].transpose(1, 0, 2))[:, 0])
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
-        columns = self._columns[which]
-        roots, _ = inverse_roots(columns, self._normal[which], Demand(STEP_ACCURACY), damping)
-        return lambda r: -(roots.mT @ (roots @ (columns @ r[:, :, None])))[:, :, 0]
+        columns, demand = self._columns[:, which], Demand(STEP_ACCURACY)
+        roots, _ = inverse_roots(columns, self._normal[:, :, which], demand, damping.T)
+        return lambda r: solved(roots, -np.vecdot(columns, r))[0].T
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,16 +146,20 @@ def solve_stack(problem: StackProblem, start: Floats, settings: Settings) -> Sta
     outcome = minimise(problem, start[:, problem.free], settings)
     local = problem.linearise(outcome.x, every)
     free_roots, held = local.factorised(AMPLE_ACCURACY)
-    roots, pinned = np.zeros((*free_roots.shape[:2], start.shape[1])), np.zeros(start.shape, bool)
-    roots[:, :, problem.free], pinned[:, problem.free] = free_roots, local.pinned
+    roots = np.zeros((len(start), len(problem.free), start.shape[1]))
+    pinned = np.zeros(start.shape, dtype=bool)
+    roots[:, :, problem.free], pinned[:, problem.free] = (
+        free_roots.transpose(2, 0, 1),
+        local.pinned.T,
+    )
     # A start without any slope, or a doubt that only the last pass raises, gets a second look.
-    doubtful = (outcome.iterations == 0) | ((held > local.pinned).any(axis=1) > local.singular)
+    doubtful = (outcome.iterations == 0) | ((held > local.pinned).any(axis=0) > local.singular)
     return StackSolution(
         estimates=problem.variables(outcome.x, every),
         roots=roots,
         pinned=pinned,
         pvv=outcome.pvv,
-        dof=problem.count - len(problem.free) + local.pinned.sum(axis=1),
+        dof=problem.count - len(problem.free) + local.pinned.sum(axis=0),
         status=outcome.status,
         awkward=problem.awkward | doubtful,
     )
