@@ -9,7 +9,7 @@ import numpy as np
 from ausgleich._algebra.dense import factorise_dense
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand
-from ausgleich._algebra.twofold import Twofold, rounded
+from ausgleich._algebra.twofold import Twofold, inner_products, rounded
 from ausgleich._arrays import EPS, Floats, Indices, dense
 
 T = TypeVar("T")
@@ -106,4 +106,4 @@ def _products(block: Equations) -> Twofold:
     weighted = (
         rows if weights is None or (weights == 1).all() else Twofold.of(rows) * weights[:, None]
     )
-    return Twofold.of(weighted).T @ rows
+    return inner_products(Twofold.of(weighted).T, Twofold.of(rows))

@@ -71,18 +71,23 @@ class Twofold:
             left = np.where(other.high.T == 0, 0.0, sizes)
         else:
             left = sizes = np.ldexp(1.0, -_exponents(self.high, axis=0))
-        a, b = self.high * left, other.high / sizes.T
-        bits = (_MANTISSA_BITS - a.shape[1].bit_length()) // 2
-        a1, a2, a3 = _slices(a, bits, axis=1)
-        b1, b2, b3 = _slices(b, bits, axis=0)
-        a3 += self.low * left
-        b3 += other.low / sizes.T
-        middle: Floats = a2 @ b1
-        rest: Floats = a1 @ b3 + a2 @ (b2 + b3) + a3 @ b
-        return _exact_sum(a1 @ b1, a1 @ b2) + middle + rest
+        balanced = Twofold(other.high / sizes.T, other.low / sizes.T)
+        return inner_products(Twofold(self.high * left, self.low * left), balanced)
 
     def __rmatmul__(self, other: Floats) -> "Twofold":
         return Twofold.of(other) @ self
+
+
+def inner_products(a: Twofold, b: Twofold) -> Twofold:
+    """a·b, accurate beside the largest element of each row of a times that of each column of b."""
+    bits = (_MANTISSA_BITS - a.shape[1].bit_length()) // 2
+    a1, a2, a3 = _slices(a.high, bits, axis=1)
+    b1, b2, b3 = _slices(b.high, bits, axis=0)
+    a3 += a.low
+    b3 += b.low
+    middle: Floats = a2 @ b1
+    rest: Floats = a1 @ b3 + a2 @ (b2 + b3) + a3 @ b.high
+    return _exact_sum(a1 @ b1, a1 @ b2) + middle + rest
 
 
 def rounded(value: Twofold | Floats) -> Floats:
