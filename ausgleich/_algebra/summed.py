@@ -1,7 +1,7 @@
 """Observation equations of which only the sums of products are left."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,6 +29,7 @@ class Summed:
 
     sums: Twofold
     error: float = TWOFOLD_SUMS
+    bulk: float = 0.0  # the largest lᵀPl that has gone into the sums and come out again
 
     sparse = False
 
@@ -44,6 +45,10 @@ class Summed:
     def rank_tolerance(self) -> float:
         return float(np.sqrt(10 * self.shape[1] * self.error))
 
+    @property
+    def largest(self) -> float:
+        return float(np.fmax(self.bulk, self.sums.high[-1, -1]))
+
     def total(self, part: Callable[[Any], T]) -> T:
         return part(self)
 
@@ -58,9 +63,12 @@ class Summed:
         return self.sums[:-1, :-1] @ x - self.sums[:-1, -1]
 
     def pvv(self, x: Twofold | Floats) -> float:
-        """xᵀNx − 2xᵀn + lᵀPl."""
+        return float(np.maximum(self.signed_pvv(x), 0.0))
+
+    def signed_pvv(self, x: Twofold | Floats) -> float:
+        """xᵀNx − 2xᵀn + lᵀPl, which is below zero only by rounding, or by mistake."""
         half = self.gradient(x) - self.sums[:-1, -1]
-        return float(np.maximum((half[None] @ x + self.sums[-1, -1:]).high[0], 0.0))
+        return float((half[None] @ x + self.sums[-1, -1:]).high[0])
 
     def shifted(self, change: Twofold) -> "Summed":
         """The same for l − A·change."""
@@ -70,7 +78,7 @@ class Summed:
         for whole, side, last in ((high, border.high, corner.high), (low, border.low, corner.low)):
             whole[:-1, -1] = whole[-1, :-1] = side
             whole[-1, -1] = last[0]
-        return Summed(Twofold(high, low), self.error)
+        return Summed(Twofold(high, low), self.error, self.largest)
 
     def among(self, places: Indices, count: int) -> Twofold:
         """The sums with their unknowns at these places among so many, and zeros for the others."""
@@ -81,7 +89,7 @@ class Summed:
 
     def only(self, places: Indices) -> "Summed":
         """The equations with all other unknowns held at 0."""
-        return Summed(self.sums[np.ix_(*[np.append(places, -1)] * 2)], self.error)
+        return replace(self, sums=self.sums[np.ix_(*[np.append(places, -1)] * 2)])
 
     def reduced(self, gone: Indices, kept: Indices) -> tuple["Summed", int]:
         """Gauss's elimination, N₂₂ − N₂₁N₁₁⁻¹N₁₂ with the border, and the rank of N₁₁."""
@@ -97,7 +105,7 @@ class Summed:
         sizes = np.append(left.high.diagonal()[:-1] / rest.high.diagonal()[:-1], 1)
         alive = ~(sizes <= self.rank_tolerance**2)
         left = left * np.where(known, np.outer(alive, alive), 1.0)
-        return Summed(left, self.error), len(gone) - len(factor.held)
+        return Summed(left, self.error, self.largest), len(gone) - len(factor.held)
 
 
 def _products(block: Equations) -> Twofold:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ausgleich._arrays import Floats
@@ -13,7 +14,7 @@ from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.curve import formula_curve, function_curve
 from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
 from ausgleich._fitting.polynomial import polynomial_statement
-from ausgleich._fitting.series import OUTPUTS, Flag, Series
+from ausgleich._fitting.series import FIGURES, OUTPUTS, Flag, Series
 from ausgleich._input.arrays import numbers
 from ausgleich._input.formula import parse_formula
 from ausgleich._input.units import unit_of
@@ -173,10 +174,10 @@ class _Layout:
         return variable.set_dims({dim: self.data.sizes[dim] for dim in self.dims}).values.ravel()
 
     def coordinates_in(self, names: Sequence[str]) -> dict[str, Any]:
-        along = [
-            c for c in (*self.dims, *self.data.coords) if set(self.data[c].dims) <= set(self.dims)
-        ]
-        for name in set(names) & {*self.data.dims, *self.data.coords} - set(along):
+        # A scalar coordinate is only what a selection left behind.
+        varying = [name for name in (*self.data.dims, *self.data.coords) if self.data[name].ndim]
+        along = [name for name in varying if set(self.data[name].dims) <= set(self.dims)]
+        for name in set(names) & set(varying) - set(along):
             raise InputError(
                 f"{name} in the formula is a coordinate that differs between the series. Rename "
                 "the unknown; to use the coordinate, pass it in fixed= under the new name."
@@ -189,6 +190,11 @@ class _Layout:
     def beside(self, value: Any, what: str, bare: Sequence[Hashable]) -> xr.DataArray:
         """A value as a DataArray in the data's order. An array may have the `bare` dims."""
         data = self.data
+        if isinstance(value, pd.Series) and (value.index.name in data.dims or len(bare) == 1):
+            dim = value.index.name if value.index.name in data.dims else bare[0]
+            value = xr.DataArray(value.to_numpy(), [(dim, value.index.rename(dim))])
+        elif isinstance(value, pd.Series | pd.DataFrame):
+            raise InputError(f"{what} does not say which dimensions it has. Give a DataArray.")
         if not isinstance(value, xr.DataArray):
             array = numbers(1.0 if value is None else value, what)
             for dims in ((), bare, data.dims, [d for d in data.dims if d not in self.dims]):
@@ -197,8 +203,13 @@ class _Layout:
             raise InputError(f"{what} has the shape {array.shape}. Give a number or a DataArray.")
         if strange := set(value.dims) - set(data.dims):
             raise InputError(f"{what} has the dimensions {listing(strange)}, which the data lack.")
+        shared = {dim: data.indexes[dim] for dim in value.indexes if dim in data.indexes}
+        for dim, labels in shared.items():
+            if not labels.isin(value.indexes[dim]).any():
+                raise InputError(
+                    f"{what} shares no label along {dim} with the data. Give it theirs."
+                )
         try:
-            shared = {dim: data.indexes[dim] for dim in value.indexes if dim in data.indexes}
             value = xr.align(data, value.reindex(shared), join="exact", copy=False)[1]
         except ValueError as error:
             raise InputError(f"{what} cannot be aligned with the data: {error}") from error
@@ -237,24 +248,20 @@ class _Layout:
             each if each.chunks is None else each.chunk(dict.fromkeys(self.dims, -1))
             for each in inputs
         ]
-        over: list[Any] = [
-            ["unknown"],
-            ["unknown"],
-            ["unknown", "unknown_2"],
-            [],
-            [],
-            [],
-            self.dims,
-            [],
-        ]
+        axes: dict[str, Sequence[Hashable]] = {
+            "estimates": ["unknown"],
+            "mean_errors": ["unknown"],
+            "covariance": ["unknown", "unknown_2"],
+            "residuals": self.dims,
+        }
         results = xr.apply_ufunc(
             partial(_fit_block, series, len(self.dims), self._stated_as),
             *inputs,
             *given,
             input_core_dims=[self.dims, self.dims, *[[]] * len(given)],
-            output_core_dims=over,
+            output_core_dims=[axes.get(name, ()) for name in OUTPUTS],
             dask="parallelized",
-            output_dtypes=[*[float] * (len(OUTPUTS) - 1), np.int8],
+            output_dtypes=[*[float] * len(FIGURES), np.int64, np.int8],
             dask_gufunc_kwargs={
                 "output_sizes": dict.fromkeys(("unknown", "unknown_2"), len(names)),
                 "allow_rechunk": True,

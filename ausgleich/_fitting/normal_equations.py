@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._algebra.summed import Summed
+from ausgleich._algebra.summed import TWOFOLD_SUMS, Summed
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS, Floats, dense, require_memory
 from ausgleich._errors import InputError, listing, suggestion
@@ -21,7 +21,7 @@ from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._model.design import Design
 from ausgleich._model.statement import Condensed, condensed
 from ausgleich._model.weighting import Weighting
-from ausgleich._result.adjustment import Adjustment, information_of
+from ausgleich._result.adjustment import Adjustment, information_of, source_of
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
@@ -30,6 +30,8 @@ KIND = "normal_equations"
 _WHY = "Normal equations keep no observations. Compute residuals from the estimates and the data."
 # A matrix that was printed and read again is symmetric, and semi-definite, to about this.
 _PRINTED = 1e-7
+# [pvv] should keep six digits; its error is taken to be within so many roundings of the sums.
+_SIX_DIGITS, _ROUNDINGS = 1e-6, 1e3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +131,8 @@ class NormalEquations:
     @staticmethod
     def from_result(result: Adjustment) -> "NormalEquations":
         """From an adjustment, linearised at its estimates. Fixed unknowns are left out."""
+        if isinstance(source := source_of(result), NormalEquations):
+            return replace(source, scale=result.scale)
         names, estimates, normal = information_of(result)
         sums = np.zeros((2, len(names) + 1, len(names) + 1))
         sums[:, :-1, :-1], sums[0, -1, -1] = (normal.high, normal.low), result.pvv
@@ -237,14 +241,16 @@ class NormalEquations:
         if np.isnan(sums.sums.high[-1, -1]):
             notes.append("[pvv] and σ₀ are unknown, since a matrix came without its pll.")
         size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
-        summary = Condensed(self.count - self._spent, self._missing, size, _WHY, equations=sums)
+        summary = Condensed(
+            self.count - self._spent, self._missing, size, _WHY, equations=sums, source=self
+        )
         statement = replace(
             condensed(statement, summary),
             title="Solution of normal equations",
             notes=tuple(notes),
             predictor=partial(predict_rows, pd.Index(self.names)),
         )
-        return adjust_statement(statement, settings_from(options), self._origin)
+        return _vouched(adjust_statement(statement, settings_from(options), self._origin), sums)
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file, which `ausgleich.load` opens."""
@@ -261,6 +267,7 @@ class NormalEquations:
             "eliminated_rank": self._spent,
             "low_digits": (("bordered", "bordered_2"), np.array(sums.low)),
             "relative_error": self._sums.error,
+            "largest_sum": self._sums.bulk,
         }
         netcdf.write(xr.Dataset(variables), path, KIND)
 
@@ -292,18 +299,40 @@ class NormalEquations:
         own, places = np.arange(len(self.names)), names.get_indexer(other.names)
         origin = np.empty(len(names))
         origin[places], origin[own] = other._origin, self._origin
-        added = other._about(origin[places])._sums.among(places, len(names))
-        sums = self._sums.among(own, len(names)) + (added if sign > 0 else -added)
+        added = other._about(origin[places])._sums
+        terms = added.among(places, len(names))
+        sums = self._sums.among(own, len(names)) + (terms if sign > 0 else -terms)
         return NormalEquations(
             names=tuple(names),
             count=self.count + sign * other.count,
             scale=self.scale,
             _origin=origin,
-            _sums=Summed(sums, max(self._sums.error, other._sums.error)),
+            _sums=Summed(
+                sums, max(self._sums.error, added.error), max(self._sums.largest, added.largest)
+            ),
             _missing=self._missing + sign * other._missing,
             _eliminated=eliminated,
             _spent=self._spent + sign * other._spent,
         )
+
+
+def _vouched(result: Adjustment, sums: Summed) -> Adjustment:
+    """Refuse what no observations could give, and warn where the sums are too coarse for [pvv]."""
+    noise = sums.error * sums.largest
+    if result.dof < 0:
+        raise InputError("There are fewer observations than the matrix has rank. Check count=.")
+    if result.pvv == 0 and sums.signed_pvv(result.estimates.values) < -_ROUNDINGS * noise:
+        raise InputError(
+            "[pvv] is negative: a system was subtracted that had not been added, or a pll does not "
+            "belong to its matrix. Check those."
+        )
+    if noise > max(_SIX_DIGITS * result.pvv, _ROUNDINGS * TWOFOLD_SUMS * sums.sums.high[-1, -1]):
+        warning = (
+            f"Rounding in the sums leaves [pvv] uncertain by about {noise:.1g}. Reckon them from "
+            "an origin near the solution."
+        )
+        return replace(result, warnings=(warning, *result.warnings))
+    return result
 
 
 def restored(saved: xr.Dataset) -> NormalEquations:
@@ -315,7 +344,11 @@ def restored(saved: xr.Dataset) -> NormalEquations:
         count=int(saved["count"]),
         scale=saved["scale"].item(),
         _origin=saved["origin"].values,
-        _sums=Summed(Twofold(high, saved["low_digits"].values), float(saved["relative_error"])),
+        _sums=Summed(
+            Twofold(high, saved["low_digits"].values),
+            float(saved["relative_error"]),
+            float(saved["largest_sum"]),
+        ),
         _missing=int(saved["missing"]),
         _eliminated=tuple(saved["eliminated"].values.tolist()),
         _spent=int(saved["eliminated_rank"]),

@@ -35,7 +35,8 @@ class Flag(IntEnum):
 _FLAGS = {Status.SOLVED: Flag.SOLVED, Status.SINGULAR: Flag.RANK_DEFECT}
 _BY_STATUS = np.array([_FLAGS.get(status, Flag.NOT_CONVERGED) for status in Status])
 
-OUTPUTS = ("estimates", "mean_errors", "covariance", "sigma0", "pvv", "dof", "residuals", "status")
+FIGURES = ("estimates", "mean_errors", "covariance", "sigma0", "pvv", "dof", "residuals")
+OUTPUTS = (*FIGURES, "missing", "status")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +55,12 @@ class Series:
         """Weights are NaN in gaps, and negative or infinite where the precision is impossible."""
         (count, points), size = observed.shape, start.shape[1]
         shapes = [(size,), (size,), (size, size), (), (), (), (points,)]
-        results = {n: np.full((count, *s), np.nan) for n, s in zip(OUTPUTS, shapes, strict=False)}
+        results: dict[str, Any] = {
+            n: np.full((count, *s), np.nan) for n, s in zip(FIGURES, shapes, strict=True)
+        }
         gaps = np.isnan(observed) | np.isnan(weights) | ~self.present
         observed, weights = np.where(gaps, np.nan, observed), np.where(gaps, 0.0, weights)
+        results["missing"] = np.count_nonzero(gaps, axis=1).astype(np.int64)
         status = results["status"] = np.zeros(count, dtype=np.int8)
         bad = (np.isinf(observed) | np.isinf(weights) | (weights < 0)).any(axis=1)
         status[bad | ~self._allowed(start)] = Flag.BAD_INPUT
@@ -71,7 +75,7 @@ class Series:
                 )
                 for k in block[alone]:
                     self._alone(observed[k], weights[k], start[k], k, results)
-        for name in OUTPUTS[:-1]:
+        for name in FIGURES:
             results[name][status != 0] = np.nan
         return results
 
@@ -134,7 +138,7 @@ class Series:
             covariance = np.where(covariance, sigma0[:, None, None] ** 2 * covariance, 0.0)
         errors = np.where(solution.pinned, np.nan, np.sqrt(np.einsum("sii->si", covariance)))
         values = estimates, errors, covariance, sigma0, solution.pvv, solution.dof, residuals
-        return dict(zip(OUTPUTS, (*values, _BY_STATUS[solution.status]), strict=True))
+        return dict(zip(FIGURES, values, strict=True)) | {"status": _BY_STATUS[solution.status]}
 
     def _alone(
         self, observed: Floats, weights: Floats, start: Floats, k: int, results: dict[str, Any]
@@ -149,5 +153,5 @@ class Series:
             results["status"][k] = Flag.BAD_INPUT
         else:
             results["status"][k], results["covariance"][k] = Flag.SOLVED, result.covariance().values
-            for name in {*OUTPUTS} - {"status", "covariance"}:
+            for name in {*FIGURES} - {"covariance"}:
                 results[name][k] = np.asarray(getattr(result, name))

@@ -51,6 +51,7 @@ class Condensed:
     why: str  # what to tell whoever asks for them
     columns: Callable[[Twofold | Floats], dict[str, Any]] | None = None  # lazy results at x
     equations: Summable | None = None  # of a linear model
+    source: Any = None  # the NormalEquations that those came from
 
 
 @dataclass(frozen=True, eq=False)

@@ -313,10 +313,16 @@ def origin_of(result: Adjustment) -> tuple[Statement, Precision]:
     return result._statement, result._statement.precision
 
 
-def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, Twofold]:
-    """The names and estimates of the unknowns that are not fixed, and their normal matrix."""
+def source_of(result: Adjustment) -> Any:
+    """The NormalEquations that a result was solved from, if any."""
     if not isinstance(result, Adjustment):
         raise InputError(f"from_result needs an Adjustment, not {result!r:.60}.")
+    summary = result._statement and result._statement.condensed
+    return summary and summary.source
+
+
+def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, Twofold]:
+    """The names and estimates of the unknowns that are not fixed, and their normal matrix."""
     unknowns = result._unknowns
     free = np.flatnonzero(~unknowns.fixed)
     names, normal = tuple(unknowns.catalogue.names[free]), unknowns.normal_matrix()

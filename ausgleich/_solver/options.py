@@ -86,8 +86,10 @@ def settings_from(options: Options) -> Settings:
     known = [field.name for field in fields(Settings)]
     for name in options:
         if name not in known:
+            elsewhere = name in ("covariance", "sigma_x", "fixed", "bounds", "jacobian", "start")
             choices = suggestion(name, ["sigma", "weight", "covariance", "start", *known])
-            raise TypeError(f"There is no keyword {name!r}. {choices}")
+            remedy = "It belongs to ausgleich.fit." if elsewhere else choices
+            raise TypeError(f"There is no keyword {name!r} here. {remedy}")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if "robust" in given:
         given["robust"] = _robust(given["robust"])
