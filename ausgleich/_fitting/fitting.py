@@ -84,6 +84,7 @@ class Fitting:
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
             notes=curve.notes + predictors.notes,
             predictor=CurvePredictor(curve, Reading(predictors.axes, observed.frame.unit)),
+            abscissa=predictors.abscissa(observed.frame, curve.title.partition("=")[0].strip()),
         )
         return statement, predictors
 

@@ -113,7 +113,9 @@ def mean(
     read = read_observed(values, "values", column=True)
     batch = read.weighted("values", sigma=sigma, weight=weight, covariance=covariance)
     ones = Design(np.ones((read.frame.size, 1)))
-    statement = Statement("Mean of a series", flat_unknowns(["mean"], 1), (Batch(batch, ones),))
+    statement = Statement(
+        "Mean of a series", flat_unknowns(["mean"], 1), (Batch(batch, ones),), series=True
+    )
     return adjust_statement(statement, settings_from(options))
 
 

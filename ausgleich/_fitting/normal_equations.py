@@ -1,6 +1,6 @@
 """`NormalEquations`: adjustments that can be added up before they are solved."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._algebra.summed import TWOFOLD_SUMS, Summed
+from ausgleich._algebra.summed import Summed
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS, Floats, dense, require_memory
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.linear import flat_unknowns, linear_statement, predict_rows
+from ausgleich._fitting.normal_checks import by_unknown, require_semidefinite, vouched
 from ausgleich._input.arrays import number, numbers
 from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._model.design import Design
@@ -28,10 +29,6 @@ from ausgleich._storage import netcdf
 
 KIND = "normal_equations"
 _WHY = "Normal equations keep no observations. Compute residuals from the estimates and the data."
-# A matrix that was printed and read again is symmetric, and semi-definite, to about this.
-_PRINTED = 1e-7
-# [pvv] should keep six digits; its error is taken to be within so many roundings of the sums.
-_SIX_DIGITS, _ROUNDINGS = 1e-6, 1e3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +82,7 @@ class NormalEquations:
         system = NormalEquations(
             unknowns, weighting.count, scale, np.zeros(len(unknowns)), sums, statement.missing
         )
-        return system._about(_vector(origin, unknowns, "origin"))
+        return system._about(by_unknown(origin, unknowns, "origin"))
 
     @staticmethod
     def from_matrix(
@@ -116,16 +113,14 @@ class NormalEquations:
             )
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give the number of observations.")
-        side = _vector(rhs, unknowns, "rhs")
+        side = by_unknown(rhs, unknowns, "rhs")
         sums = np.block(
             [[normal, side[:, None]], [side, np.nan if pll is None else number(pll, "pll")]]
         )
-        _require_semidefinite(
-            sums, _PRINTED, "matrix, rhs and pll are not those of any observations"
-        )
+        require_semidefinite(sums, "matrix, rhs and pll are not those of any observations")
         summed = Summed(Twofold.of((sums + sums.T) / 2), EPS)
         return NormalEquations(
-            unknowns, int(count), scale, _vector(origin, unknowns, "origin"), summed
+            unknowns, int(count), scale, by_unknown(origin, unknowns, "origin"), summed
         )
 
     @staticmethod
@@ -194,7 +189,7 @@ class NormalEquations:
             before[kept] / np.where(after > 0, after, np.inf)[kept], initial=1
         )
         sums = replace(rest._sums.only(kept), error=float(error))
-        _require_semidefinite(sums.sums.high[:-1, :-1], _PRINTED, fault)
+        require_semidefinite(sums.sums.high[:-1, :-1], fault)
         names = tuple(self.names[k] for k in kept)
         return replace(rest, names=names, _origin=rest._origin[kept], _sums=sums)
 
@@ -250,7 +245,7 @@ class NormalEquations:
             notes=tuple(notes),
             predictor=partial(predict_rows, pd.Index(self.names)),
         )
-        return _vouched(adjust_statement(statement, settings_from(options), self._origin), sums)
+        return vouched(adjust_statement(statement, settings_from(options), self._origin), sums)
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file, which `ausgleich.load` opens."""
@@ -316,25 +311,6 @@ class NormalEquations:
         )
 
 
-def _vouched(result: Adjustment, sums: Summed) -> Adjustment:
-    """Refuse what no observations could give, and warn where the sums are too coarse for [pvv]."""
-    noise = sums.error * sums.largest
-    if result.dof < 0:
-        raise InputError("There are fewer observations than the matrix has rank. Check count=.")
-    if result.pvv == 0 and sums.signed_pvv(result.estimates.values) < -_ROUNDINGS * noise:
-        raise InputError(
-            "[pvv] is negative: a system was subtracted that had not been added, or a pll does not "
-            "belong to its matrix. Check those."
-        )
-    if noise > max(_SIX_DIGITS * result.pvv, _ROUNDINGS * TWOFOLD_SUMS * sums.sums.high[-1, -1]):
-        warning = (
-            f"Rounding in the sums leaves [pvv] uncertain by about {noise:.1g}. Reckon them from "
-            "an origin near the solution."
-        )
-        return replace(result, warnings=(warning, *result.warnings))
-    return result
-
-
 def restored(saved: xr.Dataset) -> NormalEquations:
     """The system that `save` wrote."""
     side = saved["rhs"].values
@@ -353,33 +329,3 @@ def restored(saved: xr.Dataset) -> NormalEquations:
         _eliminated=tuple(saved["eliminated"].values.tolist()),
         _spent=int(saved["eliminated_rank"]),
     )
-
-
-def _vector(values: Any, names: tuple[str, ...], what: str) -> Floats:
-    """One number for each unknown, by name or in order; zeros for None."""
-    if values is None:
-        return np.zeros(len(names))
-    values = pd.Series(values) if isinstance(values, Mapping) else values
-    if is_labelled(values) and (labels := Frame.of(values, values.shape).indexes[0]) is not None:
-        by_name = pd.Series(np.asarray(values), labels.map(str))
-        values = (
-            values
-            if isinstance(labels, pd.RangeIndex)
-            else aligned(by_name, Frame.named(names), what)
-        )
-    vector = numbers(values, what)
-    if vector.shape != (len(names),) or not np.isfinite(vector).all():
-        raise InputError(f"{what} needs one finite number for each of {listing(names)}.")
-    return vector
-
-
-def _require_semidefinite(sums: Floats, tolerance: float, fault: str) -> None:
-    sums = sums[:-1, :-1] if len(sums) and np.isnan(sums[-1, -1]) else sums
-    sizes = np.sqrt(np.abs(sums.diagonal()))
-    unit = sums / np.where(sizes, sizes, 1) / np.where(sizes, sizes, 1)[:, None]
-    if len(unit) and (
-        np.abs(unit - unit.T).max() > tolerance or np.linalg.eigvalsh(unit)[0] < -tolerance
-    ):
-        raise InputError(
-            f"{fault}: the sums are not symmetric and positive semi-definite. Check them."
-        )

@@ -75,6 +75,7 @@ def polynomial_statement(
         unknowns=flat_unknowns(None, degree + 1, "c{}"),
         batches=(Batch(batch, Design(basis.design(points))),),
         notes=predictors.notes,
+        abscissa=predictors.abscissa(frame, "y"),
         transform=basis.transform(),
         predictor=partial(basis.predict, Reading(predictors.axes, frame.unit)),
     )

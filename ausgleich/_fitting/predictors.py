@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.dates import TimeAxis, time_axis, time_kind
 from ausgleich._input.labels import Frame, aligned
+from ausgleich._model.statement import Abscissa
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,18 @@ class Predictors:
     constants: list[Constant]
     gaps: list[Mask | None]
     axes: dict[Any, TimeAxis]
+    names: tuple[Any, ...]
+
+    def abscissa(self, frame: Frame, of: str) -> Abscissa | None:
+        """The x to plot against, if there is just one."""
+        values = self.constants[0].value if len(self.constants) == 1 else None
+        if (
+            not isinstance(values, np.ndarray)
+            or values.dtype != float
+            or frame.shape != (values.size,)
+        ):
+            return None
+        return Abscissa(str(self.names[0]), values.ravel(), self.axes.get(self.names[0]), of)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -43,4 +58,4 @@ def read_predictors(
             "time_unit and epoch apply to dates, but the data hold none. Pass x as dates, or "
             "leave them out."
         )
-    return Predictors(constants, lacking, axes)
+    return Predictors(constants, lacking, axes, tuple(variables))

@@ -44,6 +44,16 @@ class TimeAxis:
         midnight = self.epoch == self.epoch.normalize()
         return f"{unit} since {self.epoch.date() if midnight else self.epoch}"
 
+    def times(self, counts: Floats) -> Any:
+        """Numbers on this axis as dates or durations again, to a microsecond."""
+        microseconds = np.round(counts * (1e6 * _SECONDS[self.unit]))
+        elapsed = np.where(
+            np.isnan(counts),
+            np.timedelta64("NaT", "us"),
+            np.nan_to_num(microseconds).astype("m8[us]"),
+        )
+        return elapsed if self.epoch is None else self.epoch.to_datetime64() + elapsed
+
     def count(self, value: Any, what: str) -> Floats:
         """Dates or durations as numbers on this axis, NaN where missing."""
         try:
@@ -57,17 +67,22 @@ class TimeAxis:
         return seconds.reshape(np.shape(value)) / _SECONDS[self.unit]
 
 
+def first_present(value: Any) -> Any:
+    """The first of some objects or texts that is not missing; any other value as it is."""
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("O", "U", "S"):
+        value = np.ravel(value)
+    elif not isinstance(value, list | tuple):
+        return value
+    return next((element for element in value if pd.isna(element) is not True), None)
+
+
 def time_kind(value: Any) -> str | None:
-    """Whether the value holds "dates", "durations" or neither."""
-    dtype = getattr(value, "dtype", None)
-    kind = getattr(dtype, "kind", "O")
-    if kind == "O" and (dtype is not None or isinstance(value, list | tuple)):
-        elements = np.ravel(value) if dtype is not None else value
-        value = next((element for element in elements if element is not None), None)
-        kind = getattr(getattr(value, "dtype", None), "kind", "O")
-    if kind == "M" or isinstance(value, datetime.date):
+    """Whether the value holds "dates", "durations" or neither. Periods count as dates."""
+    first = first_present(value)
+    kind = getattr(getattr(first, "dtype", None), "kind", "O")
+    if kind == "M" or isinstance(first, datetime.date | pd.Period):
         return "dates"
-    return "durations" if kind == "m" or isinstance(value, datetime.timedelta) else None
+    return "durations" if kind == "m" or isinstance(first, datetime.timedelta) else None
 
 
 def time_axis(value: Any, unit: str | None, epoch: Any) -> TimeAxis:
@@ -88,8 +103,11 @@ def time_axis(value: Any, unit: str | None, epoch: Any) -> TimeAxis:
 
 
 def _times(value: Any, dates: bool) -> Any:
-    """A flat index of dates in UTC, or of durations."""
+    """A flat index of dates in UTC, or of durations. A period stands for its beginning."""
     flat = np.ravel(np.asarray(value))
     if flat.dtype.kind in "biuf":
         raise TypeError("these are plain numbers")
-    return pd.to_datetime(flat, utc=True).tz_localize(None) if dates else pd.to_timedelta(flat)
+    if isinstance(first_present(flat), pd.Period):
+        flat = pd.PeriodIndex(flat).to_timestamp().to_numpy()
+    times = pd.to_datetime(flat, utc=True).tz_localize(None) if dates else pd.to_timedelta(flat)
+    return times.where(~np.ma.getmaskarray(value).ravel()) if np.ma.isMA(value) else times

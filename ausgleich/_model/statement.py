@@ -10,6 +10,7 @@ import numpy as np
 from ausgleich._algebra.equations import Summable
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._input.dates import TimeAxis
 from ausgleich._input.labels import Frame
 from ausgleich._input.precision import Precision
 from ausgleich._model.design import Design
@@ -55,6 +56,19 @@ class Condensed:
 
 
 @dataclass(frozen=True, eq=False)
+class Abscissa:
+    """The one x of a curve, for its plot."""
+
+    name: str
+    values: Floats
+    axis: TimeAxis | None
+    of: str  # the name of what it is the abscissa of
+
+    def shown(self, values: Floats) -> Any:
+        return values if self.axis is None else self.axis.times(values)
+
+
+@dataclass(frozen=True, eq=False)
 class Statement:
     """What to adjust. Its variables are the unknowns, and then the measured values."""
 
@@ -68,6 +82,8 @@ class Statement:
     transform: Twofold | None = None
     predictor: Predictor | None = None
     condensed: Condensed | None = None
+    abscissa: Abscissa | None = None
+    series: bool = False  # repeated observations of one quantity
     points: bool = False  # the batches are the coordinates of the same points
     # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
     datum: Mask | None = None

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -18,32 +19,39 @@ from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of
 from ausgleich._report.adjustment import describe
 from ausgleich._report.document import Document
+from ausgleich._report.html import as_html
+from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
-from ausgleich._result.labelling import frozen, over_unknowns
+from ausgleich._result.by_observation import ByObservation
+from ausgleich._result.labelling import over_unknowns
 from ausgleich._result.observations import (
     QUALITY,
     VALUES,
     AdjustedObservations,
     ObservationResults,
-    flat_labels,
 )
 from ausgleich._result.quality import suspects
+from ausgleich._result.saving import nested, restored_members, stored_parts
+from ausgleich._result.sketch import sketch_of
 from ausgleich._result.unknowns import AdjustedUnknowns
+from ausgleich._storage import netcdf
 from ausgleich._uncertain.value import Uncertain, coverage, labelled
 from ausgleich.stats._chi_square import ChiSquareTest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Names = str | Iterable[str] | None
 
 _PLAIN = ("sigma0", "pvv", "dof", "defect", "missing", "iterations", "scale", "derivatives")
 _BY_UNKNOWN = ("estimates", "weights", "mean_errors", "fixed")
-BY_OBSERVATION = (*VALUES, *QUALITY, "robust_factors")
 # The level at which the report tests.
 _USUAL_LEVEL = 0.95
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adjustment:
+class Adjustment(ByObservation):
     """The immutable result of an adjustment. `print` it for the report."""
 
     sigma0: float
@@ -72,6 +80,9 @@ class Adjustment:
     _observations: ObservationResults
     _components: xr.Dataset | None
     _statement: Statement | None
+    _sketch: xr.Dataset | None  # of a saved result, which has no statement to draw from
+
+    _KIND: ClassVar[str] = "adjustment"
 
     __iter__ = None  # indexing is by name
 
@@ -138,57 +149,6 @@ class Adjustment:
         return self._over_observations("multipliers", self._observations.multipliers(column))
 
     @property
-    def observed(self) -> xr.DataArray:
-        """The observations; NaN where missing."""
-        return self._over_observations("observed")
-
-    @property
-    def adjusted(self) -> xr.DataArray:
-        """The observations as the estimates give them."""
-        return self._over_observations("adjusted")
-
-    @property
-    def residuals(self) -> xr.DataArray:
-        """v = adjusted − observed."""
-        return self._over_observations("residuals")
-
-    @property
-    def adjusted_mean_errors(self) -> xr.DataArray:
-        """The mean errors of the adjusted observations."""
-        return self._over_observations("adjusted_mean_errors")
-
-    @property
-    def redundancy(self) -> xr.DataArray:
-        """The share of an observation's error that shows in its own residual; they sum to dof."""
-        return self._over_observations("redundancy")
-
-    @property
-    def standardized_residuals(self) -> xr.DataArray:
-        """Baarda's w, or on the a posteriori scale Pope's τ; NaN where nothing checks."""
-        return self._over_observations("standardized_residuals")
-
-    @property
-    def detectable_bias(self) -> xr.DataArray:
-        """The least error that a test of one observation at 0.1 % finds four times in five."""
-        return self._over_observations("detectable_bias")
-
-    @property
-    def bias_effect(self) -> xr.DataArray:
-        """By how many mean errors that bias can move the unknowns, at most."""
-        return self._over_observations("bias_effect")
-
-    @property
-    def robust_factors(self) -> xr.DataArray:
-        """What `robust=` multiplied each weight by; 1 without it."""
-        return self._over_observations("robust_factors")
-
-    @property
-    def removed(self) -> tuple[Any, ...]:
-        """The `observation` labels of those that data snooping removed, in that order."""
-        places = self._observations.removed
-        return tuple(self.observed.get_index("observation")[places].tolist()) if len(places) else ()
-
-    @property
     def variance_components(self) -> xr.Dataset | None:
         """Over `batch`: the variance factors as `estimates`, `mean_errors` and `redundancy`."""
         return None if self._components is None else self._components.copy(deep=True)
@@ -211,16 +171,6 @@ class Adjustment:
         table = xr.Dataset({name: self._over_observations(name) for name in VALUES + QUALITY})
         return table.isel(observation=tests.suspects).assign_attrs(critical_value=tests.critical)
 
-    def batch(self, name: str) -> xr.Dataset:
-        """The results for one batch's observations, in that batch's own shape and labels."""
-        stretch, frame = self._observations.stretch(name), self._observations.frames[name]
-        variables = {
-            member: (frame.dims, self._values(member)[stretch].reshape(frame.shape))
-            for member in BY_OBSERVATION
-        }
-        labels = {dim: flat_labels(frame.index(axis)) for axis, dim in enumerate(frame.dims)}
-        return xr.Dataset(variables, labels)
-
     def to_dataset(self) -> xr.Dataset:
         """The result's members as the variables of a Dataset."""
         return self._dataset(self._observations.ready).copy(deep=True)
@@ -228,6 +178,17 @@ class Adjustment:
     def report(self) -> str:
         """The adjustment as text, warnings first."""
         return as_text(self._described())
+
+    def plot(self) -> "Figure":
+        """The data with the fitted curve and its residuals, or a histogram for a series."""
+        return draw(self._dataset(self._observations.ready), self._sketched())
+
+    def save(self, path: str | Path) -> None:
+        """Write a NetCDF file, which `ausgleich.load` and plain xarray open."""
+        netcdf.write(self._saved(), path, self._KIND)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._described())
 
     def __repr__(self) -> str:
         return self.report()
@@ -247,6 +208,21 @@ class Adjustment:
     @property
     def _level(self) -> float:
         return _USUAL_LEVEL
+
+    def _sketched(self) -> xr.Dataset:
+        if self._sketch is not None:
+            return self._sketch
+        return sketch_of(self._statement, self._observations, self.predict)
+
+    def _saved(self) -> xr.Dataset:
+        ready = self._observations.ready
+        stored = stored_parts(self._unknowns, self._observations.frames if ready else {})
+        parts = [self._dataset(ready), stored, nested("sketch", self._sketched())]
+        return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
+
+    @classmethod
+    def _restored(cls, saved: xr.Dataset) -> Self:
+        return cls(**restored_members(saved))
 
     def _described(self) -> Document:
         ready = self._observations.ready
@@ -280,9 +256,6 @@ class Adjustment:
             variables["variance_components"] = table.T
         return xr.Dataset(variables, attrs={"title": self._title})
 
-    def _values(self, member: str) -> Any:
-        return frozen(self._observations.column(member))
-
     def _over_unknowns(self, member: str) -> xr.DataArray:
         return over_unknowns(self._unknowns.catalogue, member, getattr(self._unknowns, member))
 
@@ -293,10 +266,6 @@ class Adjustment:
         labels = self._unknowns.catalogue.names[positions]
         coordinates = [("unknown", labels), ("unknown_2", labels)]
         return xr.DataArray(compute(positions), coordinates, name=member)
-
-    def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
-        values = self._values(member) if values is None else values
-        return xr.DataArray(values, self._observations.coordinates, "observation", name=member)
 
 
 def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:

@@ -161,7 +161,7 @@ class RecordedObservations(ObservationResults):
         if name == "robust_factors" and self.ready and name not in self.columns:
             return 0 * self.columns["residuals"] + 1
         if name not in self.columns:
-            raise InputError(f"{name} needs the observations themselves. {self.why}")
+            raise InputError(f"{name} is not available. {self.why}")
         return self.columns[name]
 
     def multipliers(self, cofactors: Floats) -> Any:

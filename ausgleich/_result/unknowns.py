@@ -1,8 +1,7 @@
 """The adjusted unknowns and their cofactors, as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +14,7 @@ from ausgleich._derivatives.slopes import Origin
 from ausgleich._errors import InputError, listing
 from ausgleich._model.variables import Catalogue
 from ausgleich._uncertain.creation import from_source, linearised
-from ausgleich._uncertain.sources import Adjusted, Independent
+from ausgleich._uncertain.sources import Adjusted, Independent, new_identity
 from ausgleich._uncertain.value import Uncertain
 
 # Correlations from this size on are worth a line in the report.
@@ -41,6 +40,8 @@ class AdjustedUnknowns:
     unit_error: float  # the mean error of unit weight: 1, or σ₀
     dof: float  # of that mean error
     transform: Twofold | None = None  # S, where it is more than a selection
+    identity: str = field(default_factory=new_identity)  # as a source of error
+    known_diagonal: Floats | None = None  # of a saved result, to spare it a factorisation
 
     @cached_property
     def estimates(self) -> Floats:
@@ -50,11 +51,10 @@ class AdjustedUnknowns:
     def errors(self) -> Adjusted:
         """The adjustment as one source of error."""
         transform = None if self.transform is None else self.transform.high
-        name = f"adjustment of {listing(self.catalogue.names)}"
-        return Adjusted(self.factor, self.unit_error, name, self.dof, transform)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"errors": self.errors}  # a copy must be the same source of error
+        name = f"adjustment of {listing(self.catalogue.each_name())}"
+        source = Adjusted(self.factor, self.unit_error, name, self.dof, transform)
+        source.identity = self.identity
+        return source
 
     def uncertain(self, positions: Indices) -> Uncertain:
         """Some of the user's unknowns, in the shape of the positions."""
@@ -92,6 +92,8 @@ class AdjustedUnknowns:
     @cached_property
     def diagonal(self) -> Floats:
         """[αα], [ββ], …"""
+        if self.known_diagonal is not None:
+            return self.known_diagonal
         if self.transform is not None:
             return self.factor.bilinear(self.transform.high)
         return np.asarray(np.append(self.factor.diagonal(), 0.0)[self.place])

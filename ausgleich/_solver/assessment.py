@@ -67,6 +67,7 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
         _observations=_observations(final, unit_error, scale),
         _components=final.variance_components,
         _statement=statement,
+        _sketch=None,
     )
 
 

@@ -13,6 +13,11 @@ from ausgleich._arrays import Floats, Matrix, Sparse, dense, require_memory
 from ausgleich._derivatives.slopes import Source
 
 
+def new_identity() -> str:
+    """By which a source is still itself after it has been pickled or saved."""
+    return os.urandom(16).hex()
+
+
 class Errors(Source, ABC):
     """What propagation needs of a source. Sensitivities J have a column for each input."""
 
@@ -21,13 +26,13 @@ class Errors(Source, ABC):
         self.name, self.dof = name, dof
         # Sources whose variances rest on one estimate of σ₀ share its degrees of freedom.
         self.family: Errors | None = self
-        self._token = os.urandom(16)  # so that a source is still itself after pickling
+        self.identity = new_identity()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Errors) and other._token == self._token
+        return isinstance(other, Errors) and other.identity == self.identity
 
     def __hash__(self) -> int:
-        return hash(self._token)
+        return hash(self.identity)
 
     @property
     @abstractmethod

@@ -1,8 +1,8 @@
 """`NetworkAdjustment`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import astuple, dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ import xarray as xr
 from ausgleich._errors import InputError
 from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
-from ausgleich._result.adjustment import BY_OBSERVATION, Adjustment
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.by_observation import BY_OBSERVATION
+from ausgleich._result.saving import nested, restored_members, unnested
 from ausgleich._uncertain.value import Uncertain
 from ausgleich.geodesy._ellipses import ellipses
 from ausgleich.geodesy._geometry import bearing
@@ -22,6 +24,8 @@ from ausgleich.geodesy._sights import numbered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_TABLES = ("points", "orientations", "sights")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +38,8 @@ class NetworkAdjustment(Adjustment):
     _points: xr.Dataset
     _orientations: xr.Dataset
     _sights: xr.Dataset
+
+    _KIND: ClassVar[str] = "network_adjustment"
 
     @property
     def points(self) -> xr.Dataset:
@@ -96,6 +102,23 @@ class NetworkAdjustment(Adjustment):
     def _conventions(self) -> Conventions:
         attrs = self._points.attrs
         return Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"])
+
+    def _saved(self) -> xr.Dataset:
+        rows = np.array([astuple(each) for each in self.left_out], dtype=object).reshape(
+            -1, len(fields(LeftOut))
+        )
+        left_out = xr.Dataset(
+            {field.name: ("entry", rows[:, k]) for k, field in enumerate(fields(LeftOut))}
+        )
+        tables = {name: getattr(self, f"_{name}") for name in _TABLES} | {"left_out": left_out}
+        parts = [super()._saved(), *(nested(name, table) for name, table in tables.items())]
+        return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
+
+    @classmethod
+    def _restored(cls, saved: xr.Dataset) -> Self:
+        columns = (saved[f"left_out_{field.name}"].values.tolist() for field in fields(LeftOut))
+        tables: dict[str, Any] = {f"_{name}": unnested(name, saved) for name in _TABLES}
+        return cls(**restored_members(saved), left_out=tuple(map(LeftOut, *columns)), **tables)
 
     def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
         tables = self._points, self._orientations, self.observations

@@ -1,0 +1,83 @@
+"""The members of a result that run over its observations."""
+
+from typing import Any
+
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._result.labelling import frozen
+from ausgleich._result.observations import QUALITY, VALUES, ObservationResults, flat_labels
+
+BY_OBSERVATION = (*VALUES, *QUALITY, "robust_factors")
+
+
+class ByObservation:
+    _observations: ObservationResults
+
+    @property
+    def observed(self) -> xr.DataArray:
+        """The observations; NaN where missing."""
+        return self._over_observations("observed")
+
+    @property
+    def adjusted(self) -> xr.DataArray:
+        """The observations as the estimates give them."""
+        return self._over_observations("adjusted")
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """v = adjusted − observed."""
+        return self._over_observations("residuals")
+
+    @property
+    def adjusted_mean_errors(self) -> xr.DataArray:
+        """The mean errors of the adjusted observations."""
+        return self._over_observations("adjusted_mean_errors")
+
+    @property
+    def redundancy(self) -> xr.DataArray:
+        """The share of an observation's error that shows in its own residual; they sum to dof."""
+        return self._over_observations("redundancy")
+
+    @property
+    def standardized_residuals(self) -> xr.DataArray:
+        """Baarda's w, or on the a posteriori scale Pope's τ; NaN where nothing checks."""
+        return self._over_observations("standardized_residuals")
+
+    @property
+    def detectable_bias(self) -> xr.DataArray:
+        """The least error that a test of one observation at 0.1 % finds four times in five."""
+        return self._over_observations("detectable_bias")
+
+    @property
+    def bias_effect(self) -> xr.DataArray:
+        """By how many mean errors that bias can move the unknowns, at most."""
+        return self._over_observations("bias_effect")
+
+    @property
+    def robust_factors(self) -> xr.DataArray:
+        """What `robust=` multiplied each weight by; 1 without it."""
+        return self._over_observations("robust_factors")
+
+    @property
+    def removed(self) -> tuple[Any, ...]:
+        """The `observation` labels of those that data snooping removed, in that order."""
+        places = self._observations.removed
+        return tuple(self.observed.get_index("observation")[places].tolist()) if len(places) else ()
+
+    def batch(self, name: str) -> xr.Dataset:
+        """The results for one batch's observations, in that batch's own shape and labels."""
+        stretch, frame = self._observations.stretch(name), self._observations.frames[name]
+        variables = {
+            member: (frame.dims, self._values(member)[stretch].reshape(frame.shape))
+            for member in BY_OBSERVATION
+        }
+        labels = {dim: flat_labels(frame.index(axis)) for axis, dim in enumerate(frame.dims)}
+        return xr.Dataset(variables, labels)
+
+    def _values(self, member: str) -> Any:
+        return frozen(self._observations.column(member))
+
+    def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
+        values = self._values(member) if values is None else values
+        return xr.DataArray(values, self._observations.coordinates, "observation", name=member)

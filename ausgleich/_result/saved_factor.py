@@ -1,0 +1,104 @@
+"""Cofactors in a file, in a form that does not depend on how they were factorised.
+
+Dense ones are stored as a root. Sparse ones would be far larger than the weighted design they come
+from, so that is stored instead, and factorised again if more than the diagonal is asked for.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from ausgleich._algebra.dense import DenseFactor
+from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.projection import Projected
+from ausgleich._algebra.refinement import AMPLE_ACCURACY
+from ausgleich._algebra.sparse.factor import SparseFactor, factorise_sparse
+from ausgleich._algebra.twofold import Twofold
+from ausgleich._arrays import Floats, Matrix, Sparse
+
+
+def stored_factor(factor: Factor) -> dict[str, Any]:
+    """The variables of a Dataset."""
+    variables: dict[str, Any] = {
+        "cofactor_norms": ("solved", factor.norms),
+        "cofactor_condition": factor.condition,
+        "cofactor_error": factor.error,
+    }
+    projections: list[Projected] = []
+    while isinstance(factor, Projected):
+        projections.insert(0, factor)
+        factor = factor.base
+    for k, projection in enumerate(projections):
+        variables[f"projection_{k}_directions"] = ("solved", f"side_{k}"), projection.directions
+        variables[f"projection_{k}_rows"] = (f"side_{k}", "solved"), projection.rows
+    if isinstance(factor, DenseFactor):
+        if factor.basis is not None:
+            variables["cofactor_basis"] = ("solved", "basis"), factor.basis
+        variables["cofactor_root"] = (
+            ("solved" if factor.basis is None else "basis", "root"),
+            factor.root,
+        )
+        return variables
+    assert isinstance(factor, SparseFactor | _Deferred)
+    design = factor.design.copy()
+    if isinstance(factor, SparseFactor):
+        design.data[np.isin(design.indices, factor.held)] = 0.0
+    return variables | {
+        "cofactor_diagonal": ("solved", factor.diagonal()),
+        "design_values": ("entry", design.data),
+        "design_columns": ("entry", design.indices),
+        "design_row_starts": ("row_start", design.indptr),
+    }
+
+
+def restored_factor(saved: xr.Dataset) -> Factor:
+    norms = saved["cofactor_norms"].values
+    condition, error = float(saved["cofactor_condition"]), float(saved["cofactor_error"])
+    factor: Factor
+    if "cofactor_root" in saved:
+        basis = saved["cofactor_basis"].values if "cofactor_basis" in saved else None
+        held = np.empty(0, dtype=np.intp)
+        factor = DenseFactor(basis, saved["cofactor_root"].values, norms, held, condition, error)
+    else:
+        parts = tuple(
+            saved[f"design_{name}"].values for name in ("values", "columns", "row_starts")
+        )
+        design = sparse.csr_array(parts, (len(parts[2]) - 1, len(norms)))
+        design.check_format()
+        factor = _Deferred(design, saved["cofactor_diagonal"].values, norms, condition, error)
+    k = 0
+    while f"projection_{k}_rows" in saved:
+        directions, rows = (
+            saved[f"projection_{k}_{name}"].values for name in ("directions", "rows")
+        )
+        factor, k = Projected(factor, directions, rows, np.zeros(len(rows)), norms), k + 1
+    return factor
+
+
+@dataclass(frozen=True, eq=False)
+class _Deferred:
+    design: Sparse  # weighted, and zero in the columns that were held
+    known_diagonal: Floats
+    norms: Floats
+    condition: float
+    error: float
+
+    @cached_property
+    def _factor(self) -> Factor:
+        equations = Equations(self.design, np.zeros(self.design.shape[0]))
+        with np.errstate(all="ignore"):
+            return factorise_sparse(equations, Demand(AMPLE_ACCURACY))
+
+    def solve(self, right: Twofold | Floats) -> Any:
+        return self._factor.solve(right)
+
+    def diagonal(self) -> Floats:
+        return self.known_diagonal
+
+    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
+        return self._factor.bilinear(left, right)

@@ -1,0 +1,144 @@
+"""The parts of a result as further variables of its Dataset, and back.
+
+The names here are the file format. What a release has written, every later one must read.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ausgleich._algebra.twofold import Twofold
+from ausgleich._input.labels import Frame
+from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
+from ausgleich._result.saved_factor import restored_factor, stored_factor
+from ausgleich._result.unknowns import AdjustedUnknowns
+
+_NUMBERS = {
+    "sigma0": float,
+    "pvv": float,
+    "dof": int,
+    "defect": int,
+    "missing": int,
+    "iterations": int,
+}
+_WHY = "It needs the design, which a saved result does not keep. Adjust again."
+
+
+def nested(name: str, table: xr.Dataset) -> xr.Dataset:
+    """A Dataset with all its names prefixed, to go into another."""
+    renamed = table.rename({old: f"{name}_{old}" for old in {*table.variables, *table.dims}})
+    renamed.attrs = {f"{name}_{key}": value for key, value in table.attrs.items()}
+    return renamed
+
+
+def unnested(name: str, saved: xr.Dataset) -> xr.Dataset:
+    prefix = f"{name}_"
+    table = saved[[each for each in saved.data_vars if str(each).startswith(prefix)]]
+    table = table.rename(
+        {old: str(old).removeprefix(prefix) for old in {*table.variables, *table.dims}}
+    )
+    table.attrs = {
+        k.removeprefix(prefix): v for k, v in saved.attrs.items() if k.startswith(prefix)
+    }
+    return table
+
+
+def stored_parts(unknowns: AdjustedUnknowns, frames: dict[str, Frame]) -> xr.Dataset:
+    declared = unknowns.catalogue.variables
+    variables: dict[str, Any] = stored_factor(unknowns.factor) | {
+        "solved_high": ("unknown", unknowns.solved.high),
+        "solved_low": ("unknown", np.array(unknowns.solved.low)),
+        "solved_diagonal": ("unknown", unknowns.diagonal),
+        "solved_place": ("unknown", unknowns.place),
+        "solved_pinned": ("unknown", unknowns.pinned),
+        "solved_constrained": unknowns.constrained,
+        "solved_identity": unknowns.identity,
+        "declared_name": ("declared", _texts(variable.name for variable in declared)),
+        "declared_pattern": ("declared", _texts(variable.pattern or "" for variable in declared)),
+        "frame_name": ("frame", _texts(frames)),
+    }
+    if unknowns.transform is not None:
+        for part in ("high", "low"):
+            variables[f"transform_{part}"] = (
+                ("unknown", "solved"),
+                getattr(unknowns.transform, part),
+            )
+    for k, variable in enumerate(declared):
+        if variable.labels is not None:
+            variables[f"declared_{k}"] = f"declared_{k}", flat_labels(variable.labels)
+    for k, frame in enumerate(frames.values()):
+        variables[f"frame_{k}_dims"] = f"frame_{k}_axis", _texts(frame.dims)
+        for axis in range(len(frame.shape)):
+            variables[f"frame_{k}_{axis}"] = f"frame_{k}_{axis}", flat_labels(frame.index(axis))
+    return xr.Dataset(variables)
+
+
+def restored_members(saved: xr.Dataset) -> dict[str, Any]:
+    """The fields of an `Adjustment`."""
+    members: dict[str, Any] = {name: kind(saved[name]) for name, kind in _NUMBERS.items()}
+    apriori, components = saved["scale"].item() == "apriori", None
+    if "variance_components" in saved:
+        components = saved["variance_components"].to_dataset("figure").rename(variance_of="batch")
+    transform = None
+    if "transform_high" in saved:
+        transform = Twofold(saved["transform_high"].values, saved["transform_low"].values)
+    unknowns = AdjustedUnknowns(
+        catalogue=_catalogue(saved),
+        solved=Twofold(saved["solved_high"].values, saved["solved_low"].values),
+        place=saved["solved_place"].values,
+        pinned=saved["solved_pinned"].values,
+        factor=restored_factor(saved),
+        constrained=bool(saved["solved_constrained"]),
+        unit_error=1.0 if apriori else members["sigma0"],
+        dof=np.inf if apriori else members["dof"],
+        transform=transform,
+        identity=saved["solved_identity"].item(),
+        known_diagonal=saved["solved_diagonal"].values,
+    )
+    return members | {
+        "scale": saved["scale"].item(),
+        "derivatives": saved["derivatives"].item(),
+        "warnings": tuple(saved["warnings"].values.tolist()),
+        "at_bound": tuple(saved["unknown"].values[saved["at_bound"].values].tolist()),
+        "_title": saved.attrs["title"],
+        "_notes": tuple(saved["notes"].values.tolist()),
+        "_unknowns": unknowns,
+        "_observations": _observations(saved),
+        "_components": components,
+        "_statement": None,
+        "_sketch": unnested("sketch", saved),
+    }
+
+
+def _catalogue(saved: xr.Dataset) -> Catalogue:
+    variables, offset = [], 0
+    pairs = zip(saved["declared_name"].values, saved["declared_pattern"].values, strict=True)
+    for k, (name, pattern) in enumerate(pairs):
+        labels = _labels(saved, f"declared_{k}") if f"declared_{k}" in saved else None
+        size = 1 if labels is None else len(labels)
+        variables.append(Variable(name, np.zeros(size), labels, offset, pattern or None))
+        offset += size
+    return Catalogue(tuple(variables))
+
+
+def _observations(saved: xr.Dataset) -> RecordedObservations:
+    frames = {}
+    for k, name in enumerate(saved["frame_name"].values):
+        dims = tuple(saved[f"frame_{k}_dims"].values)
+        indexes = tuple(_labels(saved, f"frame_{k}_{axis}") for axis in range(len(dims)))
+        frames[name] = Frame(tuple(map(len, indexes)), dims, indexes)
+    names = (*VALUES, *QUALITY, "robust_factors", "observation_weights")
+    columns = {name: saved[name].values for name in names if name in saved}
+    why = _WHY if columns else "This result was saved without its observations."
+    return RecordedObservations(frames, columns, why, saved["removed"].values.astype(np.intp))
+
+
+def _labels(saved: xr.Dataset, name: str) -> pd.Index:
+    return saved.get_index(name).rename(None)
+
+
+def _texts(values: Any) -> Any:
+    return np.fromiter(values, dtype=object)

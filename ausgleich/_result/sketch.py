@@ -1,0 +1,63 @@
+"""What a plot of a fit needs beyond the result's Dataset: the x, and the curve between them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._model.statement import Abscissa, Statement
+from ausgleich._result.observations import ObservationResults
+from ausgleich._uncertain.value import Uncertain
+
+# So many points make a smooth curve, and so many of the data check it.
+_ALONG, _CHECKS = 400, 20
+# The curve must pass through the adjusted values to this share of their range.
+_SAME = 1e-6
+
+
+def sketch_of(
+    statement: Statement | None,
+    observations: ObservationResults,
+    predict: Callable[[Any], Uncertain],
+) -> xr.Dataset:
+    if statement is None or statement.condensed or statement.abscissa is None:
+        series = statement is not None and statement.series
+        return xr.Dataset(
+            attrs={"kind": "series" if series else "general", "xlabel": "", "ylabel": ""}
+        )
+    abscissa, count = statement.abscissa, len(statement.abscissa.values)
+    adjusted = observations.column("adjusted")
+    x, y = adjusted[:count] if statement.points else abscissa.values, adjusted[-count:]
+    known = np.flatnonzero(np.isfinite(x + y))
+    known = known[np.argsort(x[known])]
+    curve = _between(abscissa, x[known], y[known], predict)
+    if curve is None:
+        curve = x[known], y[known], observations.column("adjusted_mean_errors")[-count:][known]
+    variables = {
+        "x": ("point", abscissa.shown(abscissa.values)),
+        "curve_x": ("along", abscissa.shown(curve[0])),
+        "curve": ("along", curve[1]),
+        "curve_error": ("along", curve[2]),
+    }
+    return xr.Dataset(
+        variables, attrs={"kind": "curve", "xlabel": abscissa.name, "ylabel": abscissa.of}
+    )
+
+
+def _between(
+    abscissa: Abscissa, x: Floats, y: Floats, predict: Callable[[Any], Uncertain]
+) -> tuple[Floats, Floats, Floats] | None:
+    """The curve on a fine grid, unless the function has a meaning only at the data's own x."""
+    grid = np.linspace(x[0], x[-1], _ALONG)
+    checked = np.linspace(0, len(x) - 1, _CHECKS).astype(int)
+    asked = abscissa.shown(np.concatenate([grid, x[checked]]))
+    for given in (asked, {abscissa.name: asked}):
+        with suppress(Exception):  # whatever the function may raise on x that it was not made for
+            curve = predict(given)
+            values = curve.value
+            if np.abs(values[_ALONG:] - y[checked]).max() <= _SAME * (np.ptp(y) or np.abs(y[0])):
+                return grid, values[:_ALONG], curve.mean_error[:_ALONG]
+    return None

@@ -1,0 +1,75 @@
+"""One result of each kind that can be saved, from made-up data.
+
+`python -m tests.storage.samples FOLDER` writes them. A folder for each format version is kept
+beside this file, and is never written again.
+"""
+
+import sys
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ausgleich as ag
+from ausgleich.geodesy import read_network
+from tests.reference import networks
+
+Y = np.array([10.1, 6.0, 3.7, 2.2, 1.4, 0.8, np.nan, 3.0])
+DATES = pd.date_range("2024-01-01", periods=len(Y), name="day")
+LONG = 2**62 + np.arange(3)
+
+
+def curve():
+    y = pd.Series(Y, DATES)
+    start, bounds = {"a": 10, "k": 1, "c": 0.1}, {"c": (0.05, None)}
+    return ag.fit("a*exp(-k*x) + c", DATES, y, start, sigma=0.1, bounds=bounds, snoop=0.99)
+
+
+def polynomial():
+    return ag.polynomial(1e6 + np.arange(len(Y)), Y, 2, robust="huber")
+
+
+def model():
+    stated = ag.Model()
+    h = stated.unknown("h", labels=LONG)
+    noise = np.random.default_rng(0).normal(0, [0.01, 0.03], (9, 2))
+    ends = h[np.tile(LONG, 3)], h[np.tile(np.roll(LONG, 1), 3)]
+    stated.observe("Höhen", lambda a, b: (b - a, a - b), *ends, observed=noise)
+    stated.observe(
+        "one",
+        lambda a, b: b - a,
+        h.at[0],
+        h.at[1],
+        observed=3 * noise[::-1, 0],
+        labels=list("αβγδεζηθι"),
+    )
+    return ag.adjust(stated, datum="free", variance_components=True)
+
+
+def sparse():
+    design = networks.height_design(*networks.grid(11)[1:])
+    return ag.linear(design, np.sin(np.arange(design.shape[0])), datum="free")
+
+
+def network():
+    with chdir(Path(__file__).parents[2]):  # the file names itself as it was given
+        survey = read_network("examples/data/network.gkf")
+    survey.distance("A", "nowhere", 10.0, sigma=0.01)
+    return survey.adjust()
+
+
+def normal_equations():
+    design = np.vander(np.arange(len(Y)), 3)
+    return ag.NormalEquations.from_observations(design, Y, origin=[1, 2, 3]).eliminate("x0")
+
+
+def summed():
+    return normal_equations().solve()
+
+
+RESULTS = [curve, polynomial, model, sparse, network, summed]
+
+if __name__ == "__main__":
+    for make in [*RESULTS, normal_equations]:
+        make().save(Path(sys.argv[1]) / f"{make.__name__}.nc")
