@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._errors import InputError, listing, suggestion
-from ausgleich._input.formula import Formula, match_columns, misspelt
+from ausgleich._input.data import require_arithmetic
+from ausgleich._input.formula import Formula, match_columns, misspelt, nearest_pair
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -27,6 +28,8 @@ class Curve:
     # Gives the matrix of derivatives, from the same arguments.
     jacobian: Callable[..., Any] | None = None
     notes: tuple[str, ...] = ()
+    # A sentence on an unknown that may have been meant as a column, in case the fit fails.
+    hint: str = ""
 
 
 def is_table(x: Any) -> bool:
@@ -145,43 +148,58 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
             raise InputError(
                 f"{listing(both)} is both a column and an unknown with a start. Rename the unknown."
             )
-        _refuse_misspelt(formula, matched, known, declared)
+        undeclared = [name for name in right.names if name not in (*matched, *declared)]
+        unused = [column for column in known if column not in matched.values()]
+        _refuse_misspelt(undeclared, unused)
+        hint = _hint(undeclared, unused)
         if not data and len(right.names) > 1 and len(known) > len(matched):
             raise InputError(
                 f"None of {listing(right.names)} in the formula is a column, so it has no data "
-                f"to depend on. The columns are {listing(known)}."
+                f"to depend on. The columns are {listing(known)}.{hint}"
             )
     else:
         sole = _sole_variable(formula, x, declared)
-        data, notes = {sole: sole}, []
+        data, notes, hint = {sole: sole}, [], ""
     unknowns = tuple(name for name in right.names if name not in data)
     names = (*data, *unknowns)
 
     def variables(source: Any) -> dict[Any, Any]:
         if is_table(source):
             present = column_names(source)
-            return columns(source, {n: c if c in present else n for n, c in data.items()})
-        if len(data) > 1:
+            found = columns(source, {n: c if c in present else n for n, c in data.items()})
+        elif len(data) > 1:
             raise InputError(f"The formula needs {listing(data)}. Pass a mapping of them as x.")
-        return dict.fromkeys(data, source)
+        else:
+            found = dict.fromkeys(data, source)
+        for name, values in found.items():
+            require_arithmetic(values, name)
+        return found
 
     def call(*arguments: Any) -> Any:
         return right.evaluate(dict(zip(names, arguments, strict=True)))
 
     title = formula.text if formula.left else f"y = {formula.text}"
-    return Curve(title, unknowns, variables, call, notes=tuple(notes))
+    return Curve(title, unknowns, variables, call, notes=tuple(notes), hint=hint)
 
 
-def _refuse_misspelt(
-    formula: Formula, matched: Mapping[str, str], known: list[str], declared: Sequence[str]
-) -> None:
-    unused = [column for column in known if column not in matched.values()]
-    for name in formula.right.names:
-        if name not in matched and name not in declared and (column := misspelt(name, unused)):
+def _refuse_misspelt(undeclared: Sequence[str], unused: Sequence[str]) -> None:
+    for name in undeclared:
+        if column := misspelt(name, unused):
             raise InputError(
-                f"{name!r} in the formula is not a column. Did you mean {column!r}? "
+                f"{name!r} in the formula is not a column. Did you mean {_written(column)}? "
                 f"If {name} is an unknown, give it a start."
             )
+
+
+def _hint(undeclared: Sequence[str], unused: Sequence[str]) -> str:
+    if pair := nearest_pair(undeclared, unused):
+        return f" By {pair[0]!r}, did you mean the column {_written(pair[1])}?"
+    return ""
+
+
+def _written(column: str) -> str:
+    """A column in the quotes that a formula may need around it."""
+    return repr(column) if column.isidentifier() else f"`{column}`"
 
 
 def _sole_variable(formula: Formula, x: Any, declared: Sequence[str]) -> str:

@@ -8,19 +8,21 @@ import numpy as np
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
-from ausgleich._input.units import magnitude
+from ausgleich._input.units import is_astropy_time, magnitude
 
 _EXACT_INTEGERS = 2.0**53
 # Rounding by more than this share of the data's range shows in the results.
 _BLUR = 1e-9
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "S": "text"}
+_FROM_TEXT = "Convert text with pandas.to_numeric, or if it is dates with pandas.to_datetime."
 
 
 def numbers(
     value: Any, what: str, unit: Any = None, *, difference: bool = False, copy: bool = True
 ) -> Floats:
     """A float64 array of its own (or, without `copy`, possibly the caller's)."""
+    mask = getattr(value, "mask", None)  # first, for an astropy column loses it with its unit
     value = magnitude(value, what, unit, difference)
     try:
         array = np.asarray(value)
@@ -31,16 +33,16 @@ def numbers(
     if kind == "O":
         array = _from_objects(array, what)
     elif kind not in "biuf":
-        remedy = "Adjust real and imaginary parts as columns" if kind == "c" else "Convert them"
+        remedy = "Adjust real and imaginary parts as columns." if kind == "c" else "Convert them."
         raise InputError(
-            f"{what} holds {_KINDS.get(kind, array.dtype)}, not real numbers. {remedy}."
+            f"{what} holds {_KINDS.get(kind, array.dtype)}, not real numbers. "
+            f"{_FROM_TEXT if kind in 'US' else remedy}"
         )
     floats = array.astype(np.float64, copy=copy)
     if kind in "iu" and array.dtype.itemsize == 8:
         require_distinct(
             floats, what, lambda: (floats.astype(object) != array.astype(object)).any()
         )
-    mask = getattr(value, "mask", None)
     return np.where(mask, np.nan, floats) if isinstance(mask, np.ndarray | np.bool_) else floats
 
 
@@ -79,7 +81,13 @@ def _from_objects(array: Any, what: str) -> Floats:
         except (TypeError, ValueError, OverflowError):
             place = f" at position {position}" if array.ndim else ""
             raise InputError(
-                f"{what} holds {element!r:.60}{place}, which is not a number. "
-                "Give numbers, and NaN for a missing value."
+                f"{what} holds {element!r:.60}{place}, which is not a number. " + _remedy(element)
             ) from None
     return floats.reshape(array.shape)
+
+
+def _remedy(element: Any) -> str:
+    if is_astropy_time(element):
+        return 'Count astropy times on their own scale, as in (t - t[0]).to_value("day").'
+    general = "Give numbers, and NaN for a missing value."
+    return f"{general} {_FROM_TEXT}" if isinstance(element, str) else general

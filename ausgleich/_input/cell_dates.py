@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from ausgleich._input.cell_numbers import MARK_ANGLES, is_measure
 from ausgleich._input.cells import Column, is_missing
 
 # Microseconds span every year of the calendar; nanoseconds would begin in 1678.
@@ -89,7 +90,8 @@ def _evident_order(column: Column, dates: dict[str, Fields]) -> str:
     remedy = "Name the order: --dates dmy or --dates mdy."
     for cell, fields in dates.items():
         if len(fields["year"]) == len("yy"):
-            raise column.fault(cell, f"does not show which part is the year. {remedy}")
+            angle = f" {MARK_ANGLES}" if is_measure(cell) else ""
+            raise column.fault(cell, f"does not show which part is the year. {remedy}{angle}")
     numeric = {cell: fields for cell, fields in dates.items() if "first" in fields}
     if any(int(fields["first"]) > len(_MONTH_NAMES) for fields in numeric.values()):
         return "dmy"

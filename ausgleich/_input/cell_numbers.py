@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import require_distinct
 from ausgleich._input.cells import Column, is_missing
+from ausgleich._input.headings import UNIT
 from ausgleich._notation.angles import DEGREE_SIGNS, parse_angle
+
+MARK_ANGLES = "An angle needs its degree sign, as in 68°15′32.5″."
 
 _OTHER_MARK = {".": ",", ",": "."}
 _SIGN = "[-+−–]?"
@@ -39,6 +42,8 @@ _AMBIGUOUS = {
 }
 # Without the degree sign 12-10-05 may be a date, 12:10:05 a time, and 5'10" a height.
 _ANGLE = re.compile(rf"{_SIGN}\d[\d.,]* ?[{DEGREE_SIGNS}][\d.,\s′″'\"’”]*")
+_UNMARKED_ANGLE = re.compile(rf"{_SIGN}\d{{1,3}}([-: ])\d\d?\1\d\d?(?:[.,]\d+)?")
+_WITH_UNIT = re.compile(rf"{_SIGN}[\d.,]+ ?(?:{UNIT}|[″\"])")
 
 
 def is_number(cell: str) -> bool:
@@ -49,6 +54,11 @@ def is_number(cell: str) -> bool:
 def is_angle(cell: str) -> bool:
     """Whether a cell is written in degrees, with or without minutes and seconds."""
     return bool(_ANGLE.fullmatch(cell))
+
+
+def is_measure(cell: str) -> bool:
+    """Whether a cell is a number with a unit, or could be an angle such as 68-15-32.5."""
+    return bool(_WITH_UNIT.fullmatch(cell) or _UNMARKED_ANGLE.fullmatch(cell))
 
 
 def evident_marks(cells: Iterable[str]) -> set[str]:
@@ -121,6 +131,10 @@ def _number(cell: str, mark: str, column: Column) -> float:
             f"is not a number with the decimal mark {mark!r}. "
             "Use one mark throughout the column, the one that --decimal names if it is given.",
         )
+    if _UNMARKED_ANGLE.fullmatch(cell):
+        raise column.fault(cell, f"is not a number. {MARK_ANGLES}")
+    if _WITH_UNIT.fullmatch(cell):
+        raise column.fault(cell, "is not a number. Move its unit into the header.")
     raise column.fault(cell, "is not a number. Correct it, or empty the cell if it has no value.")
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
-from ausgleich._input.dates import time_kind
+from ausgleich._input.dates import first_present, time_kind
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
-from ausgleich._input.units import converts, unit_of
+from ausgleich._input.units import converts, is_astropy_time, unit_of
 
 NAN_REMEDY = "Correct it, or mark it as missing with NaN."
 
@@ -103,6 +103,13 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     if kind == "b":
         return Constant(floats if np.isnan(floats).any() else np.array(value))
     return Constant(floats[()], np.array(value)[()] if kind in "iu" else None)
+
+
+def require_arithmetic(value: Any, what: str) -> None:
+    """Refuse the objects that `constant` hands on to a function, but a formula cannot use."""
+    first = first_present(value)
+    if isinstance(first, str | bytes) or is_astropy_time(first):
+        numbers(value, what)
 
 
 def _from_quantity(value: Any, own: Any, unit: Any, what: str) -> Constant:

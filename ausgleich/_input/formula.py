@@ -1,7 +1,6 @@
 """Formulas such as "y = a*exp(-k*t)": parsed, never run as code, and matched to columns."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
@@ -13,6 +12,7 @@ from ausgleich._errors import InputError, listing
 from ausgleich._input.formula_parser import Parser
 from ausgleich._input.formula_terms import CONSTANTS, Closure, Values, closure
 from ausgleich._input.formula_tokens import Token, fault, tokenize
+from ausgleich._input.headings import folded, headings_of, without_unit
 
 # Room for several hundred terms, which are still read in milliseconds.
 MAX_LENGTH = 10_000
@@ -20,7 +20,6 @@ MAX_LENGTH = 10_000
 _FEWEST_LETTERS = 3
 # Admits one wrong letter in five, or one dropped from four.
 _LEAST_LIKENESS = 0.8
-_UNIT = re.compile(r"[(\[/].*")
 
 
 @dataclass(frozen=True)
@@ -91,42 +90,39 @@ def _parse_expression(text: str) -> Expression:
 
 
 def match_columns(names: Iterable[str], columns: Iterable[str]) -> tuple[dict[str, str], list[str]]:
-    """The column of each name that is data, and a note for each match in another letter case.
-
-    A column that one name matches exactly is not offered to another: with a column `a`, the
-    A of A*exp(-a*t) stays an unknown.
-    """
-    wanted, present = dict.fromkeys(names), list(columns)
-    matches, notes = {}, []
-    for name in wanted:
-        if name in present:
-            matches[name] = name
-        elif (column := in_another_case(name, present)) and column not in wanted:
-            matches[name] = column
-            notes.append(f"The name {name!r} is read as the column {column!r}.")
-    return matches, notes
-
-
-def in_another_case(name: str, columns: Iterable[str]) -> str | None:
-    """The column that equals `name` but for letter case, if there is just one."""
-    alike = [column for column in columns if _folded(column) == _folded(name)]
-    return alike[0] if len(alike) == 1 else None
+    """The column of each name that is data, and a note for each that is spelt otherwise."""
+    matches = headings_of(names, columns)
+    return matches, [
+        f"The name {name!r} is read as the column {column!r}."
+        for name, column in matches.items()
+        if name != column
+    ]
 
 
 def misspelt(name: str, unused_columns: Iterable[str]) -> str | None:
     """The column that a would-be unknown was probably meant to be, if any."""
     if sum(map(str.isalpha, name)) < _FEWEST_LETTERS:
-        return None
+        # The t beside "t (s)" and "t (min)" is surely one of them.
+        return next((c for c in unused_columns if without_unit(c) == name), None)
     likeness = {column: _likeness(name, column) for column in unused_columns}
     likely = [column for column in likeness if likeness[column] >= _LEAST_LIKENESS]
     return max(likely, key=likeness.__getitem__, default=None)
+
+
+def nearest_pair(names: Iterable[str], unused_columns: Sequence[str]) -> tuple[str, str] | None:
+    """The name and the column that are most alike, however little: t and Time, or zz and z.
+
+    That is too little to refuse a formula for, but worth a hint once it has failed.
+    """
+    likeness = {(n, column): _likeness(n, column) for n in names for column in unused_columns}
+    return max(filter(likeness.get, likeness), key=likeness.__getitem__, default=None)
 
 
 def _likeness(name: str, column: str) -> float:
     """From 0 to 1, how much a name looks like a slip for a column, with or without its unit."""
     word = _bare(name)
     likeness = 0.0
-    for heading in (_bare(column), _bare(_UNIT.sub("", column))):
+    for heading in (_bare(column), _bare(without_unit(column))):
         # Another initial (rate, date) or another number (temp0, temp) is meant to differ.
         if word[:1] == heading[:1] and re.findall(r"\d", word) == re.findall(r"\d", heading):
             swapped = _LEAST_LIKENESS if sorted(word) == sorted(heading) else 0.0
@@ -135,9 +131,4 @@ def _likeness(name: str, column: str) -> float:
 
 
 def _bare(name: str) -> str:
-    return "".join(filter(str.isalnum, _folded(name)))
-
-
-def _folded(name: str) -> str:
-    """Without letter case, and with one encoding for letters that have two (é, Ω, µ)."""
-    return unicodedata.normalize("NFC", name).casefold()
+    return "".join(filter(str.isalnum, folded(name)))

@@ -13,7 +13,7 @@ from ausgleich._input.cell_dates import is_date, read_dates
 from ausgleich._input.cell_numbers import decimal_mark, evident_marks, is_angle, read_numbers
 from ausgleich._input.cells import Column, is_missing
 from ausgleich._input.decoding import decode, read_bytes
-from ausgleich._input.formula import in_another_case
+from ausgleich._input.headings import headings_of
 from ausgleich._input.table_layout import SAMPLE, Row, arrange, line_of_units
 from ausgleich._input.table_text import BLANKS, split_lines
 from ausgleich._input.table_workbook import SIGNATURE, read_workbook
@@ -42,10 +42,10 @@ class Table:
     _dates: str | None = field(repr=False)
 
     def find(self, name: str) -> str:
-        """The column of this name, or else the only one that differs from it in letter case."""
-        found = name if name in self.columns else in_another_case(name, self.columns)
-        if self.columns.count(name) > 1:
-            raise InputError(f"{self.source} has several columns {name!r}. Rename all but one.")
+        """The column of this name, or else the only one that has it in another case or a unit."""
+        found = headings_of([name], self.columns).get(name)
+        if self.columns.count(found) > 1:
+            raise InputError(f"{self.source} has several columns {found!r}. Rename all but one.")
         if found is None:
             cause = f"{self.source} has no column {name!r}."
             raise InputError(" ".join([cause, suggestion(name, self.columns), *self.notes]))

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 
 from ausgleich._errors import InputError, listing
 from ausgleich._input.cell_dates import is_date
-from ausgleich._input.cell_numbers import is_angle, is_number
+from ausgleich._input.cell_numbers import is_angle, is_measure, is_number
 from ausgleich._input.cells import is_missing
+from ausgleich._input.headings import UNIT
 
 # The layout is judged from this many rows: more than any title, few enough to try each delimiter.
 SAMPLE = 200
 # A spreadsheet's #N/A and #DIV/0! are cells, not comments; a Markdown fence is one.
 COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])#*|//|```|%+(?=\s|$))")
 
-_UNIT = re.compile(r"[(\[].*[)\]]|(?:[nµμumckMG]?(?:[smgVAWNJK]|Hz|Pa)|°[CF]?|deg|rad|min|%|-|)")
+_IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
+_UNIT = re.compile(rf"{_IN_BRACKETS.pattern}|{UNIT}|[-–—]?")
+# Hours, days and litres, but more often the names of a height, a distance and a length.
+_RATHER_NAMES = {"h", "d", "l", "L"}
 _SUMMARY = re.compile(r"(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
 
 Row = list[str]
@@ -63,13 +67,18 @@ def find_layout(rows: list[Row]) -> Layout:
         {i for i, cell in enumerate(row) if not is_missing(cell)} - found
         for row, found in zip(sample, values, strict=True)
     ]
+    # "1.2 m" may be a value with its unit, or the name of a column: it has no vote.
+    names = [
+        {i for i in found if not is_measure(row[i])}
+        for row, found in zip(sample, words, strict=True)
+    ]
     data = [r for r, found in enumerate(values) if found]
     if not data:
         return Layout(0, 1, len(trimmed(sample[0])))
     # Counted from below, so that in a tie the data outvote a title with a number in it.
     width = Counter(len(sample[r]) for r in reversed(data)).most_common(1)[0][0]
     votes = Counter(i for r in data if len(sample[r]) == width for i in values[r])
-    votes.subtract(i for r in data if len(sample[r]) == width for i in words[r])
+    votes.subtract(i for r in data if len(sample[r]) == width for i in names[r])
     numeric = {i for i, lead in votes.items() if lead >= 0}
     complete = next((r for r in data if numeric <= values[r]), data[0])
 
@@ -77,17 +86,23 @@ def find_layout(rows: list[Row]) -> Layout:
     # A header may have numbers among its names, but one without them comes first.
     headers = [r for r in above if words[r] and not values[r] & numeric]
     headers = [r for r in headers if words[r] & numeric] or headers
+    headers = [r for r in headers if names[r] & numeric] or headers
     headers = headers or [r for r in above if words[r] & numeric]
     if not headers:
         return Layout(None, data[0], width)
     last = sample.index(sample[headers[-1]])
     if last - 1 in headers and _are_units(sample[last], sample[last - 1]):
         return Layout(last - 1, last + 1, width)
+    if last + 1 < complete and _are_units(sample[last + 1], sample[last]):
+        return Layout(last, last + 2, width)
     return Layout(last, last + 1, width)
 
 
 def _are_units(row: Row, above: Row) -> bool:
-    return len(row) == len(above) > 1 and all(map(_UNIT.fullmatch, row))
+    # In a single column, a title above the name m would look just the same.
+    pattern = _UNIT if len(row) > 1 else _IN_BRACKETS
+    alike = len(row) == len(above) and all(map(pattern.fullmatch, row))
+    return alike and not _RATHER_NAMES.issuperset(row)
 
 
 def arrange(grid: Grid, source: str) -> tuple[dict[int, str], Grid, list[str]]:
@@ -128,8 +143,9 @@ def _check_rows(body: Grid, width: int, source: str) -> None:
 
 
 def line_of_units(grid: Grid) -> int | None:
-    """The line between the header and the data, if there is one."""
+    """The line between the header and the data, if there is one and it states a unit."""
     layout = find_layout(grid.rows)
     if layout.header is None or layout.start == layout.header + 1:
         return None
-    return grid.lines[layout.header + 1]
+    units = trimmed(grid.rows[layout.header + 1])
+    return None if all(map(is_missing, units)) else grid.lines[layout.header + 1]

@@ -16,6 +16,11 @@ def unit_of(value: Any) -> Any:
     return None
 
 
+def is_astropy_time(value: Any) -> bool:
+    """Whether a value is a Time or a TimeDelta, which keep two-part Julian dates."""
+    return hasattr(type(value), "jd2")
+
+
 def converts(unit: Any, other: Any) -> bool:
     """Whether two units measure the same kind of thing."""
     if hasattr(unit, "is_equivalent"):

@@ -163,3 +163,12 @@ def test_any_mutation_gives_a_network_or_an_input_error(tmp_path, seed):
             path.write_bytes("".join(pieces).encode())
         with suppress(InputError):
             assert isinstance(read_network(*paths), Network)
+
+
+@pytest.mark.parametrize(
+    ("first", "expected"),
+    [("dh,A,B,1.2 m,2 mm", 1.2), ("azimuth,A,B,68-15-36.0,2 arcsec", radians(68.26))],
+)
+def test_a_first_row_with_units_is_no_header(read, first, expected):
+    survey = read(f"{HEADER}{first}\ndh,B,C,1.0,0.002\ndh,C,A,-2.2,0.002")
+    assert [row.value for row in survey.observations] == approx([expected, 1.0, -2.2])

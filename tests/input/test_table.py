@@ -179,6 +179,7 @@ def test_dates(read, cell, order, expected):
         ("x, mm\n1,5\n2,5\n", "--delimiter , or --decimal ,"),
         ("x\n03/04/2020\n", "--dates dmy or --dates mdy"),
         ("x\n13/04/20\n", "which part is the year"),
+        ("x\n68-15-32\n", "An angle needs its degree sign"),
         ("x\n13/04/2020\n04/13/2020\n", "line 3, column 'x'"),
         ("x\n2021-02-29\n", "not in the calendar"),
         ("x\n2020-01-01\n5\n", "not a date"),
@@ -250,3 +251,50 @@ def test_any_bytes_give_a_table_or_an_input_error(read):
             for name in table.columns:
                 with suppress(InputError):
                     assert len(table.values(name)) == len(table.lines)
+
+
+def test_any_text_gives_dates_or_an_input_error(read):
+    rng = random.Random(3)
+    days = ["2020-02-29", "0001-01-01", "9999-12-31", "0000-00", "31.4.2020", "1/13/69", "3-Apr-20"]
+    pieces = [
+        " 00:00",
+        "T23:59",
+        " 24:60",
+        ":59",
+        ".9999999",
+        " pm",
+        "Z",
+        "+99:99",
+        "-01",
+        "٣",
+        "-",
+    ]
+    for _ in range(1000):
+        cells = [rng.choice(days) + "".join(rng.choices(pieces, k=k)) for k in (2, 1, 3, 0)]
+        content = "x;y\n" + "".join(f"{cell};1\n" for cell in rng.sample(cells, rng.randint(1, 2)))
+        with suppress(InputError):
+            dates = read(content, dates=rng.choice([None, "dmy", "mdy"])).values("x")
+            assert not np.isnat(dates).any()
+
+
+@pytest.mark.parametrize("units", ["-,-", "kg,m/s²", "h,mol/L", "1/min,-", "mbar,N·m"])
+def test_a_row_of_units_is_neither_header_nor_data(read, units):
+    assert_clean(read(CLEAN.replace("t,y", f"t,y\n{units}")))
+
+
+@pytest.mark.parametrize(
+    ("cell", "remedy"), [("1.2 m", "into the header"), ("68-15-32.5", "degree sign")]
+)
+def test_a_first_row_of_measures_is_data(read, cell, remedy):
+    with pytest.raises(InputError, match=f"line 2, column 'x'.*{remedy}"):
+        read(f"n,x\nA,{cell}\nB,2\nC,3\n").values("x")
+
+
+@pytest.mark.parametrize("header", ["t,450 nm", "450 nm,500 nm", "h,d"])
+def test_a_header_may_look_like_measures_or_units(read, header):
+    title = "" if header[0].isdigit() else "Operator,Bob\n"
+    assert read(f"{title}{header}\n1,2\n3,4\n").columns == tuple(header.split(","))
+
+
+def test_of_several_sheets_the_one_read_is_named(read):
+    assert "'Sheet1' is read" in read(workbook(["x"], [1])).notes[0]

@@ -1,5 +1,6 @@
 import math
 import random
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -81,3 +82,11 @@ def test_a_cell_that_is_no_angle_is_named_by_its_line(cell, tmp_path):
     (path := tmp_path / "angles.csv").write_text(f"n,a\n1,1°\n2,{cell}\n", encoding="utf-8")
     with pytest.raises(InputError, match="line 3"):
         read_table(path).values("a")
+
+
+def test_any_text_gives_an_angle_or_an_input_error():
+    rng = random.Random(3)
+    pieces = [*"0159.,-−+: °′″'\"dms²٣\n", "gon", "rad", "cc", "60", "9" * 99, "nan"]
+    for _ in range(20_000):
+        with suppress(InputError):
+            assert math.isfinite(parse_angle("".join(rng.choices(pieces, k=rng.randrange(9)))))
