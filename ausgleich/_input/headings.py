@@ -11,7 +11,7 @@ _SYMBOL = (
 _POWER = rf"{_SYMBOL}(?:\^?-?[1-4]|⁻?[¹²³])?"
 UNIT = rf"(?:1/)?{_POWER}(?:[/·*]{_POWER})*"
 # Brackets may hold any unit. After a slash only a known one counts, for m/z is a name.
-_UNIT_AT_END = re.compile(rf"(?<=\S)(?: ?[(\[].*[)\]]|(?: ?/ ?| in |, ){UNIT})$")
+_UNIT_AT_END = re.compile(rf"(?<=\S)(?: ?[(\[（].*[)\]）]|(?: ?/ ?| in |, ){UNIT})$")
 
 
 def without_unit(heading: str) -> str:

@@ -17,6 +17,7 @@ T, Y = [0.0, 1, 2, 4], [1.0, 3, 5, 9]
     [
         *(("t", heading) for heading in ("t (s)", "t[s]", "t/s", "t / ms", "t in s", "T (K)")),
         ("time", "Time [s]"),
+        ("時間", "時間（秒）"),
         ("air_temp", "Air temp (°C)"),
         ("`air temp`", "air temp (°C)"),
     ],
