@@ -1,25 +1,41 @@
 """The README, the pages under docs/ and the examples do what they show."""
 
+import dataclasses
 import doctest
+import inspect
 import re
 import shlex
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+import xarray as xr
+
+import ausgleich as ag
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SCRIPTS = sorted(ROOT.glob("examples/*.py"))
 # A command line, and what follows it up to the next prompt.
 COMMAND = re.compile(r"^\$ (ausgleich .*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def prose(page):
+    return FENCED.sub("", text_of(page))
 
 
 def blocks(page, language):
-    fenced = rf"^```{language}\n(.*?)^```$"
-    return re.findall(fenced, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return [block for kind, block in FENCED.findall(text_of(page)) if kind == language]
 
 
 def python(*arguments):
@@ -40,11 +56,15 @@ def _beside_a_copy_of_the_examples(tmp_path, monkeypatch):
 
 @each_page_with("pycon")
 def test_python_examples_print_what_is_shown(page):
-    source = "\n".join(blocks(page, "pycon"))
+    shown = blocks(page, "pycon")
+    runnable = [block for block in shown if "import lmfit" not in block or find_spec("lmfit")]
+    source = "\n".join(runnable)
     examples = doctest.DocTestParser().get_doctest(source, {}, page.name, page.name, 0)
     failures = []
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
     assert not runner.run(examples, out=failures.append).failed, "".join(failures)
+    if runnable != shown:
+        pytest.skip("the comparison with lmfit needs lmfit; the rest of the page passed")
 
 
 @each_page_with("console")
@@ -68,5 +88,115 @@ def test_example_scripts_run(script):
 
 
 def test_the_readme_gives_the_test_command_that_ci_runs():
-    _, test_command = blocks(ROOT / "README.md", "sh")
+    test_command = blocks(ROOT / "README.md", "sh")[1]
     assert test_command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+def is_accounted_for(page, language, block):
+    """Whether a test above runs the block, it quotes a sample file, or it cannot be run here."""
+    lines = block.splitlines()
+    match language:
+        case "pycon":
+            return block.startswith(">>> ") and "+SKIP" not in block
+        case "console":
+            prompts = [line for line in lines if line.startswith("$")]
+            return block.startswith("$") and len(prompts) == len(COMMAND.findall(block))
+        case "csv":
+            samples = ROOT.glob("examples/data/*.csv")
+            return any(set(lines) <= set(text_of(sample).splitlines()) for sample in samples)
+        case "sh":
+            set_up = blocks(ROOT / "README.md", "sh")[:2]
+            return block in set_up or all(line.startswith("pip install ") for line in lines)
+        case "python":
+            compile(block, page.name, "exec")
+            return lines[0] == "# Needs a cluster."
+    return False
+
+
+@each_page
+def test_no_code_block_escapes(page):
+    for language, block in FENCED.findall(text_of(page)):
+        assert is_accounted_for(page, language, block), block
+    assert not re.findall(r"```.*|~~~.*|\n\n(?: {4}|\t).*", prose(page))
+
+
+def anchors(page):
+    """As GitHub makes them from headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {
+        "".join(c for c in heading.lower().replace(" ", "-") if c.isalpha() or c in "0123456789-_")
+        for heading in headings
+    }
+
+
+def links(page):
+    targets = re.findall(r"\]\(([^)\s]+)\)", re.sub(r"`[^`]*`", "", prose(page)))
+    return [target for target in targets if "://" not in target]
+
+
+@each_page
+def test_links_and_anchors_resolve(page):
+    def resolves(link):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        return target.exists() and (not anchor or anchor in anchors(target))
+
+    assert [link for link in links(page) if not resolves(link)] == []
+
+
+def test_the_readme_lists_every_page():
+    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(ROOT / "README.md"))
+
+
+def test_the_architecture_names_files_that_exist():
+    paths = re.findall(r"`([\w/]+(?:\.py|/))`", prose(ROOT / "docs" / "architecture.md"))
+    assert [
+        p for p in paths if not ((ROOT / "ausgleich" / p).exists() or (ROOT / p).exists())
+    ] == []
+
+
+def entry(owner, name):
+    """A name as the reference writes it: a function with its signature, less the types."""
+    member = getattr(owner, name, None)
+    like_an_array = owner is ag.Uncertain and name not in vars(owner)
+    if like_an_array or not (inspect.isfunction(member) or inspect.ismethod(member)):
+        return f"`{name}`"
+    parameters = inspect.signature(member).parameters.values()
+    plain = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    return f"`{name}{inspect.Signature(plain)}`".replace("'", '"')
+
+
+def members(cls):
+    if issubclass(cls, Exception):
+        names = set(vars(cls("")))
+    else:
+        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+        names = {*dir(cls), *(field.name for field in fields)}
+    return {name for name in names if not name.startswith("_")}
+
+
+def reference_to(name):
+    """The section of the reference under this heading, or else the row that starts with it."""
+    name, text = re.escape(f"`{name}`"), text_of(ROOT / "docs" / "reference.md")
+    found = re.search(rf"^#+ {name}\n(?:(?!#).*\n)*|^\| {name} .*", text, re.MULTILINE)
+    return found[0] if found else ""
+
+
+@pytest.mark.parametrize("module", [ag, ag.stats, ag.geodesy], ids=lambda module: module.__name__)
+def test_the_reference_has_every_public_name_and_member(module):
+    wanted = []
+    for name in module.__all__:
+        cls = getattr(module, name)
+        if not inspect.isclass(cls):
+            wanted.append((module.__name__, entry(module, name)))
+            continue
+        inherited = members(ag.Adjustment) if ag.Adjustment in cls.__bases__ else set()
+        wanted.append((name, f"`{name}`"))
+        wanted += [(name, entry(cls, member)) for member in sorted(members(cls) - inherited)]
+    assert [(owner, text) for owner, text in wanted if text not in reference_to(owner)] == []
+
+
+def test_the_reference_has_the_accessor():
+    accessor = type(xr.DataArray([1.0]).ausgleich)
+    for name in members(accessor):
+        assert entry(accessor, name) in reference_to("DataArray.ausgleich")
