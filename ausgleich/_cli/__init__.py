@@ -9,16 +9,19 @@ import gc
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
+from typing import NoReturn
 
 from ausgleich._cli import fit, mean, network, propagate
 from ausgleich._cli.console import prepare_streams, remark
 from ausgleich._errors import AdjustmentError, InputError
+from ausgleich._report.document import printable
 
 _COMMANDS = {"fit": fit, "mean": mean, "propagate": propagate, "network": network}
 
 _DONE = 0
 _FAILED = 1
 _BAD_INPUT = 2
+_EXIT_CODES = "Exit code 0: done; 1: the adjustment failed; 2: bad input."
 # What a shell reports for a program stopped by Ctrl-C: 128 + SIGINT.
 _INTERRUPTED = 130
 # Imports and readers make millions of lasting objects, and Python would search them for cycles
@@ -57,17 +60,30 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _DONE
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote an argument as it was given
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    examples = "".join(f"  {command.EXAMPLE}\n" for command in _COMMANDS.values())
+    parser = _Parser(
         prog="ausgleich",
         description="Least-squares adjustment with every weight and mean error.",
-        epilog="Exit code 0: done; 1: the adjustment failed; 2: bad input.",
+        epilog=f"examples:\n{examples}\n{_EXIT_CODES}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('ausgleich')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, command in _COMMANDS.items():
-        summary = command.SUMMARY
-        command.register(commands.add_parser(name, help=summary, description=summary))
+        subparser = commands.add_parser(
+            name,
+            help=command.SUMMARY,
+            description=f"{command.SUMMARY}\n\nexample:\n  {command.EXAMPLE}",
+            usage=f"%(prog)s {command.ARGUMENTS} [options]",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        command.register(subparser)
     return parser
 
 

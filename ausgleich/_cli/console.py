@@ -5,10 +5,12 @@ import io
 import os
 import sys
 
+from ausgleich._report.document import printable
+
 _ERROR_HANDLER = "ausgleich.spell_out"
 _SPELLINGS = str.maketrans(
     {"σ": "sigma", "α": "alpha", "₀": "0", "√": "sqrt ", "−": "-", "·": "*", "±": "+/-", "…": "..."}
-    | {"→": "->", "θ": "theta", "°": "d", "′": "'", "″": '"'}
+    | {"→": "->", "θ": "theta", "χ": "chi", "τ": "tau", "²": "^2", "°": "d", "′": "'", "″": '"'}
 )
 
 
@@ -32,7 +34,7 @@ def show(text: str) -> None:
 
 def remark(text: str) -> None:
     """Print a line to standard error, under the command's name."""
-    print(f"ausgleich: {text}", file=sys.stderr)
+    print("ausgleich:", printable(text, keep="\n"), file=sys.stderr)
 
 
 def _spell_out(error: UnicodeError) -> tuple[bytes, int]:

@@ -18,7 +18,8 @@ from ausgleich._cli.options import (
     precision,
     read_columns,
 )
-from ausgleich._cli.output import add_output_options, deliver, outcome_of
+from ausgleich._cli.outcome import outcome_of
+from ausgleich._cli.output import add_output_options, deliver
 from ausgleich._errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 SUMMARY = "fit a formula to the columns of a table"
+ARGUMENTS = "FILE FORMULA"
+EXAMPLE = 'ausgleich fit data.csv "y = a + b*x" --sigma 0.1 --plot fit.png'
 
 # Options that are handed on under their own names; the library knows their defaults.
 _FOR_THE_FIT = ("max_iterations", "tolerance", "time_unit", "epoch")

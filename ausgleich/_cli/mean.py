@@ -15,12 +15,15 @@ from ausgleich._cli.options import (
     precision,
     read_columns,
 )
-from ausgleich._cli.output import Outcome, add_output_options, deliver, outcome_of
+from ausgleich._cli.outcome import outcome_of
+from ausgleich._cli.output import add_output_options, deliver
 
 if TYPE_CHECKING:
     import xarray as xr
 
 SUMMARY = "take the mean of a column of repeated observations"
+ARGUMENTS = "FILE COLUMN"
+EXAMPLE = "ausgleich mean angles.csv seconds --weight repeats"
 
 # The members of a series that go beyond the adjustment, and their names in the report.
 _MEASURES = {
@@ -47,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
     columns = read_columns(arguments)
 
     from ausgleich import mean
-    from ausgleich._report.series import measures_report
+    from ausgleich._report.series import classical_measures
     from ausgleich._result.adjustment import with_notes
 
     values = columns.for_option("COLUMN", arguments.column)
@@ -57,14 +60,11 @@ def run(arguments: argparse.Namespace) -> None:
         **precision(arguments, columns),
         **outlier_treatment(arguments),
     )
-    outcome = outcome_of(with_notes(result, columns.notes))
+    measures, sections = dict.fromkeys(_MEASURES, math.nan), []
     if result.dof:
         measures = _measures(result.to_dataset())
-        table = measures_report({_MEASURES[name]: value for name, value in measures.items()})
-        report = f"{outcome.report}\n\n{table}"
-    else:
-        measures, report = dict.fromkeys(_MEASURES, math.nan), outcome.report
-    deliver(Outcome(report, {**outcome.content, **measures}), arguments)
+        sections = [classical_measures({_MEASURES[name]: x for name, x in measures.items()})]
+    deliver(outcome_of(with_notes(result, columns.notes), sections, **measures), arguments)
 
 
 def _measures(dataset: xr.Dataset) -> dict[str, float]:

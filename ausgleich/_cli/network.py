@@ -4,24 +4,18 @@ from __future__ import annotations
 
 import argparse
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ausgleich._cli.options import add_outlier_options, add_text_options, given, outlier_treatment
-from ausgleich._cli.output import (
-    add_output_options,
-    deliver_texts,
-    path_ending_in,
-    protect_input,
-)
-from ausgleich._errors import InputError
-from ausgleich._report.plotting import pyplot
+from ausgleich._cli.output import add_output_options, check_outputs, deliver, path_ending_in
 from ausgleich._storage.atomic import write_file
 
 if TYPE_CHECKING:
     from ausgleich.geodesy import NetworkAdjustment
 
 SUMMARY = "adjust a levelling, plane or spatial network"
+ARGUMENTS = "FILE"
+EXAMPLE = "ausgleich network survey.gkf --output points.csv --report survey.html"
 
 # Options that are handed on under their own names; the library knows their defaults.
 _FOR_THE_READER = ("axes", "clockwise", "angle_unit", "delimiter", "decimal", "encoding")
@@ -42,20 +36,15 @@ def register(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Read the network, adjust it and deliver the result."""
-    _check_files(arguments)
-    if arguments.plot:
-        pyplot()  # if it is lacking, say so before a long adjustment
+    check_outputs(arguments, [arguments.file, arguments.points])
 
-    from ausgleich._cli.network_output import NetworkOutput
+    from ausgleich._cli.network_output import network_outcome, observations_csv
 
-    output = NetworkOutput(_adjusted(arguments), arguments.between)
-    if arguments.residuals:
-        write_file(arguments.residuals, output.observations_csv().encode())
-    if arguments.plot:
-        write_file(arguments.plot, output.picture(arguments.plot.suffix))
-    deliver_texts(
-        {".txt": output.report, ".json": output.json, ".csv": output.points_csv}, arguments
-    )
+    result = _adjusted(arguments)
+    outcome = network_outcome(result, arguments.between)
+    for path in arguments.residuals:
+        write_file(path, observations_csv(result).encode())
+    deliver(outcome, arguments)
 
 
 def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
@@ -68,14 +57,6 @@ def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
         **outlier_treatment(arguments),
         **given(arguments, _FOR_THE_ADJUSTMENT),
     )
-
-
-def _check_files(arguments: argparse.Namespace) -> None:
-    outputs = [*arguments.output, *filter(None, [arguments.residuals, arguments.plot])]
-    for source in filter(None, [arguments.file, arguments.points]):
-        protect_input(Path(source), outputs)
-    if arguments.residuals and arguments.residuals.resolve() in map(Path.resolve, arguments.output):
-        raise InputError(f"--output and --residuals both name {arguments.residuals}. Rename one.")
 
 
 def _add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -121,14 +102,10 @@ def _add_result_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--residuals",
         type=path_ending_in(".csv"),
+        action="append",
+        default=[],
         metavar="FILE",
         help="write every observation with its residual and test value (.csv)",
-    )
-    group.add_argument(
-        "--plot",
-        type=path_ending_in(".png", ".svg", ".pdf"),
-        metavar="FILE",
-        help="draw a map (.png, .svg, .pdf)",
     )
     group.add_argument(
         "--between",

@@ -1,6 +1,5 @@
 """An adjusted network in each of the forms that the command gives."""
 
-import io
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -10,69 +9,56 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ausgleich._cli.output import csv_text, finite, summary_of
+from ausgleich._cli.outcome import Outcome, csv_text, finite, summary_of
 from ausgleich._report.document import Section
-from ausgleich._report.plotting import pyplot
-from ausgleich._report.text import section_as_text
 from ausgleich.geodesy import NetworkAdjustment
 from ausgleich.geodesy._report_tables import line_table
-
-# What journals ask of a figure.
-_DOTS_PER_INCH = 300
 
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
-class NetworkOutput:
-    """Each form is composed only on request: for a large network that takes a while."""
+def network_outcome(result: NetworkAdjustment, between: Sequence[Sequence[str]]) -> Outcome:
+    """The network, and after it the lines between points that were asked for."""
+    lines = _lines(result, between)
+    tables = [line_table(lines, result.points.attrs["angle_unit"])] if between else []
+    return Outcome(
+        document=lambda: result._described().followed_by(Section("Between points", tables)),
+        json=lambda: _json(result, lines),
+        csv=lambda: _points_csv(result),
+        plot=result.plot,
+        save=result.save,
+    )
 
-    def __init__(self, result: NetworkAdjustment, between: Sequence[Sequence[str]]) -> None:
-        self._result = result
-        self._lines = _lines(result, between)
 
-    def report(self) -> str:
-        """The report, and after it the lines that were asked for."""
-        paragraphs = [self._result.report()]
-        if self._lines.sizes["pair"]:
-            table = line_table(self._lines, self._result.points.attrs["angle_unit"])
-            paragraphs.append(section_as_text(Section("Between points", [table])))
-        return "\n\n".join(paragraphs) + "\n"
+def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
+    """Strict JSON with a line for each record; `indent=` would be several times slower."""
+    dataset, points = result.to_dataset(), result.points
+    summary = {"title": dataset.attrs["title"], **summary_of(dataset), **points.attrs}
+    summary |= {"clockwise": bool(points.attrs["clockwise"]), "removed": result.removed}
+    members = {name: _encode(value) for name, value in finite(summary).items()}
+    named = zip(points["point"].values.tolist(), _records(points), strict=True)
+    members["points"] = _block("{}", (f"{_encode(n)}: {_encode(p)}" for n, p in named))
+    components = result.variance_components
+    tables: dict[str, Iterable[Any]] = {
+        "left_out": map(asdict, result.left_out),
+        "variance_components": _records(_by_kind(components)) if components else [],
+        "between": _records(lines),
+        "orientations": _records(result.orientations),
+        "observations": _records(result.observations),
+    }
+    members |= {name: _block("[]", map(_encode, rows)) for name, rows in tables.items()}
+    return _block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
 
-    def json(self) -> str:
-        """Strict JSON with a line for each record; `indent=` would be several times slower."""
-        result = self._result
-        dataset, points = result.to_dataset(), result.points
-        summary = {"title": dataset.attrs["title"], **summary_of(dataset), **points.attrs}
-        summary |= {"clockwise": bool(points.attrs["clockwise"]), "removed": result.removed}
-        members = {name: _encode(value) for name, value in finite(summary).items()}
-        named = zip(points["point"].values.tolist(), _records(points), strict=True)
-        members["points"] = _block("{}", (f"{_encode(n)}: {_encode(p)}" for n, p in named))
-        components = result.variance_components
-        tables: dict[str, Iterable[Any]] = {
-            "left_out": map(asdict, result.left_out),
-            "variance_components": _records(_by_kind(components)) if components else [],
-            "between": _records(self._lines),
-            "orientations": _records(result.orientations),
-            "observations": _records(result.observations),
-        }
-        members |= {name: _block("[]", map(_encode, rows)) for name, rows in tables.items()}
-        return _block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
 
-    def points_csv(self) -> str:
-        """One row for each point."""
-        points = self._result.points
-        return _csv({"point": points["point"].values.tolist(), **_columns(points)})
+def _points_csv(result: NetworkAdjustment) -> str:
+    """One row for each point."""
+    points = result.points
+    return _csv({"point": points["point"].values.tolist(), **_columns(points)})
 
-    def observations_csv(self) -> str:
-        """One row for each observation, in the order of the input."""
-        return _csv(_columns(self._result.observations.sortby("number")))
 
-    def picture(self, suffix: str) -> bytes:
-        """The map, in the format that the suffix of a file names."""
-        figure, image = self._result.plot(), io.BytesIO()
-        figure.savefig(image, format=suffix.removeprefix(".").lower(), dpi=_DOTS_PER_INCH)
-        pyplot().close(figure)
-        return image.getvalue()
+def observations_csv(result: NetworkAdjustment) -> str:
+    """One row for each observation, in the order of the input."""
+    return _csv(_columns(result.observations.sortby("number")))
 
 
 def _lines(result: NetworkAdjustment, pairs: Sequence[Sequence[str]]) -> xr.Dataset:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ausgleich._cli.output import protect_input
+from ausgleich._cli.output import check_outputs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +35,7 @@ def add_text_options(group: argparse._ArgumentGroup) -> None:
 
 def read_columns(arguments: argparse.Namespace) -> Columns:
     """The columns of the file, once it is certain that the output will not replace it."""
-    protect_input(Path(arguments.file), arguments.output)
+    check_outputs(arguments, [arguments.file])
 
     from ausgleich._cli.columns import Columns
     from ausgleich._input.table import read_table

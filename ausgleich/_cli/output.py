@@ -1,72 +1,46 @@
-"""A result as a report, JSON or CSV, on the console and in a file."""
-
-from __future__ import annotations
+"""Where an outcome goes: to the console, and into the files that the options name."""
 
 import argparse
-import csv
-import io
-import json
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from ausgleich._cli.console import show
+from ausgleich._cli.outcome import Outcome
 from ausgleich._errors import InputError
+from ausgleich._report.html import as_page
+from ausgleich._report.plotting import pyplot, rendered
+from ausgleich._report.text import as_text
 from ausgleich._storage.atomic import write_file
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from ausgleich import Adjustment
-
-# What is written of each unknown, and the variable of the Dataset that holds it.
-_FIELDS = {"estimate": "estimates", "weight": "weights", "mean_error": "mean_errors"}
-_SUMMARY = ("dof", "defect", "scale", "missing", "iterations", "derivatives", "warnings", "notes")
-# A spreadsheet runs a cell that starts with one of these.
-_FORMULA_STARTS = ("=", "+", "-", "@")
+TEXT_SUFFIXES = (".json", ".csv", ".txt")
+_NETCDF = ".nc"
+# The options that name files to be written; not every command has all.
+_FILE_OPTIONS = ("output", "residuals", "report", "plot")
+# What journals ask of a figure.
+_DOTS_PER_INCH = 300
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a command has to show: a `report` for people, and its `content` for programs."""
-
-    report: str
-    content: Mapping[str, Any]
-
-
-def outcome_of(result: Adjustment) -> Outcome:
-    """The report of an adjustment, its unknowns and its summary."""
-    dataset = result.to_dataset()
-    content = {
-        "title": dataset.attrs["title"],
-        "unknowns": _unknowns(dataset),
-        **summary_of(dataset),
-        "removed": list(result.removed),
-        "at_bound": list(result.at_bound),
-    }
-    return Outcome(result.report(), content)
-
-
-def summary_of(dataset: xr.Dataset) -> dict[str, Any]:
-    """What the JSON of every adjustment says of it as a whole."""
-    return {name: dataset[name].values.tolist() for name in ("sigma0", "pvv", *_SUMMARY)}
-
-
-def add_output_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+def add_output_options(
+    parser: argparse.ArgumentParser, suffixes: Sequence[str] = (*TEXT_SUFFIXES, _NETCDF)
+) -> argparse._ArgumentGroup:
     """Declare the options that `deliver` obeys, in a group that a command may add to."""
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON in place of the report")
-    group.add_argument(
-        "--output",
-        type=path_ending_in(*_FORMATS),
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=f"also write the results to a file ({', '.join(_FORMATS)}); may be repeated",
-    )
+
+    def add(option: str, meaning: str, *endings: str) -> None:
+        group.add_argument(
+            option,
+            type=path_ending_in(*endings),
+            action="append",
+            default=[],
+            metavar="FILE",
+            help=f"{meaning} ({', '.join(endings)})",
+        )
+
+    add("--output", "also write the results to a file; may be repeated", *suffixes)
+    add("--report", "write the report and the plot as one page", ".html", ".htm")
+    add("--plot", "draw the result", ".png", ".svg", ".pdf")
     return group
 
 
@@ -82,77 +56,35 @@ def path_ending_in(*suffixes: str) -> Callable[[str], Path]:
     return read
 
 
-def protect_input(source: Path, outputs: Iterable[Path]) -> None:
-    """Refuse to write the results over the data they come from."""
-    for output in outputs:
-        if output.exists() and source.exists() and output.samefile(source):
-            raise InputError(f"Writing {output} would overwrite the data. Choose another name.")
+def check_outputs(arguments: argparse.Namespace, sources: Iterable[str | None] = ()) -> None:
+    """Refuse, before a long adjustment, what could not be written or would destroy something."""
+    inputs = [Path(source) for source in sources if source and Path(source).exists()]
+    options: dict[Path, str] = {}
+    for option in _FILE_OPTIONS:
+        for path in getattr(arguments, option, []):
+            if path.exists() and any(map(path.samefile, inputs)):
+                raise InputError(f"Writing {path} would overwrite the data. Choose another name.")
+            if (other := options.setdefault(path.resolve(), option)) != option:
+                raise InputError(f"--{other} and --{option} both name {path}. Rename one.")
+    if arguments.plot:
+        pyplot()
 
 
 def deliver(outcome: Outcome, arguments: argparse.Namespace) -> None:
-    """Write and print an outcome in the forms asked for."""
-    deliver_texts({suffix: partial(form, outcome) for suffix, form in _FORMATS.items()}, arguments)
-
-
-def deliver_texts(texts: Mapping[str, Callable[[], str]], arguments: argparse.Namespace) -> None:
-    """Write the files, and then print: a closed pipe must not lose them.
-
-    `texts` composes the text for each suffix, and is called only for those that are needed.
-    """
-    text = cache(lambda suffix: texts[suffix]())
-    for path in arguments.output:
-        write_file(path, text(path.suffix.lower()).encode())
-    show(text(".json" if arguments.json else ".txt"))
-
-
-def as_report(outcome: Outcome) -> str:
-    """The text report."""
-    return outcome.report + "\n"
-
-
-def as_json(outcome: Outcome) -> str:
-    """Strict JSON in ASCII, with null for NaN and infinity."""
-    return json.dumps(finite(outcome.content), indent=2, allow_nan=False) + "\n"
-
-
-def as_csv(outcome: Outcome) -> str:
-    """One row for each unknown, with an empty cell for NaN and infinity."""
-    unknowns = finite(outcome.content["unknowns"])
-    rows = ([name, *fields.values()] for name, fields in unknowns.items())
-    return csv_text(["unknown", *_FIELDS], rows)
-
-
-def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
-    """A table that is safe to open in a spreadsheet; None is an empty cell."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(headings)
-    writer.writerows([_inert(c) if isinstance(c, str) else c for c in row] for row in rows)
-    return text.getvalue()
-
-
-def finite(content: Any) -> Any:
-    """The content with None for NaN and infinity, at any depth."""
-    if isinstance(content, Mapping):
-        return {name: finite(member) for name, member in content.items()}
-    return None if isinstance(content, float) and not math.isfinite(content) else content
-
-
-_FORMATS: dict[str, Callable[[Outcome], str]] = {
-    ".json": as_json,
-    ".csv": as_csv,
-    ".txt": as_report,
-}
-
-
-def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
-    columns = {field: dataset[variable].values.tolist() for field, variable in _FIELDS.items()}
-    return {
-        name: {field: values[position] for field, values in columns.items()}
-        for position, name in enumerate(dataset["unknown"].values.tolist())
+    """Write the files, and then print: a closed pipe must not lose them."""
+    document = cache(outcome.document)
+    texts: dict[str, Callable[[], str]] = {
+        ".json": cache(outcome.json),
+        ".csv": outcome.csv,
+        ".txt": lambda: as_text(document()) + "\n",
     }
-
-
-def _inert(cell: str) -> str:
-    """A text cell that no spreadsheet takes for a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) else cell
+    for path in arguments.output:
+        if path.suffix.lower() == _NETCDF and outcome.save:
+            outcome.save(path)
+        else:
+            write_file(path, texts[path.suffix.lower()]().encode())
+    for path in arguments.report:
+        write_file(path, as_page(document(), outcome.plot).encode())
+    for path in arguments.plot:
+        write_file(path, rendered(outcome.plot(), path.suffix[1:].lower(), _DOTS_PER_INCH))
+    show(texts[".json" if arguments.json else ".txt"]())

@@ -7,7 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ausgleich._cli.output import Outcome, add_output_options, deliver
+from ausgleich._cli.outcome import Outcome, as_csv, as_json
+from ausgleich._cli.output import TEXT_SUFFIXES, add_output_options, check_outputs, deliver
 from ausgleich._errors import InputError, listing
 from ausgleich._notation.uncertainty import read
 
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from ausgleich._input.formula import Expression, Formula
 
 SUMMARY = "carry the errors of independent inputs through a formula"
+ARGUMENTS = "FORMULA NAME=VALUE ..."
+EXAMPLE = 'ausgleich propagate "4*pi**2*l/T**2" "l=0.9286(18)" "T=1.9325(18)"'
 
 # The value and the mean error of each input.
 Inputs = Mapping[str, tuple[float, float]]
@@ -32,20 +35,28 @@ def register(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", nargs="+", metavar="NAME=VALUE", help=f"{_EXAMPLE}; a plain number is exact"
     )
-    add_output_options(parser)
+    add_output_options(parser, TEXT_SUFFIXES)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Evaluate the formula on its inputs and deliver the result with its budget."""
     inputs = _read_inputs(arguments.inputs)
+    check_outputs(arguments)
 
     from ausgleich._input.formula import parse_formula
-    from ausgleich._report.propagation import propagation_report
+    from ausgleich._report.plots import draw_budget
+    from ausgleich._report.propagation import propagation_document
 
     formula = parse_formula(arguments.formula)
     _check_names(formula.right, inputs)
     content = _content(formula, _evaluate(formula.right, inputs), inputs)
-    deliver(Outcome(propagation_report(content), content), arguments)
+    outcome = Outcome(
+        document=lambda: propagation_document(content),
+        json=lambda: as_json(content),
+        csv=lambda: as_csv(content),
+        plot=lambda: draw_budget(content["budget"]),
+    )
+    deliver(outcome, arguments)
 
 
 def _read_inputs(assignments: Sequence[str]) -> Inputs:

@@ -1,5 +1,5 @@
-"""Reports, drawn from a result's Dataset.
+"""Reports and plots, drawn from a result's Dataset.
 
-`adjustment`, `observations`, `series` and `propagation` decide what a report says, in the terms
-of `document`; `text` lays that out.
+`adjustment`, `observations`, `quality`, `series` and `propagation` decide what a report says, in
+the terms of `document`; `text` and `html` lay that out. `plots` composes pictures from `marks`.
 """

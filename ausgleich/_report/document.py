@@ -1,7 +1,13 @@
 """What a report is made of, whichever way it is laid out."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+# The digits before a number's decimal point; a word counts as a whole.
+_WHOLE_PART = re.compile(r"-?\d+|.*")
+# What steers a terminal, breaks a line, turns the direction of writing, or cannot be encoded.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 @dataclass(frozen=True)
@@ -11,6 +17,16 @@ class Column:
     heading: str
     cells: Sequence[str]
     numeric: bool = True
+
+    def aligned(self) -> list[str]:
+        """The cells to be shown: numbers padded to one width, their points below one another."""
+        if not self.numeric:
+            return list(map(printable, self.cells))
+        wholes = [len(_WHOLE_PART.findall(cell)[0]) for cell in self.cells]
+        point = max(wholes, default=0)
+        shifted = [" " * (point - n) + cell for cell, n in zip(self.cells, wholes, strict=True)]
+        width = max(map(len, shifted), default=0)
+        return [cell.ljust(width) for cell in shifted]
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,15 @@ class Document:
     title: str
     notes: Sequence[str]
     sections: Sequence[Section]
+
+    def followed_by(self, *sections: Section) -> "Document":
+        """The report with more at its end."""
+        return replace(self, sections=[*self.sections, *sections])
+
+
+def printable(text: str, keep: str = "") -> str:
+    r"""The text with control characters spelt out, as in \x1b, except those to `keep`."""
+    return _CONTROL.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
 
 
 def counted(count: int, noun: str) -> str:

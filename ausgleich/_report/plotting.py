@@ -1,8 +1,27 @@
-"""Matplotlib, which is optional and slow to import."""
+"""Matplotlib, which is optional and slow to import, and the look that all pictures share."""
 
+from __future__ import annotations
+
+import io
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from ausgleich._errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# In inches: the width of a page of text.
+WIDTH = 7.0
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+BLUE, GREEN, ORANGE, RED = "#0072b2", "#009e73", "#e69f00", "#d55e00"
+# For users' text, in which a dollar sign is not the start of a formula.
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+class MissingMatplotlibError(InputError):
+    """A picture was asked for, and the extra that draws it is not installed."""
 
 
 def pyplot() -> ModuleType:
@@ -10,5 +29,31 @@ def pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot
     except ImportError as error:
-        raise InputError('A plot needs Matplotlib: pip install "ausgleich[plot]".') from error
+        message = 'A plot needs Matplotlib: pip install "ausgleich[plot]".'
+        raise MissingMatplotlibError(message) from error
     return matplotlib.pyplot
+
+
+def legend_above(ax: Axes, columns: int, title: str | None = None) -> None:
+    """A legend over the frame, where it covers no data."""
+    ax.legend(
+        title=title,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        borderaxespad=0.2,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+        alignment="left",
+    )
+
+
+def rendered(figure: Figure, form: str, dots_per_inch: int) -> bytes:
+    """The content of a "png", "svg" or "pdf" file. The figure is closed."""
+    image = io.BytesIO()
+    try:
+        figure.savefig(image, format=form, dpi=dots_per_inch)
+    finally:
+        pyplot().close(figure)
+    return image.getvalue()

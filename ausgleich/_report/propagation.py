@@ -6,10 +6,9 @@ from typing import Any
 from ausgleich._notation.uncertainty import write
 from ausgleich._report.digits import beside_error, in_full, rounded
 from ausgleich._report.document import Column, Document, Section, Table
-from ausgleich._report.text import as_text
 
 
-def propagation_report(content: Mapping[str, Any]) -> str:
+def propagation_document(content: Mapping[str, Any]) -> Document:
     """The result and its budget, from the content that the command also gives as JSON."""
     (name,) = content["unknowns"]
     value, error = content["value"], content["mean_error"]
@@ -23,7 +22,7 @@ def propagation_report(content: Mapping[str, Any]) -> str:
     inputs = content["budget"]
     budget: list[str | Table] = [_table_of_inputs(inputs), legend] if inputs else []
     sections = [Section("Result", result), Section("Budget", budget)]
-    return as_text(Document(content["warnings"], content["title"], content["notes"], sections))
+    return Document(content["warnings"], content["title"], content["notes"], sections)
 
 
 def _table_of_inputs(budget: Mapping[str, Mapping[str, float]]) -> Table:

@@ -13,7 +13,7 @@ from ausgleich._report.observations import observation_table
 # More than this are a fault of the model or of the weights, not of single observations.
 _MOST_LISTED = 20
 # A robust factor under this has taken most of an observation's say.
-_LOW_FACTOR = 0.5
+LOW_FACTOR = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def removed(dataset: xr.Dataset) -> Section:
 
 def robust_factors(dataset: xr.Dataset) -> Section:
     factors = dataset["robust_factors"].values if "robust_factors" in dataset else np.empty(0)
-    low = np.flatnonzero(factors < _LOW_FACTOR)
+    low = np.flatnonzero(factors < LOW_FACTOR)
     return Section("Lowest robust factors", _listed(dataset, low[np.argsort(factors[low])]))
 
 

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 
 from ausgleich._report.digits import rounded
 from ausgleich._report.document import Column, Section, Table
-from ausgleich._report.text import section_as_text
 
 
-def measures_report(measures: Mapping[str, float]) -> str:
+def classical_measures(measures: Mapping[str, float]) -> Section:
     """The classical measures, each under its name in words."""
     table = Table(
         [
@@ -16,4 +15,4 @@ def measures_report(measures: Mapping[str, float]) -> str:
         ]
     )
     legend = "Like σ₀, they describe one observation of weight 1, not the mean."
-    return section_as_text(Section("Classical measures", [table, legend]))
+    return Section("Classical measures", [table, legend])

@@ -10,8 +10,17 @@ import xarray as xr
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices, Mask
-from ausgleich._report.document import counted
-from ausgleich._report.plotting import pyplot
+from ausgleich._report.document import counted, printable
+from ausgleich._report.plotting import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    VERBATIM,
+    WIDTH,
+    legend_above,
+    pyplot,
+)
 from ausgleich.geodesy._records import PER_UNIT
 from ausgleich.geodesy._report_tables import COMPASS
 
@@ -19,8 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# In inches: the width of a page of text.
-_SIZE = (7.0, 7.0)
 # More names than this cover one another, and more points need finer strokes.
 _MOST_NAMES = 80
 # Beyond this many lines, a PDF or SVG is smaller and quicker with them as an image.
@@ -32,24 +39,22 @@ _LARGEST_ERROR = 0.08
 # With this many corners an ellipse looks smooth in print.
 _CORNERS = 60
 
-# Okabe and Ito's colours, which the colour-blind can tell apart.
-_BLUE, _GREEN, _ORANGE, _RED = "#0072b2", "#009e73", "#e69f00", "#d55e00"
-_ERRORS: dict[str, Any] = {"color": _BLUE, "linewidth": 0.9, "zorder": 4}
+_ERRORS: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "zorder": 4}
 _ROLES: dict[str, dict[str, Any]] = {
     "fixed point": {"marker": "^", "color": "black", "markersize": 8, "zorder": 6},
-    "datum point": {"marker": "s", "color": _GREEN, "markersize": 4.5, "zorder": 3.5},
+    "datum point": {"marker": "s", "color": GREEN, "markersize": 4.5, "zorder": 3.5},
     "new point": {"marker": "o", "color": "0.2", "markersize": 3.5, "zorder": 3},
 }
 _FLAGS: dict[str, dict[str, Any]] = {
-    "suspect": {"color": _RED, "linewidth": 2, "zorder": 7},
-    "removed": {"color": _ORANGE, "linewidth": 2, "linestyle": (0, (2, 1)), "zorder": 7},
+    "suspect": {"color": RED, "linewidth": 2, "zorder": 7},
+    "removed": {"color": ORANGE, "linewidth": 2, "linestyle": (0, (2, 1)), "zorder": 7},
 }
 
 
 def draw_map(points: xr.Dataset, observations: xr.Dataset, ax: Axes | None = None) -> Figure:
     """Draw the points, the observations and the magnified errors, in a new figure or in `ax`."""
     if ax is None:
-        ax = pyplot().subplots(figsize=_SIZE, layout="constrained")[1]
+        ax = pyplot().subplots(figsize=(WIDTH, WIDTH), layout="constrained")[1]
     in_plan = bool(points["x"].notnull().any())
     shown = points.isel(point=points["x" if in_plan else "z"].notnull().values)
     lines, owners = _lines(shown, observations)
@@ -60,17 +65,8 @@ def draw_map(points: xr.Dataset, observations: xr.Dataset, ax: Axes | None = Non
     ax.margins(0.07)
     ax.tick_params(labelsize="small")
     hidden = points.sizes["point"] - len(places)
-    ax.legend(
-        title=f"Not shown: {counted(hidden, 'point')} with a height only" if hidden else None,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        borderaxespad=0.2,
-        ncols=3,
-        frameon=False,
-        fontsize="small",
-        title_fontsize="small",
-        alignment="left",
-    )
+    remark = f"Not shown: {counted(hidden, 'point')} with a height only" if hidden else None
+    legend_above(ax, columns=3, title=remark)
     return cast("Figure", ax.figure)
 
 
@@ -141,14 +137,13 @@ def _draw_points(ax: Axes, places: Floats, points: xr.Dataset, part: str) -> Non
     if len(places) <= _MOST_NAMES:
         for name, place in zip(points["point"].values, places, strict=True):
             ax.annotate(
-                str(name),
+                printable(str(name)),
                 place,
                 xytext=(5, 5),
                 textcoords="offset points",
                 fontsize="small",
-                parse_math=False,
-                usetex=False,
                 zorder=8,
+                **VERBATIM,
             )
 
 
@@ -195,7 +190,7 @@ def _draw_scale_bar(ax: Axes, error: float, factor: float, upright: bool) -> Non
     ends = np.outer([0, 1] if upright else [1, 0], [0, factor * length])
     bar = AuxTransformBox(ax.transData)
     bar.add_artist(Line2D(ends[0], ends[1], marker="_" if upright else "|", **_ERRORS))
-    text = TextArea(f"{1000 * length:g} mm", textprops={"color": _BLUE, "fontsize": "small"})
+    text = TextArea(f"{1000 * length:g} mm", textprops={"color": BLUE, "fontsize": "small"})
     ax.add_artist(
         AnchoredOffsetbox(
             "lower right",

@@ -20,6 +20,13 @@ def test_version(capsys):
     assert capsys.readouterr().out.startswith("ausgleich 0.")
 
 
+@pytest.mark.parametrize("command", ["fit", "mean", "propagate", "network"])
+def test_help_has_an_example_of_each_command(command, capsys):
+    for words in ([], [command]):
+        assert main([*words, "--help"]) == 0
+        assert f"\n  ausgleich {command} " in capsys.readouterr().out
+
+
 def test_help_needs_no_numpy():
     command = [sys.executable, "-X", "importtime", "-m", "ausgleich", "fit", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

@@ -2,7 +2,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._report.text import text_report
+from ausgleich._report.adjustment import describe
+from ausgleich._report.text import as_text
+
+
+def text_report(dataset, correlations):
+    return as_text(describe(dataset, correlations, None))
 
 
 def calibration(**changes):

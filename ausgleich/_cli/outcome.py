@@ -1,0 +1,104 @@
+"""What a command has to show, and its content as JSON and CSV."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ausgleich._report.document import Document, Section, printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from ausgleich import Adjustment
+
+# What is written of each unknown, and the variable of the Dataset that holds it.
+_FIELDS = {"estimate": "estimates", "weight": "weights", "mean_error": "mean_errors"}
+_SUMMARY = ("dof", "defect", "scale", "missing", "iterations", "derivatives", "warnings", "notes")
+# Where a spreadsheet would see a formula begin. In many countries it parts cells at semicolons.
+_FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])')
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each form is composed only on request: for a large result that takes a while."""
+
+    document: Callable[[], Document]
+    json: Callable[[], str]
+    csv: Callable[[], str]
+    plot: Callable[[], Figure]
+    save: Callable[[Path], None] | None = None
+
+
+def outcome_of(result: Adjustment, sections: Sequence[Section] = (), **members: float) -> Outcome:
+    """An adjustment, with any further `sections` for its report and `members` for its JSON."""
+    dataset = result.to_dataset()
+    content = {
+        "title": dataset.attrs["title"],
+        "unknowns": _unknowns(dataset),
+        **summary_of(dataset),
+        "removed": list(result.removed),
+        "at_bound": list(result.at_bound),
+        **members,
+    }
+    return Outcome(
+        document=lambda: result._described().followed_by(*sections),
+        json=lambda: as_json(content),
+        csv=lambda: as_csv(content),
+        plot=result.plot,
+        save=result.save,
+    )
+
+
+def summary_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """What the JSON of every adjustment says of it as a whole."""
+    return {name: dataset[name].values.tolist() for name in ("sigma0", "pvv", *_SUMMARY)}
+
+
+def as_json(content: Mapping[str, Any]) -> str:
+    """Strict JSON in ASCII, with null for NaN and infinity."""
+    return json.dumps(finite(content), indent=2, allow_nan=False) + "\n"
+
+
+def as_csv(content: Mapping[str, Any]) -> str:
+    """One row for each unknown, with an empty cell for NaN and infinity."""
+    unknowns = finite(content["unknowns"])
+    rows = ([name, *fields.values()] for name, fields in unknowns.items())
+    return csv_text(["unknown", *_FIELDS], rows)
+
+
+def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """A table that is safe to open in a spreadsheet; None is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(headings)
+    writer.writerows([_inert(c) if isinstance(c, str) else c for c in row] for row in rows)
+    return text.getvalue()
+
+
+def finite(content: Any) -> Any:
+    """The content with None for NaN and infinity, at any depth."""
+    if isinstance(content, Mapping):
+        return {name: finite(member) for name, member in content.items()}
+    return None if isinstance(content, float) and not math.isfinite(content) else content
+
+
+def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
+    columns = {field: dataset[variable].values.tolist() for field, variable in _FIELDS.items()}
+    return {
+        name: {field: values[position] for field, values in columns.items()}
+        for position, name in enumerate(dataset["unknown"].values.tolist())
+    }
+
+
+def _inert(cell: str) -> str:
+    """A text cell that no spreadsheet takes for a formula."""
+    return _FORMULA_START.sub("'", printable(cell))

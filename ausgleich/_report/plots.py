@@ -1,0 +1,233 @@
+"""The picture of an adjustment, from its Dataset and a sketch of what was fitted.
+
+A sketch is a Dataset with the attributes `kind`, `xlabel` and `ylabel`. That of a "curve" also has
+`x` over `point`, and `curve_x`, `curve` and `curve_error` over `along`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._report.digits import quoted
+from ausgleich._report.document import printable
+from ausgleich._report.marks import draw_marks, draw_set_aside, is_kept, marks_of
+from ausgleich._report.plotting import BLUE, VERBATIM, WIDTH, legend_above, pyplot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# In inches: a main panel, one beneath it, and a row with its name.
+_MAIN, _BENEATH, _ROW = 3.6, 1.4, 0.25
+# More names than this along an axis cover one another.
+_MOST_NAMES = 30
+# A longer name would squeeze the panel beside it.
+_LONGEST_NAME = 30
+# Narrower bars than these show noise rather than shape.
+_MOST_BINS = 80
+# The normal curve is drawn to where it meets the axis, in units of σ, in steps too fine to see.
+_NORMAL_GRID = np.linspace(-4, 4, 201)
+# So many names, or entries of a legend, fit across a panel.
+_SIDE_BY_SIDE = 4
+
+_CURVE: dict[str, Any] = {"color": "0.1", "linewidth": 1.2, "zorder": 2.5}
+_BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}
+_GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8}
+
+
+def draw(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
+    """The picture that suits the sketch's kind or, without observations, that of the estimates."""
+    if "residuals" not in dataset or not dataset["residuals"].notnull().any():
+        return _estimates(dataset)
+    kinds = {"curve": _curve, "series": _series, "general": _general}
+    return kinds[sketch.attrs["kind"]](dataset, sketch)
+
+
+def draw_budget(budget: Mapping[str, Mapping[str, float]]) -> Figure:
+    """What each input of a propagation contributes, as bars."""
+    figure, (ax,) = _panels(_height_of_rows(len(budget)))
+    rows = budget.values()
+    bars = ax.barh(range(len(rows)), [row["contribution"] for row in rows], 0.6, color=BLUE)
+    ax.bar_label(bars, [f"{100 * row['share']:.1f} %" for row in rows], padding=4, size="small")
+    ax.margins(x=0.12)
+    _name_rows(ax, list(budget))
+    _label(ax, "contribution to the mean error, with its share of the variance", "input")
+    return figure
+
+
+def _curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
+    """The data and the curve with its band; the residuals beneath."""
+    figure, (top, bottom) = _panels(_MAIN, _BENEATH, sharex=True)
+    everything, count = marks_of(dataset), sketch.sizes["point"]
+    marks = everything.isel(observation=slice(-count, None))
+    # Errors in x make observations of the x too, and those come first.
+    x_error = everything["error"].values[:count] if dataset.sizes["observation"] > count else None
+    x, along = _abscissae(bottom, sketch["x"]), _abscissae(bottom, sketch["curve_x"])
+    curve, band = sketch["curve"].values, sketch["curve_error"].values
+    y_error = marks["error"].values
+
+    draw_marks(top, marks, x, marks["observed"].values, x_error, y_error)
+    draw_marks(bottom, marks, x, marks["residuals"].values, None, y_error)
+    top.plot(along, curve, label="fit", **_CURVE)
+    bottom.axhline(0, **_CURVE)
+    bottom.margins(y=0.1)
+    if np.isfinite(band).any():
+        top.fill_between(along, curve - band, curve + band, label="± its mean error", **_BAND)
+        bottom.fill_between(along, -band, band, **_BAND)
+    _label(top, "", sketch.attrs["ylabel"])
+    _label(bottom, sketch.attrs["xlabel"], "fit − observed")
+    legend_above(top, _SIDE_BY_SIDE)
+    return figure
+
+
+def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
+    """A histogram, with the normal curve that the mean errors assume."""
+    marks = marks_of(dataset)
+    kept = is_kept(marks)
+    if not kept.any():
+        return _general(dataset, sketch)
+    values, errors = marks["observed"].values, marks["error"].values
+    mean, error = dataset["estimates"].item(), dataset["mean_errors"].item()
+    centre, sigma, label = mean, errors[kept][0], sketch.attrs["ylabel"] or "observed"
+    if sigma > 0 and not np.allclose(errors[kept], sigma, atol=0):
+        # Unequal precisions share one law only in units of their own mean errors.
+        values = (values - mean) / np.where(np.isnan(errors), np.median(errors[kept]), errors)
+        centre, sigma, label = 0.0, 1.0, f"({label} − mean) / mean error of the observation"
+
+    figure, (ax,) = _panels(_MAIN)
+    edges = _bin_edges(values[kept])
+    counts, _ = np.histogram(values[kept], edges)
+    widths = np.diff(edges)
+    ax.bar(edges[:-1], counts, widths, align="edge", color=BLUE, alpha=0.6, edgecolor="white")
+    if sigma > 0:
+        density = np.exp(-(_NORMAL_GRID**2) / 2) / (sigma * np.sqrt(2 * np.pi))
+        expected = counts.sum() * widths[0] * density
+        ax.plot(centre + sigma * _NORMAL_GRID, expected, label="normal law", **_CURVE)
+    ax.axvline(centre, linestyle="--", label=f"mean {quoted(mean, error)}", **_GUIDE)
+    draw_set_aside(ax, marks, values, np.zeros_like(values))
+    for line in ax.lines:
+        line.set_clip_on(False)  # the marks sit on the axis
+    ax.locator_params(axis="y", integer=True)
+    _label(ax, label, "number of observations")
+    legend_above(ax, _SIDE_BY_SIDE)
+    return figure
+
+
+def _general(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
+    """Adjusted against observed; beneath, the residuals in their order, batch by batch."""
+    figure, (top, bottom) = _panels(_MAIN, 2 * _BENEATH)
+    marks = marks_of(dataset)
+    observed, error = marks["observed"].values, marks["error"].values
+    draw_marks(top, marks, observed, marks["adjusted"].values, x_error=error)
+    middle = float(np.nanmean(marks["adjusted"].values))
+    top.axline((middle, middle), slope=1, label="adjusted = observed", **_GUIDE)
+    _label(top, "observed", "adjusted")
+    legend_above(top, _SIDE_BY_SIDE)
+
+    positions = np.arange(observed.size, dtype=float)
+    tests = dataset.get("standardized_residuals")
+    if tests is not None and tests.notnull().any():
+        draw_marks(bottom, marks, positions, tests.values)
+        _label(bottom, "observation, counted from 0", "standardized residual")
+    else:
+        draw_marks(bottom, marks, positions, marks["residuals"].values, y_error=error)
+        _label(bottom, "observation, counted from 0", "adjusted − observed")
+    bottom.axhline(0, **_GUIDE)
+    bottom.locator_params(axis="x", integer=True)
+    if "batch" in dataset.coords:
+        _name_batches(bottom, dataset["batch"].values)
+    return figure
+
+
+def _estimates(dataset: xr.Dataset) -> Figure:
+    """A row for each unknown, with its error bar."""
+    estimates, errors = dataset["estimates"].values, dataset["mean_errors"].values
+    figure, (ax,) = _panels(_height_of_rows(estimates.size))
+    rows, size = np.arange(estimates.size), 4 if estimates.size <= _MOST_NAMES else 1
+    ax.hlines(rows, estimates - errors, estimates + errors, color=BLUE, linewidth=0.9)
+    ax.plot(estimates, rows, "o", color=BLUE, markersize=size)
+    _name_rows(ax, dataset["unknown"].values.tolist())
+    _label(ax, "estimate ± mean error", "unknown")
+    return figure
+
+
+def _panels(*heights: float, sharex: bool = False) -> tuple[Figure, Sequence[Axes]]:
+    """A figure with panels of these heights, one above the other."""
+    figure, grid = pyplot().subplots(
+        len(heights),
+        height_ratios=heights,
+        figsize=(WIDTH, sum(heights)),
+        sharex=sharex,
+        squeeze=False,
+        layout="constrained",
+    )
+    for ax in grid.flat:
+        ax.tick_params(labelsize="small")
+    figure.align_ylabels()
+    return figure, list(grid.flat)
+
+
+def _height_of_rows(count: int) -> float:
+    return _BENEATH + _ROW * count if count <= _MOST_NAMES else _MAIN
+
+
+def _abscissae(ax: Axes, x: xr.DataArray) -> Floats:
+    """Plain numbers. If they stand for dates, the axis is made to show those."""
+    from matplotlib import dates
+
+    if x.dtype.kind != "M":
+        return x.values
+    with pyplot().rc_context({"date.converter": "concise"}):
+        ax.xaxis_date()
+    return np.asarray(dates.date2num(x.values))  # type: ignore[no-untyped-call]
+
+
+def _bin_edges(values: Floats) -> Floats:
+    """Rice's number of bins, each as wide as a whole number of steps in the readings.
+
+    Otherwise rounded readings would fill some bins twice as often as their neighbours.
+    """
+    distinct = np.unique(values)
+    if distinct.size == 1:
+        return np.asarray(distinct + (abs(distinct) or 1.0) * np.array([-0.05, 0.05]))
+    span, step = np.ptp(distinct), np.diff(distinct).min()
+    width = step * np.ceil(span / min(2 * np.cbrt(values.size), _MOST_BINS) / step)
+    count = int((span + step / 2) // width) + 1
+    return np.asarray(distinct[0] - step / 2 + width * np.arange(count + 1))
+
+
+def _name_batches(ax: Axes, batches: Any) -> None:
+    """Part the batches by lines, and name each above its stretch."""
+    starts = np.flatnonzero(np.append(True, batches[1:] != batches[:-1]))
+    if len(starts) > _MOST_NAMES:
+        return
+    borders = np.append(starts, len(batches)) - 0.5
+    for border in borders[1:-1]:
+        ax.axvline(border, linestyle=":", **_GUIDE)
+    names = list(map(_short, batches[starts]))
+    slant: dict[str, Any] = {"rotation": 30, "ha": "left"} if len(names) > _SIDE_BY_SIDE else {}
+    above = ax.secondary_xaxis("top")
+    above.set_ticks((borders[:-1] + borders[1:]) / 2, names, size="small", **slant, **VERBATIM)
+    above.tick_params(length=0)
+
+
+def _name_rows(ax: Axes, names: Sequence[str]) -> None:
+    """The first row on top; very many keep their numbers."""
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+    if len(names) <= _MOST_NAMES:
+        ax.set_yticks(range(len(names)), list(map(_short, names)), **VERBATIM)
+
+
+def _short(name: str) -> str:
+    name = printable(name)
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+
+
+def _label(ax: Axes, across: str, up: str) -> None:
+    ax.set_xlabel(printable(across), **VERBATIM)
+    ax.set_ylabel(printable(up), **VERBATIM)
