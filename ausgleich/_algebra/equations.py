@@ -139,4 +139,4 @@ class Equations:
 
     def pvv(self, x: Twofold | Floats) -> float:
         v = self.residuals(x)
-        return float(v @ self._weigh(v))
+        return float(np.sum(v * self._weigh(v)))

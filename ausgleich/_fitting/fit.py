@@ -73,7 +73,11 @@ def fit(
         sigma_x = columns(x, {"sigma_x": sigma_x})["sigma_x"]
     sigmas = {} if sigma_x is None else sigmas_of_x(sigma_x, list(variables), predictors, batch)
     if not sigmas:
-        return adjust_statement(statement, settings)
+        try:
+            return adjust_statement(statement, settings)
+        except RankDefectError as error:
+            error.args = (f"{error}{curve.hint}",)
+            raise
     both = with_measured_x(statement, curve.call, list(variables), predictors, sigmas)
     return adjust_statement(both, settings, _first_guess(statement))
 

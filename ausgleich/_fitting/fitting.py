@@ -1,6 +1,7 @@
 """A curve with its starts, ready to be fitted to any data."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from ausgleich._fitting.prediction import CurvePredictor, Reading
 from ausgleich._fitting.predictors import Predictors, read_predictors
 from ausgleich._input.arrays import number
 from ausgleich._input.data import Constant, row_axis
-from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._input.labels import Frame, is_labelled, name_of
 from ausgleich._model.bounds import bounded
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
@@ -77,6 +78,7 @@ class Fitting:
         batch = observed.weighted("y", predictors.gaps, **precision)
         unknowns, relation = self._unknowns(), _relation(curve, predictors, observed.frame)
         self._require_starts(relation, unknowns)
+        left = curve.title.partition("=")[0].strip()
         statement = Statement(
             title=f"Fit of {curve.title}",
             unknowns=unknowns,
@@ -84,7 +86,7 @@ class Fitting:
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
             notes=curve.notes + predictors.notes,
             predictor=CurvePredictor(curve, Reading(predictors.axes, observed.frame.unit)),
-            abscissa=predictors.abscissa(observed.frame, curve.title.partition("=")[0].strip()),
+            abscissa=predictors.abscissa(observed.frame, name_of(y, "y") if left == "y" else left),
         )
         return statement, predictors
 
@@ -100,11 +102,14 @@ class Fitting:
         lacking = [name for name in self.curve.unknowns if name not in self.starts]
         free = [k for k, a in relation.function.variables.items() if a.name not in self.fixed]
         if lacking and not relation.is_linear(unknowns.start, free):
+            # A wrong shape also keeps duals from showing linearity, and is then the fault to name.
+            with np.errstate(all="ignore"), suppress(ArithmeticError):
+                relation.function.flat(relation.function.first_call(unknowns.start + 1)[1])
             euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
             raise InputError(
                 f"{self.curve.title} is not linear in its unknowns, so it needs a start for "
                 f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
-                f"(in the command: --start {lacking[0]}=1).{euler}"
+                f"(in the command: --start {lacking[0]}=1).{euler}{self.curve.hint}"
             )
 
 

@@ -18,7 +18,7 @@ from ausgleich._fitting.blocks import Blocks, is_lazy, require_blockwise
 from ausgleich._fitting.distributed import over_blocks
 from ausgleich._input.arrays import numbers
 from ausgleich._input.data import NAN_REMEDY
-from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
+from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, name_of
 from ausgleich._model.design import Design, fingerprint
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
@@ -114,7 +114,10 @@ def mean(
     batch = read.weighted("values", sigma=sigma, weight=weight, covariance=covariance)
     ones = Design(np.ones((read.frame.size, 1)))
     statement = Statement(
-        "Mean of a series", flat_unknowns(["mean"], 1), (Batch(batch, ones),), series=True
+        "Mean of a series",
+        flat_unknowns(["mean"], 1),
+        (Batch(batch, ones),),
+        series=name_of(values, "observed"),
     )
     return adjust_statement(statement, settings_from(options))
 

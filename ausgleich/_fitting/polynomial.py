@@ -17,6 +17,7 @@ from ausgleich._fitting.linear import flat_unknowns
 from ausgleich._fitting.prediction import Reading
 from ausgleich._fitting.predictors import read_predictors
 from ausgleich._input.arrays import numbers
+from ausgleich._input.labels import name_of
 from ausgleich._model.design import Design
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
@@ -75,7 +76,7 @@ def polynomial_statement(
         unknowns=flat_unknowns(None, degree + 1, "c{}"),
         batches=(Batch(batch, Design(basis.design(points))),),
         notes=predictors.notes,
-        abscissa=predictors.abscissa(frame, "y"),
+        abscissa=predictors.abscissa(frame, name_of(y, "y")),
         transform=basis.transform(),
         predictor=partial(basis.predict, Reading(predictors.axes, frame.unit)),
     )

@@ -10,7 +10,7 @@ from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.dates import TimeAxis, time_axis, time_kind
-from ausgleich._input.labels import Frame, aligned
+from ausgleich._input.labels import Frame, aligned, name_of
 from ausgleich._model.statement import Abscissa
 
 
@@ -22,6 +22,7 @@ class Predictors:
     gaps: list[Mask | None]
     axes: dict[Any, TimeAxis]
     names: tuple[Any, ...]
+    titles: tuple[str, ...]  # for plots
 
     def abscissa(self, frame: Frame, of: str) -> Abscissa | None:
         """The x to plot against, if there is just one."""
@@ -32,7 +33,7 @@ class Predictors:
             or frame.shape != (values.size,)
         ):
             return None
-        return Abscissa(str(self.names[0]), values.ravel(), self.axes.get(self.names[0]), of)
+        return Abscissa(self.titles[0], values.ravel(), self.axes.get(self.names[0]), of)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -58,4 +59,5 @@ def read_predictors(
             "time_unit and epoch apply to dates, but the data hold none. Pass x as dates, or "
             "leave them out."
         )
-    return Predictors(constants, lacking, axes, tuple(variables))
+    titles = tuple(name_of(value, str(name)) for name, value in variables.items())
+    return Predictors(constants, lacking, axes, tuple(variables), titles)

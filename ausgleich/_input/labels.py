@@ -67,6 +67,12 @@ class Frame:
             raise InputError(f"{fault} in {self.name_rows(mask)}. {remedy}")
 
 
+def name_of(value: Any, otherwise: str) -> str:
+    """What a Series or DataArray calls itself."""
+    name = getattr(value, "name", None)
+    return name if isinstance(name, str) else otherwise
+
+
 def is_labelled(value: Any) -> bool:
     return isinstance(value, pd.Series | pd.DataFrame | xr.DataArray)
 

@@ -22,7 +22,7 @@ def read_workbook(
     except ImportError:
         raise InputError(
             f"{source} is a workbook, and reading one needs openpyxl. "
-            'Run pip install "ausgleich[excel]", or save the sheet as CSV.'
+            'Run pip install openpyxl (the extra "ausgleich[excel]"), or save the sheet as CSV.'
         ) from None
     try:
         with (

@@ -83,7 +83,7 @@ class Statement:
     predictor: Predictor | None = None
     condensed: Condensed | None = None
     abscissa: Abscissa | None = None
-    series: bool = False  # repeated observations of one quantity
+    series: str = ""  # the name of the one quantity, if that is all that was observed
     points: bool = False  # the batches are the coordinates of the same points
     # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
     datum: Mask | None = None

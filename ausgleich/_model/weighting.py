@@ -11,11 +11,14 @@ from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.twofold import rounded
 from ausgleich._algebra.whitening import Whitening, whitening
 from ausgleich._arrays import EPS, Floats, Mask, Matrix, Sparse, scaled_rows
+from ausgleich._errors import InputError
 from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 
 # A pivot of a correlation matrix under this is rounding error: the observation repeats others.
 _SINGULAR = 1e3 * EPS
+# Within this size and its inverse, even the square of a rounding error is a float64.
+_SQUARABLE = 1e135
 
 
 class Leverage(NamedTuple):
@@ -64,7 +67,13 @@ class Weighting:
 
     def length(self, values: Floats) -> float:
         whitened = self.whiten(values)
-        return float(np.sqrt(whitened.dot(whitened)))
+        length = float(np.sqrt(whitened.dot(whitened)))
+        if not 1 / _SQUARABLE < length < _SQUARABLE and whitened.any():
+            raise InputError(
+                f"The weighted observations are near {np.abs(whitened).max():.0e}, so their "
+                "squares leave the range of float64. Express them in another unit."
+            )
+        return length
 
     def covariance(self) -> Sparse:
         """Zero for the observations that are not in use."""

@@ -93,7 +93,7 @@ def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
         return _general(dataset, sketch)
     values, errors = marks["observed"].values, marks["error"].values
     mean, error = dataset["estimates"].item(), dataset["mean_errors"].item()
-    centre, sigma, label = mean, errors[kept][0], sketch.attrs["ylabel"] or "observed"
+    centre, sigma, label = mean, errors[kept][0], sketch.attrs["ylabel"]
     if sigma > 0 and not np.allclose(errors[kept], sigma, atol=0):
         # Unequal precisions share one law only in units of their own mean errors.
         values = (values - mean) / np.where(np.isnan(errors), np.median(errors[kept]), errors)

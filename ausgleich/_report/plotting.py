@@ -29,7 +29,7 @@ def pyplot() -> ModuleType:
     try:
         import matplotlib.pyplot
     except ImportError as error:
-        message = 'A plot needs Matplotlib: pip install "ausgleich[plot]".'
+        message = 'A plot needs Matplotlib: pip install matplotlib (the extra "ausgleich[plot]").'
         raise MissingMatplotlibError(message) from error
     return matplotlib.pyplot
 

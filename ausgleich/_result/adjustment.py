@@ -103,6 +103,15 @@ class Adjustment(ByObservation):
 
     def __getitem__(self, name: str) -> Uncertain:
         """An unknown, a vector of them or one element, as in result["h[B]"], for computing with."""
+        declared = [variable.name for variable in self._unknowns.catalogue.variables]
+        if name in list(self._observations.frames) and name not in [
+            *declared,
+            *self._unknowns.catalogue.names,
+        ]:
+            raise InputError(
+                f"{name!r} is a batch of observations, not an unknown. Its adjusted values and "
+                f"their mean errors are in result.batch({name!r})."
+            )
         reference = self._unknowns.catalogue.find(name)
         value = self._unknowns.uncertain(columns_of(reference))
         return labelled(value, reference.labels) if isinstance(reference, Variable) else value

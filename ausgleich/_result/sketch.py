@@ -24,10 +24,9 @@ def sketch_of(
     predict: Callable[[Any], Uncertain],
 ) -> xr.Dataset:
     if statement is None or statement.condensed or statement.abscissa is None:
-        series = statement is not None and statement.series
-        return xr.Dataset(
-            attrs={"kind": "series" if series else "general", "xlabel": "", "ylabel": ""}
-        )
+        series = "" if statement is None else statement.series
+        kind = "series" if series else "general"
+        return xr.Dataset(attrs={"kind": kind, "xlabel": "", "ylabel": series})
     abscissa, count = statement.abscissa, len(statement.abscissa.values)
     adjusted = observations.column("adjusted")
     x, y = adjusted[:count] if statement.points else abscissa.values, adjusted[-count:]

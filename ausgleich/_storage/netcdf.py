@@ -157,7 +157,7 @@ def _require_known_format(file: netcdf_file, path: object) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, and this ausgleich reads up to version "
-            f"{FORMAT_VERSION}. Upgrade it: pip install --upgrade ausgleich"
+            f"{FORMAT_VERSION}. Upgrade ausgleich, from where you installed it."
         )
 
 

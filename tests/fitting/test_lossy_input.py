@@ -47,6 +47,24 @@ def test_integers_that_float64_would_blur_are_refused():
     assert ag.polynomial(wide, T, 1).estimates[1] == pytest.approx(1e-17, rel=1e-14)
 
 
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_observations_whose_squares_leave_float64_are_refused(size):
+    with pytest.raises(ag.InputError, match="another unit"):
+        ag.mean(size * T)
+    assert ag.mean(size * T, sigma=size**0.5).estimates[0] == pytest.approx(2.5 * size)
+
+
+def test_a_wrong_length_is_not_taken_for_a_lacking_start():
+    with pytest.raises(ag.InputError, match=r"\(5,\).*\(6,\)"):
+        ag.fit(lambda t, a: a * t, T[:5], T)
+
+
+@pytest.mark.parametrize("formula", ["y = a + b*x + c*zz", "y = a + b*x + zz"])
+def test_a_short_misspelt_column_is_suggested_once_the_fit_fails(formula):
+    with pytest.raises(ag.AdjustmentError, match="did you mean the column 'z'"):
+        ag.fit(formula, {"x": T, "z": T**2, "y": T**3})
+
+
 def test_a_record_array_is_a_table():
     table = np.rec.fromarrays([T, 1 + 2 * T], names=["t", "y"])
     assert_allclose(ag.fit("y = a + b*t", table).estimates, [1, 2])

@@ -224,7 +224,7 @@ def test_a_damaged_workbook_is_refused(read):
 
 def test_without_openpyxl_the_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=re.escape('pip install "ausgleich[excel]"')):
+    with pytest.raises(InputError, match=re.escape("pip install openpyxl")):
         read(b"PK\x03\x04")
 
 
