@@ -16,7 +16,7 @@ from ausgleich._algebra.projection import Projected, onto
 from ausgleich._arrays import EPS, Floats, Indices, Mask
 
 # Constraints of unit length that differ by less than this repeat each other.
-_REPEATED = 1e-11
+REPEATED = 1e-11
 # A direction of unit length counts as touched by a constraint or a datum from this size on.
 _TOUCHED = 1e-7
 # An element of a null vector of unit length that is zero but for rounding.
@@ -120,7 +120,7 @@ def _independent(constraints: Constraints, scale: Floats, demand: Demand) -> tup
     if len(kept):
         unit = constraints.matrix[kept] / scale / lengths[kept, None]
         triangle, order = qr(unit.T, mode="r", pivoting=True)
-        rank = np.count_nonzero(np.abs(triangle.diagonal()) > max(_REPEATED, demand.rank_tolerance))
+        rank = np.count_nonzero(np.abs(triangle.diagonal()) > max(REPEATED, demand.rank_tolerance))
         kept = kept[order[:rank]]
     return constraints.matrix[kept] / lengths[kept, None], -constraints.gap[kept] / lengths[kept]
 

@@ -8,8 +8,9 @@ import argparse
 import gc
 import sys
 from collections.abc import Sequence
+from importlib.machinery import PathFinder
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ausgleich._cli import fit, mean, network, propagate
 from ausgleich._cli.console import prepare_streams, remark
@@ -29,10 +30,18 @@ _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 
+class _WithoutUnneeded(PathFinder):
+    """Imports as if these were not installed: xarray would spend a third of a short run on them."""
+
+    @classmethod
+    def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> Any:
+        return None if fullname in ("dask", "pint") else super().find_spec(fullname, path, target)
+
+
 def process() -> int:
     """The command in a process of its own, which it may tune."""
-    # xarray would spend a quarter of a short run on importing these, and no command needs them.
-    sys.modules.update({name: None for name in ("dask", "pint") if name not in sys.modules})  # type: ignore[misc]
+    finders: list[Any] = sys.meta_path
+    finders[:] = [_WithoutUnneeded if finder is PathFinder else finder for finder in finders]
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     return main()
 

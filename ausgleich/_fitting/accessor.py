@@ -47,13 +47,13 @@ class Accessor:
         A function gets the coordinate as x, or a row of x for each dimension; a formula names its
         coordinates. `sigma`, `weight`, starts and fixed values may be DataArrays.
         """
-        grid = Gridded(self._data, dim, sigma, weight, options)
+        grid, absolute = Gridded(self._data, dim, sigma, weight, options), sigma is not None
         start, fixed = _starts(start), fixed_values(_starts(fixed))
         if isinstance(function, str):
             declared = [*(start if isinstance(start, Mapping) else ()), *fixed]
             formula = parse_formula(function)
             x: Any = grid.coordinates_in(formula.right.names)
-            if formula.left is not None and formula.left.text.strip("` ") not in formula.left.names:
+            if formula.left is not None and not formula.left.is_name:
                 raise InputError(
                     f"Apply {formula.left.text} to the data first, and fit the result."
                 )
@@ -67,7 +67,7 @@ class Accessor:
         fitting = replace(fitting, starts={})  # tasks must not hold the starts of all series
 
         def stated(y: Floats, weights: Floats, starts: Mapping[str, Any]) -> Statement:
-            precision = {"sigma": None, "weight": weights, "covariance": None}
+            precision = _precision(weights, absolute)
             return replace(fitting, starts=starts).statement(variables, y, precision)[0]
 
         # One series stands for all, so that mistakes in the model are raised here and now.
@@ -102,11 +102,11 @@ class Accessor:
         **options: Unpack[Options],
     ) -> xr.Dataset:
         """Fit c0 + c1·x + … along a dimension, as `ausgleich.polynomial` does."""
-        grid = Gridded(self._data, [dim], sigma, weight, options)
+        grid, absolute = Gridded(self._data, [dim], sigma, weight, options), sigma is not None
         x, settings = grid.coordinate(dim), grid.settings
 
         def stated(y: Floats, weights: Floats) -> Statement:
-            precision = {"sigma": None, "weight": weights, "covariance": None}
+            precision = _precision(weights, absolute)
             return polynomial_statement(x, y, degree, precision, time_unit, epoch)
 
         def single(y: Floats, weights: Floats, values: Floats) -> Adjustment:
@@ -121,6 +121,12 @@ class Accessor:
             return sum(c * power for c, power in zip(unknowns, powers, strict=True))
 
         return grid.fitted(model, values, single, [0.0] * (degree + 1))
+
+
+def _precision(weights: Floats, absolute: bool) -> dict[str, Any]:
+    """One series' precision, of the kind that the user stated."""
+    sigma = np.where(weights > 0, weights, np.nan) ** -0.5 if absolute else None
+    return {"sigma": sigma, "weight": None if absolute else weights, "covariance": None}
 
 
 def _starts(start: Any) -> Any:

@@ -129,6 +129,11 @@ def _curve(
             raise InputError("A formula has exact derivatives. Leave jacobian= out.")
         formula = parse_formula(function)
         curve = formula_curve(formula, x, [*(start if isinstance(start, Mapping) else ()), *fixed])
+        if y is not None and formula.left is not None and not formula.left.is_name:
+            raise InputError(
+                f"The formula is fitted to {formula.left.text}, but y is given apart. Apply that "
+                "to y yourself and leave the left side out, or put y into the table."
+            )
         if y is None and formula.left is not None and is_table(x):
             y = _left_side(formula, x)
     else:
@@ -150,7 +155,7 @@ def _left_side(formula: Formula, table: Any) -> Any:
     if not data:
         raise InputError(f"The left side of {formula.text!r} names no column. Start with 'y = '.")
     first = next(iter(data.values()))
-    if formula.left.text.strip("` ") in names:
+    if formula.left.is_name:
         return first
     frame = Frame.of(first, np.shape(first))
     values = {name: constant(column, frame, name).value for name, column in data.items()}

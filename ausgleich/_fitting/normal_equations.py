@@ -22,7 +22,7 @@ from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._model.design import Design
 from ausgleich._model.statement import Condensed, condensed
 from ausgleich._model.weighting import Weighting
-from ausgleich._result.adjustment import Adjustment, information_of, source_of
+from ausgleich._result.adjustment import Adjustment, information_of, source_of, time_axis_of
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
@@ -49,6 +49,7 @@ class NormalEquations:
     _missing: int = 0
     _eliminated: tuple[str, ...] = ()
     _spent: int = 0  # the degrees of freedom that the eliminated unknowns took
+    _time_axis: str = ""  # how the fit that these came from counted its dates
 
     @staticmethod
     def from_observations(
@@ -96,7 +97,7 @@ class NormalEquations:
         scale: Scale = "apriori",
     ) -> "NormalEquations":
         """From N and AᵀPl, where l is reckoned from the `origin`. σ₀ needs `pll` = lᵀPl too."""
-        Settings(scale=scale)
+        Settings(scale=scale)  # refuses any other word
         if names is None and is_labelled(matrix):
             names = Frame.of(matrix, matrix.shape).indexes[0]
         size = len(np.atleast_1d(rhs))
@@ -133,7 +134,15 @@ class NormalEquations:
         sums[:, :-1, :-1], sums[0, -1, -1] = (normal.high, normal.low), result.pvv
         count = result.dof + len(names)
         summed = Summed(Twofold(*sums))
-        return NormalEquations(names, count, result.scale, estimates, summed, result.missing)
+        return NormalEquations(
+            names,
+            count,
+            result.scale,
+            estimates,
+            summed,
+            result.missing,
+            _time_axis=time_axis_of(result),
+        )
 
     @property
     def matrix(self) -> xr.DataArray:
@@ -260,6 +269,7 @@ class NormalEquations:
             "missing": self._missing,
             "eliminated": ("eliminated_unknown", np.array(self._eliminated, dtype=object)),
             "eliminated_rank": self._spent,
+            "time_axis": self._time_axis,
             "low_digits": (("bordered", "bordered_2"), np.array(sums.low)),
             "relative_error": self._sums.error,
             "largest_sum": self._sums.bulk,
@@ -285,6 +295,11 @@ class NormalEquations:
                 "One system has absolute precision (sigma or covariance) and the other relative "
                 "weights, so they have no common scale. State both alike."
             )
+        if self._time_axis and other._time_axis not in ("", self._time_axis):
+            raise InputError(
+                f"One system counts in {self._time_axis} The other counts in {other._time_axis} "
+                "Fit both with the same epoch= and time_unit=."
+            )
         names = pd.Index(dict.fromkeys([*self.names, *other.names]), dtype=object)
         if clash := sorted({*self._eliminated, *other._eliminated}.intersection(names)):
             raise InputError(
@@ -308,6 +323,7 @@ class NormalEquations:
             _missing=self._missing + sign * other._missing,
             _eliminated=eliminated,
             _spent=self._spent + sign * other._spent,
+            _time_axis=self._time_axis or other._time_axis,
         )
 
 
@@ -328,4 +344,5 @@ def restored(saved: xr.Dataset) -> NormalEquations:
         _missing=int(saved["missing"]),
         _eliminated=tuple(saved["eliminated"].values.tolist()),
         _spent=int(saved["eliminated_rank"]),
+        _time_axis=saved["time_axis"].item(),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
 from ausgleich._input.data import Constant, constant, gaps
-from ausgleich._input.dates import TimeAxis, time_axis, time_kind
+from ausgleich._input.dates import COUNTED_IN, TimeAxis, time_axis, time_kind
 from ausgleich._input.labels import Frame, aligned, name_of
 from ausgleich._model.statement import Abscissa
 
@@ -37,7 +37,7 @@ class Predictors:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        dates = [f"{name} is counted in {axis}." for name, axis in self.axes.items()]
+        dates = [f"{name}{COUNTED_IN}{axis}." for name, axis in self.axes.items()]
         return (*dates, *(data.note for data in self.constants if data.note))
 
 

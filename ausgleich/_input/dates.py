@@ -10,6 +10,8 @@ import pandas as pd
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, suggestion
 
+COUNTED_IN = " is counted in "  # joins a variable and its axis in a report's note
+
 _DAY = 86_400.0
 _SECONDS = {
     "nanoseconds": 1e-9,

@@ -31,6 +31,11 @@ class Expression:
     constants: tuple[str, ...]
     _compute: Closure = field(repr=False, compare=False)
 
+    @property
+    def is_name(self) -> bool:
+        """Whether it is one name and nothing else."""
+        return self.text.strip("` ") in self.names
+
     def evaluate(self, values: Values) -> Any:
         """The value for the given `names`; a value given for one of the `constants` replaces it."""
         known = {name: CONSTANTS[name] for name in self.constants}

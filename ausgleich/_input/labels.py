@@ -121,6 +121,13 @@ def _differ(own: pd.Index | None, wanted: pd.Index | None, what: str) -> bool:
     return True
 
 
+def reordered(labels: pd.Index | None, others: pd.Index | None) -> bool:
+    """Whether two indexes hold the same labels in different orders."""
+    if labels is None or others is None or len(labels) != len(others) or labels.equals(others):
+        return False
+    return bool(others.is_unique and others.isin(labels).all())
+
+
 def as_index(labels: Any, what: str, *, unique: bool = True) -> pd.Index:
     """A sequence of labels as an index."""
     if isinstance(labels, str | set) or not pd.api.types.is_list_like(labels):

@@ -17,7 +17,7 @@ from ausgleich._model.function import Argument, Function
 from ausgleich._model.relation import Entries
 
 # The entries of the Jacobian, by the position of the argument that they belong to.
-Slopes = dict[int, list[Entries]]
+ByArgument = dict[int, list[Entries]]
 
 # Pairs of rows that differ in one of so many low bits are tested for independence one by one.
 _EXHAUSTIVE_BITS = 10
@@ -42,11 +42,11 @@ class Duals:
             self._seeds.append((position, columns, origin))
             self._positions[origin.source] = position
 
-    def __call__(self, x: Floats) -> tuple[Floats, Slopes, bool]:
+    def __call__(self, x: Floats) -> tuple[Floats, ByArgument, bool]:
         """The values, their derivatives, and whether the function is linear."""
         function = self._function
         seeds = {k: Dual(x[columns], {origin: 1.0}) for k, columns, origin in self._seeds}
-        slopes: Slopes = {position: [] for position in seeds}
+        slopes: ByArgument = {position: [] for position in seeds}
         try:
             output = function.function(*function.inputs(x, seeds))
             pieces = [(*parts(piece), equations) for piece, equations in function.pieces(output)]
@@ -86,9 +86,9 @@ def by_differences(
     positions: list[int],
     rounding: float,
     limits: Floats | None,
-) -> tuple[Slopes, float]:
+) -> tuple[ByArgument, float]:
     """The derivatives, and their relative error. All rows of an indexed argument vary at once."""
-    slopes: Slopes = {}
+    slopes: ByArgument = {}
     worst = 0.0
     for position in positions:
         argument = function.variables[position]
@@ -128,7 +128,7 @@ def _varied(
     return np.where(allowed == value, values.reshape(len(value), -1), np.nan)
 
 
-def as_given(function: Function, x: Floats) -> Slopes:
+def as_given(function: Function, x: Floats) -> ByArgument:
     """The derivatives from `jacobian=`, which returns one array for each variable argument."""
     assert function.jacobian is not None
     returned = function.jacobian(*function.inputs(x))
@@ -141,7 +141,7 @@ def as_given(function: Function, x: Floats) -> Slopes:
             f"The jacobian of {function.title} must return a tuple of {count} arrays: the "
             f"derivatives by {names}."
         )
-    slopes: Slopes = {}
+    slopes: ByArgument = {}
     for (position, argument), given in zip(function.variables.items(), returned, strict=True):
         what = f"The jacobian of {function.title} by {argument.name}"
         own = argument.columns.shape[argument.indexed :]

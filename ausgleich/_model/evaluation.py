@@ -10,9 +10,9 @@ import numpy as np
 from ausgleich._arrays import EPS, Floats, Mask, Matrix
 from ausgleich._errors import InputError
 from ausgleich._model.differentiation import (
+    ByArgument,
     Duals,
     DualsRefusedError,
-    Slopes,
     as_given,
     by_differences,
     require_separate_rows,
@@ -128,11 +128,11 @@ class FunctionEvaluator:
 
     def _by_differences(
         self, x: Floats, values: Floats, positions: list[int]
-    ) -> tuple[Slopes, float]:
+    ) -> tuple[ByArgument, float]:
         limits = self._columns.limits
         return by_differences(self._function, x, values, positions, self._rounding, limits)
 
-    def _mended(self, slopes: Slopes, x: Floats, values: Floats, broken: Mask) -> Slopes:
+    def _mended(self, slopes: ByArgument, x: Floats, values: Floats, broken: Mask) -> ByArgument:
         """Use differences in the rows where the chain rule met a kink, 0·∞ or ∞/∞."""
 
         def only(entries: Entries, rows: Mask) -> Entries:
@@ -149,5 +149,5 @@ class FunctionEvaluator:
             for position in culprits
         }
 
-    def _assembled(self, slopes: Slopes) -> Matrix:
+    def _assembled(self, slopes: ByArgument) -> Matrix:
         return assemble(chain(*slopes.values()), self._function.frame.size, self._columns)

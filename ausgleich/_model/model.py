@@ -12,7 +12,7 @@ from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
 from ausgleich._input.data import Constant, constant, gaps
-from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
+from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, reordered
 from ausgleich._input.precision import elementwise
 from ausgleich._model.bounds import bounded
 from ausgleich._model.conditions import Draft
@@ -233,6 +233,15 @@ class Model:
             return constant(argument, frame, what)
         name, columns = self._own(argument, what).name, columns_of(argument)
         indexed = isinstance(argument, Selection) and argument.indexed
+        if (
+            isinstance(argument, Variable)
+            and frame.shape
+            and reordered(argument.labels, frame.indexes[0])
+        ):
+            raise InputError(
+                f"{what}, {name}, has the labels of the rows in another order. Passed whole, it "
+                f"would meet them by position: select {name}[…] in the order of the rows."
+            )
         if isinstance(argument, Selection) and argument.rows is not None:
             places = pd.Series(np.arange(len(columns)), argument.rows)
             matched = aligned(places, frame, what).to_numpy()

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError
+from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
 from ausgleich._input.precision import Precision, stated_precision
 from ausgleich._model.design import ChangedDesignError, Design
@@ -114,7 +116,10 @@ class Adjustment(ByObservation):
             )
         reference = self._unknowns.catalogue.find(name)
         value = self._unknowns.uncertain(columns_of(reference))
-        return labelled(value, reference.labels) if isinstance(reference, Variable) else value
+        labels = reference.labels if isinstance(reference, Variable) else None
+        # A vector that was given no labels is a plain array.
+        plain = labels is None or labels.equals(pd.RangeIndex(len(labels)))
+        return value if plain else labelled(value, labels)
 
     def predict(self, x: Any, *, sigma: Any = None, weight: Any = None) -> Uncertain:
         """The fitted curve at x, with its mean error; after `linear`, x is rows of a design.
@@ -134,6 +139,8 @@ class Adjustment(ByObservation):
         none_missing = np.zeros(frame.size, dtype=bool)
         weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
         frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
+        if self._components is not None:
+            weights = weights / self._components["estimates"].values[-1]
         # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
         relative = sigma is None or fitted.absolute
         observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
@@ -174,8 +181,11 @@ class Adjustment(ByObservation):
         """Whether [pvv] is as small as the stated precision lets one expect."""
         return ChiSquareTest(self.pvv, self.dof, level)
 
-    def outliers(self, level: float = _USUAL_LEVEL) -> xr.Dataset:
-        """The suspect observations, the worst first. The level holds for the whole set."""
+    def outliers(self, level: float | None = None) -> xr.Dataset:
+        """The suspect observations, the worst first. The level holds for the whole set.
+
+        By default it is that of the report: 0.95, or a network's own.
+        """
         tests = self._tests(level)
         table = xr.Dataset({name: self._over_observations(name) for name in VALUES + QUALITY})
         return table.isel(observation=tests.suspects).assign_attrs(critical_value=tests.critical)
@@ -297,6 +307,11 @@ def source_of(result: Adjustment) -> Any:
         raise InputError(f"from_result needs an Adjustment, not {result!r:.60}.")
     summary = result._statement and result._statement.condensed
     return summary and summary.source
+
+
+def time_axis_of(result: Adjustment) -> str:
+    """How dates were counted, as the report says it; empty if there were none."""
+    return next((note.partition(COUNTED_IN)[2] for note in result._notes if COUNTED_IN in note), "")
 
 
 def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, Twofold]:

@@ -59,7 +59,7 @@ class AdjustedUnknowns:
     def uncertain(self, positions: Indices) -> Uncertain:
         """Some of the user's unknowns, in the shape of the positions."""
         if self.transform is None:
-            return self.as_solved().at[positions]
+            return self.as_solved(np.where(self.pinned, np.nan, 1.0)).at[positions]
         rows = self.rows(positions.ravel())
         return linearised(np.asarray(self.estimates[positions]), rows, self.as_solved())
 
@@ -71,11 +71,12 @@ class AdjustedUnknowns:
             source = Independent(self.unit_error * sigmas, name, self.dof, family=self.errors)
         return from_source(np.zeros(shape)[()], source)
 
-    def as_solved(self) -> Uncertain:
+    def as_solved(self, shares: Floats | float = 1.0) -> Uncertain:
+        """y with its errors, times the shares: NaN for an unknown that has no mean error."""
         if not len(self.factor.norms):
             return Uncertain(self.solved.high, {})
         origin = Origin(self.errors, np.maximum(self.place, 0))
-        return Uncertain(self.solved.high, {origin: 1.0 - self.fixed})
+        return Uncertain(self.solved.high, {origin: shares * ~self.fixed})
 
     @property
     def fixed(self) -> Mask:

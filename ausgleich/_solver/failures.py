@@ -35,7 +35,7 @@ def require_defined(problem: ModelProblem, x: Floats) -> None:
         tangent = rows.tangent(problem.layout.variables(x))
         slopes = tangent.jacobian @ np.ones(tangent.jacobian.shape[1])
         for what, numbers in (("value", tangent.values), ("derivative", slopes)):
-            broken = rows.used > np.isfinite(numbers)
+            broken = rows.used & ~np.isfinite(numbers)
             for part, own in rows.split(broken) if np.count_nonzero(broken) else ():
                 part.frame.refuse(
                     own,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ausgleich._algebra.constraints import Constraints
+from ausgleich._algebra.constraints import REPEATED, Constraints
 from ausgleich._algebra.equations import Equations
 from ausgleich._arrays import EPS, Floats, Mask, require_memory
 from ausgleich._solver.systems import System
@@ -17,8 +17,6 @@ from ausgleich._solver.systems import System
 _ROUNDINGS = 1e3
 # Newton's method needs a handful; the rest is for a poor start.
 _MOST_STEPS, _MOST_HALVINGS = 60, 20
-# Constraints of unit length that differ by less than this count as one in a Newton step.
-_REPEATED = 1e-11
 # A constraint takes part in a contradiction if it bears this share of the worst remaining gap.
 _CULPABLE = 1e-3
 
@@ -70,7 +68,7 @@ class Feasibility:
             return open_gaps
         unit = constraints.matrix / scale / lengths[:, None]
         gap = np.where(open_gaps, constraints.gap / lengths, 0.0)
-        left = np.abs(gap - unit @ np.linalg.lstsq(unit, gap, _REPEATED)[0])
+        left = np.abs(gap - unit @ np.linalg.lstsq(unit, gap, REPEATED)[0])
         return np.asarray(open_gaps | (left > _CULPABLE * np.abs(gap).max()))
 
     def active(
@@ -126,7 +124,7 @@ class Feasibility:
         unit = constraints.matrix / scale / lengths[:, None]
         gap = np.nan_to_num(constraints.gap / lengths)
         while True:
-            step = -np.linalg.lstsq(unit, gap, _REPEATED)[0] / scale * unit.any(axis=0)
+            step = -np.linalg.lstsq(unit, gap, REPEATED)[0] / scale * unit.any(axis=0)
             blocked = (self._clipped(x + step) == x) & (x + step != x)
             if not blocked.any():
                 return np.asarray(step)

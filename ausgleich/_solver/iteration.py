@@ -170,7 +170,7 @@ class _Descent(Generic[L]):
             bold = going & ((self.damping < _FIRST_DAMPING) | (local.gain <= slack))
         moved = self._attempt(bold, trial, pvv + slack - _FULL_STEP_SHARE * local.gain)
         for attempt in range(1, _MOST_TRIALS + 1):
-            stuck = going > moved
+            stuck = going & ~moved
             if not _any(stuck):
                 break
             trial, wanted = self.x.copy(), pvv.copy()

@@ -88,7 +88,7 @@ def settings_from(options: Options) -> Settings:
         if name not in known:
             elsewhere = name in ("covariance", "sigma_x", "fixed", "bounds", "jacobian", "start")
             choices = suggestion(name, ["sigma", "weight", "covariance", "start", *known])
-            remedy = "It belongs to ausgleich.fit." if elsewhere else choices
+            remedy = "See the reference for where it applies." if elsewhere else choices
             raise TypeError(f"There is no keyword {name!r} here. {remedy}")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if "robust" in given:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
-from ausgleich._errors import AdjustmentError, ConvergenceError, InputError
+from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, listing
 from ausgleich._input.precision import Precision
 from ausgleich._model.design import Design
 from ausgleich._model.model import Model
@@ -36,6 +36,10 @@ def profile(
 
     A side ends at the unknown's bound, or is infinite where the data set no limit.
     """
+    if isinstance(model, Adjustment) and (
+        late := {*options} - {"max_iterations", "tolerance", "progress"}
+    ):
+        raise InputError(f"{listing(sorted(late))}= cannot change a result. Give it to the fit.")
     result = model if isinstance(model, Adjustment) else adjust(model, **options)
     statement, precision = origin_of(result)
     column = statement.unknowns.position(name)

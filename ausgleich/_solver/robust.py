@@ -68,11 +68,8 @@ def robustly(passes: Passes, robust: Robust) -> Final:
         "and somewhat too small."
     )
     warnings = []
-    if (
-        errors.scale(solution) * np.sqrt(len(factors))
-        <= _COLLAPSED * plain.noise
-        < _COLLAPSED * plain.pvv**0.5
-    ):
+    collapsed = errors.scale(solution) * np.sqrt(len(factors)) <= _COLLAPSED * plain.noise
+    if collapsed and plain.pvv > plain.noise**2:
         warnings.append(
             "Most observations agree exactly, so the robust scale is 0: all others count as "
             "blunders, and mean errors from the residuals mean nothing."

@@ -111,8 +111,8 @@ class StackLinearisation:
             self._normal *= ~(self.pinned | self.pinned[:, None])
         roots, held = self.factorised(STEP_ACCURACY)
         step, gain = solved(roots, -gradient)
-        self.step, self.gain = step.T, gain + 0 * sums[-1, -1]
-        self.singular: Mask = np.asarray((held > self.pinned).any(axis=0))
+        self.step, self.gain = step.T, np.where(np.isfinite(sums[-1, -1]), gain, np.nan)
+        self.singular: Mask = np.asarray((held & ~self.pinned).any(axis=0))
         rounded = problem.size[series] ** 2 + ((self.norms.T * x.T) ** 2).sum(axis=0)
         self.noise = self.blur = EPS * np.sqrt(rounded)
 
@@ -153,7 +153,7 @@ def solve_stack(problem: StackProblem, start: Floats, settings: Settings) -> Sta
         local.pinned.T,
     )
     # A start without any slope, or a doubt that only the last pass raises, gets a second look.
-    doubtful = (outcome.iterations == 0) | ((held > local.pinned).any(axis=0) > local.singular)
+    doubtful = (outcome.iterations == 0) | ((held & ~local.pinned).any(axis=0) & ~local.singular)
     return StackSolution(
         estimates=problem.variables(outcome.x, every),
         roots=roots,

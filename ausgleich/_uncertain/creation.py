@@ -118,7 +118,9 @@ def holds_uncertain(value: Any) -> bool:
 def as_uncertain(value: Any) -> Uncertain:
     """An Uncertain as it is, a list of them as an array, and plain numbers as exact."""
     if not holds_uncertain(value):
-        return Uncertain(numbers(value, "The value")[()], {})
+        vector = is_labelled(value) and value.ndim == 1
+        labels = Frame.of(value, value.shape).indexes[0] if vector else None
+        return Uncertain(numbers(value, "The value")[()], {}, labels=labels)
     stacked: Any = value if isinstance(value, Uncertain) else np.stack(value)
     assert isinstance(stacked, Uncertain)
     return stacked

@@ -102,7 +102,7 @@ def _in_one_order(values: list[Uncertain]) -> list[Uncertain]:
     for value in values:
         if value.labels is not None:
             labels = orders.setdefault(frozenset(value.labels), value.labels)
-            value = labelled(value[labels], labels)
+            value = labelled(value.at[value.labels.get_indexer(labels)], labels)
         ordered.append(value)
     return ordered
 

@@ -19,6 +19,7 @@ from ausgleich._notation.uncertainty import write
 from ausgleich._uncertain import propagation
 
 _HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
+_STACKING = (np.stack, np.vstack, np.column_stack)
 # Longer arrays are printed with their middle left out, as NumPy prints them.
 _MOST_PRINTED = 100
 
@@ -33,8 +34,14 @@ class Uncertain(Dual):
     __slots__ = ("_labels",)
 
     def __init__(
-        self, value: Any, slopes: Slopes, linear: bool = True, labels: pd.Index | None = None
+        self,
+        value: Any,
+        slopes: Slopes | None = None,
+        linear: bool = True,
+        labels: pd.Index | None = None,
     ) -> None:
+        if not isinstance(slopes, dict):
+            raise InputError("Uncertain is the type. Make a value with ausgleich.uncertain(…).")
         super().__init__(value, slopes, linear)
         self._labels = labels
 
@@ -103,7 +110,7 @@ class Uncertain(Dual):
 
     def __getitem__(self, key: Any) -> Self:
         """Index a labelled vector by label, and any other array as NumPy does."""
-        if self._labels is not None:
+        if self._labels is not None and not _are_positions(self._labels):
             key = by_label(self._labels, key, "value")
         return super().__getitem__(key)
 
@@ -116,7 +123,11 @@ class Uncertain(Dual):
         values, errors = np.ravel(self.value), np.ravel(self.mean_error)
 
         def element(k: Any) -> str:
-            label = "" if self._labels is None else f"{self._labels[k]}: "
+            label = (
+                ""
+                if self._labels is None or _are_positions(self._labels)
+                else f"{self._labels[k]}: "
+            )
             return label + write(values[k], errors[k], spec)
 
         places = np.arange(self.size).reshape(self.shape)
@@ -147,7 +158,11 @@ class Uncertain(Dual):
     def __array_function__(
         self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
     ) -> Any:
-        return super().__array_function__(function, types, _matched(arguments)[0], options)
+        if function in _STACKING:
+            arguments = (_matched(tuple(arguments[0]))[0], *arguments[1:])
+        every, count = _matched((*arguments, *options.values()))[0], len(arguments)
+        options = dict(zip(options, every[count:], strict=True))
+        return super().__array_function__(function, types, every[:count], options)
 
     def _shaped(self, values: Floats) -> Any:
         return values.reshape(self.shape) if self.ndim else float(np.ravel(values)[0])
@@ -207,10 +222,12 @@ def coverage(level: float, dof: Any) -> Any:
 
 
 def labelled(vector: Uncertain, labels: pd.Index | None) -> Uncertain:
-    """The vector under these labels. 0 … n−1 are positions, and need none."""
-    if labels is None or labels.equals(pd.RangeIndex(len(labels))):
-        return vector
     return Uncertain(vector._value, vector._slopes, vector._linear, labels)
+
+
+def _are_positions(labels: pd.Index) -> bool:
+    """Under 0 … n−1, labels and positions are the same, and slices can be allowed too."""
+    return bool(labels.equals(pd.RangeIndex(len(labels))))
 
 
 def _unlabelled(value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ausgleich._errors import InputError, listing
+from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.options import Options, settings_from
 from ausgleich.geodesy._checks import describe, require_precision
@@ -50,12 +51,14 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     ]
     if options.get("datum") is not None and not result.defect:
         warnings.append("The free datum has no effect: fixed or observed points hold the network.")
-    return network_result(stated, result, warnings + _misclosure_warnings(trial))
+    return network_result(stated, result, warnings + _misclosure_warnings(trial, result))
 
 
-def _misclosure_warnings(trial: Trial) -> list[str]:
-    sights, (metres, tests) = trial.stated.selection.sights, trial.misses
+def _misclosure_warnings(trial: Trial, final: Adjustment) -> list[str]:
+    sights, (metres, tests) = trial.stated.choice.sights, trial.misses
     rows = np.flatnonzero(metres > sights.survey.tolerance)
+    if final.removed or (final.robust_factors < 1).any():
+        rows = rows[:0]  # the report lists what became of them
     named = [
         f"{describe(record := sights.records[row])} by {metres[row]:.3f} m"
         + (f" ({record.where})" if record.where else "")

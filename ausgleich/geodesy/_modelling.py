@@ -1,4 +1,4 @@
-"""A selection of observations, stated as a `Model`."""
+"""A choice of observations, stated as a `Model`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,27 +10,27 @@ from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices
 from ausgleich._model.model import Model
-from ausgleich._model.variables import Selection as Elements
+from ausgleich._model.variables import Selection
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._uncertain.creation import uncertain
 from ausgleich.geodesy._geometry import ANGLES, equation, misclosures
 from ausgleich.geodesy._records import PER_UNIT
-from ausgleich.geodesy._sights import DIMENSION_OF, KINDS, Selection, Sights
+from ausgleich.geodesy._sights import DIMENSION_OF, KINDS, Choice, Sights
 
 
 @dataclass(frozen=True, eq=False)
 class Stated:
     """A model with the unknowns x, y, z and orientation, and a batch for each kind."""
 
-    selection: Selection
+    choice: Choice
     model: Model
-    datum: list[Elements]
+    datum: list[Selection]
     rows: Indices  # the survey's number of each of the model's observations
     stations: list[str]  # of the direction sets
 
     def by_point(self, values: Floats) -> Floats:
         """Values over the model's unknowns as (points, 3), with NaN where there is none."""
-        used = self.selection.used[:, DIMENSION_OF]
+        used = self.choice.used[:, DIMENSION_OF]
         spread = np.full(used.T.shape, np.nan)
         spread[used.T] = values[: np.count_nonzero(used)]
         return spread.T
@@ -39,8 +39,8 @@ class Stated:
         return self.by_point(result.estimates.values)
 
 
-def state(selection: Selection, start: Floats) -> Stated:
-    sights, used, model = selection.sights, selection.used, Model()
+def state(choice: Choice, start: Floats) -> Stated:
+    sights, used, model = choice.sights, choice.used, Model()
     unknowns, places, datum = {}, {}, []
     for axis, (name, dimension) in enumerate(zip("xyz", DIMENSION_OF, strict=True)):
         if (own := used[:, dimension]).any():
@@ -56,7 +56,7 @@ def state(selection: Selection, start: Floats) -> Stated:
                 datum.append(unknown.at[roles == "datum"])
 
     per_radian = PER_UNIT[sights.survey.conventions.angle_unit]
-    zeros = misclosures(sights, selection.kept, start)[1]
+    zeros = misclosures(sights, choice.kept, start)[1]
     directions = np.flatnonzero(sights.of_kind("direction"))
     first = pd.Series(directions).groupby(sights.group[directions]).first()
     stations = sights.names[sights.station[first[zeros.index]]].tolist()
@@ -69,9 +69,9 @@ def state(selection: Selection, start: Floats) -> Stated:
             return unknowns[name].at[zeros.index.get_indexer(which)]
         return unknowns[name].at[places[name][which]] if name in unknowns else 0.0
 
-    observed, batches = _observed(sights, selection), []
+    observed, batches = _observed(sights, choice), []
     for kind in KINDS:
-        if len(rows := np.flatnonzero(selection.kept & sights.of_kind(kind))):
+        if len(rows := np.flatnonzero(choice.kept & sights.of_kind(kind))):
             function, arguments = equation(sights, kind, rows, take)
             per_unit = sights.per_unit[rows]
             model.observe(
@@ -83,7 +83,7 @@ def state(selection: Selection, start: Floats) -> Stated:
                 **observed(rows),
             )
             batches.append(rows)
-    return Stated(selection, model, datum, np.concatenate(batches), stations)
+    return Stated(choice, model, datum, np.concatenate(batches), stations)
 
 
 def _in_units(
@@ -95,10 +95,10 @@ def _in_units(
     return lambda zero, *arguments: function(zero / per_radian, *arguments) * per_unit
 
 
-def _observed(sights: Sights, selection: Selection) -> Callable[[Indices], dict[str, Any]]:
+def _observed(sights: Sights, choice: Choice) -> Callable[[Indices], dict[str, Any]]:
     """For some rows, their values and precision. Correlations may run from one kind to another."""
-    values = np.where(selection.kept, sights.value * sights.per_unit, 0.0)
-    sigmas = np.where(selection.kept, sights.sigma * sights.per_unit, 0.0)
+    values = np.where(choice.kept, sights.value * sights.per_unit, 0.0)
+    sigmas = np.where(choice.kept, sights.sigma * sights.per_unit, 0.0)
     if not sights.survey.correlations:
         return lambda rows: {"observed": values[rows], "sigma": sigmas[rows]}
     entries = [

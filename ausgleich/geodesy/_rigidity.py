@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
 from ausgleich._solver.adjust import unnoticed_change
 from ausgleich.geodesy._modelling import Stated
-from ausgleich.geodesy._sights import DIMENSION_OF, Selection
+from ausgleich.geodesy._sights import DIMENSION_OF, Choice
 
 # A point moves if it does so by this share of the largest movement.
 _MOVES = 1e-6
@@ -21,35 +21,35 @@ _SEEDS, _CLUSTER = 30, 3
 
 def loose_points(stated: Stated, start: Floats) -> Mask:
     """The dimensions of points that move, apart from the bodies that datum points hold."""
-    selection = stated.selection
+    choice = stated.choice
     motion = np.nan_to_num(stated.by_point(unnoticed_change(stated.model)))
     tolerance = _MOVES * np.abs(motion).max()
     loose = _by_dimension(np.abs(motion) > tolerance)
-    carrying = loose & (selection.sights.roles == "datum")
+    carrying = loose & (choice.sights.roles == "datum")
     if not carrying.any():
         return loose
-    ties = _ties(selection)
+    ties = _ties(choice)
     parts = connected_components(ties, directed=False)[1].reshape(-1, 2)
     for part in np.unique(parts[carrying]):
-        members = (parts == part) & selection.used
+        members = (parts == part) & choice.used
         loose[members] = _outside_body(members, ties, np.nan_to_num(start), motion, tolerance)[
             members
         ]
-    return np.asarray(loose & (selection.sights.roles != "fixed"))
+    return np.asarray(loose & (choice.sights.roles != "fixed"))
 
 
 def _by_dimension(by_axis: Mask) -> Mask:
     return np.column_stack([by_axis[:, 0] | by_axis[:, 1], by_axis[:, 2]])
 
 
-def _ties(selection: Selection) -> Sparse:
+def _ties(choice: Choice) -> Sparse:
     """A graph with the vertices 2·point + dimension."""
-    sights, edges = selection.sights, []
+    sights, edges = choice.sights, []
     for dimension, needs in enumerate(sights.needs.T):
         for other in (sights.target, sights.back):
-            rows = selection.kept & needs & (other >= 0)
+            rows = choice.kept & needs & (other >= 0)
             edges.append(2 * np.array([sights.station[rows], other[rows]]) + dimension)
-    spatial = sights.ends[:2, selection.kept & sights.needs.all(axis=1)].ravel()
+    spatial = sights.ends[:2, choice.kept & sights.needs.all(axis=1)].ravel()
     first, second = np.hstack([*edges, [2 * spatial, 2 * spatial + 1]])
     return sparse.csr_array((np.ones(len(first)), (first, second)), (2 * len(sights.names),) * 2)
 

@@ -25,7 +25,7 @@ from ausgleich.geodesy._geometry import misclosures, reaches
 from ausgleich.geodesy._locating import relocated
 from ausgleich.geodesy._modelling import Stated, state
 from ausgleich.geodesy._rigidity import loose_points
-from ausgleich.geodesy._sights import Selection, Sights
+from ausgleich.geodesy._sights import Choice, Sights
 
 # A misclosure of this many tolerances is a blunder.
 _GROSS = 10.0
@@ -58,7 +58,7 @@ class Trial:
     @cached_property
     def misses(self) -> tuple[Floats, Floats]:
         """By how many metres each observation misses what the others give, and its test value."""
-        sights, rows, result = self.stated.selection.sights, self.stated.rows, self.result
+        sights, rows, result = self.stated.choice.sights, self.stated.rows, self.result
         metres, tests = np.zeros((2, len(sights.records)))
         unit_error = 1.0 if result.scale == "apriori" else result.sigma0
         tests[rows] = np.nan_to_num(np.abs(result.standardized_residuals.values) * unit_error)
@@ -70,18 +70,18 @@ class Trial:
 
     @property
     def gross(self) -> Mask:
-        return self.misses[0] > _GROSS * self.stated.selection.sights.survey.tolerance
+        return self.misses[0] > _GROSS * self.stated.choice.sights.survey.tolerance
 
 
-def attempt(selection: Selection, start: Floats, options: Options) -> Trial:
+def attempt(choice: Choice, start: Floats, options: Options) -> Trial:
     """Adjust, leaving out the points that turn out not to be determined."""
     while True:
-        if not selection.kept.any():
-            first, count = selection.left_out[0], len(selection.left_out)
+        if not choice.kept.any():
+            first, count = choice.left_out[0], len(choice.left_out)
             raise InputError(
                 f"Nothing is left to adjust. The first of {count} left out is the {first}."
             )
-        stated = state(selection, start)
+        stated = state(choice, start)
         loose = loose_points(stated, start) if stated.datum else None
         if loose is None or not loose.any():
             try:
@@ -89,16 +89,16 @@ def attempt(selection: Selection, start: Floats, options: Options) -> Trial:
                 return Trial(stated, start, adjust(stated.model, **given))
             except RankDefectError as error:
                 if loose is not None:
-                    raise _datum_error(selection, error.unknowns, error.defect) from error
+                    raise _datum_error(choice, error.unknowns, error.defect) from error
                 loose = loose_points(stated, start)
-                moving = selection.used & (selection.sights.roles != "fixed")
+                moving = choice.used & (choice.sights.roles != "fixed")
                 if not loose.any() or (moving.any(axis=0) & (loose == moving).all(axis=0)).any():
-                    raise _datum_error(selection, error.unknowns, error.defect) from error
-        selection = selection.without_points(loose, "is not determined by the observations")
+                    raise _datum_error(choice, error.unknowns, error.defect) from error
+        choice = choice.without_points(loose, "is not determined by the observations")
 
 
-def _datum_error(selection: Selection, unknowns: tuple[str, ...], defect: int) -> DatumError:
-    sights = selection.sights
+def _datum_error(choice: Choice, unknowns: tuple[str, ...], defect: int) -> DatumError:
+    sights = choice.sights
     first = next((p.where for p in sights.points if p.where), sights.survey.source)
     remedy = (
         'Fix more points, or name points for a free datum (in a Gama file adj="XY" or "Z", '
@@ -112,39 +112,37 @@ def _datum_error(selection: Selection, unknowns: tuple[str, ...], defect: int) -
     )
 
 
-def screened(selection: Selection, start: Floats, options: Options) -> Trial:
-    sights, tolerance = selection.sights, selection.sights.survey.tolerance
-    if trial := _if_sound(selection, start, options):
+def screened(choice: Choice, start: Floats, options: Options) -> Trial:
+    sights, tolerance = choice.sights, choice.sights.survey.tolerance
+    if trial := _if_sound(choice, start, options):
         return trial
-    offsets = _offsets(sights, selection.kept, start)
+    offsets = _offsets(sights, choice.kept, start)
     if (offsets > tolerance).any():
-        other = relocated(selection, start, offsets > tolerance)
-        others = _offsets(sights, selection.kept, other)
+        other = relocated(choice, start, offsets > tolerance)
+        others = _offsets(sights, choice.kept, other)
         if (
             np.minimum(others, _GROSS * tolerance).sum()
             < np.minimum(offsets, _GROSS * tolerance).sum()
         ):
             start, offsets = other, others
-            if trial := _if_sound(selection, start, options):
+            if trial := _if_sound(choice, start, options):
                 return trial
-    trial = _without_blunders(selection, start, offsets, options)
+    trial = _without_blunders(choice, start, offsets, options)
     # The start may itself rest on the blunder. If a judgement without it costs less, take that.
     if len(trial.blunders) > 1 and (offsets > _GROSS * tolerance).any():
         with suppress(ConvergenceError, _TooManyError):
-            return _without_blunders(
-                selection, start, 0 * offsets, options, len(trial.blunders) - 1
-            )
+            return _without_blunders(choice, start, 0 * offsets, options, len(trial.blunders) - 1)
     return trial
 
 
-def rivals(selection: Selection, trial: Trial, options: Options) -> dict[int, Indices]:
+def rivals(choice: Choice, trial: Trial, options: Options) -> dict[int, Indices]:
     """For each blunder, the kept observations that would explain its misclosure just as well."""
     found = {}
     for blunder in trial.blunders[:_MOST_RETRIED]:
-        others = np.isin(np.arange(len(selection.kept)), trial.blunders)
+        others = np.isin(np.arange(len(choice.kept)), trial.blunders)
         others[blunder] = False
         with suppress(AdjustmentError):
-            tests = attempt(selection.without(others, str), trial.start, options).misses[1]
+            tests = attempt(choice.without(others, lambda _: ""), trial.start, options).misses[1]
             tied = np.flatnonzero(np.abs(tests - tests[blunder]) < _TIED * tests[blunder])
             if len(tied) > 1:
                 found[blunder] = tied[tied != blunder]
@@ -155,28 +153,26 @@ class _TooManyError(Exception):
     pass
 
 
-def _if_sound(selection: Selection, start: Floats, options: Options) -> Trial | None:
+def _if_sound(choice: Choice, start: Floats, options: Options) -> Trial | None:
     """The adjustment of everything, if it converges and nothing misses grossly."""
     try:
-        trial = attempt(selection, start, options)
+        trial = attempt(choice, start, options)
     except ConvergenceError:
         return None
     except DatumError:  # a poor start may happen to be a singular figure
-        if (
-            _offsets(selection.sights, selection.kept, start) <= selection.sights.survey.tolerance
-        ).all():
+        if (_offsets(choice.sights, choice.kept, start) <= choice.sights.survey.tolerance).all():
             raise
         return None
-    lost = selection.kept & ~trial.stated.selection.kept
-    wild = _offsets(selection.sights, lost, start) > selection.sights.survey.tolerance
+    lost = choice.kept & ~trial.stated.choice.kept
+    wild = _offsets(choice.sights, lost, start) > choice.sights.survey.tolerance
     return None if trial.gross.any() or wild.any() else trial
 
 
 def _without_blunders(
-    selection: Selection, start: Floats, offsets: Floats, options: Options, most: float = np.inf
+    choice: Choice, start: Floats, offsets: Floats, options: Options, most: float = np.inf
 ) -> Trial:
     """Leave out what misses the start, take back what fits after all, and remove what does not."""
-    sights = selection.sights
+    sights = choice.sights
     limit = _GROSS * sights.survey.tolerance
     doubted, convicted = offsets > limit, np.zeros(len(offsets), dtype=bool)
 
@@ -184,7 +180,7 @@ def _without_blunders(
         return f"it misses by {offsets[row]:.3f} m, and over {limit:g} m (ten tolerances) is gross"
 
     while True:
-        reduced = selection.without(doubted | convicted, reason)
+        reduced = choice.without(doubted | convicted, reason)
         try:
             trial = attempt(reduced, start, options)
         except InputError:  # too little is left: the start must have been at fault
@@ -194,10 +190,10 @@ def _without_blunders(
             continue
         # What a point needs to be determined at all cannot be shown to be wrong.
         needed = sights.touching(
-            selection.used & ~trial.stated.selection.used & (sights.roles != "fixed")
+            choice.used & ~trial.stated.choice.used & (sights.roles != "fixed")
         )
         known = np.where(np.isnan(trial.coordinates), start, trial.coordinates)
-        offsets = np.where(doubted, _offsets(sights, selection.kept, known), offsets)
+        offsets = np.where(doubted, _offsets(sights, choice.kept, known), offsets)
         if (cleared := doubted & (needed | (offsets <= limit))).any():
             doubted &= ~cleared
         elif trial.gross.any():

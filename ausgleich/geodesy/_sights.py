@@ -100,7 +100,7 @@ def numbered(names: pd.Index, wanted: Iterable[Any]) -> Indices:
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class Choice:
     """The observations that are kept, and the reason for everything that is not."""
 
     sights: Sights
@@ -112,11 +112,11 @@ class Selection:
         """The dimensions of the points that the kept observations need."""
         return self.sights.reach(self.kept) > 0
 
-    def without(self, rows: Mask, reason: Callable[[int], str]) -> "Selection":
+    def without(self, rows: Mask, reason: Callable[[int], str]) -> "Choice":
         """Leave observations out, and with them any direction that is then alone in its set."""
         return self._dropped(rows, reason)._dropped_lone_directions()
 
-    def without_points(self, marked: Mask, reason: str) -> "Selection":
+    def without_points(self, marked: Mask, reason: str) -> "Choice":
         """Leave out some dimensions of some points, with the observations that need them."""
         sights = self.sights
         marked = marked & self.used
@@ -155,15 +155,15 @@ class Selection:
             for k in np.flatnonzero(marked.any(axis=1)).tolist()
         )
 
-    def _dropped(self, rows: Mask, reason: Callable[[int], str]) -> "Selection":
+    def _dropped(self, rows: Mask, reason: Callable[[int], str]) -> "Choice":
         records = self.sights.records
         entries = [
             LeftOut(records[k].kind, records[k].label, reason(k), records[k].where)
             for k in np.flatnonzero(rows & self.kept).tolist()
         ]
-        return Selection(self.sights, self.kept & ~rows, (*self.left_out, *entries))
+        return Choice(self.sights, self.kept & ~rows, (*self.left_out, *entries))
 
-    def _dropped_lone_directions(self) -> "Selection":
+    def _dropped_lone_directions(self) -> "Choice":
         sights = self.sights
         rows = self.kept & sights.of_kind("direction")
         pairs = np.unique(sights.group[rows] * len(sights.names) + sights.target[rows])
@@ -182,13 +182,13 @@ def _part(sights: Sights, point: int, dimensions: Mask) -> str:
     return f"the {'position' if dimensions[0] else 'height'} of {name}"
 
 
-def usable(sights: Sights) -> Selection:
+def usable(sights: Sights) -> Choice:
     """The observations that have a value, between points that take part."""
-    selection = Selection(sights, np.ones(len(sights.records), dtype=bool))
+    choice = Choice(sights, np.ones(len(sights.records), dtype=bool))
     strangers = ~sights.names.isin(list(sights.survey.points))[:, None] & (sights.roles == "unused")
     bare = (sights.roles == "fixed") & np.isnan(sights.given[:, 1:])
     return (
-        selection.without(np.isnan(sights.value), lambda _: "it has no value")
+        choice.without(np.isnan(sights.value), lambda _: "it has no value")
         .without_points(strangers, "is not declared")
         .without_points(sights.roles == "unused", "is neither fixed nor adjusted")
         .without_points(bare, "is fixed, but has no coordinates")

@@ -16,13 +16,13 @@ from ausgleich.geodesy._result import NetworkAdjustment
 
 
 def network_result(stated: Stated, result: Adjustment, warnings: list[str]) -> NetworkAdjustment:
-    survey, left_out = stated.selection.sights.survey, stated.selection.finished()
+    survey, left_out = stated.choice.sights.survey, stated.choice.finished()
     if left_out:
         warnings = [f"Observations and points left out: {len(left_out)}.", *warnings]
     members: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}
     members |= {
         "warnings": (*warnings, *survey.warnings, *result.warnings),
-        "missing": int(np.isnan(stated.selection.sights.value).sum()),
+        "missing": int(np.isnan(stated.choice.sights.value).sum()),
         "_title": f"Adjustment of the network {survey.source}".strip(),
         "_notes": (
             *filter(None, [survey.description]),
@@ -41,15 +41,15 @@ def network_result(stated: Stated, result: Adjustment, warnings: list[str]) -> N
 
 
 def _idle(stated: Stated) -> list[str]:
-    sights = stated.selection.sights
-    idle = (sights.roles == "fixed").any(axis=1) & ~stated.selection.used.any(axis=1)
+    sights = stated.choice.sights
+    idle = (sights.roles == "fixed").any(axis=1) & ~stated.choice.used.any(axis=1)
     return (
         [f"Fixed, but used by no observation: {listing(sights.names[idle])}."] if idle.any() else []
     )
 
 
 def _points(stated: Stated, result: Adjustment) -> xr.Dataset:
-    sights, used = stated.selection.sights, stated.selection.used
+    sights, used = stated.choice.sights, stated.choice.used
     conventions = sights.survey.conventions
     columns: dict[str, Any] = dict(zip("xyz", stated.coordinates(result).T, strict=True))
     columns |= zip(("sx", "sy", "sz"), stated.by_point(result.mean_errors.values).T, strict=True)
@@ -74,7 +74,7 @@ def _axes(dimensions: Mask) -> Any:
 
 
 def _orientations(stated: Stated, result: Adjustment) -> xr.Dataset:
-    circle = 2 * np.pi * PER_UNIT[stated.selection.sights.survey.conventions.angle_unit]
+    circle = 2 * np.pi * PER_UNIT[stated.choice.sights.survey.conventions.angle_unit]
     own = slice(len(result.estimates) - len(stated.stations), None)
     columns = {
         "station": np.array(stated.stations, dtype=object),
@@ -86,7 +86,7 @@ def _orientations(stated: Stated, result: Adjustment) -> xr.Dataset:
 
 def _sights(stated: Stated) -> xr.Dataset:
     """What each of the model's observations is."""
-    sights, rows = stated.selection.sights, stated.rows
+    sights, rows = stated.choice.sights, stated.rows
     texts = ("kind", "station", "target", "back", "axis", "unit", "key", "where")
     columns: dict[str, Any] = {n: np.array(sights.table[n], dtype=object)[rows] for n in texts}
     columns |= {"number": rows, "sigma": (sights.sigma * sights.per_unit)[rows]}

@@ -25,12 +25,12 @@ def with_blocks(star):
 
 
 def with_a_full_matrix(star):
-    covariance = sparse.block_diag(list(star.blocks)).toarray()
+    covariance = sparse.block_diag(list(map(sparse.coo_array, star.blocks))).toarray()
     return ag.linear(star.design.reshape(-1, 5), star.observed.ravel(), covariance=covariance)
 
 
 def with_a_sparse_matrix(star):
-    covariance = sparse.block_diag(list(star.blocks))
+    covariance = sparse.block_diag(list(map(sparse.coo_array, star.blocks)))
     return ag.linear(star.design.reshape(-1, 5), star.observed.ravel(), covariance=covariance)
 
 

@@ -156,5 +156,5 @@ def test_a_levelling_network_is_drawn_in_elevation():
 
 def test_without_matplotlib_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(InputError, match=r'pip install "ausgleich\[plot\]"'):
+    with pytest.raises(InputError, match=r"pip install matplotlib"):
         levelling().adjust().plot()

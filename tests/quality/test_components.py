@@ -107,7 +107,7 @@ def test_snooping_keeps_a_blunder_out_of_the_components():
     expected = ag.adjust(parabola(np.where(blunder, np.nan, y)), variance_components=True)
     assert result.removed == (1,)
     assert_allclose(
-        result.variance_components.to_array(), expected.variance_components.to_array(), 1e-6
+        result.variance_components.to_dataarray(), expected.variance_components.to_dataarray(), 1e-6
     )
 
 

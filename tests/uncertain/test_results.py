@@ -115,3 +115,27 @@ def test_a_result_survives_pickling_without_its_function():
     assert (pickle.loads(pickle.dumps(result["a"])) - copy["a"]).mean_error == 0
     with pytest.raises(ag.InputError, match="predict"):
         copy.predict(1)
+
+
+def test_a_new_observation_takes_the_variance_component_too():
+    estimated = ag.polynomial(T, B, 1, sigma=1, variance_components=True).predict(30, sigma=1)
+    assert estimated.mean_error == approx(ag.polynomial(T, B, 1).predict(30, weight=1).mean_error)
+
+
+def test_an_unknown_that_its_bound_holds_is_not_passed_on_as_exact():
+    result = ag.fit("a + b*x", T, B, bounds={"b": (None, 0)})
+    assert np.isnan(result["b"].mean_error)
+    assert result.predict(30).mean_error == approx(result["a"].mean_error)
+
+
+@pytest.mark.parametrize(
+    "mistake",
+    [
+        lambda: ag.Uncertain(9.8, 0.1),
+        lambda: ag.fit("log(y) = a + b*x", {"x": T}, -B),
+        lambda: ag.profile(ag.fit("a + b*x", T, B), "b", scale="apriori"),
+    ],
+)
+def test_what_would_be_ignored_is_refused(mistake):
+    with pytest.raises(ag.InputError):
+        mistake()

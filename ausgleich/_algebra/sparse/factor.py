@@ -92,7 +92,7 @@ def factorise_sparse(
         design = sparse.vstack([design, sparse.diags_array(np.sqrt(damping))], format="csr")
     attempt = _Attempt(design, demand, workspace)
     remembered = workspace.held if damping is None else workspace.held[:0]
-    for reflect in (False, True)[workspace.orthogonal :]:
+    for reflect in (True,) if workspace.orthogonal else (False, True):
         factor = attempt.run(remembered, reflect) if len(remembered) else None
         factor = factor or attempt.run(remembered[:0], reflect)
         if factor is not None:
