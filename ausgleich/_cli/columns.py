@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from ausgleich._errors import InputError
+from ausgleich._input.cell_numbers import is_angle
+from ausgleich._input.headings import stated_unit, unit_powers
 from ausgleich._input.table import Table
+
+_HALF_CIRCLE = 180
 
 
 class Columns(Mapping[str, pd.Series]):
@@ -39,3 +44,32 @@ class Columns(Mapping[str, pd.Series]):
             return self[self._table.find(name)]
         except InputError as error:
             raise InputError(f"{option}: {error}") from error
+
+    def check_units(self, option: str, sigma: object, column: str) -> list[str]:
+        """Refuse errors in another unit than their column; warn if the units are not known ones."""
+        if not isinstance(sigma, pd.Series):
+            return []
+        own, wanted = stated_unit(str(sigma.name)), stated_unit(column)
+        if not (own and wanted) or own == wanted:
+            return []
+        powers = unit_powers(own), unit_powers(wanted)
+        if None in powers:
+            return [f"{option}: {sigma.name!r} is taken to be in the unit of {column!r}."]
+        if powers[0] != powers[1]:
+            raise InputError(
+                f"{option}: the column {sigma.name!r} is in {own}, but {column!r} is in {wanted}, "
+                f"and units are not converted. Give both in {wanted}."
+            )
+        return []
+
+    def check_angles(self, column: str) -> list[str]:
+        """A warning if observed angles lie closer together across the end of the circle."""
+        if not any(map(is_angle, self._table.text(column))):
+            return []
+        angles = np.sort(self._table.values(column))
+        if not (np.diff(angles) > _HALF_CIRCLE).any():
+            return []
+        return [
+            f"The angles in {column!r} seem to straddle 0° or ±180°, but are adjusted as plain "
+            "numbers. Write them without the jump, as in 359°59′ and 360°01′."
+        ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ausgleich._cli.options import (
@@ -63,19 +64,44 @@ def run(arguments: argparse.Namespace) -> None:
     from ausgleich import fit
     from ausgleich._result.adjustment import with_notes
 
+    stated, sigma_x = precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
+    doubts = _check_columns(arguments.formula, columns, [*start, *fixed], stated, sigma_x)
     result = fit(
         arguments.formula,
         columns,
         start=start or None,
         fixed=fixed,
         bounds=bounds,
-        sigma_x=_sigma_x(arguments.sigma_x, columns),
+        sigma_x=sigma_x,
         progress=sys.stderr.isatty(),
-        **precision(arguments, columns),
+        **stated,
         **outlier_treatment(arguments),
         **given(arguments, _FOR_THE_FIT),
     )
+    result = replace(result, warnings=(*doubts, *result.warnings))
     deliver(outcome_of(with_notes(result, columns.notes)), arguments)
+
+
+def _check_columns(
+    text: str, columns: Columns, unknowns: Sequence[str], stated: dict[str, Any], sigma_x: Any
+) -> list[str]:
+    """Check the units and angles, which only the file shows, and return the warnings."""
+    from ausgleich._input.formula import parse_formula
+    from ausgleich._input.headings import headings_of
+
+    formula, doubts = parse_formula(text), []
+    left = formula.left.names if formula.left else ()
+    found = headings_of([n for n in (*left, *formula.right.names) if n not in unknowns], columns)
+    if formula.left and formula.left.is_name and (observed := found.get(left[0])):
+        doubts += columns.check_units("--sigma", stated.get("sigma"), observed)
+        doubts += columns.check_angles(observed)
+    variables = {name: found[name] for name in formula.right.names if name in found}
+    for name, column in variables.items():
+        if isinstance(sigma_x, dict):
+            doubts += columns.check_units("--sigma-x", sigma_x.get(name), column)
+        elif len(variables) == 1:
+            doubts += columns.check_units("--sigma-x", sigma_x, column)
+    return doubts
 
 
 def _add_errors_in_x(parser: argparse.ArgumentParser) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ausgleich._cli.options import (
@@ -54,12 +55,15 @@ def run(arguments: argparse.Namespace) -> None:
     from ausgleich._result.adjustment import with_notes
 
     values = columns.for_option("COLUMN", arguments.column)
+    stated, name = precision(arguments, columns), str(values.name)
+    doubts = columns.check_units("--sigma", stated.get("sigma"), name) + columns.check_angles(name)
     result = mean(
         values,
         progress=sys.stderr.isatty(),
-        **precision(arguments, columns),
+        **stated,
         **outlier_treatment(arguments),
     )
+    result = replace(result, warnings=(*doubts, *result.warnings))
     measures, sections = dict.fromkeys(_MEASURES, math.nan), []
     if result.dof:
         measures = _measures(result.to_dataset())

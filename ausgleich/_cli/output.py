@@ -1,11 +1,14 @@
 """Where an outcome goes: to the console, and into the files that the options name."""
 
 import argparse
-from collections.abc import Callable, Iterable, Sequence
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from ausgleich._cli.console import show
+from ausgleich._cli.console import remark, show
 from ausgleich._cli.outcome import Outcome
 from ausgleich._errors import InputError
 from ausgleich._report.html import as_page
@@ -19,6 +22,7 @@ _NETCDF = ".nc"
 _FILE_OPTIONS = ("output", "residuals", "report", "plot")
 # What journals ask of a figure.
 _DOTS_PER_INCH = 300
+_MISSING_GLYPH = r"Glyph \d+ .*missing from|Matplotlib currently does not support .* natively"
 
 
 def add_output_options(
@@ -83,8 +87,25 @@ def deliver(outcome: Outcome, arguments: argparse.Namespace) -> None:
             outcome.save(path)
         else:
             write_file(path, texts[path.suffix.lower()]().encode())
-    for path in arguments.report:
-        write_file(path, as_page(document(), outcome.plot).encode())
-    for path in arguments.plot:
-        write_file(path, rendered(outcome.plot(), path.suffix[1:].lower(), _DOTS_PER_INCH))
+    with _one_note_on_glyphs():
+        for path in arguments.report:
+            write_file(path, as_page(document(), outcome.plot).encode())
+        for path in arguments.plot:
+            write_file(path, rendered(outcome.plot(), path.suffix[1:].lower(), _DOTS_PER_INCH))
     show(texts[".json" if arguments.json else ".txt"]())
+
+
+@contextmanager
+def _one_note_on_glyphs() -> Iterator[None]:
+    """Matplotlib warns of each character that its font lacks, and quotes its own source."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
+        yield
+    others = [w for w in caught if not re.match(_MISSING_GLYPH, str(w.message))]
+    for other in others:
+        warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+    if len(others) < len(caught):
+        remark(
+            "note: the plot's font lacks some characters of the names, and shows boxes for them. "
+            "Name a font that has them as font.family in a matplotlibrc file."
+        )

@@ -30,6 +30,8 @@ class Curve:
     notes: tuple[str, ...] = ()
     # A sentence on an unknown that may have been meant as a column, in case the fit fails.
     hint: str = ""
+    # What is observed, for the axis of a plot.
+    ordinate: str = "y"
 
 
 def is_table(x: Any) -> bool:
@@ -159,7 +161,7 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
             )
     else:
         sole = _sole_variable(formula, x, declared)
-        data, notes, hint = {sole: sole}, [], ""
+        data, matched, notes, hint = {sole: sole}, {}, [], ""
     unknowns = tuple(name for name in right.names if name not in data)
     names = (*data, *unknowns)
 
@@ -179,7 +181,9 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
         return right.evaluate(dict(zip(names, arguments, strict=True)))
 
     title = formula.text if formula.left else f"y = {formula.text}"
-    return Curve(title, unknowns, variables, call, notes=tuple(notes), hint=hint)
+    ordinate = formula.left.text.replace("`", "").strip() if formula.left else "y"
+    ordinate = matched.get(ordinate, ordinate)
+    return Curve(title, unknowns, variables, call, notes=tuple(notes), hint=hint, ordinate=ordinate)
 
 
 def _refuse_misspelt(undeclared: Sequence[str], unused: Sequence[str]) -> None:

@@ -78,7 +78,7 @@ class Fitting:
         batch = observed.weighted("y", predictors.gaps, **precision)
         unknowns, relation = self._unknowns(), _relation(curve, predictors, observed.frame)
         self._require_starts(relation, unknowns)
-        left = curve.title.partition("=")[0].strip()
+        ordinate = name_of(y, "y") if curve.ordinate == "y" else curve.ordinate
         statement = Statement(
             title=f"Fit of {curve.title}",
             unknowns=unknowns,
@@ -86,7 +86,7 @@ class Fitting:
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
             notes=curve.notes + predictors.notes,
             predictor=CurvePredictor(curve, Reading(predictors.axes, observed.frame.unit)),
-            abscissa=predictors.abscissa(observed.frame, name_of(y, "y") if left == "y" else left),
+            abscissa=predictors.abscissa(observed.frame, ordinate),
         )
         return statement, predictors
 

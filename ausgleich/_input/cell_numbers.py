@@ -43,6 +43,7 @@ _AMBIGUOUS = {
 # Without the degree sign 12-10-05 may be a date, 12:10:05 a time, and 5'10" a height.
 _ANGLE = re.compile(rf"{_SIGN}\d[\d.,]* ?[{DEGREE_SIGNS}][\d.,\s′″'\"’”]*")
 _UNMARKED_ANGLE = re.compile(rf"{_SIGN}\d{{1,3}}([-: ])\d\d?\1\d\d?(?:[.,]\d+)?")
+_TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-4])(?::[0-5]\d){1,2}(?:[.,]\d+)?(?: ?[AaPp][Mm])?")
 _WITH_UNIT = re.compile(rf"{_SIGN}[\d.,]+ ?(?:{UNIT}|[″\"])")
 
 
@@ -130,6 +131,12 @@ def _number(cell: str, mark: str, column: Column) -> float:
             cell,
             f"is not a number with the decimal mark {mark!r}. "
             "Use one mark throughout the column, the one that --decimal names if it is given.",
+        )
+    if _TIME_OF_DAY.fullmatch(cell):
+        raise column.fault(
+            cell,
+            "is not a number. Give a time of day its date, as in 2020-04-03 10:20:30, or write it "
+            "as a number of seconds. If it is an angle, give it its degree sign.",
         )
     if _UNMARKED_ANGLE.fullmatch(cell):
         raise column.fault(cell, f"is not a number. {MARK_ANGLES}")

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable
 
 _SYMBOL = (
@@ -12,11 +13,32 @@ _POWER = rf"{_SYMBOL}(?:\^?-?[1-4]|⁻?[¹²³])?"
 UNIT = rf"(?:1/)?{_POWER}(?:[/·*]{_POWER})*"
 # Brackets may hold any unit. After a slash only a known one counts, for m/z is a name.
 _UNIT_AT_END = re.compile(rf"(?<=\S)(?: ?[(\[（].*[)\]）]|(?: ?/ ?| in |, ){UNIT})$")
+# Other spellings of a unit. As a difference, a degree Celsius is a kelvin.
+_SPELLINGS = {"sec": "s", "deg": "°", "°C": "K", "degC": "K", "degF": "°F", "arcsec": "′′"}
+_ARC_MARKS = ("′", "″")
 
 
 def without_unit(heading: str) -> str:
     """The t of "t (s)", "t [s]", "t/s", "t, s" and "t in s"."""
     return _UNIT_AT_END.sub("", heading.strip())
+
+
+def stated_unit(heading: str) -> str:
+    """The s of "t (s)", "t [s]", "t/s", "t, s" and "t in s"; empty if there is none."""
+    ending = heading.strip().removeprefix(without_unit(heading))
+    return re.sub(r"^\s*(?:[/,]|in |[(\[（](.*)[)\]）]$)", r"\1", ending).strip()
+
+
+def unit_powers(unit: str) -> dict[str, int] | None:
+    """The power of each symbol, alike for m/s² and m*s^-2; None if the unit is not a known one."""
+    if unit not in _ARC_MARKS and not re.fullmatch(UNIT, unit):
+        return None
+    plain = unicodedata.normalize("NFKC", unit).replace("−", "-").replace("μ", "u")
+    powers: Counter[str] = Counter()
+    for slash, symbol, power in re.findall(r"(/?)([^-/·*^\d]+)\^?(-?\d)?", plain):
+        name = _SPELLINGS.get(symbol, symbol).replace("L", "l")
+        powers[name] += int(power or 1) * (-1 if slash else 1)
+    return dict(powers)
 
 
 def folded(name: str) -> str:

@@ -15,6 +15,7 @@ from ausgleich._input.cells import Column, is_missing
 from ausgleich._input.decoding import decode, read_bytes
 from ausgleich._input.headings import headings_of
 from ausgleich._input.table_layout import SAMPLE, Row, arrange, line_of_units
+from ausgleich._input.table_summaries import check_summaries
 from ausgleich._input.table_text import BLANKS, split_lines
 from ausgleich._input.table_workbook import SIGNATURE, read_workbook
 from ausgleich._notation.angles import DEGREE_SIGNS
@@ -88,15 +89,17 @@ def parse_table(
         grid, comments, notes = read_workbook(data, name, decimal)
     else:
         text, notes = decode(data, name, encoding)
-        grid, delimiter, comments = split_lines(text, name, delimiter, decimal)
-    columns, body, left_out = arrange(grid, name)
+        grid, delimiter, comments, joined = split_lines(text, name, delimiter, decimal)
+        notes = [*notes, *joined]
+    columns, body, left_out = arrange(grid, name, comments)
+    summaries = check_summaries(body, name)
     if among_data := [line for line in comments if line > grid.lines[0]]:
         left_out.append(f"Left out of {name} as a comment: line {listing(among_data)}.")
     return Table(
         source=name,
         columns=tuple(columns.values()),
         lines=np.array(body.lines, dtype=np.int64),
-        notes=(*notes, *left_out, *_notes_on_angles(columns, body.rows)),
+        notes=(*notes, *left_out, *summaries, *_notes_on_angles(columns, body.rows)),
         line_of_units=line_of_units(grid),
         _rows=body.rows,
         _places=tuple(columns),

@@ -19,7 +19,11 @@ _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
 _UNIT = re.compile(rf"{_IN_BRACKETS.pattern}|{UNIT}|[-–—]?")
 # Hours, days and litres, but more often the names of a height, a distance and a length.
 _RATHER_NAMES = {"h", "d", "l", "L"}
-_SUMMARY = re.compile(r"(?:totals?|sum|mean|average|summe|gesamt|mittelwert):?", re.IGNORECASE)
+# What stands in place of a reading: a limit, "not detected", a mistyped number, a sheet's error.
+_FAILED_READING = re.compile(
+    r"[<>≤≥~≈]=? ?(?:[-+−]?[\d.,]+(?:[eE][-+]?\d+)?|LO[DQ])|ND|nd|N\.D\.?|BDL|bdl|LO[DQ]"
+    r"|[-+−]?(?:\d*[.,]\d+\S*|\d[\d.,OolI*?]+|[OolI][.,]\d+|[Ii]nf)|#[A-Z/0]+[!?]"
+)
 
 Row = list[str]
 
@@ -69,7 +73,7 @@ def find_layout(rows: list[Row]) -> Layout:
     ]
     # "1.2 m" may be a value with its unit, or the name of a column: it has no vote.
     names = [
-        {i for i in found if not is_measure(row[i])}
+        {i for i in found if not (is_measure(row[i]) or _FAILED_READING.fullmatch(row[i]))}
         for row, found in zip(sample, words, strict=True)
     ]
     data = [r for r, found in enumerate(values) if found]
@@ -105,10 +109,15 @@ def _are_units(row: Row, above: Row) -> bool:
     return alike and not _RATHER_NAMES.issuperset(row)
 
 
-def arrange(grid: Grid, source: str) -> tuple[dict[int, str], Grid, list[str]]:
+def arrange(grid: Grid, source: str, comments: list[int]) -> tuple[dict[int, str], Grid, list[str]]:
     """The name of each column by its place, the rows of data, and notes on what was left out."""
     layout = find_layout(grid.rows) if grid.rows else Layout(None, 0, 0)
     body = Grid(grid.rows[layout.start :], grid.lines[layout.start :])
+    if not body.rows and comments:
+        raise InputError(
+            f"{source} has no rows of data, for lines that begin with #, // or % are comments: "
+            f'line {listing(comments)}. If they are data, write a name such as "#1" in quotes.'
+        )
     if not body.rows:
         raise InputError(f"{source} has no rows of data. Give a header, and values beneath it.")
     header = [] if layout.header is None else grid.rows[layout.header]
@@ -116,6 +125,12 @@ def arrange(grid: Grid, source: str) -> tuple[dict[int, str], Grid, list[str]]:
     for i in range(len(header) or layout.width):
         if i not in names and any(row[i].strip() for row in body.rows if i < len(row)):
             names[i] = f"column{i + 1}"
+    if header and all(len(trimmed(row)) == len(header) + 1 for row in body.rows):
+        raise InputError(
+            f"{source}, line {body.lines[0]}: every row has one cell more than the header. If "
+            "the first is the row's name, as R's write.table writes it, add a name for that column "
+            "to the header. Otherwise check the separator (--delimiter) and the decimal mark."
+        )
     _check_rows(body, max(names, default=0) + 1, source)
 
     notes = []
@@ -134,12 +149,6 @@ def _check_rows(body: Grid, width: int, source: str) -> None:
                 f"{width} columns. Give each row one cell for each column (NA for no value), "
                 "put # before a remark, or name the separator with --delimiter."
             )
-    *others, last = (row[0].strip() for row in body.rows[-SAMPLE:])
-    if _SUMMARY.fullmatch(last) and last not in others:
-        raise InputError(
-            f"{source}, line {body.lines[-1]}: the row {last!r} looks like a summary of the "
-            "others. Put # before it, or give it another name if it is an observation."
-        )
 
 
 def line_of_units(grid: Grid) -> int | None:

@@ -3,9 +3,10 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, listing
+from ausgleich._input.cells import is_missing
 from ausgleich._input.table_layout import (
     COMMENT,
     SAMPLE,
@@ -26,9 +27,13 @@ _CELL_BETWEEN = {
     BLANKS: re.compile(r'"[^"]*"(?!\S)|\S+(?: [(\[][^\s\d][^)\]]*[)\]])?'),
     _WIDE_BLANKS: re.compile(r'"[^"]*"(?!\S)|\S+(?: \S+)*'),
 }
+_WIDE_GAP = re.compile(r"\s\s|[^\S ]")
 # "x,y" is two names, whereas "Length, mm" may be one.
 _UNDIVIDED = re.compile(r"[,;\t]\S")
 _ONE_OR_TWO_NUMBERS = re.compile(r"[-+−]?\d+,\d+")
+# The |---|:-:| beneath the header of a Markdown table.
+_DASHES = r"\s*(?:-{3,}|:-+:?|-+:)\s*"
+_RULE = re.compile(rf"\s*\|?{_DASHES}(?:\|{_DASHES})*\|?\s*")
 
 # The lines that hold something, by their numbers.
 Lines = dict[int, str]
@@ -36,9 +41,13 @@ Lines = dict[int, str]
 
 def split_lines(
     text: list[str], source: str, delimiter: str | None, decimal: str | None
-) -> tuple[Grid, str, list[int]]:
-    """The cells, the delimiter between them, and the numbers of the lines that are comments."""
-    lines = {number: line for number, line in enumerate(text, 1) if line.strip()}
+) -> tuple[Grid, str, list[int], list[str]]:
+    """The cells, the delimiter between them, the lines that are comments, and notes."""
+    lines = {
+        number: line
+        for number, line in enumerate(text, 1)
+        if line.strip() and not ("|" in line and _RULE.fullmatch(line))
+    }
     comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
     for number in comments:
         del lines[number]
@@ -48,6 +57,8 @@ def split_lines(
     sample = dict(islice(lines.items(), SAMPLE))
 
     def merit(candidate: str) -> tuple[int, ...]:
+        if candidate == _WIDE_BLANKS and not any(map(_WIDE_GAP.search, sample.values())):
+            return ()
         rows = _headed(_split(sample, candidate), heading, candidate).rows
         return _merit(rows, may_divide=candidate != decimal) if rows else ()
 
@@ -60,7 +71,35 @@ def split_lines(
         )
     if grid.rows and chosen == "," and not delimiter and not decimal:
         _check_commas(grid, text, source)
-    return grid, chosen, list(comments)
+    return grid, chosen, list(comments), _check_long_cells(lines, chosen, source)
+
+
+def _check_long_cells(lines: Lines, delimiter: str, source: str) -> list[str]:
+    """Refuse quotes that join rows, as ditto and inch marks do; note those that join other text."""
+    if not any(line.count('"') % 2 for line in lines.values()):
+        return []
+    numbers, records = list(lines), dict(_records(lines, delimiter))
+    starts = [k for k, number in enumerate(numbers) if number in records]
+    spans = [numbers[a:b] for a, b in pairwise([*starts, len(numbers)]) if b > a + 1]
+    for span in spans:
+        first, *others = (_is_like(lines[n].split(delimiter), records[span[0]]) for n in span)
+        if first and any(others):
+            raise InputError(
+                f"{source}, line {span[0]}: a quotation mark opens a cell that ends in line "
+                f"{span[-1]}, and so swallows what look like rows. Remove the marks, or write "
+                'a ditto or inch mark within quotes and doubled, as in "5""".'
+            )
+    joined = [f"{span[0]} to {span[-1]}" for span in spans]
+    return [f"A quoted cell makes one row of lines {listing(joined)} in {source}."] if spans else []
+
+
+def _is_like(cells: Row, row: Row) -> bool:
+    """Whether the cells are as many as the row's, with values or gaps where it has values."""
+    if not fits(cells, len(row)):
+        return False
+    found = [cells[i].strip() for i, cell in enumerate(row) if is_value(cell.strip())]
+    found = [cell for cell in found if '"' not in cell]
+    return any(map(is_value, found)) and all(is_value(cell) or is_missing(cell) for cell in found)
 
 
 def _candidates(delimiter: str | None) -> tuple[str, ...]:

@@ -81,6 +81,7 @@ def test_lines_and_notes_account_for_what_is_left_out(read):
     assert table.lines.tolist() == [3, 7]
     assert table.text("note") == ["a b", "d"]
     assert [note.split(" as ")[-1] for note in table.notes] == [
+        f"A quoted cell makes one row of lines 3 to 4 in {table.source}.",
         "a title or units: line 1.",
         "a comment: line 6.",
     ]
@@ -170,6 +171,24 @@ def test_dates(read, cell, order, expected):
         ("x,y\n1,5,2,5\n3,5,4,5\n", "line 2: the number of cells is 4"),
         ('x,y\n1,"a\n2,b\n3,c\n', "line 2: a quotation mark"),
         ("n,x\na,1\nb,2\nTotal,3\n", "line 4: the row 'Total'"),
+        ('x,note\n1,sun\n2,"\n30,"\n4,rain', "line 3: a quotation mark opens a cell that ends"),
+        ('x,y,n\n1,3,"big\n2,5,a\n3,7,5"\n4,9.1,b', "ends in line 4"),
+        *(
+            (f"id,x\nA,1\nB,2\nC,6\n{ending}", "line 5: the row")
+            for ending in (
+                *("Mean,3\nSD,2.6", "Sum,9\nMean,3\nn,3", "Total,9\nSource: lab,"),
+                *("Grand Total,9", "Avg,3"),
+            )
+        ),
+        ("n,id,x\n1,A,1\n2,B,2\n3,C,6\n,Total,9", "line 5: the row 'Total'"),
+        ("id,x\nTotal,9\nA,1\nB,2\nC,6", "line 2: the row 'Total'"),
+        ("id,x\nA,<0.1\nB,2\nC,3", "line 2, column 'x': '<0.1'"),
+        ("id,x\nA,ND\nB,2\nC,3", "line 2, column 'x': 'ND'"),
+        ("x\n1.O\n2\n3", "line 2, column 'x': '1.O'"),
+        ("id,x\n#1,2\n#2,3", "begin with #"),
+        ("x,y\n10:20:30,1\n10:21:30,2", "Give a time of day its date"),
+        ('"x" "y"\n"1" 1.5 2\n"2" 2.5 4\n', "write.table"),
+        ('"x"\t"y"\n"a"\t1.5\t2\n"b"\t2.5\t4\n', "write.table"),
         ("x;y\n1,234;5\n", "may be 1.234 or 1234. Name the decimal mark: --decimal"),
         ("x;y\n1.234;5\n", "--decimal"),
         ("x\ty\n1.234\t0,5\n", "--decimal"),
@@ -298,3 +317,22 @@ def test_a_header_may_look_like_measures_or_units(read, header):
 
 def test_of_several_sheets_the_one_read_is_named(read):
     assert "'Sheet1' is read" in read(workbook(["x"], [1])).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "noted"),
+    [("a mean b", True), ("l m n", True), ("knn mean median", True), ("m n o", False)],
+)
+def test_a_row_that_may_be_data_is_kept(read, names, noted):
+    table = read("id,x\n{},1\n{},2\n{},3\n".format(*names.split()))
+    assert table.values("x").tolist() == [1, 2, 3]
+    assert bool(table.notes) == noted
+
+
+def test_a_long_remark_before_the_values_is_one_cell(read):
+    assert read('note,x\n"a\nb",1\n"#2",2\n').values("x").tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("rule", ["|---|---|", "| :-- | --: |"])
+def test_a_markdown_rule_is_no_row(read, rule):
+    assert_clean(read(f"| t | y |\n{rule}\n| 1.5 | -2 |\n| 2.25 | 30 |\n| 4 | 0.125 |\n"))

@@ -90,3 +90,12 @@ def test_names_are_never_formulas():
     sketch = xr.Dataset(attrs={"kind": "series", "xlabel": "", "ylabel": name})
     for figure in (ag.adjust(model).plot(), normal.solve().plot(), draw(series, sketch)):
         assert name.encode() in rendered(figure, "svg", 30)
+
+
+@pytest.mark.parametrize(
+    ("left", "label"),
+    [("Höhe", "Höhe [m]"), ("`Höhe [m]`", "Höhe [m]"), ("log(`Höhe [m]`)", "log(Höhe [m])")],
+)
+def test_the_ordinate_has_the_name_of_its_column(left, label):
+    result = ag.fit(f"{left} = a + b*x", {"x": X, "Höhe [m]": Y})
+    assert result.plot().axes[0].get_ylabel() == label
