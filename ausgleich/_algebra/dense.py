@@ -108,7 +108,7 @@ def _passes(
     (held,) = (~free).nonzero()
     if len(held):
         normal = normal[np.ix_(free, free)]
-    scale = 1 / norms[free]
+    scale = np.reciprocal(norms[free] if len(held) else norms)
     normal = normal * scale * scale[:, None]
     basis = None
     for _ in range(_MOST_PASSES):

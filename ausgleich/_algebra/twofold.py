@@ -30,7 +30,7 @@ class Twofold:
     def of(value: "Twofold | Floats") -> "Twofold":
         if isinstance(value, Twofold):
             return value
-        return Twofold(value, np.broadcast_to(0.0, np.shape(value)))
+        return Twofold(value, np.zeros(np.shape(value)))
 
     @property
     def shape(self) -> tuple[int, ...]:

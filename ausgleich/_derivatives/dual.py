@@ -48,7 +48,8 @@ class Dual:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self._value.shape)
+        shape: tuple[int, ...] = self._value.shape
+        return shape
 
     @property
     def ndim(self) -> int:
@@ -135,9 +136,9 @@ class Dual:
         name = ufunc.__name__
         if name == "matmul":
             return FUNCTIONS[ufunc](*inputs)
-        values, varying = [], []
+        values, varying, kind = [], [], type(self)
         for position, operand in enumerate(inputs):
-            if type(operand) is type(self):
+            if type(operand) is kind:
                 varying.append(position)
                 values.append(operand._value)
             else:
@@ -162,7 +163,7 @@ class Dual:
             for origin, factor in operand._slopes.items():
                 term = factor if unit else partial * factor
                 slopes[origin] = slopes[origin] + term if origin in slopes else term
-        return type(self)(result, slopes, linear)
+        return kind(result, slopes, linear)
 
     __add__, __radd__ = _operator(np.add), _operator(np.add, True)
     __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)

@@ -71,8 +71,9 @@ def assemble(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
         column = columns.place[variable]
         if column.ndim:
             np.add.at(transposed, (column, row), values)
-        elif row.shape == (rows,) and row[-1] - row[0] == rows - 1:  # a whole column, in order
-            transposed[column] += values
+        elif row.shape == (rows,):  # then it is every row, in order
+            whole = transposed[column]
+            whole += values
         else:
             transposed[column, row] += values
     return transposed[:-1].T

@@ -78,7 +78,8 @@ class Problem(Protocol[L]):
     def confine(self, x: Floats, series: Indices) -> Floats:
         """The allowed points nearest to x; NaN where there is none."""
 
-    def residuals(self, x: Floats, series: Indices) -> Floats: ...
+    def residuals(self, x: Floats, series: Indices, likely: bool = False) -> Floats:
+        """`likely` says that x will most probably be the next point of linearisation."""
 
     def linearise(self, x: Floats, series: Indices) -> L: ...
 
@@ -126,6 +127,7 @@ class _Descent(Generic[L]):
         # Where the last iteration stood, the full step it saw there, and that step's gain.
         self.last_x, self.last_step = start, np.zeros(start.shape)
         self.last_gain = np.full(len(start), np.inf)
+        self.smooth = False  # the last full step succeeded
 
     def run(self, settings: Settings) -> Outcome[L]:
         x, pvv = self.x.copy(), np.empty(len(self.x))
@@ -133,14 +135,16 @@ class _Descent(Generic[L]):
         running = np.arange(len(x))
         for iteration in range(settings.max_iterations + 1):
             local = self.problem.linearise(self.x, self.series)
-            gain, noise, current = local.gain + local.drift, local.noise, _squares(local.residuals)
+            gain = local.gain + local.drift if local.drift else local.gain
+            noise, current = local.noise, _squares(local.residuals)
             variance = current / self.count
             slack = 8 * noise * (np.sqrt(current) + noise)  # what rounding alone can do to [pvv]
             enough = settings.tolerance**2 * variance + noise * noise / 4
             going = (gain > enough) & ((gain > slack) | (gain < self.last_gain))
-            moved = going & (iteration < settings.max_iterations)
+            moved = going if iteration < settings.max_iterations else np.zeros_like(going)
             if _any(moved):
                 moved = self._step(local, moved, current, variance, slack)
+                self.last_gain = gain
                 if _all(moved):
                     continue
             ended, exhausted = ~moved, iteration == settings.max_iterations
@@ -164,11 +168,15 @@ class _Descent(Generic[L]):
         """Move the series that are going downhill, and say which did move."""
         self._rescale(local.norms)
         trial = self.x + self._extrapolated(local, variance)
-        self.last_x, self.last_step, self.last_gain = self.x, local.step, local.gain + local.drift
+        self.last_x, self.last_step = self.x, local.step
         bold = going
         if self.cautious:
             bold = going & ((self.damping < _FIRST_DAMPING) | (local.gain <= slack))
-        moved = self._attempt(bold, trial, pvv + slack - _FULL_STEP_SHARE * local.gain)
+        wanted = pvv + slack - _FULL_STEP_SHARE * local.gain
+        moved = self._attempt(bold, trial, wanted, likely=self.smooth)
+        self.smooth = _all(moved)
+        if self.smooth:
+            return moved
         for attempt in range(1, _MOST_TRIALS + 1):
             stuck = going & ~moved
             if not _any(stuck):
@@ -183,11 +191,11 @@ class _Descent(Generic[L]):
             self.damping[stuck] *= np.where(moved[stuck], 1 / _EASE, _TIGHTEN**attempt)
         return moved
 
-    def _attempt(self, some: Mask, trial: Floats, wanted: Floats) -> Mask:
+    def _attempt(self, some: Mask, trial: Floats, wanted: Floats, likely: bool = False) -> Mask:
         """Move some of the series to their trial points, if [pvv] is as low there as wanted."""
         if _all(some):
             trial = self.problem.confine(trial, self.series)
-            success = _squares(self.problem.residuals(trial, self.series)) <= wanted
+            success = _squares(self.problem.residuals(trial, self.series, likely)) <= wanted
         else:
             success = some.copy()
             if _any(some):
@@ -244,6 +252,8 @@ class _Descent(Generic[L]):
 
 def _verdict(local: Linearisation, arrived: Mask, variance: Floats, exhausted: bool) -> Indices:
     """The status that each series has if it ends here."""
+    if _all(arrived & ~local.singular & np.isfinite(local.gain)):
+        return np.zeros(len(arrived), dtype=np.intp)
     if not exhausted:
         arrived = arrived | (local.gain <= _NEGLIGIBLE_STEP**2 * variance + local.blur**2)
     status = np.full(len(arrived), (Status.EXHAUSTED if exhausted else Status.STALLED).value)

@@ -43,7 +43,7 @@ class ModelProblem:
     def __init__(
         self, statement: Statement, start: Floats, precision: Precision | None, workspace: Workspace
     ) -> None:
-        self.workspace, self._linearisations = workspace, 0
+        self.workspace, self._linearisations, self._exact = workspace, 0, False
         self.statement, self.batches = statement, statement.observations
         self.precision = precision = precision or statement.precision
         self.weighting = Weighting(precision, self.batches)
@@ -94,11 +94,12 @@ class ModelProblem:
     def confine(self, x: Floats, series: Indices) -> Floats:
         return x if self.feasibility.unlimited else self.feasibility.nearest(x[0])[None]
 
-    def residuals(self, x: Floats, series: Indices) -> Floats:
-        if self.bends:
+    def residuals(self, x: Floats, series: Indices, likely: bool = False) -> Floats:
+        # Exact derivatives are cheap enough to be taken along, in the hope that they are needed.
+        if self.bends and not (likely and self._exact):
             values = self.systems.rows.values(self.layout.variables(x[0]))
             return np.asarray(self.weighting.whiten(values)[None])
-        if np.isnan(x).any():
+        if not self.feasibility.unlimited and np.isnan(x).any():
             return np.full((1, 1), np.nan)
         system = self.system(x[0])
         return np.asarray(system.weighting.whiten(system.tangent.values)[None])
@@ -109,6 +110,7 @@ class ModelProblem:
             local = ModelLinearisation(self, x[0])
         if log.isEnabledFor(logging.INFO):
             log.info("%s: [pvv] = %.10g", stage, _length(local.residuals[0]) ** 2)
+        self._exact = local.system.tangent.derivatives == "exact"
         if isinstance(self.systems, ConditionSystems):
             self.systems.stay_near(local.system)
         return local
@@ -126,7 +128,7 @@ class ModelLinearisation:
         self.equations = Equations(design, -r)
         self.normal: Normal | None = None
         gradient = design.T.dot(r)
-        step, norms, gain, drift = np.zeros(len(x)), np.zeros(len(x)), np.nan, 0.0
+        step, norms, gain, drift = x, x, np.nan, 0.0  # stand-ins, if nothing is finite
         if isfinite(gradient.sum() + r.dot(r)):
             self.constraints, self.pinned = problem.feasibility.active(x, self.equations, gradient)
             demand = problem.demand(STEP_ACCURACY, tangent.error)

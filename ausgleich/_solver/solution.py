@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import isfinite
 from operator import methodcaller
 
 import numpy as np
@@ -75,12 +76,18 @@ class Solution:
 
 
 def solve(problem: ModelProblem, settings: Settings) -> Solution:
-    failures.require_defined(problem, problem.start)
+    if problem.statement.conditions or not _is_finite(problem.system(problem.start)):
+        failures.require_defined(problem, problem.start)
     direct = problem.system(problem.start).tangent.linear and problem.feasibility.limits is None
     solution = _direct(problem) if direct else _iterated(problem, settings)
     if problem.is_singular(solution.normal):
         raise failures.rank_defect_error(problem, solution.normal, solution.system)
     return solution
+
+
+def _is_finite(system: System) -> bool:
+    tangent = system.tangent
+    return isfinite(tangent.values.sum() + (0 if tangent.linear else tangent.jacobian.sum()))
 
 
 def at_start(problem: ModelProblem) -> Solution:

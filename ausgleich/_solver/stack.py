@@ -56,7 +56,7 @@ class StackProblem:
     def confine(self, x: Floats, series: Indices) -> Floats:
         return x if self.limits is None else np.clip(x, self.limits[0], self.limits[1])
 
-    def residuals(self, x: Floats, series: Indices) -> Floats:
+    def residuals(self, x: Floats, series: Indices, likely: bool = False) -> Floats:
         observed, roots = self._rows(series)
         residuals: Floats = self.values(x, series) - observed
         residuals *= roots
