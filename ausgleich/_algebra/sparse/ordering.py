@@ -74,7 +74,8 @@ def elimination_tree(graph: Sparse, order: Indices) -> list[int]:
     moments as all edges would. So the union-find has only one edge for each vertex to go through.
     """
     size = len(order)
-    place, edges = np.argsort(order), sparse.coo_array(graph)
+    # Older SciPy finds spanning trees only on 32-bit indices.
+    place, edges = np.argsort(order).astype(np.int32), sparse.coo_array(graph)
     early, late = place[edges.row], place[edges.col]
     early, late = early[early < late], late[early < late]
     tree = sparse.coo_array(
