@@ -40,3 +40,9 @@ def test_a_constraint_on_the_sum_of_a_long_line_is_its_free_datum():
     constrained = ag.adjust(model)
     assert_allclose(constrained.estimates, free.estimates, atol=1e-9)
     assert_allclose(constrained.mean_errors, free.mean_errors, rtol=1e-6)
+
+
+def test_a_chain_too_weak_for_six_digits_is_refused():
+    first = sparse.eye_array(10_000) - sparse.eye_array(10_000, k=-1)
+    with pytest.raises(ag.AdjustmentError, match="six digits"):
+        ag.linear(sparse.linalg.matrix_power(first, 3), np.zeros(10_000), sigma=1)
