@@ -22,6 +22,10 @@ _UNSUPPORTED = ("where", "out", "dtype", "initial")
 _MOST_TERMS_PER_SOURCE = 16
 
 
+def _is_one(factor: Any) -> bool:
+    return type(factor) is float and factor == 1.0
+
+
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     if reflected:
         return lambda self, other: self._apply(ufunc, (other, self))
@@ -151,17 +155,18 @@ class Dual:
             self._refuse(name)
         result = ufunc(*values)
         linear = name in LINEAR or varying in LINEAR_IN.get(name, ())
+        own = len(varying) == len(inputs)  # no partial is then an array that the caller can change
         slopes: Slopes = {}
         for position in varying:
             operand = inputs[position]
             linear = linear and operand._linear
             partial = operand._partial(ufunc, position, values, result)
-            unit = type(partial) is float and partial == 1.0
+            unit = _is_one(partial)
             if unit and not slopes:
                 slopes = dict(operand._slopes)
                 continue
             for origin, factor in operand._slopes.items():
-                term = factor if unit else partial * factor
+                term = factor if unit else partial if own and _is_one(factor) else partial * factor
                 slopes[origin] = slopes[origin] + term if origin in slopes else term
         return kind(result, slopes, linear)
 

@@ -17,7 +17,7 @@ from ausgleich._solver.options import Settings
 from ausgleich._solver.stack import StackProblem, StackSolution, solve_stack
 
 # The series of one block hold about so many numbers, and their working arrays stay in the cache.
-_BLOCK = 80_000
+_BLOCK = 130_000
 # A curve that broadcasts properly gives each series what it gives it alone, to this share.
 _SAME = 1e-12
 

@@ -59,8 +59,11 @@ class Linearisation(Protocol):
     blur: Floats  # the same, if the function is no more precise than its derivatives
     singular: Mask
 
-    def change(self, which: Indices | slice, step: Floats) -> Floats:
+    def change(self, which: Indices, step: Floats) -> Floats:
         """A·step, for some of the series."""
+
+    def inner(self, step: Floats, other: Floats) -> Floats:
+        """(A·step)ᵀ(A·other)."""
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
         """The map from r to −(N + diag(damping))⁻¹Aᵀr, for some of the series."""
@@ -224,8 +227,7 @@ class _Descent(Generic[L]):
         if not _any(near):
             return local.step
         difference = local.step - self.last_step
-        change = local.change(slice(None), difference)
-        share = np.vecdot(local.change(slice(None), local.step), change) / _squares(change)
+        share = local.inner(local.step, difference) / local.inner(difference, difference)
         share = np.where(near & (np.abs(share) < _MOST_SHARE), share, 0.0)
         return local.step - share[:, None] * (self.x - self.last_x + difference)
 

@@ -148,8 +148,11 @@ class ModelLinearisation:
         if tangent.derivatives == "differences":
             self.blur = np.maximum(self.noise, tangent.error**1.5 * problem.size)
 
-    def change(self, which: Indices | slice, step: Floats) -> Floats:
+    def change(self, which: Indices, step: Floats) -> Floats:
         return np.asarray(self._design.dot(step[0])[None])
+
+    def inner(self, step: Floats, other: Floats) -> Floats:
+        return np.array([self._design.dot(step[0]).dot(self._design.dot(other[0]))])
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
         demand = self._problem.demand(STEP_ACCURACY)

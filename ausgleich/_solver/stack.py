@@ -14,7 +14,7 @@ from ausgleich._derivatives.dual import Dual, parts
 from ausgleich._derivatives.slopes import Origin, Source
 from ausgleich._model.differentiation import DualsRefusedError
 from ausgleich._model.evaluation import EXACT_ERROR
-from ausgleich._solver.iteration import minimise
+from ausgleich._solver.iteration import Status, minimise
 from ausgleich._solver.options import Settings
 from ausgleich._solver.problem import STEP_ACCURACY
 
@@ -43,6 +43,9 @@ class StackProblem:
         self.size = np.linalg.norm(self._observed * roots, axis=1)
         # Series that need what only a single fit has: differences where the chain rule fails.
         self.awkward = np.zeros(len(start), dtype=bool)
+        # What the last linearisation of each series found, and where.
+        self._seen = np.full((len(start), len(free)), np.nan)
+        self._roots_seen = np.empty((len(free), len(free), len(start)))
         self._origins = [Origin(Source(1), np.asarray(0)) for _ in free]
 
     def variables(self, x: Floats, series: Indices) -> Floats:
@@ -84,7 +87,19 @@ class StackProblem:
             sums = products(rows)
         local = StackLinearisation(self, x, series, rows, sums)
         self.awkward[series] |= np.isnan(local.gain)
+        self._seen[series] = np.where(local.final[:, None], x, np.nan)
+        self._roots_seen[:, :, series] = local.roots
         return local
+
+    def assessed(self, x: Floats) -> tuple[Floats, Mask, Mask]:
+        """At the solutions: the cofactors' roots, what a bound holds, and the singular series."""
+        roots, pinned = self._roots_seen.copy(), np.zeros(x.T.shape, dtype=bool)
+        singular = np.zeros(len(x), dtype=bool)
+        if len(again := np.flatnonzero((self._seen != x).any(axis=1))):
+            local = self.linearise(x[again], again)
+            roots[:, :, again], held = local.factorised(AMPLE_ACCURACY)
+            pinned[:, again], singular[again] = local.pinned, (held & ~local.pinned).any(axis=0)
+        return roots.transpose(2, 0, 1), pinned.T, singular
 
     def _rows(self, series: Indices) -> tuple[Floats, Floats]:
         if len(series) == len(self._roots):
@@ -109,8 +124,11 @@ class StackLinearisation:
             self.pinned = (low & (gradient > 0)) | (high & (gradient < 0))
             self._columns[self.pinned] = 0.0
             self._normal *= ~(self.pinned | self.pinned[:, None])
-        roots, held = self.factorised(STEP_ACCURACY)
-        step, gain = solved(roots, -gradient)
+        self.roots, held = self.factorised(STEP_ACCURACY)
+        step, gain = solved(self.roots, -gradient)
+        # Mostly the roots that serve for a step are good enough for the cofactors too.
+        trace = ((self.roots * self.norms.T) ** 2).sum(axis=(0, 1))
+        self.final = (EPS * trace <= AMPLE_ACCURACY) & ~held.any(axis=0)
         self.step, self.gain = step.T, np.where(np.isfinite(sums[-1, -1]), gain, np.nan)
         self.singular: Mask = np.asarray((held & ~self.pinned).any(axis=0))
         rounded = problem.size[series] ** 2 + ((self.norms.T * x.T) ** 2).sum(axis=0)
@@ -119,8 +137,11 @@ class StackLinearisation:
     def factorised(self, accuracy: float) -> tuple[Floats, Mask]:
         return inverse_roots(self._columns, self._normal, Demand(accuracy, EXACT_ERROR))
 
-    def change(self, which: Indices | slice, step: Floats) -> Floats:
+    def change(self, which: Indices, step: Floats) -> Floats:
         return np.asarray((step[:, None] @ self._columns[:, which].transpose(1, 0, 2))[:, 0])
+
+    def inner(self, step: Floats, other: Floats) -> Floats:
+        return np.asarray(((self._normal * step.T).sum(axis=1) * other.T).sum(axis=0))
 
     def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
         columns, demand = self._columns[:, which], Demand(STEP_ACCURACY)
@@ -142,24 +163,18 @@ class StackSolution:
 
 
 def solve_stack(problem: StackProblem, start: Floats, settings: Settings) -> StackSolution:
-    every = np.arange(len(start))
     outcome = minimise(problem, start[:, problem.free], settings)
-    local = problem.linearise(outcome.x, every)
-    free_roots, held = local.factorised(AMPLE_ACCURACY)
     roots = np.zeros((len(start), len(problem.free), start.shape[1]))
     pinned = np.zeros(start.shape, dtype=bool)
-    roots[:, :, problem.free], pinned[:, problem.free] = (
-        free_roots.transpose(2, 0, 1),
-        local.pinned.T,
-    )
+    roots[:, :, problem.free], pinned[:, problem.free], singular = problem.assessed(outcome.x)
     # A start without any slope, or a doubt that only the last pass raises, gets a second look.
-    doubtful = (outcome.iterations == 0) | ((held & ~local.pinned).any(axis=0) & ~local.singular)
+    doubtful = (outcome.iterations == 0) | (singular & (outcome.status == Status.SOLVED))
     return StackSolution(
-        estimates=problem.variables(outcome.x, every),
+        estimates=problem.variables(outcome.x, np.arange(len(start))),
         roots=roots,
         pinned=pinned,
         pvv=outcome.pvv,
-        dof=problem.count - len(problem.free) + local.pinned.sum(axis=0),
+        dof=problem.count - len(problem.free) + pinned.sum(axis=1),
         status=outcome.status,
         awkward=problem.awkward | doubtful,
     )

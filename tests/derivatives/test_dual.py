@@ -62,6 +62,17 @@ def test_array_functions(function):
     assert_differentiates(function, np.array([0.3, 0.9, 0.1, 0.7, 0.6, 0.2]))
 
 
+def test_a_constant_may_be_changed_in_place_after_it_was_used():
+    def power_series(x):
+        total, power = 0, np.ones(3)
+        for coefficient in x:
+            total = total + coefficient * power
+            power *= [2.0, 3.0, 4.0]
+        return total
+
+    assert_differentiates(power_series, np.array([0.3, 0.9, 0.1]))
+
+
 def test_repeated_smoothing_does_not_double_the_terms():
     def smoothed(x):
         for _ in range(40):
