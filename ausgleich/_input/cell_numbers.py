@@ -125,7 +125,7 @@ def _number(cell: str, mark: str, column: Column) -> float:
     if is_missing(cell):
         return np.nan
     if is_angle(cell):
-        return _degrees(cell, column)
+        return read_degrees(cell, column)
     if is_number(cell):
         raise column.fault(
             cell,
@@ -145,7 +145,8 @@ def _number(cell: str, mark: str, column: Column) -> float:
     raise column.fault(cell, "is not a number. Correct it, or empty the cell if it has no value.")
 
 
-def _degrees(cell: str, column: Column) -> float:
+def read_degrees(cell: str, column: Column) -> float:
+    """An angle in any spelling, as decimal degrees."""
     try:
         return parse_angle(cell, "degrees")
     except InputError as error:

@@ -77,6 +77,13 @@ def is_labelled(value: Any) -> bool:
     return isinstance(value, pd.Series | pd.DataFrame | xr.DataArray)
 
 
+def labels_of(vector: Any) -> pd.Index | None:
+    """The labels of a Series or of a DataArray with one axis; None for anything else."""
+    if not is_labelled(vector) or vector.ndim != 1:
+        return None
+    return Frame.of(vector, vector.shape).indexes[0]
+
+
 def aligned(value: Any, frame: Frame, what: str, axes: tuple[int, ...] = (0,)) -> Any:
     """A labelled input in the order of the frame, with NaN for the labels that it lacks.
 

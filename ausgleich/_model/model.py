@@ -12,7 +12,7 @@ from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
 from ausgleich._input.data import Constant, constant, gaps
-from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, reordered
+from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
 from ausgleich._input.precision import elementwise
 from ausgleich._model.bounds import bounded
 from ausgleich._model.conditions import Draft
@@ -49,8 +49,7 @@ class Model:
         """
         _require_new(name, self._variables, "variable")
         what = f"The start of {name}"
-        if labels is None and is_labelled(start) and start.ndim == 1:
-            labels = Frame.of(start, start.shape).indexes[0]
+        labels = labels_of(start) if labels is None else labels
         index = None if labels is None else as_index(labels, f"The labels of {name}")
         if index is not None:
             start = aligned(start, Frame.named(index), what)

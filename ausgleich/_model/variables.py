@@ -11,7 +11,7 @@ import pandas as pd
 
 from ausgleich._arrays import Floats, Indices
 from ausgleich._errors import InputError, suggestion
-from ausgleich._input.labels import Frame, by_label, is_labelled
+from ausgleich._input.labels import by_label, labels_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +36,7 @@ class Variable:
 
     def __getitem__(self, key: Any) -> "Selection":
         """Select by label."""
-        return self.at.rows(by_label(self._vector(), key, self.name), _rows_of(key))
+        return self.at.rows(by_label(self._vector(), key, self.name), labels_of(key))
 
     def __iter__(self) -> Any:
         return (self.at[position] for position in range(len(self)))
@@ -73,10 +73,6 @@ class Selection:
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _refuse
 
 
-def _rows_of(key: Any) -> pd.Index | None:
-    return Frame.of(key, key.shape).indexes[0] if is_labelled(key) and key.ndim == 1 else None
-
-
 @dataclass(frozen=True)
 class _ByPosition:
     variable: Variable
@@ -85,7 +81,7 @@ class _ByPosition:
         name, count = self.variable.name, len(self.variable)
         first, *rest = key if isinstance(key, tuple) and key else (key,)
         try:
-            chosen = self.rows(np.asarray(np.arange(count)[first]), _rows_of(first))
+            chosen = self.rows(np.asarray(np.arange(count)[first]), labels_of(first))
             return replace(chosen, positions=np.asarray(chosen.positions[(..., *rest)]))
         except IndexError as error:
             raise InputError(

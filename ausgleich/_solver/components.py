@@ -43,7 +43,8 @@ def with_components(passes: Passes, kept: Floats) -> Final:
         # A component that is on its way to zero takes its redundancy with it, and is left there.
         live = estimable & ((redundancy > _UNCHECKED) | (shares > redundancy))
         helmert = _helmert(passes, kept / variances[batch], batch, redundancy, np.flatnonzero(live))
-        _require_separable(helmert, names[live], first=(variances == 1).all())
+        if (variances == 1).all():  # the first pass
+            _require_separable(helmert, names[live])
         ratios = shares[live] / redundancy[live]
         if np.abs(ratios - 1).max() <= _SETTLED:
             break
@@ -94,9 +95,7 @@ def _helmert(
     return (helmert + helmert.T) / 2
 
 
-def _require_separable(helmert: Floats, names: Indices, first: bool) -> None:
-    if not first:
-        return
+def _require_separable(helmert: Floats, names: Indices) -> None:
     scale = np.sqrt(np.abs(helmert.diagonal()))
     sizes, directions = np.linalg.eigh(helmert / scale / scale[:, None])
     if sizes[0] < _INSEPARABLE:

@@ -13,7 +13,7 @@ from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, from_jacobians, jacobians
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
-from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
+from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, labels_of
 from ausgleich._input.precision import correlation_matrix, covariance_matrix, elementwise
 from ausgleich._input.units import unit_of
 from ausgleich._notation.uncertainty import read, write
@@ -118,9 +118,7 @@ def holds_uncertain(value: Any) -> bool:
 def as_uncertain(value: Any) -> Uncertain:
     """An Uncertain as it is, a list of them as an array, and plain numbers as exact."""
     if not holds_uncertain(value):
-        vector = is_labelled(value) and value.ndim == 1
-        labels = Frame.of(value, value.shape).indexes[0] if vector else None
-        return Uncertain(numbers(value, "The value")[()], {}, labels=labels)
+        return Uncertain(numbers(value, "The value")[()], {}, labels=labels_of(value))
     stacked: Any = value if isinstance(value, Uncertain) else np.stack(value)
     assert isinstance(stacked, Uncertain)
     return stacked

@@ -13,7 +13,7 @@ from ausgleich._derivatives.dual import Dual, rearranged
 from ausgleich._derivatives.slopes import Slopes, jacobians
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.labels import Frame, by_label, is_labelled
+from ausgleich._input.labels import by_label, is_labelled, labels_of
 from ausgleich._input.level import confidence
 from ausgleich._notation.uncertainty import write
 from ausgleich._uncertain import propagation
@@ -258,9 +258,7 @@ def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], pd.Index | Non
 def _labels_and_taker(operand: Any) -> tuple[pd.Index | None, Callable[[Any], Any]]:
     if isinstance(operand, Uncertain):
         return operand.labels, operand.at.__getitem__
-    vector = is_labelled(operand) and operand.ndim == 1
-    labels = Frame.of(operand, operand.shape).indexes[0] if vector else None
-    return labels, lambda places: np.asarray(operand)[places]
+    return labels_of(operand), lambda places: np.asarray(operand)[places]
 
 
 def _require_derivative(ufunc: np.ufunc, values: list[Any], defined: Any) -> None:

@@ -1,4 +1,4 @@
-"""The checks that every observation and covariance passes, whichever way it comes in."""
+"""The checks on conventions, observations and covariances, whichever way they come in."""
 
 from collections.abc import Sequence
 from math import inf, isnan
@@ -7,11 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from ausgleich._arrays import Matrix
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
 from ausgleich._input.precision import stated_precision
 from ausgleich._model.weighting import dependent_rows
-from ausgleich.geodesy._records import PER_UNIT, Observation, Survey
+from ausgleich.geodesy._records import ANGLE_UNITS, AXES, PER_UNIT, Observation, Survey
+
+_CONVENTIONS = {"axes": AXES, "angle_unit": ANGLE_UNITS}
 
 
 def fault(where: str, message: str) -> InputError:
@@ -20,6 +22,12 @@ def fault(where: str, message: str) -> InputError:
 
 def describe(observation: Observation) -> str:
     return f"the {observation.kind.replace('_', ' ')} {observation.label}"
+
+
+def require_convention(option: str, value: str) -> None:
+    known = _CONVENTIONS[option]
+    if value not in known:
+        raise InputError(f"There is no {option}={value!r}. {suggestion(value, known)}")
 
 
 def add(survey: Survey, observation: Observation) -> int:

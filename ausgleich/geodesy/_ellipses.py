@@ -10,7 +10,7 @@ from ausgleich.geodesy._records import PER_UNIT, Conventions
 
 def ellipses(conventions: Conventions, x: Any, y: Any) -> dict[str, Floats]:
     """The standard ellipses of uncertain x and y: their half axes, and the major one's bearing."""
-    north, across = (a * x if a else b * y for a, b in conventions.frame)
+    north, across = conventions.north_and_across(x, y)
     along, aside = north.mean_error**2, across.mean_error**2
     mixed = (north + across).mean_error ** 2 - along - aside  # twice the covariance
     mean, spread = (along + aside) / 2, np.hypot(along - aside, mixed) / 2

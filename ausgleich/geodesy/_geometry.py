@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Floats, Indices, Mask
-from ausgleich.geodesy._records import Conventions, Kind
+from ausgleich.geodesy._records import ANGLES, Conventions, Kind
 from ausgleich.geodesy._sights import KINDS, Sights
-
-ANGLES: tuple[Kind, ...] = ("direction", "angle", "azimuth", "zenith_angle")
 
 # Gives "x", "y" or "z" for some points, or "orientation" for some groups.
 Take = Callable[[str, Indices], Any]
@@ -18,7 +16,7 @@ Take = Callable[[str, Indices], Any]
 
 def bearing(conventions: Conventions, dx: Any, dy: Any) -> Any:
     """From north, in the network's sense of angles."""
-    north, across = (a * dx if a else b * dy for a, b in conventions.frame)
+    north, across = conventions.north_and_across(dx, dy)
     return np.arctan2(across, north)
 
 

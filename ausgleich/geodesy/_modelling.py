@@ -13,8 +13,8 @@ from ausgleich._model.model import Model
 from ausgleich._model.variables import Selection
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._uncertain.creation import uncertain
-from ausgleich.geodesy._geometry import ANGLES, equation, misclosures
-from ausgleich.geodesy._records import PER_UNIT
+from ausgleich.geodesy._geometry import equation, misclosures
+from ausgleich.geodesy._records import ANGLES, PER_UNIT
 from ausgleich.geodesy._sights import DIMENSION_OF, KINDS, Choice, Sights
 
 

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from scipy import sparse
 
-from ausgleich._errors import InputError, suggestion
+from ausgleich._errors import InputError
 from ausgleich._input.arrays import number, numbers
 from ausgleich._input.labels import Frame
 from ausgleich._input.level import confidence
@@ -18,8 +18,6 @@ from ausgleich._solver.options import Options
 from ausgleich.geodesy import _checks
 from ausgleich.geodesy._adjusting import adjust_survey
 from ausgleich.geodesy._records import (
-    ANGLE_UNITS,
-    AXES,
     PER_UNIT,
     Conventions,
     Kind,
@@ -53,9 +51,8 @@ class Network:
         """`axes` says where +x and +y point. A misclosure over `max_misclosure` metres is warned
         of, and one ten times as large is left out. The report tests at the `level`.
         """
-        for what, value, known in (("axes", axes, AXES), ("angle_unit", angle_unit, ANGLE_UNITS)):
-            if value not in known:
-                raise InputError(f"There is no {what}={value!r}. {suggestion(value, known)}")
+        _checks.require_convention("axes", axes)
+        _checks.require_convention("angle_unit", angle_unit)
         if not max_misclosure > 0:
             raise InputError(f"max_misclosure is {max_misclosure}. Give a positive length.")
         conventions = Conventions(axes, bool(clockwise), angle_unit)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import pi
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ausgleich._arrays import Sparse
 
@@ -17,6 +17,7 @@ Kind = Literal[
     "vector",
     "coordinate",
 ]
+ANGLES: tuple[Kind, ...] = ("direction", "angle", "azimuth", "zenith_angle")
 # A datum coordinate is adjusted, and helps to place a network that nothing fixed holds.
 Role = Literal["fixed", "adjusted", "datum", "unused"]
 # A point's x and y always go together.
@@ -113,6 +114,10 @@ class Conventions:
         x, y = tuple(self.axes)
         north, east = {"n": 1, "s": -1}, {"e": sense, "w": -sense}
         return (north.get(x, 0), north.get(y, 0)), (east.get(x, 0), east.get(y, 0))
+
+    def north_and_across(self, x: Any, y: Any) -> list[Any]:
+        """The `frame` applied to coordinates or their differences, plain or not."""
+        return [a * x if a else b * y for a, b in self.frame]
 
 
 @dataclass

@@ -2,21 +2,17 @@
 
 from math import inf, sqrt
 
-from scipy import special
-
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number
 from ausgleich._input.level import confidence
+from ausgleich._uncertain.value import coverage
 
 
 def coverage_factor(level: float = 0.95, *, dof: float = inf) -> float:
     """The factor for normal errors; Student's, if the mean error has `dof` degrees of freedom."""
-    tail = (1 - confidence(level)) / 2
-    if dof == inf:
-        return float(-special.ndtri(tail))
-    if number(dof, "dof") <= 0:
+    if dof != inf and number(dof, "dof") <= 0:
         raise InputError(f"dof is {dof}. Give a positive number: n − 1 for a series of n.")
-    return float(-special.stdtrit(dof, tail))
+    return float(coverage(level, dof))
 
 
 def gauss_bound(level: float = 0.95) -> float:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ausgleich._errors import InputError, listing, suggestion
-from ausgleich.geodesy._checks import require_precision
+from ausgleich._errors import InputError, listing
+from ausgleich.geodesy._checks import require_convention, require_precision
 from ausgleich.geodesy._network import Network, network_of
 from ausgleich.geodesy._reading.gama import read_gama
 from ausgleich.geodesy._reading.source import Source
@@ -12,7 +12,7 @@ from ausgleich.geodesy._reading.table_points import read_points
 from ausgleich.geodesy._reading.table_sheet import Sheet
 from ausgleich.geodesy._reading.table_words import OBSERVATION_COLUMNS, POINT_COLUMNS
 from ausgleich.geodesy._reading.xml_events import is_xml
-from ausgleich.geodesy._records import ANGLE_UNITS, AXES, Conventions, Survey
+from ausgleich.geodesy._records import Conventions, Survey
 
 
 def read_network(
@@ -32,9 +32,9 @@ def read_network(
     tables: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
     for the angles whose unit the table does not state.
     """
-    for what, value, known in (("axes", axes, AXES), ("angle_unit", angle_unit, ANGLE_UNITS)):
-        if value is not None and value not in known:
-            raise InputError(f"There is no {what}={value!r}. {suggestion(value, known)}")
+    for option, value in (("axes", axes), ("angle_unit", angle_unit)):
+        if value is not None:
+            require_convention(option, value)
     if path == points == "-":
         raise InputError("Standard input can hold only one table. Give the other as a file.")
     source = Source.read(path)

@@ -7,8 +7,8 @@ from math import isnan, nan, sqrt
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich.geodesy import _checks
 from ausgleich.geodesy._reading.table_sheet import Sheet
-from ausgleich.geodesy._reading.table_words import ANGLES, DMS, KINDS, METRE, UNITS, Unit, plain
-from ausgleich.geodesy._records import Kind, Observation, Survey
+from ausgleich.geodesy._reading.table_words import DMS, KINDS, METRE, UNITS, Unit, plain
+from ausgleich.geodesy._records import ANGLES, Kind, Observation, Survey
 
 _PPM = 1e-6
 

@@ -3,12 +3,16 @@
 import re
 from typing import NamedTuple
 
-from ausgleich._errors import InputError
-from ausgleich._input.cell_numbers import decimal_mark, evident_marks, is_number, read_numbers
+from ausgleich._input.cell_numbers import (
+    decimal_mark,
+    evident_marks,
+    is_number,
+    read_degrees,
+    read_numbers,
+)
 from ausgleich._input.cells import Column, is_missing
 from ausgleich._input.table import Table
 from ausgleich._input.table_layout import SAMPLE
-from ausgleich._notation.angles import parse_angle
 from ausgleich.geodesy._reading.table_words import ANY_UNIT, DMS, UNITS, Unit
 
 _WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({ANY_UNIT})")
@@ -34,7 +38,7 @@ def read_quantities(table: Table, name: str, decimal: str | None) -> list[Quanti
     digits = Column(table.source, name, [text for text, _ in parts], table.lines)
     numbers = read_numbers(digits, decimal or decimal_mark(digits, _likely_marks(table)))
     return [
-        Quantity(_degrees(cell, whole) if unit == DMS else number, unit)
+        Quantity(read_degrees(cell, whole) if unit == DMS else number, unit)
         for cell, number, (_, unit) in zip(whole.cells, numbers.tolist(), parts, strict=True)
     ]
 
@@ -44,13 +48,6 @@ def _split(cell: str) -> tuple[str, Unit | None]:
     if (found := _WITH_UNIT.fullmatch(cell.lower())) and is_number(found[1]):
         return found[1], UNITS[found[2]]
     return ("", DMS) if _SEXAGESIMAL.match(cell) and not is_number(cell) else (cell, None)
-
-
-def _degrees(cell: str, column: Column) -> float:
-    try:
-        return parse_angle(cell, "degrees")
-    except InputError as error:
-        raise column.fault(cell, f"cannot be read. {error}") from error
 
 
 def _likely_marks(table: Table) -> set[str]:

@@ -26,7 +26,6 @@ _KINDS: dict[Kind, str] = {
     "vector": "vec gnss baseline",
 }
 KINDS = {word: kind for kind, words in _KINDS.items() for word in (kind, *words.split())}
-ANGLES = ("direction", "angle", "azimuth", "zenith_angle")
 
 OBSERVATION_COLUMNS = _by_synonym(
     "kind type",
