@@ -6,7 +6,13 @@ The names are loaded on first use, so that the command can answer `--help` at on
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, RankDefectError
+from ausgleich._errors import (
+    AdjustmentError,
+    AdjustmentWarning,
+    ConvergenceError,
+    InputError,
+    RankDefectError,
+)
 from ausgleich._registration import register_accessor as _register_accessor
 
 if TYPE_CHECKING:
@@ -28,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Adjustment",
     "AdjustmentError",
+    "AdjustmentWarning",
     "ConvergenceError",
     "InputError",
     "Model",

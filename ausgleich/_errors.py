@@ -1,5 +1,7 @@
-"""The errors that ausgleich raises, and the wording they share."""
+"""The errors that ausgleich raises, the warning that it issues, and the wording they share."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
@@ -38,6 +40,19 @@ class ConvergenceError(AdjustmentError):
         self.estimates = dict(estimates or {})
         self.pvv = pvv
         self.iterations = iterations
+
+
+class AdjustmentWarning(UserWarning):
+    """Something puts a result's numbers in doubt. Its text is also in the result's `warnings`."""
+
+
+def warn(doubts: Iterable[str]) -> None:
+    """Issue each doubt once, from the line of the user's program that called ausgleich."""
+    for doubt in dict.fromkeys(doubts):
+        frame, level = sys._getframe(), 1
+        while frame.f_back and str(frame.f_globals.get("__name__")).startswith("ausgleich."):
+            frame, level = frame.f_back, level + 1
+        warnings.warn(doubt, AdjustmentWarning, stacklevel=level)
 
 
 def listing(culprits: Iterable[object]) -> str:

@@ -7,6 +7,7 @@ until it runs, so that `--help` and a mistyped option are answered at once.
 import argparse
 import gc
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.machinery import PathFinder
 from importlib.metadata import version
@@ -14,7 +15,7 @@ from typing import Any, NoReturn
 
 from ausgleich._cli import fit, mean, network, propagate
 from ausgleich._cli.console import prepare_streams, remark
-from ausgleich._errors import AdjustmentError, InputError
+from ausgleich._errors import AdjustmentError, AdjustmentWarning, InputError
 from ausgleich._report.document import printable
 
 _COMMANDS = {"fit": fit, "mean": mean, "propagate": propagate, "network": network}
@@ -51,7 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     prepare_streams()
     try:
         arguments = _parser().parse_args(argv)
-        arguments.run(arguments)
+        with warnings.catch_warnings(action="ignore", category=AdjustmentWarning):
+            arguments.run(arguments)  # its output holds the warnings
     except SystemExit as stop:  # argparse has printed its help or its complaint
         return _BAD_INPUT if stop.code else _DONE
     except BrokenPipeError:  # the reader, `head` for example, has seen enough

@@ -27,7 +27,7 @@ from ausgleich._input.dates import time_kind
 from ausgleich._input.formula import Formula, match_columns, parse_formula
 from ausgleich._input.labels import Frame
 from ausgleich._model.statement import Statement
-from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Settings, settings_from
 
@@ -66,7 +66,7 @@ def fit(
         precision |= columns(x, {k: v for k, v in precision.items() if isinstance(v, str)})
     if any(map(is_lazy, [y, *variables.values()])):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
-        return adjust_statement(_on_blocks(fitting, variables, y, precision), settings)
+        return announced(adjust_statement(_on_blocks(fitting, variables, y, precision), settings))
     statement, predictors = fitting.statement(variables, y, precision)
     batch = statement.observations[0]
     if isinstance(sigma_x, str) and is_table(x):
@@ -74,12 +74,12 @@ def fit(
     sigmas = {} if sigma_x is None else sigmas_of_x(sigma_x, list(variables), predictors, batch)
     if not sigmas:
         try:
-            return adjust_statement(statement, settings)
+            return announced(adjust_statement(statement, settings))
         except RankDefectError as error:
             error.args = (f"{error}{curve.hint}",)
             raise
     both = with_measured_x(statement, curve.call, list(variables), predictors, sigmas)
-    return adjust_statement(both, settings, _first_guess(statement))
+    return announced(adjust_statement(both, settings, _first_guess(statement)))
 
 
 def _first_guess(plain: Statement) -> Floats | None:

@@ -23,7 +23,7 @@ from ausgleich._model.design import Design, fingerprint
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
-from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, settings_from
 from ausgleich._uncertain.creation import linearised
@@ -50,9 +50,8 @@ def linear(
     """
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if not (is_lazy(design) or is_lazy(observed)):
-        return adjust_statement(
-            linear_statement(design, observed, names, precision), settings_from(options)
-        )
+        statement = linear_statement(design, observed, names, precision)
+        return announced(adjust_statement(statement, settings_from(options)))
     require_blockwise(covariance=covariance)
     design, stated = _rows_first(design, observed), list(precision)
     columns = _columns(design)
@@ -65,9 +64,8 @@ def linear(
     whole = over_blocks(
         Blocks.of({"design": design, "observed": observed} | precision, "observed"), stating
     )
-    return adjust_statement(
-        replace(whole, predictor=partial(predict_rows, columns)), settings_from(options)
-    )
+    statement = replace(whole, predictor=partial(predict_rows, columns))
+    return announced(adjust_statement(statement, settings_from(options)))
 
 
 def linear_statement(
@@ -119,7 +117,7 @@ def mean(
         (Batch(batch, ones),),
         series=name_of(values, "observed"),
     )
-    return adjust_statement(statement, settings_from(options))
+    return announced(adjust_statement(statement, settings_from(options)))
 
 
 def flat_unknowns(names: Any, count: int, pattern: str = "x{}") -> Catalogue:

@@ -22,7 +22,13 @@ from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._model.design import Design
 from ausgleich._model.statement import Condensed, condensed
 from ausgleich._model.weighting import Weighting
-from ausgleich._result.adjustment import Adjustment, information_of, source_of, time_axis_of
+from ausgleich._result.adjustment import (
+    Adjustment,
+    announced,
+    information_of,
+    source_of,
+    time_axis_of,
+)
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
@@ -254,7 +260,8 @@ class NormalEquations:
             notes=tuple(notes),
             predictor=partial(predict_rows, pd.Index(self.names)),
         )
-        return vouched(adjust_statement(statement, settings_from(options), self._origin), sums)
+        result = adjust_statement(statement, settings_from(options), self._origin)
+        return announced(vouched(result, sums))
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file, which `ausgleich.load` opens."""

@@ -21,7 +21,7 @@ from ausgleich._input.labels import name_of
 from ausgleich._model.design import Design
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
-from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, settings_from
 from ausgleich._uncertain.creation import linearised
@@ -43,7 +43,7 @@ def polynomial(
     """Fit y = c0 + c1·x + c2·x² + …. Dates count in `time_unit` since `epoch`."""
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     statement = polynomial_statement(x, y, degree, precision, time_unit, epoch)
-    return adjust_statement(statement, settings_from(options))
+    return announced(adjust_statement(statement, settings_from(options)))
 
 
 def polynomial_statement(

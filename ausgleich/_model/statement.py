@@ -78,6 +78,7 @@ class Statement:
     fixed: dict[int, float] = field(default_factory=dict)  # values by column
     conditions: tuple[Condition, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # doubts about the input, which the result repeats
     # Where the equations are stated in better-conditioned unknowns y: the user's are transform·y.
     transform: Twofold | None = None
     predictor: Predictor | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import xarray as xr
 
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Indices, dense
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, warn
 from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
 from ausgleich._input.precision import Precision, stated_precision
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Names = str | Iterable[str] | None
+R = TypeVar("R", bound="Adjustment")
 
 _PLAIN = ("sigma0", "pvv", "dof", "defect", "missing", "iterations", "scale", "derivatives")
 _BY_UNKNOWN = ("estimates", "weights", "mean_errors", "fixed")
@@ -72,7 +73,7 @@ class Adjustment(ByObservation):
     derivatives: Derivatives
     """Whether the derivatives are "exact", by "differences", or "given" as jacobian=."""
     warnings: tuple[str, ...]
-    """What to know before using the numbers."""
+    """What puts the numbers in doubt. Each was also issued as an `AdjustmentWarning`."""
     at_bound: tuple[str, ...]
     """The unknowns that ended on a bound."""
 
@@ -285,6 +286,17 @@ class Adjustment(ByObservation):
         labels = self._unknowns.catalogue.names[positions]
         coordinates = [("unknown", labels), ("unknown_2", labels)]
         return xr.DataArray(compute(positions), coordinates, name=member)
+
+
+def announced(result: R) -> R:
+    """The result, once its warnings are issued. Each public way to a result ends with this."""
+    warn(result.warnings)
+    return result
+
+
+def with_warnings(result: R, warnings: Iterable[str]) -> R:
+    """The result with more doubts, such as those about how its data were read."""
+    return replace(result, warnings=(*warnings, *result.warnings))
 
 
 def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:

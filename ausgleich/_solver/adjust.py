@@ -10,7 +10,7 @@ from ausgleich._errors import InputError, listing
 from ausgleich._model.model import Model, statement_of
 from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of, variable_of
-from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.assessment import assess
 from ausgleich._solver.components import with_components
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
@@ -26,6 +26,13 @@ def adjust(
 
     `start` is an earlier result; its estimates replace the starts of unknowns of the same name.
     """
+    return announced(adjust_model(model, start=start, **options))
+
+
+def adjust_model(
+    model: Model, *, start: Adjustment | None = None, **options: Unpack[Options]
+) -> Adjustment:
+    """As `adjust`, but it issues no warning: for a result that the user may never see."""
     if not isinstance(model, Model):
         raise InputError(f"adjust needs a Model, not {model!r:.60}. Build one with ag.Model().")
     statement = statement_of(model)

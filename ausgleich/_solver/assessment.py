@@ -59,7 +59,12 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
         iterations=iterations,
         scale=scale,
         derivatives=solution.system.tangent.derivatives,
-        warnings=(*_about_unknowns(solution, at_bound), *final.warnings, *_warnings(solution)),
+        warnings=(
+            *statement.warnings,
+            *_about_unknowns(solution, at_bound),
+            *final.warnings,
+            *_warnings(solution),
+        ),
         at_bound=at_bound,
         _title=statement.title,
         _notes=(*statement.notes, *_units(problem), *final.notes, *_about_conditions(solution)),

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ausgleich._errors import InputError, listing
-from ausgleich._result.adjustment import Adjustment
-from ausgleich._solver.adjust import adjust
+from ausgleich._result.adjustment import Adjustment, announced
+from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.options import Options, settings_from
 from ausgleich.geodesy._checks import describe, require_precision
 from ausgleich.geodesy._locating import located, require_apart
@@ -42,7 +42,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     trial = screened(selection, start, plain)
     result, stated = trial.result, trial.stated
     if any(given.get(name) for name in _REWEIGHTING):
-        result = adjust(stated.model, datum=stated.datum or None, **given)
+        result = adjust_model(stated.model, datum=stated.datum or None, **given)
     warnings = [
         f"The observations cannot tell whether {describe(sights.records[blunder])}, which is left "
         f"out, is the blunder, or else {listing(describe(sights.records[k]) for k in others)}. "
@@ -51,7 +51,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     ]
     if options.get("datum") is not None and not result.defect:
         warnings.append("The free datum has no effect: fixed or observed points hold the network.")
-    return network_result(stated, result, warnings + _misclosure_warnings(trial, result))
+    return announced(network_result(stated, result, warnings + _misclosure_warnings(trial, result)))
 
 
 def _misclosure_warnings(trial: Trial, final: Adjustment) -> list[str]:

@@ -19,7 +19,7 @@ from ausgleich._errors import (
     listing,
 )
 from ausgleich._result.adjustment import Adjustment
-from ausgleich._solver.adjust import adjust
+from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.options import Options
 from ausgleich.geodesy._geometry import misclosures, reaches
 from ausgleich.geodesy._locating import relocated
@@ -86,7 +86,7 @@ def attempt(choice: Choice, start: Floats, options: Options) -> Trial:
         if loose is None or not loose.any():
             try:
                 given = options | {"datum": stated.datum or None}
-                return Trial(stated, start, adjust(stated.model, **given))
+                return Trial(stated, start, adjust_model(stated.model, **given))
             except RankDefectError as error:
                 if loose is not None:
                     raise _datum_error(choice, error.unknowns, error.defect) from error
