@@ -60,7 +60,7 @@ class Bar:
         self._began, self._drawn = time.monotonic(), 0
 
     def __call__(self, stage: str, fraction: float) -> None:
-        if time.monotonic() - self._began < _PATIENCE:
+        if sys.stderr is None or time.monotonic() - self._began < _PATIENCE:
             return
         line = f"[{'#' * round(fraction * _WIDTH):{_WIDTH}}] {stage}" if fraction < 1 else ""
         print(f"\r{line:{self._drawn}}\r", end="", file=sys.stderr, flush=True)

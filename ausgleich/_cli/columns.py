@@ -1,6 +1,7 @@
 """The columns of a table file, as the library's functions take them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from ausgleich._errors import InputError
 from ausgleich._input.cell_numbers import is_angle
 from ausgleich._input.headings import stated_unit, unit_powers
 from ausgleich._input.table import Table
+from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
 
 _HALF_CIRCLE = 180
 
@@ -19,15 +21,17 @@ class Columns(Mapping[str, pd.Series]):
     A column is converted when it is asked for: one of remarks does no harm unless it is used.
     """
 
-    def __init__(self, table: Table) -> None:
-        self.notes = table.notes
-        self._table = table
+    def __init__(self, table: Table, options: Collection[str]) -> None:
+        self._table, self._options = table, options
+        self._used: dict[str, bool] = {}  # whether each holds dates
         self._lines = pd.Index(table.lines, name="line")
 
     def __getitem__(self, name: str) -> pd.Series:
         if name not in self:
             raise KeyError(name)
-        return pd.Series(self._table.values(name), index=self._lines, name=name)
+        values = self._table.values(name)
+        self._used[name] = values.dtype.kind == "M"
+        return pd.Series(values, index=self._lines, name=name)
 
     def __contains__(self, name: object) -> bool:
         return name in self._table.columns
@@ -37,6 +41,26 @@ class Columns(Mapping[str, pd.Series]):
 
     def __len__(self) -> int:
         return len(self._table.columns)
+
+    def remarked(self, result: Adjustment, doubts: list[str]) -> Adjustment:
+        """The result with these doubts, and with all that is to be said of the reading."""
+        source, idle = self._table.source, {}
+        if self._table.is_workbook:
+            idle = dict.fromkeys(("delimiter", "encoding"), f"{source} is a workbook")
+        if not any(self._used.values()):
+            idle["dates"] = "no column in use holds dates"
+        unused = [f"--{x} has no effect: {why}." for x, why in idle.items() if x in self._options]
+        warnings = [*self._table.warnings_for(self._used), *unused, *doubts]
+        return with_notes(with_warnings(result, warnings), self._table.notes)
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Add to an error how the table was read."""
+        try:
+            yield
+        except InputError as error:
+            notes = [note for note in self._table.notes if note not in str(error)]
+            raise InputError(" ".join([str(error), *notes])) from error
 
     def for_option(self, option: str, name: str) -> pd.Series:
         """The column that an option names; an error says which option it was."""
@@ -49,18 +73,24 @@ class Columns(Mapping[str, pd.Series]):
         """Refuse errors in another unit than their column; warn if the units are not known ones."""
         if not isinstance(sigma, pd.Series):
             return []
-        own, wanted = stated_unit(str(sigma.name)), stated_unit(column)
+        name = str(sigma.name)
+        own, wanted = self._table.unit(name), self._table.unit(column)
         if not (own and wanted) or own == wanted:
             return []
         powers = unit_powers(own), unit_powers(wanted)
         if None in powers:
-            return [f"{option}: {sigma.name!r} is taken to be in the unit of {column!r}."]
-        if powers[0] != powers[1]:
-            raise InputError(
-                f"{option}: the column {sigma.name!r} is in {own}, but {column!r} is in {wanted}, "
-                f"and units are not converted. Give both in {wanted}."
-            )
-        return []
+            return [
+                f"{option}: {name!r} ({own}) is taken to be in the unit of {column!r} ({wanted})."
+            ]
+        if powers[0] == powers[1]:
+            return []
+        complaint = (
+            f"{option}: the column {name!r} is in {own}, but {column!r} is in {wanted}, "
+            f"and units are not converted. Give both in {wanted}."
+        )
+        if stated_unit(name) and stated_unit(column):
+            raise InputError(complaint)
+        return [complaint]  # that a row holds units is only inferred
 
     def check_angles(self, column: str) -> list[str]:
         """A warning if observed angles lie closer together across the end of the circle."""

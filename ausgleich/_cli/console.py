@@ -22,6 +22,11 @@ def prepare_streams() -> None:
             stream.reconfigure(errors=_ERROR_HANDLER)
 
 
+def is_watched() -> bool:
+    """Whether standard error is a terminal, on which a progress bar can be drawn."""
+    return sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()
+
+
 def show(text: str) -> None:
     """Print to standard output, and fail now if that is closed or full."""
     try:
@@ -34,7 +39,8 @@ def show(text: str) -> None:
 
 def remark(text: str) -> None:
     """Print a line to standard error, under the command's name."""
-    print("ausgleich:", printable(text, keep="\n"), file=sys.stderr)
+    if sys.stderr is not None:  # `print` would take standard output in its place
+        print("ausgleich:", printable(text, keep="\n"), file=sys.stderr)
 
 
 def _spell_out(error: UnicodeError) -> tuple[bytes, int]:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ausgleich._cli.console import is_watched
 from ausgleich._cli.options import (
     add_outlier_options,
     add_precision_options,
@@ -25,6 +24,7 @@ from ausgleich._errors import InputError
 
 if TYPE_CHECKING:
     from ausgleich._cli.columns import Columns
+    from ausgleich._input.formula import Formula
 
 Value = TypeVar("Value")
 
@@ -59,37 +59,41 @@ def run(arguments: argparse.Namespace) -> None:
     start = _by_name("--start", arguments.start)
     fixed = _by_name("--fix", arguments.fix)
     bounds = _by_name("--bounds", arguments.bounds)
-    columns = read_columns(arguments)
 
     from ausgleich import fit
-    from ausgleich._result.adjustment import with_notes
+    from ausgleich._input.formula import parse_formula
 
+    formula = parse_formula(arguments.formula)
+    columns = read_columns(arguments, formula.left.names if formula.left else ())
     stated, sigma_x = precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
-    doubts = _check_columns(arguments.formula, columns, [*start, *fixed], stated, sigma_x)
-    result = fit(
-        arguments.formula,
-        columns,
-        start=start or None,
-        fixed=fixed,
-        bounds=bounds,
-        sigma_x=sigma_x,
-        progress=sys.stderr.isatty(),
-        **stated,
-        **outlier_treatment(arguments),
-        **given(arguments, _FOR_THE_FIT),
-    )
-    result = replace(result, warnings=(*doubts, *result.warnings))
-    deliver(outcome_of(with_notes(result, columns.notes)), arguments)
+    doubts = _check_columns(formula, columns, [*start, *fixed], stated, sigma_x)
+    with columns.explaining():
+        result = fit(
+            arguments.formula,
+            columns,
+            start=start or None,
+            fixed=fixed,
+            bounds=bounds,
+            sigma_x=sigma_x,
+            progress=is_watched(),
+            **stated,
+            **outlier_treatment(arguments),
+            **given(arguments, _FOR_THE_FIT),
+        )
+    deliver(outcome_of(columns.remarked(result, doubts)), arguments)
 
 
 def _check_columns(
-    text: str, columns: Columns, unknowns: Sequence[str], stated: dict[str, Any], sigma_x: Any
+    formula: Formula,
+    columns: Columns,
+    unknowns: Sequence[str],
+    stated: dict[str, Any],
+    sigma_x: Any,
 ) -> list[str]:
     """Check the units and angles, which only the file shows, and return the warnings."""
-    from ausgleich._input.formula import parse_formula
     from ausgleich._input.headings import headings_of
 
-    formula, doubts = parse_formula(text), []
+    doubts = []
     left = formula.left.names if formula.left else ()
     found = headings_of([n for n in (*left, *formula.right.names) if n not in unknowns], columns)
     if formula.left and formula.left.is_name and (observed := found.get(left[0])):

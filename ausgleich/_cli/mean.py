@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from ausgleich._cli.console import is_watched
 from ausgleich._cli.options import (
     add_outlier_options,
     add_precision_options,
@@ -48,27 +47,25 @@ def register(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Read the table, adjust the column and deliver the result."""
-    columns = read_columns(arguments)
+    columns = read_columns(arguments, [arguments.column])
 
     from ausgleich import mean
     from ausgleich._report.series import classical_measures
-    from ausgleich._result.adjustment import with_notes
 
     values = columns.for_option("COLUMN", arguments.column)
     stated, name = precision(arguments, columns), str(values.name)
     doubts = columns.check_units("--sigma", stated.get("sigma"), name) + columns.check_angles(name)
     result = mean(
         values,
-        progress=sys.stderr.isatty(),
+        progress=is_watched(),
         **stated,
         **outlier_treatment(arguments),
     )
-    result = replace(result, warnings=(*doubts, *result.warnings))
     measures, sections = dict.fromkeys(_MEASURES, math.nan), []
     if result.dof:
         measures = _measures(result.to_dataset())
         sections = [classical_measures({_MEASURES[name]: x for name, x in measures.items()})]
-    deliver(outcome_of(with_notes(result, columns.notes), sections, **measures), arguments)
+    deliver(outcome_of(columns.remarked(result, doubts), sections, **measures), arguments)
 
 
 def _measures(dataset: xr.Dataset) -> dict[str, float]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ausgleich._cli.columns import Columns
 
 # Options that are handed on under their own names; the reader knows their defaults.
-_FOR_THE_READER = ("delimiter", "decimal", "encoding", "dates")
+_FOR_THE_READER = ("delimiter", "decimal", "encoding", "dates", "header", "sheet")
 
 
 def add_table(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +23,7 @@ def add_table(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a table, or - for standard input")
     group = parser.add_argument_group("the table")
     add_text_options(group)
+    add_layout_options(group)
     group.add_argument("--dates", metavar="ORDER", help="dmy or mdy: how to read 01/02/2025")
 
 
@@ -33,14 +34,21 @@ def add_text_options(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--encoding", metavar="NAME", help="the file's encoding, such as cp1252")
 
 
-def read_columns(arguments: argparse.Namespace) -> Columns:
+def add_layout_options(group: argparse._ArgumentGroup) -> None:
+    """Declare the options that say where in its file a table stands."""
+    group.add_argument("--header", type=int, metavar="LINE", help="the line of the columns' names")
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
+
+
+def read_columns(arguments: argparse.Namespace, observed: Sequence[str]) -> Columns:
     """The columns of the file, once it is certain that the output will not replace it."""
     check_outputs(arguments, [arguments.file])
 
     from ausgleich._cli.columns import Columns
     from ausgleich._input.table import read_table
 
-    return Columns(read_table(arguments.file, **given(arguments, _FOR_THE_READER)))
+    options = given(arguments, _FOR_THE_READER)
+    return Columns(read_table(arguments.file, wanted=observed, **options), options)
 
 
 def add_precision_options(parser: argparse.ArgumentParser) -> None:

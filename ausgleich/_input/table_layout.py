@@ -2,21 +2,34 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from ausgleich._errors import InputError, listing
-from ausgleich._input.cell_dates import is_date
-from ausgleich._input.cell_numbers import is_angle, is_measure, is_number
+from ausgleich._input.cell_numbers import is_measure
 from ausgleich._input.cells import is_missing
-from ausgleich._input.headings import UNIT
-
-# The layout is judged from this many rows: more than any title, few enough to try each delimiter.
-SAMPLE = 200
-# A spreadsheet's #N/A and #DIV/0! are cells, not comments; a Markdown fence is one.
-COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])#*|//|```|%+(?=\s|$))")
+from ausgleich._input.headings import UNIT, headings_of
+from ausgleich._input.table_grid import SAMPLE as SAMPLE
+from ausgleich._input.table_grid import Grid, Row, fits, is_value, trimmed
 
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
-_UNIT = re.compile(rf"{_IN_BRACKETS.pattern}|{UNIT}|[-–—]?")
+# Units that are known only in a row of units, where nothing depends on their meaning.
+_OTHER_UNIT = (
+    r"[mµuk]?(?:mag|Jy|as)|[kMG]?(?:pc|yr)|arcmin|AU|au|[MLR]sun|sol(?:Mass|Lum|Rad)|Angstrom|Å"
+    r"|erg|sr|ct|counts?|pix|dex|days?|[Vv]olts|[Dd]eg ?[CF]|degrees"
+)
+_FACTOR = rf"(?:{UNIT}|{_OTHER_UNIT})(?:[-+]?\d)?"
+# The types of RDB, IPAC and NumPy, and what a Campbell logger did to its readings.
+_TYPE = re.compile(
+    r"\d*[SN]|char|double|real|long|date|(?:u?int|float|str|bool)\d*|[<>|][US]\d+"
+    r"|Smp|Avg|Min|Max|Tot|Std|"
+)
+_DESCRIPTION = re.compile(
+    rf"{_IN_BRACKETS.pattern}|{_FACTOR}(?: ?[/. ] ?{_FACTOR}){{0,4}}|[-–—=]+|{_TYPE.pattern}"
+)
+# One such cell shows a row of units, whatever the others are. TS is Campbell's time stamp.
+_NEVER_A_NAME = re.compile(r"[(\[][^()\[\]]*[)\]]|-{3,}|TS|[hd]:m:s|")
 # Hours, days and litres, but more often the names of a height, a distance and a length.
 _RATHER_NAMES = {"h", "d", "l", "L"}
 # What stands in place of a reading: a limit, "not detected", a mistyped number, a sheet's error.
@@ -24,16 +37,6 @@ _FAILED_READING = re.compile(
     r"[<>≤≥~≈]=? ?(?:[-+−]?[\d.,]+(?:[eE][-+]?\d+)?|LO[DQ])|ND|nd|N\.D\.?|BDL|bdl|LO[DQ]"
     r"|[-+−]?(?:\d*[.,]\d+\S*|\d[\d.,OolI*?]+|[OolI][.,]\d+|[Ii]nf)|#[A-Z/0]+[!?]"
 )
-
-Row = list[str]
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Rows of cells, none of them empty, and the line of the file on which each begins."""
-
-    rows: list[Row]
-    lines: list[int]
 
 
 @dataclass(frozen=True)
@@ -45,26 +48,13 @@ class Layout:
     width: int
 
 
-def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a date or an angle."""
-    return is_number(cell) or is_date(cell) or is_angle(cell)
+def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
+    """The header is the last row above the data that has words where the data have values.
 
-
-def trimmed(row: Row) -> Row:
-    """The row's cells without their padding, and without the empty ones at its end."""
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def fits(row: Row, width: int) -> bool:
-    """Whether a row has `width` cells, not counting the empty ones of trailing separators."""
-    return len(row) == width or len(trimmed(row)) <= width < len(row)
-
-
-def find_layout(rows: list[Row]) -> Layout:
-    """The header is the last row above the data that has words where the data have values."""
+    Rows that describe the columns, such as units, do not count. If `headed`, it is the first row.
+    """
+    if not rows:
+        return Layout(None, 0, 0)
     sample = [[cell.strip() for cell in row] for row in rows[:SAMPLE]]
     values = [{i for i, cell in enumerate(row) if is_value(cell)} for row in sample]
     words = [
@@ -86,7 +76,11 @@ def find_layout(rows: list[Row]) -> Layout:
     numeric = {i for i, lead in votes.items() if lead >= 0}
     complete = next((r for r in data if numeric <= values[r]), data[0])
 
-    above = [r for r in range(complete) if len(trimmed(sample[r])) >= min(width, 2)]
+    if headed:
+        worded = takewhile(lambda r: names[r] & numeric and not values[r], range(1, complete))
+        return Layout(0, _start_of_data(sample, 0, max(worded, default=0), complete), width)
+    least = min(max(len(trimmed(sample[r])) for r in data if len(sample[r]) == width), 2)
+    above = [r for r in range(complete) if len(trimmed(sample[r])) >= least]
     # A header may have numbers among its names, but one without them comes first.
     headers = [r for r in above if words[r] and not values[r] & numeric]
     headers = [r for r in headers if words[r] & numeric] or headers
@@ -95,23 +89,69 @@ def find_layout(rows: list[Row]) -> Layout:
     if not headers:
         return Layout(None, data[0], width)
     last = sample.index(sample[headers[-1]])
-    if last - 1 in headers and _are_units(sample[last], sample[last - 1]):
-        return Layout(last - 1, last + 1, width)
-    if last + 1 < complete and _are_units(sample[last + 1], sample[last]):
-        return Layout(last, last + 2, width)
-    return Layout(last, last + 1, width)
+    header = last
+    for r in reversed(range(last)):
+        if r in headers and _describes(sample[header], sample[r], numeric):
+            header = r
+        elif r in headers or not _describes(sample[r], sample[header]):
+            break
+    return Layout(header, _start_of_data(sample, header, last, complete), width)
 
 
-def _are_units(row: Row, above: Row) -> bool:
-    # In a single column, a title above the name m would look just the same.
-    pattern = _UNIT if len(row) > 1 else _IN_BRACKETS
-    alike = len(row) == len(above) and all(map(pattern.fullmatch, row))
-    return alike and not _RATHER_NAMES.issuperset(row)
+def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
+    """Whether a row holds units, types or dashes for the `names`, or no names for their numbers."""
+    if len(row) != len(names) or _RATHER_NAMES.issuperset(row):
+        return False
+    if len(trimmed(names)) == len(trimmed(row)) == 1:  # a title above the name m looks the same
+        return bool(_NEVER_A_NAME.fullmatch(row[0]))
+    if all(map(_DESCRIPTION.fullmatch, row)):
+        return True
+    all_named = all(name for name, cell in zip(names, row, strict=True) if cell)
+    return all_named and any(
+        names[i] and _NEVER_A_NAME.fullmatch(row[i]) for i in numeric if i < len(row)
+    )
 
 
-def arrange(grid: Grid, source: str, comments: list[int]) -> tuple[dict[int, str], Grid, list[str]]:
+def _start_of_data(sample: list[Row], header: int, last: int, complete: int) -> int:
+    """The first row after `last` that describes nothing. IPAC ends its head with a row of null."""
+    for r in range(last + 1, complete):
+        is_null = r > header + 1 and set(trimmed(sample[r])) == {"null"}
+        if not (is_null or _describes(sample[r], sample[header])):
+            return r
+    return max(complete, last + 1)
+
+
+def with_wanted_header(
+    grid: Grid, layout: Layout, wanted: Sequence[str], source: str
+) -> tuple[Layout, list[str]]:
+    """Of several rows that may be the header, the one that has a `wanted` name; and warnings.
+
+    No list of units is complete, and a title may look like a header.
+    """
+    if layout.header is None:
+        return layout, []
+    rows = {r: [cell.strip() for cell in grid.rows[r]] for r in range(layout.start)}
+    places = {
+        r: {row.index(heading) for heading in headings_of(wanted, row).values()}
+        for r, row in rows.items()
+        if r == layout.header or (fits(row, layout.width) and not any(map(is_value, row)))
+    }
+    naming = [r for r in places if places[r]]
+    if not naming:
+        return layout, []
+    header = layout.header if layout.header in naming else naming[0]
+    return replace(layout, header=header), [
+        f"Line {grid.lines[header]} of {source} is taken for the header, but line {grid.lines[r]} "
+        f"has {listing(map(repr, wanted))} in another column. Choose with --header LINE."
+        for r in naming
+        if r < header and places[r] != places[header]
+    ]
+
+
+def arrange(
+    grid: Grid, layout: Layout, source: str, comments: list[int]
+) -> tuple[dict[int, str], Grid, list[str]]:
     """The name of each column by its place, the rows of data, and notes on what was left out."""
-    layout = find_layout(grid.rows) if grid.rows else Layout(None, 0, 0)
     body = Grid(grid.rows[layout.start :], grid.lines[layout.start :])
     if not body.rows and comments:
         raise InputError(
@@ -124,7 +164,7 @@ def arrange(grid: Grid, source: str, comments: list[int]) -> tuple[dict[int, str
     names = {i: " ".join(cell.split()) for i, cell in enumerate(header) if cell.strip()}
     for i in range(len(header) or layout.width):
         if i not in names and any(row[i].strip() for row in body.rows if i < len(row)):
-            names[i] = f"column{i + 1}"
+            names[i] = f"column{grid.columns[i] if grid.columns else i + 1}"
     if header and all(len(trimmed(row)) == len(header) + 1 for row in body.rows):
         raise InputError(
             f"{source}, line {body.lines[0]}: every row has one cell more than the header. If "
@@ -151,10 +191,11 @@ def _check_rows(body: Grid, width: int, source: str) -> None:
             )
 
 
-def line_of_units(grid: Grid) -> int | None:
-    """The line between the header and the data, if there is one and it states a unit."""
-    layout = find_layout(grid.rows)
-    if layout.header is None or layout.start == layout.header + 1:
-        return None
-    units = trimmed(grid.rows[layout.header + 1])
-    return None if all(map(is_missing, units)) else grid.lines[layout.header + 1]
+def row_of_units(grid: Grid, layout: Layout) -> int | None:
+    """The first row between the header and the data that states a unit."""
+    between = range(0) if layout.header is None else range(layout.header + 1, layout.start)
+    for r in between:
+        cells = [cell for cell in trimmed(grid.rows[r]) if not is_missing(cell.strip("-="))]
+        if not all(map(_TYPE.fullmatch, cells)):
+            return r
+    return None

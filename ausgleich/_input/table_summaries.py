@@ -6,7 +6,7 @@ from decimal import Decimal
 from math import fsum
 
 from ausgleich._errors import InputError, listing
-from ausgleich._input.table_layout import SAMPLE, Grid, Row, is_value
+from ausgleich._input.table_grid import SAMPLE, Grid, Row, is_value
 
 _SUM_OR_MEAN = re.compile(
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg|summe|gesamt|mittelwert)[.:]?",

@@ -3,20 +3,15 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import islice, pairwise
+from threading import Lock
 
 from ausgleich._errors import InputError, listing
 from ausgleich._input.cells import is_missing
-from ausgleich._input.table_layout import (
-    COMMENT,
-    SAMPLE,
-    Grid,
-    Row,
-    find_layout,
-    fits,
-    is_value,
-    trimmed,
-)
+from ausgleich._input.table_grid import COMMENT, SAMPLE, Content, Grid, Row, fits, is_value, trimmed
+from ausgleich._input.table_layout import find_layout
+from ausgleich._input.table_rules import Lines, cut_at_ruler, is_rule
 
 BLANKS = " "
 _WIDE_BLANKS = "  "
@@ -31,39 +26,39 @@ _WIDE_GAP = re.compile(r"\s\s|[^\S ]")
 # "x,y" is two names, whereas "Length, mm" may be one.
 _UNDIVIDED = re.compile(r"[,;\t]\S")
 _ONE_OR_TWO_NUMBERS = re.compile(r"[-+−]?\d+,\d+")
-# The |---|:-:| beneath the header of a Markdown table.
-_DASHES = r"\s*(?:-{3,}|:-+:?|-+:)\s*"
-_RULE = re.compile(rf"\s*\|?{_DASHES}(?:\|{_DASHES})*\|?\s*")
-
-# The lines that hold something, by their numbers.
-Lines = dict[int, str]
+# The csv module keeps its limit in a C long, which has 32 bits on Windows.
+_LARGEST_LIMIT = 2**31 - 1
+_LIMIT_LOCK = Lock()
+# The lines of a commented header: names, types, units, and one to spare.
+_MOST_HEADING_LINES = 4
 
 
 def split_lines(
-    text: list[str], source: str, delimiter: str | None, decimal: str | None
-) -> tuple[Grid, str, list[int], list[str]]:
-    """The cells, the delimiter between them, the lines that are comments, and notes."""
-    lines = {
-        number: line
-        for number, line in enumerate(text, 1)
-        if line.strip() and not ("|" in line and _RULE.fullmatch(line))
-    }
+    text: list[str], source: str, delimiter: str | None, decimal: str | None, header: int | None
+) -> Content:
+    """The cells of a text, from the line of its `header` on if that is known."""
+    lines = {n: line for n, line in enumerate(text, 1) if line.strip() and n >= (header or 0)}
     comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
     for number in comments:
         del lines[number]
+    if delimiter in (None, BLANKS) and (aligned := cut_at_ruler(lines)):
+        lines, delimiter = aligned, "\t"
+    lines = {number: line for number, line in lines.items() if not is_rule(line)}
     top = next(iter(lines), 0)
     above = {n: COMMENT.sub("", line, count=1) for n, line in comments.items() if n < top}
-    heading = dict([(n, line) for n, line in above.items() if line.strip()][-1:])
+    heading = {n: line for n, line in above.items() if line.strip(" \t-=") and not is_rule(line)}
     sample = dict(islice(lines.items(), SAMPLE))
 
     def merit(candidate: str) -> tuple[int, ...]:
         if candidate == _WIDE_BLANKS and not any(map(_WIDE_GAP.search, sample.values())):
             return ()
-        rows = _headed(_split(sample, candidate), heading, candidate).rows
-        return _merit(rows, may_divide=candidate != decimal) if rows else ()
+        rows = _headed(_split(sample, candidate), heading, candidate, header).rows
+        return _merit(rows, candidate != decimal, header is not None) if rows else ()
 
-    chosen = max(_candidates(delimiter), key=merit)
-    grid = _headed(_split(lines, chosen), heading, chosen)
+    with _cells_up_to(sum(map(len, text)) + len(text)):
+        chosen = max(_candidates(delimiter), key=merit)
+        grid = _headed(_split(lines, chosen), heading, chosen, header)
+        joined = _check_long_cells(lines, chosen, source) if all(grid.rows[-1:]) else []
     if grid.rows and not grid.rows[-1]:
         raise InputError(
             f"{source}, line {grid.lines[-1]}: a quotation mark opens a cell that does not end. "
@@ -71,7 +66,19 @@ def split_lines(
         )
     if grid.rows and chosen == "," and not delimiter and not decimal:
         _check_commas(grid, text, source)
-    return grid, chosen, list(comments), _check_long_cells(lines, chosen, source)
+    return Content(grid, [n for n in comments if n not in grid.lines[:SAMPLE]], joined, chosen)
+
+
+@contextmanager
+def _cells_up_to(length: int) -> Iterator[None]:
+    """Lift the limit that the csv module sets to a cell's length, for the whole process."""
+    with _LIMIT_LOCK:
+        before = csv.field_size_limit()
+        csv.field_size_limit(max(before, min(length, _LARGEST_LIMIT)))
+        try:
+            yield
+        finally:
+            csv.field_size_limit(before)
 
 
 def _check_long_cells(lines: Lines, delimiter: str, source: str) -> list[str]:
@@ -108,9 +115,9 @@ def _candidates(delimiter: str | None) -> tuple[str, ...]:
     return (BLANKS, _WIDE_BLANKS) if delimiter == BLANKS else (delimiter,)
 
 
-def _merit(rows: list[Row], may_divide: bool) -> tuple[bool, int, bool]:
+def _merit(rows: list[Row], may_divide: bool, headed: bool) -> tuple[bool, int, bool]:
     """Whether a header fits the data, how many digits are in values, and whether rows divide."""
-    layout = find_layout(rows)
+    layout = find_layout(rows, headed=headed)
     data = rows[layout.start :]
     values = ["".join(filter(is_value, trimmed(row))) for row in data]
     names = [] if layout.header is None else trimmed(rows[layout.header])
@@ -152,14 +159,22 @@ def _records(lines: Lines, delimiter: str) -> Iterator[tuple[int, Row]]:
         yield numbers[start], []
 
 
-def _headed(grid: Grid, heading: Lines, delimiter: str) -> Grid:
+def _headed(grid: Grid, heading: Lines, delimiter: str, header: int | None) -> Grid:
     """NumPy and gnuplot write the header as a comment: take that, if the data have no other."""
-    if grid.rows and heading and (layout := find_layout(grid.rows)).header is None:
-        head = _split(heading, delimiter)
-        names = trimmed(head.rows[0]) if head.rows else []
-        if len(names) == layout.width and not any(map(is_value, names)):
-            return Grid(head.rows + grid.rows, head.lines + grid.lines)
-    return grid
+    if not (grid.rows and heading):
+        return grid
+    width, head = find_layout(grid.rows).width, Grid([], [])
+    for number in list(heading)[: -_MOST_HEADING_LINES - 1 : -1]:
+        names = [cell for row in _split({number: heading[number]}, delimiter).rows for cell in row]
+        if number == header or not fits(names, width) or any(map(is_value, trimmed(names))):
+            break
+        head = Grid([names, *head.rows], [number, *head.lines])
+    if header in heading:
+        named = _split({header: heading[header]}, delimiter)
+        head = Grid(named.rows + head.rows, named.lines + head.lines)
+    whole = Grid(head.rows + grid.rows, head.lines + grid.lines)
+    found = find_layout(whole.rows, headed=header is not None).header
+    return whole if found is not None and found < len(head.rows) else grid
 
 
 def _check_commas(grid: Grid, text: list[str], source: str) -> None:

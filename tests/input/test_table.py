@@ -326,7 +326,7 @@ def test_of_several_sheets_the_one_read_is_named(read):
 def test_a_row_that_may_be_data_is_kept(read, names, noted):
     table = read("id,x\n{},1\n{},2\n{},3\n".format(*names.split()))
     assert table.values("x").tolist() == [1, 2, 3]
-    assert bool(table.notes) == noted
+    assert bool(table.warnings) == noted
 
 
 def test_a_long_remark_before_the_values_is_one_cell(read):
