@@ -1,6 +1,8 @@
 """Names for the kinds of array that pass between the layers, and the limits they live within."""
 
+import ctypes
 import os
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -48,19 +50,27 @@ def scaled_rows(matrix: Matrix, factors: Floats) -> Any:
 
 
 @cache
-def _memory() -> float:
-    try:
-        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        return _USUAL_MEMORY
+def _memory() -> float | None:
+    """The machine's memory in bytes, if the system tells it."""
+    with suppress(AttributeError, ValueError, OSError):
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return float(pages * os.sysconf("SC_PAGE_SIZE"))
+    if (windows := getattr(ctypes, "windll", None)) is not None:
+        # MEMORYSTATUSEX is eight words: its own size comes first, and then the physical memory.
+        status = (ctypes.c_uint64 * 8)(ctypes.sizeof(ctypes.c_uint64 * 8))
+        if windows.kernel32.GlobalMemoryStatusEx(status):
+            return float(status[1])
+    return None
 
 
 def require_memory(shape: tuple[int, ...], what: str, remedy: str) -> None:
     """Refuse a dense matrix that this machine cannot hold."""
-    memory, (rows, columns) = _memory(), shape
-    needed = 8.0 * rows * columns
+    known, (rows, columns) = _memory(), shape
+    needed, memory = 8.0 * rows * columns, known or _USUAL_MEMORY
     if needed > _MEMORY_SHARE * memory:
+        size = f"{memory / 1e9:,.0f} GB"
+        limit = f"this machine's {size}" if known else f"the {size} assumed of an unknown memory"
         raise InputError(
             f"{what} would take {needed / 1e9:,.1f} GB ({rows * columns:,} numbers), "
-            f"too much for this machine's {memory / 1e9:,.0f} GB. {remedy}"
+            f"too much for {limit}. {remedy}"
         )

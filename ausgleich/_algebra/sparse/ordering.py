@@ -46,7 +46,8 @@ def elimination_order(graph: Sparse) -> Indices:
 def _nested_dissection(edges: Sparse) -> Indices:
     import pymetis
 
-    kind = pymetis.zero_copy_dtype()
+    # The first release of 2025.2 does not tell which type it reads without a copy.
+    kind = pymetis.zero_copy_dtype() if hasattr(pymetis, "zero_copy_dtype") else np.int64
     adjacency = pymetis.CSRAdjacency(edges.indptr.astype(kind), edges.indices.astype(kind))
     return np.asarray(pymetis.nested_dissection(adjacency)[0], dtype=np.intp)
 

@@ -7,14 +7,25 @@ waits for a thread that is not running, which has made a factorisation thirty ti
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from threading import Lock
 
 from threadpoolctl import ThreadpoolController
+
+# The limit mostly holds for the whole process. A second thread that set it would find 1, and
+# might restore that last. So only one at a time sets it.
+_SETTING = Lock()
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    with _controller().limit(limits=1, user_api="blas"):
+    if not _SETTING.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _SETTING.release()
 
 
 @cache
