@@ -56,7 +56,8 @@ def stored_factor(factor: Factor) -> dict[str, Any]:
     }
 
 
-def restored_factor(saved: xr.Dataset) -> Factor:
+def restored_factor(saved: xr.Dataset, *, refactorised: bool = False) -> Factor:
+    """With `refactorised`, even the diagonal of sparse cofactors is computed again."""
     norms = saved["cofactor_norms"].values
     condition, error = float(saved["cofactor_condition"]), float(saved["cofactor_error"])
     factor: Factor
@@ -70,7 +71,8 @@ def restored_factor(saved: xr.Dataset) -> Factor:
         )
         design = sparse.csr_array(parts, (len(parts[2]) - 1, len(norms)))
         design.check_format()
-        factor = _Deferred(design, saved["cofactor_diagonal"].values, norms, condition, error)
+        deferred = _Deferred(design, saved["cofactor_diagonal"].values, norms, condition, error)
+        factor = deferred._factor if refactorised else deferred
     k = 0
     while f"projection_{k}_rows" in saved:
         directions, rows = (

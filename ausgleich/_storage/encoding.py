@@ -59,7 +59,7 @@ def encode(name: str, variable: xr.Variable) -> Encoded:
 def decode(encoding: str, dtype: str, shape: list[int], data: NDArray[Any]) -> Any:
     """The values again, from the `data` of the exact copy or, without one, of the variable."""
     match encoding:
-        case "empty":
+        case "empty" if 0 in shape:
             return np.empty(shape, dtype)
         case "numbers" if data.dtype.kind == "S":
             return np.array([int(text) for text in texts_in(data)], dtype).reshape(shape)

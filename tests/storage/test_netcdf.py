@@ -115,7 +115,7 @@ def test_every_shape_and_attribute_comes_back(path):
     )
     xr.testing.assert_identical(saved(dataset, path), dataset)
     plain = xr.load_dataset(path)
-    assert (plain.title, plain.ausgleich_format) == ("σ₀ ", 1)
+    assert (plain.title, plain.ausgleich_format) == ("σ₀ ", 2)
     assert set(plain.coords) == {"row", "when"}
 
 
@@ -144,8 +144,8 @@ def test_other_files_are_told_apart(path):
     labelled([1]).to_netcdf(path, engine="scipy")
     with pytest.raises(InputError, match="not written by ausgleich"):
         read(path)
-    xr.Dataset(attrs={"ausgleich_format": 2}).to_netcdf(path, engine="scipy")
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+    xr.Dataset(attrs={"ausgleich_format": 3}).to_netcdf(path, engine="scipy")
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
         read(path)
 
 
