@@ -71,7 +71,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _DONE
 
 
+class _Store(argparse.Action):
+    """Keeps the last value of an option, as is usual, and says if it replaces another."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        if (before := getattr(namespace, self.dest)) not in (self.default, values):
+            remark(f"warning: {option} is given twice. {values!r} is used, and {before!r} is not.")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Store)
+
     def error(self, message: str) -> NoReturn:
         super().error(printable(message))  # it may quote an argument as it was given
 

@@ -23,6 +23,7 @@ class Columns(Mapping[str, pd.Series]):
 
     def __init__(self, table: Table, options: Collection[str]) -> None:
         self._table, self._options = table, options
+        self.doubts: list[str] = []  # about the way in which options use the columns
         self._used: dict[str, bool] = {}  # whether each holds dates
         self._lines = pd.Index(table.lines, name="line")
 
@@ -50,7 +51,7 @@ class Columns(Mapping[str, pd.Series]):
         if not any(self._used.values()):
             idle["dates"] = "no column in use holds dates"
         unused = [f"--{x} has no effect: {why}." for x, why in idle.items() if x in self._options]
-        warnings = [*self._table.warnings_for(self._used), *unused, *doubts]
+        warnings = [*self._table.warnings_for(self._used), *unused, *self.doubts, *doubts]
         return with_notes(with_warnings(result, warnings), self._table.notes)
 
     @contextmanager

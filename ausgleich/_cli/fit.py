@@ -20,7 +20,7 @@ from ausgleich._cli.options import (
 )
 from ausgleich._cli.outcome import outcome_of
 from ausgleich._cli.output import add_output_options, deliver
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, listing
 
 if TYPE_CHECKING:
     from ausgleich._cli.columns import Columns
@@ -67,6 +67,8 @@ def run(arguments: argparse.Namespace) -> None:
     columns = read_columns(arguments, formula.left.names if formula.left else ())
     stated, sigma_x = precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
     doubts = _check_columns(formula, columns, [*start, *fixed], stated, sigma_x)
+    if both := [name for name in start if name in fixed and start[name] != fixed[name]]:
+        doubts.append(f"--start has no effect on {listing(both)}, which --fix holds.")
     with columns.explaining():
         result = fit(
             arguments.formula,

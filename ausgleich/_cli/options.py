@@ -77,7 +77,11 @@ def precision(arguments: argparse.Namespace, columns: Columns) -> dict[str, Any]
 def column_or_number(option: str, text: str, columns: Columns) -> pd.Series | float:
     """What reads as a number is one, whatever the columns."""
     number = finite_number(text)
-    return columns.for_option(option, text) if number is None else number
+    if number is None:
+        return columns.for_option(option, text)
+    if text in columns:
+        columns.doubts.append(f"{option} {text} is taken as a number, not as the column {text!r}.")
+    return number
 
 
 def add_outlier_options(parser: argparse.ArgumentParser) -> None:

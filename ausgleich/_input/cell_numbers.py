@@ -52,6 +52,12 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def as_plain_number(cell: str) -> str:
+    """A number as Python writes it, for a rough look: 1,234 is no thousand. Empty for others."""
+    marks = ",." if cell.count(",") == 1 else ".,"
+    return next((cell.translate(_TO_PYTHON[m]) for m in marks if _NUMBER[m].fullmatch(cell)), "")
+
+
 def is_angle(cell: str) -> bool:
     """Whether a cell is written in degrees, with or without minutes and seconds."""
     return bool(_ANGLE.fullmatch(cell))
@@ -140,6 +146,12 @@ def _number(cell: str, mark: str, column: Column) -> float:
         )
     if _UNMARKED_ANGLE.fullmatch(cell):
         raise column.fault(cell, f"is not a number. {MARK_ANGLES}")
+    if cell.startswith("="):
+        raise column.fault(
+            cell,
+            "is not a number, but a formula that was never calculated. Recalculate the workbook "
+            "in a spreadsheet program, and save it.",
+        )
     if _WITH_UNIT.fullmatch(cell):
         raise column.fault(cell, "is not a number. Move its unit into the header.")
     raise column.fault(cell, "is not a number. Correct it, or empty the cell if it has no value.")

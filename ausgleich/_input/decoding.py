@@ -24,6 +24,8 @@ _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
 
 def read_bytes(source: str | Path) -> bytes:
     """The content of a file, or of standard input for "-"."""
+    if source == "-" and sys.stdin is None:
+        raise InputError("There is no standard input. Name a file in place of -.")
     try:
         return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     except OSError as error:

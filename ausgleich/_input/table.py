@@ -89,10 +89,11 @@ class Table:
         return [row[place].strip() for row in self._rows]
 
     def unit(self, column: str) -> str:
-        """The unit in a column's heading, or else in the row of units; empty if there is none."""
-        place = self._place(column)
+        """The unit in a column's heading, a row of units or a comment; empty if there is none."""
+        name, place = self.find(column), self._place(column)
         beneath = "".join(self._units[place : place + 1]).strip().strip("()[]")
-        return stated_unit(self.find(column)) or ("" if is_missing(beneath) else beneath)
+        apart = self._content.units.get(name, "") if is_missing(beneath) else beneath
+        return stated_unit(name) or apart
 
     def values(self, column: str) -> NDArray[Any]:
         """A column as float64 with NaN, or if it begins with a date as datetime64 with NaT."""

@@ -43,6 +43,7 @@ class Content:
     delimiter: str | None = None  # a workbook has none
     warnings: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)  # by name, as comments state them
     typed: frozenset[int] = frozenset()  # the places where a workbook has no number as text
 
 

@@ -20,6 +20,8 @@ _OTHER_UNIT = (
     r"|erg|sr|ct|counts?|pix|dex|days?|[Vv]olts|[Dd]eg ?[CF]|degrees"
 )
 _FACTOR = rf"(?:{UNIT}|{_OTHER_UNIT})(?:[-+]?\d)?"
+# Whatever stands beneath these describes the columns too.
+_IPAC_TYPES = {"char", "double", "float", "real", "int", "long"}
 # The types of RDB, IPAC and NumPy, and what a Campbell logger did to its readings.
 _TYPE = re.compile(
     r"\d*[SN]|char|double|real|long|date|(?:u?int|float|str|bool)\d*|[<>|][US]\d+"
@@ -104,7 +106,7 @@ def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
         return False
     if len(trimmed(names)) == len(trimmed(row)) == 1:  # a title above the name m looks the same
         return bool(_NEVER_A_NAME.fullmatch(row[0]))
-    if all(map(_DESCRIPTION.fullmatch, row)):
+    if all(map(_DESCRIPTION.fullmatch, row)) or _IPAC_TYPES.issuperset(filter(None, names)):
         return True
     all_named = all(name for name, cell in zip(names, row, strict=True) if cell)
     return all_named and any(

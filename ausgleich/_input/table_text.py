@@ -11,7 +11,7 @@ from ausgleich._errors import InputError, listing
 from ausgleich._input.cells import is_missing
 from ausgleich._input.table_grid import COMMENT, SAMPLE, Content, Grid, Row, fits, is_value, trimmed
 from ausgleich._input.table_layout import find_layout
-from ausgleich._input.table_rules import Lines, cut_at_ruler, is_rule
+from ausgleich._input.table_rules import Lines, cut_as_described, cut_at_ruler, is_rule
 
 BLANKS = " "
 _WIDE_BLANKS = "  "
@@ -19,13 +19,15 @@ _WIDE_BLANKS = "  "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS, _WIDE_BLANKS)
 _CELL_BETWEEN = {
     # A unit in brackets stays with the name before it.
-    BLANKS: re.compile(r'"[^"]*"(?!\S)|\S+(?: [(\[][^\s\d][^)\]]*[)\]])?'),
+    BLANKS: re.compile(r'"[^"]*"(?!\S)|[(\[]\S*[)\]](?!\S)|\S+(?: [(\[][^\s\d][^)\]]*[)\]])?'),
     _WIDE_BLANKS: re.compile(r'"[^"]*"(?!\S)|\S+(?: \S+)*'),
 }
 _WIDE_GAP = re.compile(r"\s\s|[^\S ]")
 # "x,y" is two names, whereas "Length, mm" may be one.
 _UNDIVIDED = re.compile(r"[,;\t]\S")
 _ONE_OR_TWO_NUMBERS = re.compile(r"[-+−]?\d+,\d+")
+# How astropy's ECSV describes a column, in a comment.
+_ECSV_UNIT = re.compile(r"- \{name: '?(.+?)'?, unit: '?(.+?)'?, datatype")
 # The csv module keeps its limit in a C long, which has 32 bits on Windows.
 _LARGEST_LIMIT = 2**31 - 1
 _LIMIT_LOCK = Lock()
@@ -41,7 +43,7 @@ def split_lines(
     comments = {number: line for number, line in lines.items() if COMMENT.match(line)}
     for number in comments:
         del lines[number]
-    if delimiter in (None, BLANKS) and (aligned := cut_at_ruler(lines)):
+    if delimiter in (None, BLANKS) and (aligned := cut_as_described(lines) or cut_at_ruler(lines)):
         lines, delimiter = aligned, "\t"
     lines = {number: line for number, line in lines.items() if not is_rule(line)}
     top = next(iter(lines), 0)
@@ -64,9 +66,17 @@ def split_lines(
             f"{source}, line {grid.lines[-1]}: a quotation mark opens a cell that does not end. "
             "Close it, or remove it."
         )
-    if grid.rows and chosen == "," and not delimiter and not decimal:
-        _check_commas(grid, text, source)
-    return Content(grid, [n for n in comments if n not in grid.lines[:SAMPLE]], joined, chosen)
+    if (
+        grid.rows
+        and header in (None, grid.lines[0])
+        and chosen == ","
+        and not delimiter
+        and not decimal
+    ):
+        _check_commas(grid, text, source, header is not None)
+    left_out = sorted(comments.keys() - grid.lines[: _MOST_HEADING_LINES + 1])
+    units = dict(_ECSV_UNIT.findall("\n".join(above.values())))
+    return Content(grid, left_out, joined, chosen, units=units)
 
 
 @contextmanager
@@ -121,7 +131,8 @@ def _merit(rows: list[Row], may_divide: bool, headed: bool) -> tuple[bool, int, 
     data = rows[layout.start :]
     values = ["".join(filter(is_value, trimmed(row))) for row in data]
     names = [] if layout.header is None else trimmed(rows[layout.header])
-    width = 0 if len(names) == 1 and _UNDIVIDED.search(names[0]) else len(names)
+    undivided = "|" in names or (len(names) == 1 and _UNDIVIDED.search(names[0]))
+    width = 0 if undivided else len(names)
     fitting = sum(fits(row, width) for row, found in zip(data, values, strict=True) if found)
     digits = sum(map(str.isdigit, "".join(values)))
     divides = any(len(row) > 1 for row in [names, *data])
@@ -177,9 +188,9 @@ def _headed(grid: Grid, heading: Lines, delimiter: str, header: int | None) -> G
     return whole if found is not None and found < len(head.rows) else grid
 
 
-def _check_commas(grid: Grid, text: list[str], source: str) -> None:
+def _check_commas(grid: Grid, text: list[str], source: str, headed: bool) -> None:
     """Refuse rows such as 1,5 unless a header such as x,y (not "Length, mm") says what they are."""
-    layout = find_layout(grid.rows)
+    layout = find_layout(grid.rows, headed=headed)
     if layout.header is not None and ", " not in text[grid.lines[layout.header] - 1]:
         return
     numbers = grid.lines[layout.start :]
