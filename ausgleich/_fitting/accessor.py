@@ -13,6 +13,7 @@ from ausgleich._fitting.curve import formula_curve, function_curve
 from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
 from ausgleich._fitting.gridded import Dims, Gridded
 from ausgleich._fitting.polynomial import polynomial_statement
+from ausgleich._input.containers import shape_of
 from ausgleich._input.formula import parse_formula
 from ausgleich._model.design import Design
 from ausgleich._model.evaluation import FunctionRelation
@@ -68,7 +69,7 @@ class Accessor:
 
         def stated(y: Floats, weights: Floats, starts: Mapping[str, Any]) -> Statement:
             precision = _precision(weights, absolute)
-            return replace(fitting, starts=starts).statement(variables, y, precision)[0]
+            return replace(fitting, starts=starts).statement(*fitting.read(variables, y), precision)
 
         # One series stands for all, so that mistakes in the model are raised here and now.
         typical = {name: _typical(value, fitting.bounds.get(name)) for name, value in given.items()}
@@ -142,7 +143,7 @@ def _starts(start: Any) -> Any:
 
 def _typical(start: Any, bounds: Any) -> Any:
     """A stand-in for starts that differ between series, found without computing them."""
-    if not np.ndim(start):
+    if not shape_of(start):
         return start
     limits = [limit for limit in bounds or () if limit is not None and np.isfinite(limit)]
     return float(np.mean(limits)) if limits else 1.0

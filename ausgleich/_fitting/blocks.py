@@ -1,25 +1,26 @@
 """Dask arrays as blocks of rows, which are reduced where they lie."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import array_of, bare, is_lazy, loaded, shape_of, unit_of
+from ausgleich._input.labels import Frame, aligned, is_labelled
+from ausgleich._input.units import quantity
+from ausgleich._uncertain.creation import holds_uncertain
 
 T = TypeVar("T")
 
 # So many small results are joined in one task.
 _JOINED = 16
-
-
-def is_lazy(value: Any) -> bool:
-    """Whether this is a Dask array, or a DataArray around one."""
-    return hasattr(_bare(value), "__dask_graph__") and hasattr(value, "chunks")
 
 
 def require_blockwise(**options: Any) -> None:
@@ -30,54 +31,38 @@ def require_blockwise(**options: Any) -> None:
             )
 
 
-def earliest(dates: Any) -> Any:
-    """The first of some dates, which may be lazy; those that are missing aside."""
-    if not is_lazy(dates):
-        return pd.DatetimeIndex(dates).min()
-    blocks = Blocks.of({"dates": dates}, "dates")
-    return pd.DatetimeIndex(
-        blocks.total(lambda piece, _: [pd.DatetimeIndex(piece["dates"]).min()])
-    ).min()
-
-
-def _bare(value: Any) -> Any:
-    return value.data if hasattr(value, "dims") and hasattr(value, "data") else value
-
-
 @dataclass(frozen=True, eq=False)
 class Blocks:
     """For each block, delayed pieces of the inputs by name, and the positions of its rows."""
 
     pieces: list[dict[Any, Any]]
     rows: list[pd.RangeIndex]
+    axes: dict[str, int]  # along which each array was cut
 
     @staticmethod
-    def of(
-        inputs: Mapping[Any, Any], observed: Any, axes: Mapping[Any, int] | None = None
-    ) -> "Blocks":
-        """Cut all inputs alike: along axis 0, unless `axes` names another. Scalars go to all."""
-        import dask.array as da
+    def of(inputs: Mapping[str, Any], observed: str, stacked: Collection[str] = ()) -> "Blocks":
+        """Cut all inputs alike. Scalars go to every block.
 
-        _require_same_labels(inputs)
-        arrays = {name: _bare(value) for name, value in inputs.items() if np.ndim(value)}
-        along = {name: (axes or {}).get(name, 0) for name in arrays}
+        The inputs named as `stacked` are cut along their last axis, if that has the length.
+        """
+        inputs = _paired({name: _sliceable(v, name) for name, v in inputs.items()}, observed)
+        arrays = {name: value for name, value in inputs.items() if np.ndim(value)}
+        wanted = np.shape(inputs[observed])[:1]
+        along = {
+            name: array.ndim - 1 if name in stacked and array.shape[-1:] == wanted else 0
+            for name, array in arrays.items()
+        }
         for name, array in arrays.items():
-            length, wanted = np.shape(array)[along[name]], np.shape(arrays[observed])[0]
-            if np.isnan(length):
-                raise InputError(f"{name} has chunks of unknown size. Call compute_chunk_sizes().")
-            if length != wanted:
+            if ((length := array.shape[along[name]]),) != wanted:
                 raise InputError(
-                    f"{name} has {length} rows, and {observed} {wanted}. Give one length."
+                    f"{name} has {length} rows, and {observed} the shape "
+                    f"{np.shape(inputs[observed])}. Give one length."
                 )
         lazy = [array.chunks[along[name]] for name, array in arrays.items() if is_lazy(array)]
-        sizes = tuple(size for size in max(lazy, key=len) if size)
+        sizes = tuple(size for size in max(lazy, key=len, default=wanted) if size)
         if not sizes:
             raise InputError(f"{observed} is empty. Give at least one observation.")
-        cut = {}
-        for name, array in arrays.items():
-            chunks = tuple(sizes if axis == along[name] else -1 for axis in range(np.ndim(array)))
-            whole = array if is_lazy(array) else da.from_array(np.asanyarray(array), chunks)
-            cut[name] = whole.rechunk(chunks).to_delayed().ravel()
+        cut = {name: _pieces(bare(array), along[name], sizes) for name, array in arrays.items()}
         ends = np.cumsum(sizes).tolist()
         return Blocks(
             [
@@ -85,6 +70,7 @@ class Blocks:
                 for k in range(len(sizes))
             ],
             [pd.RangeIndex(end - size, end) for size, end in zip(sizes, ends, strict=True)],
+            along,
         )
 
     def total(self, part: Callable[[Any, pd.RangeIndex], T], join: Callable[[T, T], T] = add) -> T:
@@ -122,13 +108,54 @@ class Blocks:
         return [delayed(task)(piece, rows.start, rows.stop) for piece, rows in pairs]
 
 
-def _require_same_labels(inputs: Mapping[Any, Any]) -> None:
-    """Blocks are paired by position, so labels must already agree."""
-    seen: dict[Any, Any] = {}
+def _sliceable(value: Any, name: str) -> Any:
+    """A value that can be cut into rows, and keeps its labels, mask and unit."""
+    if is_lazy(value) and value.ndim:
+        if np.isnan(value.shape).any():
+            raise InputError(f"{name} has chunks of unknown size. Call compute_chunk_sizes().")
+        return value
+    if holds_uncertain(value):
+        raise InputError(
+            f"{name} is Uncertain, and blocks cannot keep its correlations. Compute the Dask "
+            "arrays into memory first, or pass its .value and .mean_error."
+        )
+    value = loaded(value)
+    if sparse.issparse(value):
+        return sparse.csr_array(value)
+    if (unit := unit_of(value)) is not None and not hasattr(value, "ndim"):
+        return quantity(numbers(value, name, unit), unit)
+    shapeless = not hasattr(value, "shape") and shape_of(value)
+    return array_of(value, name) if shapeless else value
+
+
+def _paired(inputs: dict[str, Any], observed: str) -> dict[str, Any]:
+    """The inputs in the order of the observations, as in memory. Lazy ones must have it."""
+    shape = np.shape(inputs[observed])
+    candidates = (each for each in [inputs[observed], *inputs.values()] if is_labelled(each))
+    leader = next((each for each in candidates if each.shape[:1] == shape[:1]), None)
+    frame = Frame.of(leader, shape)
+    paired = {name: aligned(value, frame, name) for name, value in inputs.items()}
     for name, value in inputs.items():
-        pandas = isinstance(value, pd.Series | pd.DataFrame)
-        for dim, labels in (
-            {None: value.index} if pandas else getattr(value, "indexes", {})
-        ).items():
-            if not labels.equals(seen.setdefault(dim, labels)):
-                raise InputError(f"{name} is labelled unlike the other inputs. Align them first.")
+        own = value.indexes if is_lazy(value) and is_labelled(value) else {}
+        if not all(own[dim].equals(paired[name].indexes[dim]) for dim in own):
+            raise InputError(f"{name} is labelled unlike the other inputs. Align them first.")
+    return paired
+
+
+def _pieces(array: Any, axis: int, sizes: tuple[int, ...]) -> list[Any]:
+    """The array as delayed pieces of these sizes, each in a container of the same kind."""
+    from dask import delayed
+
+    if not is_lazy(array):
+        if isinstance(array, pd.Series | pd.DataFrame):
+            array = array.reset_index(drop=True).iloc  # a block's rows are named by position
+        ends = np.cumsum(sizes).tolist()
+        rows = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+        keys = [(*[slice(None)] * axis, each) if axis else each for each in rows]
+        # Inside a partial, Dask does not mistake a DataArray or a quantity for a graph of its own.
+        return [delayed(partial(loaded, array[key]))() for key in keys]
+    if hasattr(array, "m_as"):  # pint wraps the whole array, not its chunks
+        with_unit = delayed(partial(quantity, unit=array.units))
+        return [with_unit(piece) for piece in _pieces(array.magnitude, axis, sizes)]
+    chunks = tuple(sizes if k == axis else -1 for k in range(array.ndim))
+    return list(array.rechunk(chunks).to_delayed().ravel())

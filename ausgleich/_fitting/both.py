@@ -9,7 +9,11 @@ import numpy as np
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, suggestion
 from ausgleich._fitting.predictors import Predictors
+from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.data import NAN_REMEDY, Constant
+from ausgleich._input.dates import time_kind
+from ausgleich._input.doubts import about_plain_numbers
+from ausgleich._input.labels import aligned
 from ausgleich._input.precision import Precision, elementwise
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.observations import Observations
@@ -17,9 +21,10 @@ from ausgleich._model.statement import Batch, Condition, Statement
 
 
 def sigmas_of_x(
-    sigma_x: Any, names: list[Any], predictors: Predictors, y: Observations
-) -> dict[int, Floats]:
-    """The mean errors of each variable that has any, by its position; NaN where one is missing."""
+    sigma_x: Any, variables: Mapping[Any, Any], predictors: Predictors, y: Observations
+) -> tuple[dict[int, Floats], tuple[str, ...]]:
+    """The mean errors of each variable that has any, by its position; and doubts about them."""
+    names, doubts = list(variables), list[str]()
     if isinstance(sigma_x, Mapping):
         for name in sigma_x:
             if name not in names:
@@ -41,17 +46,18 @@ def sigmas_of_x(
                 f"With sigma_x, {names[position]} and y must be series of one length, not of the "
                 f"shapes {np.shape(x)} and {y.frame.shape}. Pass several variables as a tuple."
             )
-        if (
-            names[position] in predictors.axes
-            and getattr(sigma, "dtype", np.dtype(float)).kind == "m"
-        ):
-            sigma = replace(predictors.axes[names[position]], epoch=None).count(sigma, "sigma_x")
-        sigma = elementwise(sigma, y.frame, "sigma_x", y.frame.unit)
+        name, unit = names[position], predictors.constants[position].unit
+        sigma, unit = loaded(sigma), y.frame.unit if unit is None else unit
+        doubts += about_plain_numbers(unit_of(variables[name]), unit, name, {"sigma_x": sigma})
+        if name in predictors.axes and time_kind(sigma) == "durations":
+            durations = replace(predictors.axes[name], epoch=None)
+            sigma = durations.count(aligned(sigma, y.frame, "sigma_x"), "sigma_x")
+        sigma = elementwise(sigma, y.frame, "sigma_x", unit)
         y.frame.refuse(sigma < 0, "sigma_x is negative", "Give 0 for an exact x.")
         y.frame.refuse(np.isinf(sigma), "sigma_x is infinite", NAN_REMEDY)
         if sigma.any():
             sigmas[position] = sigma
-    return sigmas
+    return sigmas, tuple(doubts)
 
 
 def with_measured_x(

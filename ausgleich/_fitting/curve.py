@@ -1,8 +1,10 @@
 """A Python function or a formula, with its x, in the one form that `fit` works on."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._input.containers import shape_of
 from ausgleich._input.data import require_arithmetic
 from ausgleich._input.formula import Formula, match_columns, misspelt, nearest_pair
 
@@ -32,6 +35,9 @@ class Curve:
     hint: str = ""
     # What is observed, for the axis of a plot.
     ordinate: str = "y"
+    doubts: tuple[str, ...] = ()
+    # Only trial calls show what a Python function reads. A formula says it.
+    is_opaque: bool = True
 
 
 def is_table(x: Any) -> bool:
@@ -62,10 +68,11 @@ def function_curve(
     start: Any,
     fixed: Sequence[str] = (),
     jacobian: Callable[..., Any] | None = None,
+    unread: Collection[Any] = (),
 ) -> Curve:
-    """`function(x, a, b, …)`, as SciPy's curve_fit calls it."""
-    variables, rebuild, count = _container(x)
-    names, positional = _parameters(function, start, fixed)
+    """`function(x, a, b, …)`, as SciPy's curve_fit calls it. A table lacks its `unread` columns."""
+    variables, rebuild, count = _container(x, unread)
+    names, positional, held = _parameters(function, start, fixed)
 
     def adapted(target: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
@@ -79,20 +86,30 @@ def function_curve(
 
     label = getattr(function, "__name__", "<lambda>").replace("<lambda>", "f")
     title = f"y = {label}({', '.join(['x', *names])})"
-    return Curve(title, names, variables, adapted(function), jacobian and adapted(jacobian))
+    doubts = tuple(
+        f"{name} is held at its default of {value}, and is not fitted. To fit it, give it a start, "
+        f"as in start={{{name!r}: {value}}}; to hold it, write fixed={{{name!r}: {value}}} or "
+        "bind it with functools.partial."
+        for name, value in held.items()
+    )
+    return Curve(
+        title, names, variables, adapted(function), jacobian and adapted(jacobian), doubts=doubts
+    )
 
 
-def _container(x: Any) -> tuple[Callable[[Any], dict[Any, Any]], Callable[[Any], Any], int]:
+def _container(
+    x: Any, unread: Collection[Any]
+) -> tuple[Callable[[Any], dict[Any, Any]], Callable[[Any], Any], int]:
     """How to take x apart into arrays, how to put it together again, and how many there are."""
     if is_table(x):
-        keys = column_names(x)
+        keys = [key for key in column_names(x) if key not in unread]
         kind = pd.DataFrame if isinstance(x, pd.DataFrame) else dict
         return (
             lambda table: columns(table, {key: key for key in keys}),
             lambda arrays: kind(dict(zip(keys, arrays, strict=True))),
             len(keys),
         )
-    if isinstance(x, tuple | list) and x and np.ndim(x[0]) and not isinstance(x[0], list):
+    if isinstance(x, tuple | list) and x and not isinstance(x[0], list) and shape_of(x[0]):
         return lambda parts: {f"x[{k}]": part for k, part in enumerate(parts)}, _stacked, len(x)
     return lambda whole: {"x": whole}, lambda arrays: arrays[0], 1
 
@@ -105,8 +122,8 @@ def _stacked(arrays: Sequence[Any]) -> Any:
 
 def _parameters(
     function: Callable[..., Any], start: Any, fixed: Sequence[str]
-) -> tuple[tuple[str, ...], int]:
-    """The names of the unknowns, and how many of them are passed by position.
+) -> tuple[tuple[str, ...], int, dict[str, Any]]:
+    """The names of the unknowns, how many are passed by position, and the numbers left at defaults.
 
     A parameter with a default is an unknown only if a start reaches it.
     """
@@ -127,13 +144,16 @@ def _parameters(
         spare = range(len(start) - len(ordered)) if rest else ()
         given = [*ordered[: len(start)], *(f"p{k}" for k in spare), *fixed]
     names = [p.name for p in named if p.name in given or p.default is p.empty]
+    stated = [*names, *(function.keywords if isinstance(function, partial) else ())]
+    numeric = [p for p in named if isinstance(p.default, Real) and not isinstance(p.default, bool)]
+    held = {p.name: p.default for p in numeric if p.name not in stated}
     positional = next((k for k, name in enumerate(ordered) if name not in names), len(ordered))
     if rest is not None:
         extra = list(dict.fromkeys(name for name in given if name not in names))
         if rest.kind == rest.VAR_POSITIONAL and positional == len(ordered):
-            return (*ordered, *extra, *names[positional:]), positional + len(extra)
+            return (*ordered, *extra, *names[positional:]), positional + len(extra), held
         names += extra
-    return tuple(names), positional
+    return tuple(names), positional, held
 
 
 def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
@@ -183,7 +203,16 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
     title = formula.text if formula.left else f"y = {formula.text}"
     ordinate = formula.left.text.replace("`", "").strip() if formula.left else "y"
     ordinate = matched.get(ordinate, ordinate)
-    return Curve(title, unknowns, variables, call, notes=tuple(notes), hint=hint, ordinate=ordinate)
+    return Curve(
+        title,
+        unknowns,
+        variables,
+        call,
+        notes=tuple(notes),
+        hint=hint,
+        ordinate=ordinate,
+        is_opaque=False,
+    )
 
 
 def _refuse_misspelt(undeclared: Sequence[str], unused: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,8 +28,6 @@ T = TypeVar("T")
 Stating = Callable[[Any, pd.RangeIndex], Statement]
 
 _WHY = "The observations stay in their Dask arrays; only observed, adjusted and residuals are lazy."
-# A function that treats each row by itself gives the same for half of them, to this share.
-_SAME = 1e-12
 
 
 def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
@@ -36,21 +35,24 @@ def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
     first = stating(blocks.first(), blocks.rows[0])
     linear = isinstance(first.batches[0].relation, Design)
 
-    def tally(piece: Any, rows: pd.RangeIndex) -> Floats:
+    def tally(piece: Any, rows: pd.RangeIndex) -> list[tuple[Floats, tuple[str, ...]]]:
         statement = stating(piece, rows)
         data, weights = statement.observations[0], statement.precision.weights
         if not linear and weights.any():
             problem = _problem(statement, statement.unknowns.start)
             require_defined(problem, problem.start)
         squares = weights @ np.where(weights > 0, data.values, 0) ** 2
-        return np.array([np.count_nonzero(weights), statement.missing, squares])
+        sums = np.array([np.count_nonzero(weights), statement.missing, squares])
+        return [(sums, statement.warnings)]
 
     def columns(x: Twofold | Floats) -> dict[str, Any]:
         observed = blocks.lazily(partial(_column, stating, None))
         residuals = blocks.lazily(partial(_column, stating, x))
         return {"observed": observed, "adjusted": observed + residuals, "residuals": residuals}
 
-    count, missing, squares = blocks.total(tally)
+    sums, doubts = zip(*blocks.total(tally), strict=True)
+    count, missing, squares = np.sum(sums, axis=0)
+    first = replace(first, warnings=tuple(dict.fromkeys(chain(*doubts))))
     summary = Condensed(int(count), int(missing), squares**0.5, _WHY, columns)
     if linear:
         shape = (int(count), len(first.unknowns))
@@ -58,25 +60,6 @@ def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
     return condensed(
         first, summary, _Triangles(blocks, stating, len(first.unknowns) - len(first.fixed))
     )
-
-
-def require_row_by_row(
-    blocks: Blocks, stating: Stating, halve: Callable[[Any, slice], Any]
-) -> None:
-    """Refuse a function whose value in one row depends on the other rows of its block."""
-    piece, rows = blocks.first(), blocks.rows[0]
-    start = stating(piece, rows).unknowns.start
-    x = start + np.random.default_rng(0).uniform(0.01, 0.02, len(start)) * np.where(start, start, 1)
-    halves = (slice(len(rows) // 2), slice(len(rows) // 2, None)) if len(rows) > 1 else ()
-    with np.errstate(all="ignore"):
-        whole = _column(stating, x, piece, rows)
-        for half in halves:
-            own = _column(stating, x, halve(piece, half), rows[half])
-            if (np.abs(own - whole[half]) > _SAME * np.abs(whole[half])).any():
-                raise InputError(
-                    "The fitted function mixes its rows, as x.mean() does, but on Dask arrays it "
-                    "sees one block at a time. Compute such terms beforehand."
-                )
 
 
 def _problem(statement: Statement, variables: Floats) -> ModelProblem:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError
-from ausgleich._fitting.blocks import Blocks, earliest, is_lazy, require_blockwise
+from ausgleich._fitting.blocks import Blocks, require_blockwise
 from ausgleich._fitting.both import sigmas_of_x, with_measured_x
 from ausgleich._fitting.curve import (
     Curve,
@@ -20,12 +21,16 @@ from ausgleich._fitting.curve import (
     function_curve,
     is_table,
 )
-from ausgleich._fitting.distributed import over_blocks, require_row_by_row
+from ausgleich._fitting.distributed import over_blocks
 from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
+from ausgleich._fitting.predictors import Predictors
+from ausgleich._fitting.probing import require_row_by_row, unread_columns, without_unread_gaps
+from ausgleich._input.containers import is_lazy, shape_of
 from ausgleich._input.data import constant
-from ausgleich._input.dates import time_kind
+from ausgleich._input.dates import earliest, time_kind
 from ausgleich._input.formula import Formula, match_columns, parse_formula
-from ausgleich._input.labels import Frame
+from ausgleich._input.labels import Frame, name_of
+from ausgleich._model.observations import Observed
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
@@ -60,6 +65,10 @@ def fit(
     start, fixed = named_values(start, "start"), fixed_values(fixed)
     curve, y = _curve(function, x, y, start, list(fixed), jacobian)
     fitting = Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
+    if is_table(x) and callable(function) and not isinstance(sigma_x, tuple | list):
+        without = partial(function_curve, function, x, start, list(fixed), jacobian)
+        curve = without(unread_columns(fitting, curve.variables(x), y, without))
+        fitting = replace(fitting, curve=curve)
     variables, settings = curve.variables(x), settings_from(options)
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if is_table(x):
@@ -67,11 +76,17 @@ def fit(
     if any(map(is_lazy, [y, *variables.values()])):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
         return announced(adjust_statement(_on_blocks(fitting, variables, y, precision), settings))
-    statement, predictors = fitting.statement(variables, y, precision)
+    observed, predictors = fitting.read(variables, y)
+    if curve.is_opaque:
+        predictors = without_unread_gaps(fitting, predictors, observed.frame)
+    statement = fitting.statement(observed, predictors, precision, name_of(y, "y"))
     batch = statement.observations[0]
     if isinstance(sigma_x, str) and is_table(x):
         sigma_x = columns(x, {"sigma_x": sigma_x})["sigma_x"]
-    sigmas = {} if sigma_x is None else sigmas_of_x(sigma_x, list(variables), predictors, batch)
+    sigmas: dict[int, Floats] = {}
+    if sigma_x is not None:
+        sigmas, doubts = sigmas_of_x(sigma_x, variables, predictors, batch)
+        statement = replace(statement, warnings=statement.warnings + (doubts if sigmas else ()))
     if not sigmas:
         try:
             return announced(adjust_statement(statement, settings))
@@ -93,31 +108,28 @@ def _first_guess(plain: Statement) -> Floats | None:
 def _on_blocks(
     fitting: Fitting, variables: dict[Any, Any], y: Any, precision: dict[str, Any]
 ) -> Statement:
-    inputs = {("x", name): value for name, value in variables.items()} | {"y": y} | precision
-    dated = [value for value in variables.values() if time_kind(value) == "dates"]
-    if dated and fitting.epoch is None:
-        fitting = replace(fitting, epoch=earliest(dated[0]))
+    # Tasks must not hold the arrays, only their names.
+    keys, stated = {name: f"The variable {name!r}" for name in variables}, list(precision)
+    inputs = {keys[name]: value for name, value in variables.items()} | {"y": y} | precision
     # As for curve_fit, several variables may come as the rows of one array.
-    axes = {
-        key: np.ndim(value) - 1
-        for key, value in inputs.items()
-        if np.shape(value)[-1:] == np.shape(y)[:1]
-    }
-    blocks = Blocks.of(inputs, "y", axes)
+    blocks = Blocks.of(inputs, "y", stacked=keys.values())
+    dated = [keys[name] for name, value in variables.items() if time_kind(value) == "dates"]
+    if dated and fitting.epoch is None:
+        firsts = blocks.total(lambda piece, _: [earliest(piece[dated[0]])])
+        fitting = replace(fitting, epoch=earliest(firsts))
+
+    def reading(piece: Any, rows: pd.RangeIndex) -> tuple[Observed, Predictors]:
+        return fitting.read({name: piece[key] for name, key in keys.items()}, piece["y"], rows)
 
     def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
-        own = {name: piece["x", name] for name in variables_named}
-        return fitting.statement(own, piece["y"], {name: piece[name] for name in stated}, rows)[0]
+        precision = {name: piece[name] for name in stated}
+        return fitting.statement(*reading(piece, rows), precision)
 
-    def halve(piece: Any, half: slice) -> Any:
-        return {
-            k: v[(slice(None),) * axes.get(k, 0) + (half,)] if np.ndim(v) else v
-            for k, v in piece.items()
-        }
-
-    variables_named, stated = list(variables), list(precision)  # tasks must not hold the arrays
-    require_row_by_row(blocks, stating, halve)
-    return over_blocks(blocks, stating)
+    statement = over_blocks(blocks, stating)
+    if fitting.curve.is_opaque:
+        axes = [blocks.axes.get(key) for key in keys.values()]
+        require_row_by_row(fitting, blocks, axes, reading)
+    return statement
 
 
 def _curve(
@@ -157,7 +169,7 @@ def _left_side(formula: Formula, table: Any) -> Any:
     first = next(iter(data.values()))
     if formula.left.is_name:
         return first
-    frame = Frame.of(first, np.shape(first))
+    frame = Frame.of(first, shape_of(first))
     values = {name: constant(column, frame, name).value for name, column in data.items()}
     with np.errstate(all="ignore"):
         observed = formula.left.evaluate(values)

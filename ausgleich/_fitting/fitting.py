@@ -1,26 +1,25 @@
 """A curve with its starts, ready to be fitted to any data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ausgleich._arrays import Mask, dense
+from ausgleich._arrays import Indices, Mask, dense
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.curve import Curve
-from ausgleich._fitting.prediction import CurvePredictor, Reading
+from ausgleich._fitting.prediction import CurvePredictor
 from ausgleich._fitting.predictors import Predictors, read_predictors
-from ausgleich._input.arrays import number
-from ausgleich._input.data import Constant, row_axis
-from ausgleich._input.labels import Frame, is_labelled, name_of
+from ausgleich._input.arrays import number, separable
+from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._input.labels import Frame, as_index, is_labelled, labels_of
 from ausgleich._model.bounds import bounded
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
-from ausgleich._model.observations import read_observed
+from ausgleich._model.observations import Observed, read_observed
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment
@@ -47,9 +46,10 @@ class Fitting:
         epoch: Any,
     ) -> "Fitting":
         """Check that the starts, fixed values and bounds are those of the curve's unknowns."""
+        bounds = {} if bounds is None or (isinstance(bounds, Sized) and not len(bounds)) else bounds
         if not curve.unknowns:
             raise InputError(f"{curve.title} has no unknowns. Name some, or give their starts.")
-        if not isinstance(bounds or {}, Mapping):
+        if not isinstance(bounds, Mapping):
             raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
         if isinstance(start, list):
             free = [name for name in curve.unknowns if name not in fixed]
@@ -61,36 +61,46 @@ class Fitting:
                 )
             start = dict(zip(names, start, strict=True))
         starts = {**(start or {}), **fixed}
-        for name in [*starts, *(bounds or ())]:
+        for name in [*starts, *bounds]:
             if name not in curve.unknowns:
                 raise InputError(
                     f"{curve.title} has no unknown {name!r}. {suggestion(name, curve.unknowns)}"
                 )
-        return Fitting(curve, starts, frozenset(fixed), bounds or {}, time_unit, epoch)
+        return Fitting(curve, starts, frozenset(fixed), bounds, time_unit, epoch)
 
-    def statement(
-        self, variables: Mapping[Any, Any], y: Any, precision: Mapping[str, Any], labels: Any = None
-    ) -> tuple[Statement, Predictors]:
-        curve = self.curve
+    def read(
+        self, variables: Mapping[Any, Any], y: Any, labels: Any = None
+    ) -> tuple[Observed, Predictors]:
+        """The observations, and the variables in their order."""
         beside = next(filter(is_labelled, variables.values()), None)
         observed = read_observed(y, "y", beside=beside, column=True, labels=labels)
-        predictors = read_predictors(variables, observed.key, self.time_unit, self.epoch)
+        return observed, read_predictors(variables, observed.key, self.time_unit, self.epoch)
+
+    def statement(
+        self,
+        observed: Observed,
+        predictors: Predictors,
+        precision: Mapping[str, Any],
+        name: str = "y",
+    ) -> Statement:
+        """`name` is what the observations call themselves."""
+        curve = self.curve
         batch = observed.weighted("y", predictors.gaps, **precision)
-        unknowns, relation = self._unknowns(), _relation(curve, predictors, observed.frame)
+        unknowns, relation = self.unknowns(), _relation(curve, predictors, observed.frame)
         self._require_starts(relation, unknowns)
-        ordinate = name_of(y, "y") if curve.ordinate == "y" else curve.ordinate
-        statement = Statement(
+        ordinate = name if curve.ordinate == "y" else curve.ordinate
+        return Statement(
             title=f"Fit of {curve.title}",
             unknowns=unknowns,
             batches=(Batch(batch, relation),),
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
             notes=curve.notes + predictors.notes,
-            predictor=CurvePredictor(curve, Reading(predictors.axes, observed.frame.unit)),
+            warnings=curve.doubts + batch.doubts + predictors.doubts,
+            predictor=CurvePredictor(curve, predictors.reading(observed.frame)),
             abscissa=predictors.abscissa(observed.frame, ordinate),
         )
-        return statement, predictors
 
-    def _unknowns(self) -> Catalogue:
+    def unknowns(self) -> Catalogue:
         variables = []
         for position, name in enumerate(self.curve.unknowns):
             start = np.array([number(self.starts.get(name, 0.0), f"The start of {name}")])
@@ -124,10 +134,16 @@ def named_values(values: Any, what: str) -> Any:
     """None, a mapping by name, or a list."""
     if isinstance(values, Adjustment):
         values = values.estimates
-    if isinstance(values, xr.DataArray) and values.dims == ("unknown",):
-        values = values.to_series()
-    if isinstance(values, pd.Series) and not isinstance(values.index, pd.RangeIndex):
-        return values.to_dict()
+    values = separable(values, what)
+    labels = labels_of(values)
+    # The numbers of a DataArray's coordinate name no unknowns.
+    naming = labels is not None and (
+        isinstance(values, pd.Series) or labels.inferred_type == "string"
+    )
+    if naming and not isinstance(labels, pd.RangeIndex):
+        return dict(zip(as_index(labels, f"The names in {what}="), values, strict=True))
+    if hasattr(values, "colnames"):  # a row of an astropy table
+        return dict(values)
     if values is None or isinstance(values, Mapping):
         return values
     if isinstance(values, str | set):
@@ -136,14 +152,16 @@ def named_values(values: Any, what: str) -> Any:
 
 
 def _relation(curve: Curve, predictors: Predictors, frame: Frame) -> FunctionRelation:
-    call, jacobian, constants = curve.call, curve.jacobian, predictors.constants
+    jacobian, constants = curve.jacobian, predictors.constants
+    call = explaining_times(curve.call, constants)
     if jacobian is not None:
         jacobian = _by_unknown(jacobian, len(curve.unknowns))
     gaps = [gap for gap in predictors.gaps if gap is not None]
     if gaps and len(frame.shape) == 1 and not (lacking := np.logical_or.reduce(gaps)).all():
         # The function never sees a gap in x, lest it spread through a mean or a maximum.
-        constants = [replace(c, value=_cut(c.value, frame, lacking)) for c in constants]
-        constants = [replace(c, integers=_cut(c.integers, frame, lacking)) for c in constants]
+        shapes = (c.value.shape if isinstance(c.value, np.ndarray) else () for c in constants)
+        axes = [row_axis(shape, frame, True) for shape in shapes]
+        constants = rows_of(constants, axes, np.flatnonzero(~lacking))
         call, jacobian = _spread(call, lacking), jacobian and _spread(jacobian, lacking)
     unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
     arguments: tuple[Argument | Constant, ...] = (*constants, *unknowns)
@@ -168,9 +186,16 @@ def _by_unknown(jacobian: Callable[..., Any], count: int) -> Callable[..., Any]:
     return derivatives
 
 
-def _cut(value: Any, frame: Frame, lacking: Mask) -> Any:
-    axis = row_axis(np.shape(value), frame, True) if isinstance(value, np.ndarray) else None
-    return value if axis is None else np.compress(~lacking, value, axis)
+def rows_of(constants: list[Constant], axes: Sequence[int | None], rows: Indices) -> list[Constant]:
+    """Some rows of each variable, along its axis. One that has no such axis stays whole."""
+
+    def cut(value: Any, axis: int | None) -> Any:
+        return value if axis is None or value is None else np.take(value, rows, axis)
+
+    return [
+        replace(data, value=cut(data.value, axis), integers=cut(data.integers, axis))
+        for data, axis in zip(constants, axes, strict=True)
+    ]
 
 
 def _spread(function: Callable[..., Any], lacking: Mask) -> Callable[..., Any]:

@@ -10,11 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._arrays import Floats
-from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._errors import InputError, listing, suggestion, warn
 from ausgleich._fitting.series import FIGURES, OUTPUTS, Flag, Series
+from ausgleich._fitting.series_doubts import about_series
 from ausgleich._input.arrays import numbers
-from ausgleich._input.units import unit_of
+from ausgleich._input.containers import array_of, is_lazy, loaded, unit_of
+from ausgleich._input.labels import Frame, aligned
 from ausgleich._model.statement import Statement
+from ausgleich._progress import Bar, Progress
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.options import Options, Settings, settings_from
 
@@ -44,9 +47,10 @@ class Gridded:
             raise InputError("The precision is given as sigma and weight. Keep only one.")
         self.ones = np.ones(int(np.prod([data.sizes[each] for each in self.dims])))
         settings = settings_from(options)
-        self.settings: Settings = replace(
-            settings, scale=settings.scale or ("aposteriori" if sigma is None else "apriori")
-        )
+        scale = settings.scale or ("aposteriori" if sigma is None else "apriori")
+        self.settings: Settings = replace(settings, scale=scale, progress=False)
+        self._progress = Progress(Bar() if settings.progress is True else settings.progress or None)
+        self._stripped: dict[Hashable, Any] = {}  # the units of the coordinates that were read
         self._stated_as = "weight" if sigma is None else "sigma"
         self._precision = self.beside(
             sigma if weight is None else weight, self._stated_as, self.dims
@@ -63,6 +67,11 @@ class Gridded:
     def coordinate(self, name: Hashable) -> Any:
         """Flat over the fitted dimensions; a dimension without coordinates counts from 0."""
         variable: Any = self.data[name].variable
+        if isinstance(variable.dtype, pd.CategoricalDtype) and len(self.dims) == 1:
+            return variable.data
+        if (unit := unit_of(variable)) is not None:
+            self._stripped[name] = unit
+        variable = xr.Variable(variable.dims, array_of(variable, str(name), unit))
         return variable.set_dims({dim: self.data.sizes[dim] for dim in self.dims}).values.ravel()
 
     def coordinates_in(self, names: Sequence[str]) -> dict[str, Any]:
@@ -84,9 +93,10 @@ class Gridded:
         data = self.data
         if isinstance(value, pd.Series) and (value.index.name in data.dims or len(bare) == 1):
             dim = value.index.name if value.index.name in data.dims else bare[0]
-            value = xr.DataArray(value.to_numpy(), [(dim, value.index.rename(dim))])
+            value = xr.DataArray(numbers(value, what), [(dim, value.index.rename(dim))])
         elif isinstance(value, pd.Series | pd.DataFrame):
             raise InputError(f"{what} does not say which dimensions it has. Give a DataArray.")
+        value = value if is_lazy(value) and isinstance(value, xr.DataArray) else loaded(value)
         if not isinstance(value, xr.DataArray):
             array = numbers(1.0 if value is None else value, what)
             for dims in ((), bare, data.dims, [d for d in data.dims if d not in self.dims]):
@@ -95,17 +105,22 @@ class Gridded:
             raise InputError(f"{what} has the shape {array.shape}. Give a number or a DataArray.")
         if strange := set(value.dims) - set(data.dims):
             raise InputError(f"{what} has the dimensions {listing(strange)}, which the data lack.")
-        shared = {dim: data.indexes[dim] for dim in value.indexes if dim in data.indexes}
-        for dim, labels in shared.items():
-            if not labels.isin(value.indexes[dim]).any():
-                raise InputError(
-                    f"{what} shares no label along {dim} with the data. Give it theirs."
-                )
+        if not is_lazy(value):
+            value = value.copy(data=numbers(value, what, copy=False))
+        elif unit_of(value) is not None:
+            raise InputError(f"{what} has the unit {unit_of(value)}. Give plain numbers.")
+        else:  # before reindexing, which would drop a mask
+            value = value.copy(
+                data=value.data.map_blocks(numbers, what, meta=np.empty((0,) * value.ndim))
+            )
+        value = aligned(
+            value, Frame(value.shape, value.dims, tuple(map(data.indexes.get, value.dims))), what
+        )
         try:
-            value = xr.align(data, value.reindex(shared), join="exact", copy=False)[1]
+            value = xr.align(data, value, join="exact", copy=False)[1]
         except ValueError as error:
             raise InputError(f"{what} cannot be aligned with the data: {error}") from error
-        return xr.DataArray(value.variable.astype(float))
+        return xr.DataArray(value.variable)
 
     def fitted(
         self,
@@ -124,6 +139,7 @@ class Gridded:
             free=free,
             limits=None if limits is None else limits[:, free],
             transform=None if model.transform is None else model.transform.high,
+            progress=self._progress,
         )
         given = [
             self.beside(s, f"The start of {n}", ()) for s, n in zip(starts, names, strict=True)
@@ -146,8 +162,20 @@ class Gridded:
             "covariance": ["unknown", "unknown_2"],
             "residuals": self.dims,
         }
+        absolute = self._stated_as == "sigma" and self.settings.scale == "apriori"
+        total = self.data.size // len(self.ones)
+        judge = partial(about_series, total=total, absolute=absolute, known=model.warnings)
+        # Lazy series can be judged only when they are computed, chunk by chunk.
+        doubts = list(model.warnings)
+        announce = warn if any(map(is_lazy, [*inputs, *given])) else doubts.extend
         results = xr.apply_ufunc(
-            partial(_fit_block, series, len(self.dims), self._stated_as),
+            partial(
+                _fit_block,
+                series,
+                len(self.dims),
+                self._stated_as,
+                lambda found: announce(judge(found)),
+            ),
             *inputs,
             *given,
             input_core_dims=[self.dims, self.dims, *[[]] * len(given)],
@@ -164,12 +192,16 @@ class Gridded:
             dict(zip(OUTPUTS, results, strict=True)), {"unknown": names, "unknown_2": names}
         )
         result["residuals"] = result["residuals"].transpose(*self.data.dims)
+        for name in self.data.coords.keys() & result.coords.keys():
+            result[name].attrs = dict(self.data[name].attrs)
         result["status"].attrs = {
             "flag_values": np.array(list(Flag), dtype=np.int8),
             "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
         }
+        warn(doubts)
+        notes = [*model.notes, *(f"{name} is in {unit}." for name, unit in self._stripped.items())]
         return result.assign_attrs(
-            title=model.title, scale=self.settings.scale, notes=" ".join(model.notes)
+            title=model.title, scale=self.settings.scale, notes=" ".join(notes)
         )
 
 
@@ -182,14 +214,21 @@ def _weights(precision: Floats, stated_as: str) -> Floats:
 
 
 def _fit_block(
-    series: Series, depth: int, stated_as: str, data: Any, precision: Any, *starts: Any
+    series: Series,
+    depth: int,
+    stated_as: str,
+    review: Callable[[dict[str, Any]], None],
+    data: Any,
+    precision: Any,
+    *starts: Any,
 ) -> tuple[Any, ...]:
     """The last `depth` axes are the fitted ones."""
     outer, points = data.shape[:-depth], len(series.present)
     weights = np.broadcast_to(_weights(precision, stated_as), data.shape).reshape(-1, points)
     start = np.column_stack([np.broadcast_to(each, outer).ravel() for each in starts])
-    results = series(np.asarray(data, dtype=float).reshape(-1, points), weights, start)
-    shapes = {name: (*outer, *values.shape[1:]) for name, values in results.items()}
+    results = series(numbers(data, "The data", copy=False).reshape(-1, points), weights, start)
+    review(results)
+    shapes = {name: (*outer, *results[name].shape[1:]) for name in OUTPUTS}
     return tuple(
         results[name].reshape((shapes | {"residuals": data.shape})[name]) for name in OUTPUTS
     )

@@ -14,11 +14,21 @@ from ausgleich._algebra.normal import prefers_sparse
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Mask, dense
 from ausgleich._errors import InputError, listing
-from ausgleich._fitting.blocks import Blocks, is_lazy, require_blockwise
+from ausgleich._fitting.blocks import Blocks, require_blockwise
 from ausgleich._fitting.distributed import over_blocks
 from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import is_lazy, loaded
 from ausgleich._input.data import NAN_REMEDY
-from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, name_of
+from ausgleich._input.doubts import about_categories
+from ausgleich._input.labels import (
+    Frame,
+    aligned,
+    as_index,
+    is_labelled,
+    name_of,
+    places,
+    reordered,
+)
 from ausgleich._model.design import Design, fingerprint
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
@@ -55,33 +65,49 @@ def linear(
     require_blockwise(covariance=covariance)
     design, stated = _rows_first(design, observed), list(precision)
     columns = _columns(design)
-    names = columns if names is None else names
+    names, doubts = columns if names is None else names, _about_names(names, columns)
 
     def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
         own = {name: piece[name] for name in stated}
-        return linear_statement(piece["design"], piece["observed"], names, own, rows)
+        block = dense(piece["design"]) if sparse.issparse(piece["design"]) else piece["design"]
+        return linear_statement(block, piece["observed"], names, own, rows)
 
     whole = over_blocks(
         Blocks.of({"design": design, "observed": observed} | precision, "observed"), stating
     )
-    statement = replace(whole, predictor=partial(predict_rows, columns))
+    doubts = tuple(dict.fromkeys(whole.warnings + doubts))
+    statement = replace(whole, predictor=partial(predict_rows, columns), warnings=doubts)
     return announced(adjust_statement(statement, settings_from(options)))
 
 
 def linear_statement(
     design: Any, observed: Any, names: Any, precision: Mapping[str, Any], labels: Any = None
 ) -> Statement:
-    design = _rows_first(design, observed)
+    observed = loaded(observed)
+    design = _rows_first(loaded(design), observed)
     read = read_observed(observed, "observed", beside=design, column=True, labels=labels)
     frame, columns = read.frame, _columns(design)
     if len(frame.shape) > 1:
         raise InputError(f"observed has the shape {frame.shape}. Adjust one column at a time.")
     stated, gaps = _design(aligned(design, frame, "The design"), frame)
+    batch = read.weighted("observed", [gaps], **precision)
     return Statement(
         title="Linear adjustment",
         unknowns=flat_unknowns(columns if names is None else names, stated.matrix.shape[1]),
-        batches=(Batch(read.weighted("observed", [gaps], **precision), stated),),
+        batches=(Batch(batch, stated),),
+        warnings=batch.doubts
+        + about_categories(design, "The design")
+        + _about_names(names, columns),
         predictor=partial(predict_rows, columns),
+    )
+
+
+def _about_names(names: Any, columns: pd.Index | None) -> tuple[str, ...]:
+    if names is None or columns is None or not reordered(as_index(names, "The names"), columns):
+        return ()
+    return (
+        f"names= lists the design's columns ({listing(columns)}) in another order, and renames "
+        "them by position. To reorder the columns, select them from the design.",
     )
 
 
@@ -115,6 +141,7 @@ def mean(
         "Mean of a series",
         flat_unknowns(["mean"], 1),
         (Batch(batch, ones),),
+        warnings=batch.doubts,
         series=name_of(values, "observed"),
     )
     return announced(adjust_statement(statement, settings_from(options)))
@@ -135,13 +162,14 @@ def predict_rows(
     columns: pd.Index | None, rows: Any, unknowns: Uncertain, precise: Twofold
 ) -> Uncertain:
     """Rows of a design times the unknowns. Labelled columns are matched with the design's."""
-    if isinstance(rows, xr.DataArray) and rows.dims[-1] in rows.indexes:
-        rows = rows.to_pandas()
-    if columns is not None and isinstance(rows, pd.Series | pd.DataFrame):
-        if len(absent := columns.difference(rows.axes[-1])):
-            raise InputError(f"The rows to predict lack the columns {listing(absent)}. Add them.")
-        rows = rows[columns]
-    matrix = rows if sparse.issparse(rows) else numbers(rows, "The rows to predict")
+    rows, what = loaded(rows), "The rows to predict"
+    own = Frame.of(rows, rows.shape).indexes[-1] if is_labelled(rows) and rows.ndim else None
+    if columns is not None and own is not None:
+        if len(absent := columns.difference(own)):
+            raise InputError(f"{what} lack the columns {listing(absent)}. Add them.")
+        if (found := places(own, columns, what)) is not None:
+            rows = rows[..., found] if isinstance(rows, xr.DataArray) else rows[columns]
+    matrix = rows if sparse.issparse(rows) else numbers(rows, what)
     if matrix.ndim == 1 and unknowns.size == 1:
         matrix = matrix[:, None]
     if matrix.ndim not in (1, 2) or matrix.shape[-1] != unknowns.size:

@@ -11,7 +11,7 @@ from ausgleich._algebra.summed import TWOFOLD_SUMS, Summed
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.labels import Frame, aligned, is_labelled
+from ausgleich._input.labels import labels_of, places
 from ausgleich._result.adjustment import Adjustment
 
 # A matrix that was printed and read again is symmetric, and semi-definite, to about this.
@@ -25,17 +25,24 @@ def by_unknown(values: Any, names: tuple[str, ...], what: str) -> Floats:
     if values is None:
         return np.zeros(len(names))
     values = pd.Series(values) if isinstance(values, Mapping) else values
-    if is_labelled(values) and (labels := Frame.of(values, values.shape).indexes[0]) is not None:
-        by_name = pd.Series(np.asarray(values), labels.map(str))
-        values = (
-            values
-            if isinstance(labels, pd.RangeIndex)
-            else aligned(by_name, Frame.named(names), what)
-        )
-    vector = numbers(values, what)
+    vector, labels = numbers(values, what), labels_of(values)
+    if labels is not None and not isinstance(labels, pd.RangeIndex):
+        own = labels.map(str)
+        if (found := places(own, pd.Index(names), what)) is not None:
+            vector = np.where(found < 0, np.nan, vector[found])
     if vector.shape != (len(names),) or not np.isfinite(vector).all():
         raise InputError(f"{what} needs one finite number for each of {listing(names)}.")
     return vector
+
+
+def about_units(units: tuple[str, ...]) -> tuple[str, ...]:
+    """Sums cannot be converted, since the unit of the unknowns is not known."""
+    if len(units) < 2:
+        return ()
+    return (
+        f"The systems were observed in {listing(units)}, and are added without conversion. If "
+        "they measure the same thing, form them in one unit.",
+    )
 
 
 def require_semidefinite(sums: Floats, fault: str) -> None:

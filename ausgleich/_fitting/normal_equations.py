@@ -1,6 +1,6 @@
 """`NormalEquations`: adjustments that can be added up before they are solved."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
@@ -10,15 +10,18 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from ausgleich._algebra.summed import Summed
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS, Floats, dense, require_memory
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.linear import flat_unknowns, linear_statement, predict_rows
-from ausgleich._fitting.normal_checks import by_unknown, require_semidefinite, vouched
-from ausgleich._input.arrays import number, numbers
-from ausgleich._input.labels import Frame, aligned, is_labelled
+from ausgleich._fitting.normal_checks import about_units, by_unknown, require_semidefinite, vouched
+from ausgleich._input.arrays import number
+from ausgleich._input.containers import shape_of
+from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._input.precision import matrix_over
 from ausgleich._model.design import Design
 from ausgleich._model.statement import Condensed, condensed
 from ausgleich._model.weighting import Weighting
@@ -56,6 +59,8 @@ class NormalEquations:
     _eliminated: tuple[str, ...] = ()
     _spent: int = 0  # the degrees of freedom that the eliminated unknowns took
     _time_axis: str = ""  # how the fit that these came from counted its dates
+    _units: tuple[str, ...] = ()  # of the observations that were quantities
+    _doubts: tuple[str, ...] = ()  # about the input, for the solution to repeat
 
     @staticmethod
     def from_observations(
@@ -89,6 +94,8 @@ class NormalEquations:
         system = NormalEquations(
             unknowns, weighting.count, scale, np.zeros(len(unknowns)), sums, statement.missing
         )
+        units = () if data.frame.unit is None else (str(data.frame.unit),)
+        system = replace(system, _units=units, _doubts=statement.warnings)
         return system._about(by_unknown(origin, unknowns, "origin"))
 
     @staticmethod
@@ -106,14 +113,14 @@ class NormalEquations:
         Settings(scale=scale)  # refuses any other word
         if names is None and is_labelled(matrix):
             names = Frame.of(matrix, matrix.shape).indexes[0]
-        size = len(np.atleast_1d(rhs))
+        size = len(rhs) if isinstance(rhs, Mapping) else (*shape_of(rhs), 1)[0]
         unknowns = tuple(flat_unknowns(names, size).names)
-        matrix = matrix.to_pandas() if isinstance(matrix, xr.DataArray) else matrix
-        if isinstance(matrix, pd.DataFrame):
-            matrix = aligned(
-                matrix.rename(str).rename(columns=str), Frame.named(unknowns), "matrix", (0, 0)
-            )
-        normal = numbers(dense(matrix), "matrix")
+        if isinstance(matrix, xr.DataArray):
+            matrix = matrix.assign_coords({d: i.map(str) for d, i in matrix.indexes.items()})
+        elif isinstance(matrix, pd.DataFrame):
+            matrix = matrix.rename(str).rename(columns=str)
+        matrix = dense(matrix) if sparse.issparse(matrix) else matrix
+        normal = matrix_over(matrix, Frame.named(unknowns), "matrix")
         if normal.shape != (size, size) or not np.isfinite(normal).all():
             raise InputError(
                 f"matrix must be finite, with the shape ({size}, {size}) to go with rhs."
@@ -250,6 +257,7 @@ class NormalEquations:
             notes.append(f"Eliminated beforehand: {listing(self._eliminated)}.")
         if np.isnan(sums.sums.high[-1, -1]):
             notes.append("[pvv] and σ₀ are unknown, since a matrix came without its pll.")
+        notes += [f"observed is in {unit}." for unit in self._units]
         size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
         summary = Condensed(
             self.count - self._spent, self._missing, size, _WHY, equations=sums, source=self
@@ -258,6 +266,7 @@ class NormalEquations:
             condensed(statement, summary),
             title="Solution of normal equations",
             notes=tuple(notes),
+            warnings=self._doubts + about_units(self._units),
             predictor=partial(predict_rows, pd.Index(self.names)),
         )
         result = adjust_statement(statement, settings_from(options), self._origin)
@@ -281,6 +290,9 @@ class NormalEquations:
             "relative_error": self._sums.error,
             "largest_sum": self._sums.bulk,
         }
+        for name, texts in {"unit": self._units, "warning": self._doubts}.items():
+            if texts:
+                variables[f"{name}s"] = (name, np.array(texts, dtype=object))
         netcdf.write(xr.Dataset(variables), path, KIND)
 
     def _over_unknowns(self, values: Floats, name: str) -> xr.DataArray:
@@ -331,6 +343,8 @@ class NormalEquations:
             _eliminated=eliminated,
             _spent=self._spent + sign * other._spent,
             _time_axis=self._time_axis or other._time_axis,
+            _units=tuple(dict.fromkeys(self._units + other._units)),
+            _doubts=tuple(dict.fromkeys(self._doubts + other._doubts)),
         )
 
 
@@ -352,4 +366,6 @@ def restored(saved: xr.Dataset) -> NormalEquations:
         _eliminated=tuple(saved["eliminated"].values.tolist()),
         _spent=int(saved["eliminated_rank"]),
         _time_axis=saved["time_axis"].item(),
+        _units=tuple(saved["units"].values.tolist()) if "units" in saved else (),
+        _doubts=tuple(saved["warnings"].values.tolist()) if "warnings" in saved else (),
     )

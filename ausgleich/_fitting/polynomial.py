@@ -14,9 +14,9 @@ from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, RankDefectError
 from ausgleich._fitting.linear import flat_unknowns
-from ausgleich._fitting.prediction import Reading
-from ausgleich._fitting.predictors import read_predictors
+from ausgleich._fitting.predictors import Reading, read_predictors
 from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import loaded
 from ausgleich._input.labels import name_of
 from ausgleich._model.design import Design
 from ausgleich._model.observations import read_observed
@@ -51,6 +51,7 @@ def polynomial_statement(
 ) -> Statement:
     if not isinstance(degree, Integral) or isinstance(degree, bool) or degree < 0:
         raise InputError(f"The degree is {degree!r}. Give a whole number of 0 or more.")
+    x = loaded(x)
     observed = read_observed(y, "y", beside=x, column=True)
     frame = observed.frame
     predictors = read_predictors({"x": x}, frame, time_unit, epoch)
@@ -76,9 +77,10 @@ def polynomial_statement(
         unknowns=flat_unknowns(None, degree + 1, "c{}"),
         batches=(Batch(batch, Design(basis.design(points))),),
         notes=predictors.notes,
+        warnings=batch.doubts + predictors.doubts,
         abscissa=predictors.abscissa(frame, name_of(y, "y")),
         transform=basis.transform(),
-        predictor=partial(basis.predict, Reading(predictors.axes, frame.unit)),
+        predictor=partial(basis.predict, predictors.reading(frame)),
     )
 
 

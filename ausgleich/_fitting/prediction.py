@@ -8,27 +8,16 @@ import numpy as np
 from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats
 from ausgleich._fitting.curve import Curve
-from ausgleich._input.data import Constant, constant
-from ausgleich._input.dates import TimeAxis
+from ausgleich._fitting.predictors import Reading
+from ausgleich._input.containers import shape_of
+from ausgleich._input.data import Constant
 from ausgleich._input.labels import Frame
+from ausgleich._model.arguments import in_one_order
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.relation import Columns, Tangent
 from ausgleich._uncertain.creation import linearised
 from ausgleich._uncertain.value import Uncertain
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """How a fit read its independent variables, so that new values are read alike."""
-
-    axes: dict[Any, TimeAxis]
-    unit: Any
-
-    def __call__(self, name: Any, value: Any) -> Constant:
-        if name in self.axes:
-            value = self.axes[name].count(value, str(name))
-        return constant(value, Frame((), (), (), self.unit), str(name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +29,8 @@ class CurvePredictor:
 
     def __call__(self, x: Any, unknowns: Uncertain, precise: Twofold) -> Uncertain:
         variables = self.curve.variables(x)
-        single = not any(np.ndim(value) for value in variables.values())
+        variables = dict(zip(variables, in_one_order(tuple(variables.values())), strict=True))
+        single = not any(map(shape_of, variables.values()))
         inputs, arguments = [unknowns], list[Argument | Constant]()
         for name, value in variables.items():
             # The function was fitted on arrays, and may not take a scalar.

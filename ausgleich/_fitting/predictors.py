@@ -8,10 +8,28 @@ import numpy as np
 
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.dates import COUNTED_IN, TimeAxis, time_axis, time_kind
 from ausgleich._input.labels import Frame, aligned, name_of
 from ausgleich._model.statement import Abscissa
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a fit read its independent variables, so that new values are read alike."""
+
+    axes: dict[Any, TimeAxis]
+    unit: Any  # of the observations
+    units: dict[Any, Any]  # of the variables that were quantities
+
+    def __call__(self, name: Any, value: Any) -> Constant:
+        if name in self.axes:
+            value = self.axes[name].count(value, str(name))
+        if name in self.units:
+            value = numbers(value, str(name), self.units[name])
+        return constant(value, Frame((), (), (), self.unit), str(name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +41,12 @@ class Predictors:
     axes: dict[Any, TimeAxis]
     names: tuple[Any, ...]
     titles: tuple[str, ...]  # for plots
+    doubts: tuple[str, ...]
+
+    def reading(self, frame: Frame) -> Reading:
+        pairs = zip(self.names, self.constants, strict=True)
+        units = {name: data.unit for name, data in pairs if data.unit is not None}
+        return Reading(self.axes, frame.unit, units)
 
     def abscissa(self, frame: Frame, of: str) -> Abscissa | None:
         """The x to plot against, if there is just one."""
@@ -46,7 +70,8 @@ def read_predictors(
 ) -> Predictors:
     """All dates share one epoch, so that their differences keep their meaning."""
     constants, lacking, axes = [], [], {}
-    for name, value in variables.items():
+    for name, given in variables.items():
+        value = loaded(given)
         if kind := time_kind(value):
             value = aligned(value, frame, str(name))
             axes[name] = time_axis(value, time_unit, epoch)
@@ -60,4 +85,9 @@ def read_predictors(
             "leave them out."
         )
     titles = tuple(name_of(value, str(name)) for name, value in variables.items())
-    return Predictors(constants, lacking, axes, tuple(variables), titles)
+    doubts = [doubt for data in constants for doubt in data.doubts]
+    if epoch is not None and all(axis.epoch is None for axis in axes.values()):
+        doubts.append(
+            "epoch= has no effect, since the data hold durations and no dates. Leave it out."
+        )
+    return Predictors(constants, lacking, axes, tuple(variables), titles, tuple(doubts))

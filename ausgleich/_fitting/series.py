@@ -1,7 +1,7 @@
 """Fitting many series of plain numbers: side by side where the curve allows, else one by one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError
 from ausgleich._model.differentiation import DualsRefusedError
+from ausgleich._progress import Progress
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.iteration import Status
 from ausgleich._solver.options import Settings
@@ -50,9 +51,13 @@ class Series:
     free: Indices
     limits: Floats | None
     transform: Floats | None = None  # the user's unknowns, where the curve has other ones
+    progress: Progress = field(default_factory=Progress)
 
     def __call__(self, observed: Floats, weights: Floats, start: Floats) -> dict[str, Any]:
-        """Weights are NaN in gaps, and negative or infinite where the precision is impossible."""
+        """Weights are NaN in gaps, and negative or infinite where the precision is impossible.
+
+        Beside the `OUTPUTS` come the "warnings" of each series that was fitted alone.
+        """
         (count, points), size = observed.shape, start.shape[1]
         shapes = [(size,), (size,), (size, size), (), (), (), (points,)]
         results: dict[str, Any] = {
@@ -68,13 +73,14 @@ class Series:
             Flag.TOO_FEW_OBSERVATIONS
         )
         waiting, step = np.flatnonzero(status == 0), _BLOCK // points + 1
+        blocks = [waiting[k : k + step] for k in range(0, len(waiting), step)]
+        alone, results["warnings"] = list[int](), []
         with np.errstate(all="ignore"):
-            for block in (waiting[k : k + step] for k in range(0, len(waiting), step)):
-                alone = self._together(
-                    observed[block], weights[block], start[block], block, results
-                )
-                for k in block[alone]:
-                    self._alone(observed[k], weights[k], start[k], k, results)
+            for block in self.progress.over(blocks, "fitting series"):
+                left = self._together(observed[block], weights[block], start[block], block, results)
+                alone += block[left].tolist()
+            for k in self.progress.over(alone, "fitting series one by one") if alone else ():
+                self._alone(observed[k], weights[k], start[k], k, results)
         for name in FIGURES:
             results[name][status != 0] = np.nan
         return results
@@ -153,5 +159,6 @@ class Series:
             results["status"][k] = Flag.BAD_INPUT
         else:
             results["status"][k], results["covariance"][k] = Flag.SOLVED, result.covariance().values
+            results["warnings"].append(result.warnings)
             for name in {*FIGURES} - {"covariance"}:
                 results[name][k] = np.asarray(getattr(result, name))

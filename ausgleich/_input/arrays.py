@@ -8,7 +8,7 @@ import numpy as np
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
-from ausgleich._input.units import is_astropy_time, magnitude
+from ausgleich._input.containers import array_of, loaded, unit_of
 
 _EXACT_INTEGERS = 2.0**53
 # Rounding by more than this share of the data's range shows in the results.
@@ -22,28 +22,31 @@ def numbers(
     value: Any, what: str, unit: Any = None, *, difference: bool = False, copy: bool = True
 ) -> Floats:
     """A float64 array of its own (or, without `copy`, possibly the caller's)."""
-    mask = getattr(value, "mask", None)  # first, for an astropy column loses it with its unit
-    value = magnitude(value, what, unit, difference)
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError) as error:
-        remedy = "Give rows of one length." if isinstance(error, ValueError) else ""
-        raise InputError(f"{what} is not an array of plain numbers: {error} {remedy}") from error
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value.copy(order="K") if copy else value
+    array = array_of(value, what, unit, difference)
+    mask = np.ma.getmask(array)
+    if mask is not np.ma.nomask:
+        array = np.where(mask, np.zeros((), array.dtype), array.data)
     kind = array.dtype.kind
     if kind == "O":
         array = _from_objects(array, what)
+    elif array.dtype.names:
+        raise InputError(f"{what} is a table. Pass one of its columns, or a matrix of them.")
     elif kind not in "biuf":
         remedy = "Adjust real and imaginary parts as columns." if kind == "c" else "Convert them."
         raise InputError(
             f"{what} holds {_KINDS.get(kind, array.dtype)}, not real numbers. "
             f"{_FROM_TEXT if kind in 'US' else remedy}"
         )
-    floats = array.astype(np.float64, copy=copy)
+    floats: Floats = array.astype(np.float64, copy=copy)
+    if mask is not np.ma.nomask:
+        floats = np.where(mask, np.nan, floats)
     if kind in "iu" and array.dtype.itemsize == 8:
         require_distinct(
-            floats, what, lambda: (floats.astype(object) != array.astype(object)).any()
+            floats, what, lambda: (array.astype(float).astype(object) != array.astype(object)).any()
         )
-    return np.where(mask, np.nan, floats) if isinstance(mask, np.ndarray | np.bool_) else floats
+    return floats
 
 
 def number(value: Any, what: str) -> float:
@@ -54,6 +57,13 @@ def number(value: Any, what: str) -> float:
     if array.ndim or not np.isfinite(array):
         raise InputError(f"{what} must be one finite number, not {value!r}.")
     return float(array)
+
+
+def separable(values: Any, what: str) -> Any:
+    """Values that may be taken apart one by one, where an astropy column would lose its unit."""
+    values = loaded(values)
+    whole = hasattr(values, "shape") and unit_of(values) is not None
+    return numbers(values, what) if whole else values
 
 
 def require_distinct(floats: Floats, what: str, were_rounded: Callable[[], bool]) -> None:
@@ -86,8 +96,17 @@ def _from_objects(array: Any, what: str) -> Floats:
     return floats.reshape(array.shape)
 
 
-def _remedy(element: Any) -> str:
-    if is_astropy_time(element):
+def foreign_time_remedy(element: Any) -> str:
+    """What to do with a time that pandas cannot count; empty for anything else."""
+    if hasattr(type(element), "jd2"):
         return 'Count astropy times on their own scale, as in (t - t[0]).to_value("day").'
+    if hasattr(type(element), "calendar"):
+        return "Count dates of another calendar with cftime.date2num."
+    return ""
+
+
+def _remedy(element: Any) -> str:
+    if remedy := foreign_time_remedy(element):
+        return remedy
     general = "Give numbers, and NaN for a missing value."
     return f"{general} {_FROM_TEXT}" if isinstance(element, str) else general

@@ -1,18 +1,21 @@
 """Observed values, and the constant data that their equations read."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import numbers
+from ausgleich._input.arrays import foreign_time_remedy, numbers
+from ausgleich._input.containers import array_of, loaded, objects_of, unit_of
 from ausgleich._input.dates import first_present, time_kind
+from ausgleich._input.doubts import about_categories
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
-from ausgleich._input.units import converts, is_astropy_time, unit_of
+from ausgleich._input.units import converts, logarithm_of
 
 NAN_REMEDY = "Correct it, or mark it as missing with NaN."
 
@@ -31,8 +34,8 @@ def observed_values(
     Unlabelled observations take the labels of an input `beside` them. With `column`, a shape
     (n, 1) means (n,). A quantity is converted to the first of the `units` that suits it.
     """
-    first = observed[0] if isinstance(observed, list | tuple) and observed else observed
-    unit = unit_of(first)
+    observed = loaded(observed)
+    unit = unit_of(observed)
     if unit is not None:
         unit = next((other for other in units if converts(unit, other)), unit)
     values = np.atleast_1d(numbers(observed, what, unit))
@@ -61,6 +64,8 @@ class Constant:
     value: Any
     integers: Any = None
     note: str = ""  # how it was converted, for the report
+    doubts: tuple[str, ...] = ()
+    unit: Any = None  # of a quantity's numbers, as the function gets them
 
     def fresh(self, as_integers: bool) -> Any:
         """A copy that the function may do with as it likes."""
@@ -69,11 +74,14 @@ class Constant:
 
     def as_array(self) -> "Constant":
         integers = None if self.integers is None else np.atleast_1d(self.integers)
-        return Constant(np.atleast_1d(self.value), integers, self.note)
+        return replace(self, value=np.atleast_1d(self.value), integers=integers)
 
 
 def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     """Numbers become float64 in the frame's order. Other objects pass unchanged."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return Constant(value.copy(order="K")[()])
+    value = loaded(value)
     if time_kind(value):
         raise InputError(
             f"{what} holds {time_kind(value)}. Convert them to numbers, such as days since the "
@@ -90,43 +98,80 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
         isinstance(value, Real | list | tuple | range) or hasattr(value, "__array__")
     ):
         return Constant(value)
-    first = value[0] if isinstance(value, list | tuple) and value else value
-    if unit_of(first) is not None:
-        return _from_quantity(value, unit_of(first), None if frame is None else frame.unit, what)
+    if (own := unit_of(value)) is not None:
+        return _from_quantity(value, own, None if frame is None else frame.unit, what)
     try:
         floats = numbers(value, what)
     except InputError:
-        if isinstance(first, Real) or np.any([isinstance(x, Real) for x in _elements(value)]):
+        if any(isinstance(x, Real) and not pd.isna(x) for x in _elements(value)):
             raise
-        return Constant(np.array(value) if hasattr(value, "dtype") else value)
-    kind = np.asarray(value).dtype.kind
-    if kind == "b":
-        return Constant(floats if np.isnan(floats).any() else np.array(value))
-    return Constant(floats[()], np.array(value)[()] if kind in "iu" else None)
+        return Constant(objects_of(value, what).copy() if hasattr(value, "dtype") else value)
+    array, lacking = array_of(value, what), np.isnan(floats)
+    if array.dtype == bool and not lacking.any():
+        return Constant(np.array(array))
+    integers = None
+    if array.dtype.kind in "iu" or pd.api.types.is_integer_dtype(getattr(value, "dtype", None)):
+        # A gap becomes an index that is always valid. Its row is left out.
+        integers = np.nan_to_num(floats).astype(int) if lacking.any() else np.array(array)
+        integers = integers[()]
+    return Constant(floats[()], integers, doubts=about_categories(value, what))
 
 
 def require_arithmetic(value: Any, what: str) -> None:
     """Refuse the objects that `constant` hands on to a function, but a formula cannot use."""
     first = first_present(value)
-    if isinstance(first, str | bytes) or is_astropy_time(first):
+    if isinstance(first, str | bytes) or foreign_time_remedy(first):
         numbers(value, what)
 
 
+def explaining_times(function: Callable[..., Any], data: Iterable[Any]) -> Callable[..., Any]:
+    """The function, with a remedy in case it fails on times that it gets as objects."""
+    objects = (each.value for each in data if isinstance(each, Constant))
+    remedy = next(filter(None, map(foreign_time_remedy, map(first_present, objects))), None)
+    if remedy is None:
+        return function
+
+    def explained(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The function gets times that are not numbers, and fails: {error}. {remedy}"
+            ) from error
+
+    return explained
+
+
 def _from_quantity(value: Any, own: Any, unit: Any, what: str) -> Constant:
-    floats = numbers(value, what, unit)
-    if converts(own, "rad") and not np.allclose(
-        floats, numbers(value, what, "rad"), 1e-12, 0, True
+    """In the observations' unit; but a logarithm of another kind than theirs keeps its own."""
+    if logarithm_of(own) and logarithm_of(unit) and not converts(own, unit):
+        unit = own
+    floats = numbers(value, what, "" if unit is None else unit)
+    if (
+        not logarithm_of(unit)
+        and converts(own, "rad")
+        and not np.allclose(floats, numbers(value, what, "rad"), 1e-12, 0, True)
     ):
         raise InputError(
             f"{what} has the unit {own}. The function may want it in radians, or in the "
             f"observations' {unit}. Pass its plain numbers in the one you mean."
         )
-    return Constant(floats[()], note=f"{what} is in {unit}." if unit is not None else "")
+    doubts = []
+    if logarithm_of(own) != logarithm_of(unit):
+        doubts.append(
+            f"{what} is converted from {own} to {'a plain ratio' if unit is None else unit}, "
+            "between a logarithmic and a linear scale, which changes the shape of the curve. "
+            "Pass its plain numbers on the scale you mean."
+        )
+    note = "" if unit is None else f"{what} is in {unit}."
+    return Constant(floats[()], note=note, doubts=tuple(doubts), unit=unit)
 
 
 def _elements(value: Any) -> Any:
-    """The objects in an array of objects, where text may have strayed among numbers."""
-    return np.ravel(value) if getattr(value, "dtype", None) == np.dtype(object) else ()
+    """Where to look for numbers among which text may have strayed."""
+    if isinstance(value, list | tuple):
+        return [first_present(value)]
+    return np.ravel(value) if getattr(value, "dtype", None) == np.dtype(object) else [value]
 
 
 def row_axis(shape: tuple[int, ...], frame: Frame, prefer_last: bool = False) -> int | None:
@@ -138,6 +183,8 @@ def row_axis(shape: tuple[int, ...], frame: Frame, prefer_last: bool = False) ->
 def gaps(data: Constant, frame: Frame, what: str, prefer_last: bool = False) -> Mask | None:
     """Which observations lack some of their data, if any do. Infinity is refused."""
     value = data.value
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = np.where(pd.isna(value), np.nan, 0.0)
     if not isinstance(value, np.ndarray) or value.dtype != np.float64 or np.isfinite(value).all():
         return None
     depth = len(frame.shape)

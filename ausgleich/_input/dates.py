@@ -9,10 +9,13 @@ import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, suggestion
+from ausgleich._input.containers import array_of
 
 COUNTED_IN = " is counted in "  # joins a variable and its axis in a report's note
 
 _DAY = 86_400.0
+_NANOSECONDS = 10**9  # in a second
+_FINER_THAN_PANDAS = ("ps", "fs", "as")
 _SECONDS = {
     "nanoseconds": 1e-9,
     "microseconds": 1e-6,
@@ -43,8 +46,8 @@ class TimeAxis:
         unit = "Julian years" if self.unit == "years" else self.unit
         if self.epoch is None:
             return unit
-        midnight = self.epoch == self.epoch.normalize()
-        return f"{unit} since {self.epoch.date() if midnight else self.epoch}"
+        # Python's own dates begin in the year 1, so the text is cut instead.
+        return f"{unit} since {str(self.epoch).removesuffix(' 00:00:00')}"
 
     def times(self, counts: Floats) -> Any:
         """Numbers on this axis as dates or durations again, to a microsecond."""
@@ -54,19 +57,23 @@ class TimeAxis:
             np.timedelta64("NaT", "us"),
             np.nan_to_num(microseconds).astype("m8[us]"),
         )
-        return elapsed if self.epoch is None else self.epoch.to_datetime64() + elapsed
+        if self.epoch is None:
+            return elapsed
+        return self.epoch.to_datetime64().astype("M8[us]") + elapsed
 
     def count(self, value: Any, what: str) -> Floats:
         """Dates or durations as numbers on this axis, NaN where missing."""
         try:
-            elapsed = _times(value, dates=self.epoch is not None)
+            times = _times(value, what, dates=self.epoch is not None)
         except (TypeError, ValueError) as error:
             kind = "durations" if self.epoch is None else "dates"
             raise InputError(f"{what} must be {kind}, as in the fit. ({error})") from error
+        # Whole seconds are subtracted apart, since 300 years of nanoseconds overflow an integer.
+        seconds, rest = _split(times)
         if self.epoch is not None:
-            elapsed = elapsed - self.epoch
-        seconds = np.asarray(elapsed / pd.Timedelta(seconds=1), dtype=np.float64)
-        return seconds.reshape(np.shape(value)) / _SECONDS[self.unit]
+            first, first_rest = _split(self.epoch.to_datetime64())
+            seconds, rest = seconds - first, rest - first_rest
+        return (seconds * _NANOSECONDS + rest) / round(_SECONDS[self.unit] * _NANOSECONDS)
 
 
 def first_present(value: Any) -> Any:
@@ -75,7 +82,8 @@ def first_present(value: Any) -> Any:
         value = np.ravel(value)
     elif not isinstance(value, list | tuple):
         return value
-    return next((element for element in value if pd.isna(element) is not True), None)
+    present = (e for e in value if e is not np.ma.masked and pd.isna(e) is not True)
+    return next(present, None)
 
 
 def time_kind(value: Any) -> str | None:
@@ -95,7 +103,7 @@ def time_axis(value: Any, unit: str | None, epoch: Any) -> TimeAxis:
     if time_kind(value) == "durations":
         return TimeAxis(unit, None)
     try:
-        first = _times(value if epoch is None else epoch, dates=True).min()
+        first = earliest(value if epoch is None else epoch)
     except (TypeError, ValueError):
         first = pd.NaT
     if first is pd.NaT:
@@ -104,12 +112,35 @@ def time_axis(value: Any, unit: str | None, epoch: Any) -> TimeAxis:
     return TimeAxis(unit, first)
 
 
-def _times(value: Any, dates: bool) -> Any:
-    """A flat index of dates in UTC, or of durations. A period stands for its beginning."""
-    flat = np.ravel(np.asarray(value))
+def earliest(dates: Any) -> Any:
+    """The first of some dates, as a Timestamp; NaT if all are missing."""
+    return pd.DatetimeIndex(_times(dates, "The dates", dates=True).ravel()).min()
+
+
+def _times(value: Any, what: str, dates: bool) -> Any:
+    """A NumPy array of dates in UTC, or of durations. A period stands for its beginning."""
+    array = array_of(value, what)
+    masked, flat = np.ma.getmaskarray(array).ravel(), np.asarray(array).ravel()
     if flat.dtype.kind in "biuf":
         raise TypeError("these are plain numbers")
+    if flat.dtype.kind in "mM":
+        resolution = np.datetime_data(flat.dtype)[0]
+        flat = flat.astype(f"{flat.dtype.kind}8[{resolution}]")  # pandas misreads a step of "10ms"
+        if resolution in _FINER_THAN_PANDAS:
+            if dates or flat.dtype.kind == "M":
+                raise TypeError("finer than nanoseconds, only durations are counted")
+            return np.where(masked, np.timedelta64("NaT"), flat).reshape(array.shape)
     if isinstance(first_present(flat), pd.Period):
         flat = pd.PeriodIndex(flat).to_timestamp().to_numpy()
     times = pd.to_datetime(flat, utc=True).tz_localize(None) if dates else pd.to_timedelta(flat)
-    return times.where(~np.ma.getmaskarray(value).ravel()) if np.ma.isMA(value) else times
+    return times.where(~masked).to_numpy().reshape(array.shape)
+
+
+def _split(times: Any) -> tuple[Floats, Floats]:
+    """The whole seconds since 1970 or since 0, and the nanoseconds beyond; NaN where missing."""
+    resolution = np.datetime_data(times.dtype)[0]
+    if resolution in _FINER_THAN_PANDAS:
+        return np.zeros(times.shape), times / np.timedelta64(1, "ns")
+    per_second = np.timedelta64(1, "s") // np.timedelta64(1, resolution)  # type: ignore[call-overload]
+    seconds, ticks = np.divmod(times.astype(np.int64), per_second)
+    return np.where(np.isnat(times), np.nan, seconds), ticks * (_NANOSECONDS / per_second)

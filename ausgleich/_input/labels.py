@@ -12,6 +12,7 @@ import xarray as xr
 
 from ausgleich._arrays import Indices, Mask
 from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._input.containers import loaded, objects_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +112,13 @@ def aligned(value: Any, frame: Frame, what: str, axes: tuple[int, ...] = (0,)) -
     return value
 
 
+def places(own: pd.Index | None, wanted: pd.Index | None, what: str) -> Indices | None:
+    """Where each wanted label lies among the own, or −1; None if they are paired as they stand."""
+    if own is None or not _differ(own, wanted, what):
+        return None
+    return np.asarray(own.get_indexer(wanted), dtype=np.intp)
+
+
 def _differ(own: pd.Index | None, wanted: pd.Index | None, what: str) -> bool:
     if own is None or wanted is None or own.equals(wanted):
         return False
@@ -147,25 +155,34 @@ def as_index(labels: Any, what: str, *, unique: bool = True) -> pd.Index:
     return index.copy(deep=True)
 
 
-def by_label(labels: pd.Index, key: Any, name: str) -> Indices:
-    """The positions of one label, of an array of labels, or with `:` of all."""
+def by_label(labels: pd.Index, key: Any, name: str, *, gaps: bool = False) -> Indices:
+    """The positions of one label, of an array of labels, or with `:` of all.
+
+    With `gaps`, some labels of an array may be missing. Their position is −1.
+    """
     if isinstance(key, slice):
         if key != slice(None):
             raise InputError(f"{name}[…] selects by label. Slice by position with {name}.at[…].")
         return np.arange(len(labels))
+    key = loaded(key)
     several = pd.api.types.is_list_like(key) and not isinstance(key, tuple)
     if not several:
         key = [key]
     shape = (len(key),)
     if labels.dtype != object or not isinstance(labels[0], tuple):
-        key = np.asarray(key) if hasattr(key, "shape") else np.array(key, dtype=object)
+        if not hasattr(key, "shape"):
+            key = np.array([None if each is np.ma.masked else each for each in key], dtype=object)
+        key = objects_of(key, "The key")
         shape, key = key.shape, key.ravel()
     wanted = pd.Index(key, tupleize_cols=False).infer_objects()
     if wanted.dtype == bool:
         raise InputError(f"{name}[…] selects by label. Select by a mask with {name}.at[…].")
     positions = labels.get_indexer(wanted)
-    if (positions < 0).any():
-        absent = wanted[positions < 0].unique().tolist()
+    unknown = positions < 0
+    if gaps and unknown.any() and not unknown.all():
+        unknown &= ~pd.isna(wanted.to_numpy())
+    if unknown.any():
+        absent = wanted[unknown].unique().tolist()
         raise InputError(
             f"{name} has no label {listing(map(repr, absent))}. {suggestion(absent[0], labels)} "
             f"To select by position, write {name}.at[…]."

@@ -9,8 +9,10 @@ from scipy import sparse
 from ausgleich._arrays import Floats, Mask, Sparse
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import loaded
 from ausgleich._input.data import NAN_REMEDY
-from ausgleich._input.labels import Frame, aligned, is_labelled
+from ausgleich._input.labels import Frame, aligned, is_labelled, places
+from ausgleich._input.units import difference_unit
 
 # A matrix printed to five digits may differ from its transpose by this much, as a correlation.
 _ASYMMETRY = 1e-4
@@ -63,6 +65,7 @@ def stated_precision(
 
 def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
     """One number for each observation, from one for all, for each row, column or element."""
+    value = loaded(value)
     labelled = is_labelled(value)
     array = numbers(aligned(value, frame, what, axes=(0, 1)), what, unit, difference=True)
     depth = len(frame.shape)
@@ -100,14 +103,12 @@ def _weights(sigmas: Floats, frame: Frame, what: str) -> Floats:
 def covariance_matrix(covariance: Any, frame: Frame, what: str) -> Sparse:
     """A dense or sparse matrix, or blocks (rows, k, k), as one sparse matrix over the frame."""
     if not sparse.issparse(covariance):
-        unit = None if frame.unit is None else frame.unit**2
-        if len(frame.shape) == 1 and is_labelled(covariance) and covariance.ndim == 2:
-            covariance = aligned(_as_table(covariance), frame, what, axes=(0, 0))
-        covariance = numbers(covariance, what, unit, copy=False)
+        unit = None if frame.unit is None else difference_unit(frame.unit) ** 2
+        covariance = matrix_over(covariance, frame, what, unit)
     shape = covariance.shape
     if len(shape) == 3 and shape[1] == shape[2] and shape[0] * shape[1] == frame.size:
-        places = np.arange(shape[0] + 1)
-        return sparse.bsr_array((covariance, places[:-1], places)).tocsr()
+        starts = np.arange(shape[0] + 1)
+        return sparse.bsr_array((covariance, starts[:-1], starts)).tocsr()
     if shape != (frame.size, frame.size) and (shape or frame.size > 1):
         raise InputError(
             f"{what} has the shape {shape}. For {frame.size} observations give a matrix "
@@ -116,11 +117,24 @@ def covariance_matrix(covariance: Any, frame: Frame, what: str) -> Sparse:
     return sparse.csr_array(covariance if shape else [[covariance]], dtype=np.float64)
 
 
-def _as_table(matrix: Any) -> Any:
-    """A DataArray whose two axes both carry labels as a DataFrame; with fewer, as plain numbers."""
-    if not hasattr(matrix, "dims"):
-        return matrix
-    return matrix.to_pandas() if set(matrix.dims) <= set(matrix.indexes) else matrix.data
+def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Floats:
+    """A square matrix, or a block for each row, in the frame's order; NaN for labels it lacks.
+
+    Where only one axis of a matrix has labels, they hold for both.
+    """
+    matrix = loaded(matrix)
+    array = numbers(matrix, what, unit, difference=True, copy=False)
+    if not is_labelled(matrix) or array.ndim != len(frame.shape) + 1:
+        return array
+    own, wanted = list(Frame.of(matrix, array.shape).indexes), [*frame.indexes, frame.indexes[-1]]
+    if array.shape[-2] == array.shape[-1]:
+        rows, columns = own[-2:]
+        own[-2:] = columns if rows is None else rows, rows if columns is None else columns
+    for axis in range(array.ndim):
+        if (found := places(own[axis], wanted[axis], what)) is not None:
+            array = np.take(array, found, axis)
+            np.moveaxis(array, axis, 0)[found < 0] = np.nan
+    return array
 
 
 def _from_covariance(covariance: Any, frame: Frame, missing: Mask, what: str) -> Precision:

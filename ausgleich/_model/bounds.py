@@ -1,16 +1,20 @@
 """The limits within which unknowns must stay."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Set
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import numbers
+from ausgleich._input.arrays import numbers, separable
+from ausgleich._input.labels import Frame, aligned
 
 
-def bounded(name: str, start: Floats, bounds: Any, given: bool) -> tuple[Floats, Floats | None]:
+def bounded(
+    name: str, start: Floats, bounds: Any, given: bool, labels: pd.Index | None = None
+) -> tuple[Floats, Floats | None]:
     """The start, and the limits with the shape (2, elements).
 
     A start that was `given` must lie within them. The default start moves to the nearest.
@@ -18,10 +22,14 @@ def bounded(name: str, start: Floats, bounds: Any, given: bool) -> tuple[Floats,
     if bounds is None:
         return start, None
     what = f"The bounds of {name}"
-    if isinstance(bounds, str) or not isinstance(bounds, Collection) or len(bounds) != 2:
+    bounds = separable(bounds, what)
+    no_pair = isinstance(bounds, str | Mapping | Set | pd.DataFrame)
+    if no_pair or not isinstance(bounds, Collection) or len(bounds) != 2:
         raise InputError(f"{what} are {bounds!r:.60}. Give (lower, upper), with None for no limit.")
     limits = np.empty((2, len(start)))
     for side, (limit, absent) in enumerate(zip(bounds, (-np.inf, np.inf), strict=True)):
+        if labels is not None:
+            limit = aligned(limit, Frame.named(labels), what)
         values = numbers(absent if limit is None else limit, what)
         if values.shape not in ((), start.shape) or np.isnan(values).any():
             raise InputError(f"{what} need one number on each side, or one for each element.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
 from ausgleich._input.data import Constant, gaps
 from ausgleich._input.labels import Frame
@@ -22,6 +22,7 @@ class Draft:
     function: Callable[..., Any]
     arguments: tuple[Argument | Constant, ...]
     measured: frozenset[int]  # positions among the arguments
+    lacking: tuple[Mask, ...] = ()  # the rows in which the key of a selection is missing
 
     def placed(self, unknowns: int, start: Floats) -> Condition:
         """Put the measured values behind the unknowns, and learn the shape from a first call."""
@@ -44,6 +45,8 @@ class Draft:
                 )
         frame = Frame.of(None, shape)
         used = np.ones(frame.size, dtype=bool)
+        for rows in self.lacking:
+            used &= ~np.repeat(rows, frame.size // frame.rows)
         for position, data in enumerate(arguments):
             what = f"Argument {position + 1} of {self.name!r}"
             if isinstance(data, Constant) and (gap := gaps(data, frame, what)) is not None:

@@ -1,24 +1,27 @@
 """The general way to state an adjustment."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.data import Constant, constant, gaps
-from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
+from ausgleich._input.containers import loaded
+from ausgleich._input.data import Constant, explaining_times, gaps
+from ausgleich._input.doubts import about_other_units, about_plain_numbers
+from ausgleich._input.labels import Frame, aligned, as_index, labels_of
 from ausgleich._input.precision import elementwise
+from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
 from ausgleich._model.conditions import Draft
 from ausgleich._model.evaluation import FunctionRelation
-from ausgleich._model.function import Argument, Function
-from ausgleich._model.observations import read_observed
+from ausgleich._model.function import Function
+from ausgleich._model.observations import Observed, read_observed
 from ausgleich._model.statement import Batch, Statement, measured_start
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
 
@@ -32,6 +35,7 @@ class Model:
         self._fixed: dict[int, float] = {}
         self._conditions: dict[str, Draft] = {}
         self._counts = Counter[bool]()  # of the unknown and of the measured elements
+        self._doubts: list[str] = []
 
     def __repr__(self) -> str:
         variables = listing(self._variables.values()) or "none"
@@ -49,6 +53,7 @@ class Model:
         """
         _require_new(name, self._variables, "variable")
         what = f"The start of {name}"
+        start = loaded(start)
         labels = labels_of(start) if labels is None else labels
         index = None if labels is None else as_index(labels, f"The labels of {name}")
         if index is not None:
@@ -57,7 +62,7 @@ class Model:
         if index is None and values.ndim:
             index = pd.RangeIndex(len(values))
         values = _spread(values, 1 if index is None else len(index), what)
-        values, limits = bounded(name, values, bounds, given=start is not None)
+        values, limits = bounded(name, values, bounds, start is not None, index)
         return self._declare(Variable(name, values, index, self._counts[False], limits=limits))
 
     def measured(
@@ -76,7 +81,7 @@ class Model:
         """
         _require_new(name, self._variables, "variable")
         _require_new(name, self._batches, "batch")
-        read = read_observed(values, f"The values of {name!r}", labels=labels, units=self._units())
+        read = self._read(values, f"The values of {name!r}", labels)
         batch = read.weighted(
             name, (), f" of {name!r}", sigma=sigma, weight=weight, covariance=covariance
         )
@@ -98,9 +103,11 @@ class Model:
         }
         if not variables:
             raise InputError(f"{name!r} has no unknown or measured argument. Pass at least one.")
-        stated = self._function(name, function, arguments, self._frame_of(arguments), None)
+        if next(iter(self._frame_of(arguments).indexes), None) is None:
+            arguments = in_one_order(arguments)
+        stated, lacking = self._function(name, function, arguments, self._frame_of(arguments), None)
         measured = frozenset(k for k, v in variables.items() if v is not None and v.measured)
-        self._conditions[name] = Draft(name, function, stated.arguments, measured)
+        self._conditions[name] = Draft(name, stated.function, stated.arguments, measured, lacking)
 
     def observe(
         self,
@@ -130,13 +137,19 @@ class Model:
                     f"{variable.name} is measured, so {name!r} is no observation equation. Declare "
                     "its observations with model.measured too, and state it with model.condition."
                 )
-        read = read_observed(observed, f"observed{owner}", labels=labels, units=self._units())
-        stated = self._function(name, function, arguments, read.key, jacobian)
-        lacking = [
+        read = self._read(observed, f"observed{owner}", labels, wrapped=period is not None)
+        if read.key.indexes[0] is None:
+            *ordered, sigma, weight = in_one_order((*arguments, sigma, weight))
+            arguments = tuple(ordered)
+        stated, keyless = self._function(name, function, arguments, read.key, jacobian)
+        lacking = [np.repeat(rows, read.frame.size // read.frame.rows) for rows in keyless] + [
             gaps(argument, read.frame, f"Argument {position + 1}{owner}")
             for position, argument in enumerate(stated.arguments)
             if isinstance(argument, Constant)
         ]
+        doubts = about_plain_numbers(
+            read.given_unit, read.frame.unit, f"The batch {name!r}", {"period": period}
+        )
         if period is not None:
             period = elementwise(period, read.key, f"period{owner}", read.frame.unit)
             wrong = ~(np.isfinite(period) & (period > 0))
@@ -145,6 +158,7 @@ class Model:
             name, lacking, owner, sigma=sigma, weight=weight, covariance=covariance
         )
         self._batches[name] = Batch(batch, FunctionRelation(stated), period)
+        self._doubts += doubts
 
     def fix(self, unknown: Variable | Selection, value: Any = None) -> None:
         """Hold an unknown, or some of its elements, at a value; by default at the start."""
@@ -153,6 +167,8 @@ class Model:
             raise InputError(
                 f"{variable.name} is measured, not unknown. Pass exact values as data."
             )
+        if isinstance(unknown, Selection) and unknown.lacking is not None:
+            raise InputError(f"A label of {variable.name} to fix is missing. Leave it out.")
         columns = columns_of(unknown).ravel()
         what = f"The fixed value of {variable.name}"
         if value is None:
@@ -169,6 +185,12 @@ class Model:
         self._variables[variable.name] = variable
         self._counts[variable.measured] += len(variable.start)
         return variable
+
+    def _read(self, values: Any, what: str, labels: Any, wrapped: bool = False) -> Observed:
+        """Observations in the unit of an earlier batch. `wrapped` angles raise no doubt."""
+        read = read_observed(values, what, labels=labels, units=self._units())
+        doubts = about_other_units(read.frame.unit, self._units(), what)
+        return replace(read, doubts=doubts if wrapped else read.doubts + doubts)
 
     def _frame_of(self, arguments: tuple[Any, ...]) -> Frame:
         """The rows of a condition, as far as its arguments show them."""
@@ -209,49 +231,23 @@ class Model:
         arguments: tuple[Any, ...],
         frame: Frame,
         jacobian: Callable[..., Any] | None,
-    ) -> Function:
+    ) -> tuple[Function, tuple[Mask, ...]]:
+        """The function with its arguments, and the rows that a selection has no key for."""
         title = f"the function of {name!r}"
         if not callable(function):
             raise InputError(
                 f"The second argument for {name!r} must be its function, not {function!r:.60}."
             )
-        stated = [
-            self._argument(argument, frame, f"Argument {position + 1} of {name!r}")
-            for position, argument in enumerate(arguments)
-        ]
-        return Function(title, function, tuple(stated), frame, jacobian)
-
-    def _argument(self, argument: Any, frame: Frame, what: str) -> Argument | Constant:
-        if variable_of(argument) is None:
-            if (
-                isinstance(argument, list | tuple)
-                and argument
-                and variable_of(argument[0]) is not None
-            ):
-                raise InputError(f"{what} is a list of unknowns. Select them as h[[…]] instead.")
-            return constant(argument, frame, what)
-        name, columns = self._own(argument, what).name, columns_of(argument)
-        indexed = isinstance(argument, Selection) and argument.indexed
-        if (
-            isinstance(argument, Variable)
-            and frame.shape
-            and reordered(argument.labels, frame.indexes[0])
-        ):
-            raise InputError(
-                f"{what}, {name}, has the labels of the rows in another order. Passed whole, it "
-                f"would meet them by position: select {name}[…] in the order of the rows."
-            )
-        if isinstance(argument, Selection) and argument.rows is not None:
-            places = pd.Series(np.arange(len(columns)), argument.rows)
-            matched = aligned(places, frame, what).to_numpy()
-            frame.refuse(np.isnan(matched), f"{what} selects nothing", "Give it those labels.")
-            columns = columns[matched.astype(np.intp)]
-        if indexed and len(columns) != frame.rows:
-            raise InputError(
-                f"{what} selects {len(columns)} elements of {name} for {frame.rows} rows. "
-                f"Select one for each row, or pass {name} whole."
-            )
-        return Argument(name, columns, indexed)
+        stated, lacking = [], []
+        for position, argument in enumerate(arguments):
+            what = f"Argument {position + 1} of {name!r}"
+            if variable_of(argument) is not None:
+                self._own(argument, what)
+            read, keyless = read_argument(argument, frame, what)
+            stated.append(read)
+            lacking += [] if keyless is None else [keyless]
+        function = explaining_times(function, stated)
+        return Function(title, function, tuple(stated), frame, jacobian), tuple(lacking)
 
 
 def statement_of(model: Model) -> Statement:
@@ -267,6 +263,7 @@ def statement_of(model: Model) -> Statement:
         unknowns=Catalogue(tuple(v for v in model._variables.values() if not v.measured)),
         batches=tuple(model._batches.values()),
         fixed=dict(model._fixed),
+        warnings=tuple(dict.fromkeys(_doubts(model))),
     )
     if not model._conditions:
         return statement
@@ -277,6 +274,18 @@ def statement_of(model: Model) -> Statement:
     ]
     title = f"{statement.title}, under {listing(model._conditions)}"
     return replace(statement, title=title, conditions=tuple(conditions))
+
+
+def _doubts(model: Model) -> Iterator[str]:
+    """What is doubtful about the way in which the data were given."""
+    yield from model._doubts
+    arguments = [each for draft in model._conditions.values() for each in draft.arguments]
+    for batch in model._batches.values():
+        yield from batch.observations.doubts
+        if isinstance(batch.relation, FunctionRelation):
+            arguments += batch.relation.function.arguments
+    for argument in arguments:
+        yield from argument.doubts if isinstance(argument, Constant) else ()
 
 
 def _require_new(name: str, taken: dict[str, Any], kind: str) -> None:

@@ -11,7 +11,9 @@ from scipy import sparse
 from ausgleich._arrays import Floats, Mask
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
+from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.data import observed_values
+from ausgleich._input.doubts import about_plain_numbers, about_wrapping
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._input.precision import Precision, correlation_matrix, stated_precision
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
@@ -29,6 +31,7 @@ class Observations:
     missing: Mask
     absolute: bool  # stated as sigma or covariance, rather than as relative weights
     uncertain: Uncertain | None = None  # which may be correlated with other batches
+    doubts: tuple[str, ...] = ()  # about how they were given
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Observed:
     frame: Frame
     key: Frame  # what labelled inputs are matched with: `labels=` only names the rows
     uncertain: Uncertain | None
+    given_unit: Any = None  # before they were converted to the frame's
+    doubts: tuple[str, ...] = ()
 
     def weighted(
         self,
@@ -51,6 +56,10 @@ class Observed:
         covariance: Any,
     ) -> Observations:
         """Add the precision. `gaps` are the observations that lack some other input."""
+        beside = {"sigma": sigma, "covariance": covariance}
+        doubts = self.doubts + about_plain_numbers(
+            self.given_unit, self.frame.unit, f"The batch {name!r}", beside
+        )
         if self.uncertain is not None:
             if any(given is not None for given in (sigma, weight, covariance)):
                 raise InputError(
@@ -66,13 +75,13 @@ class Observed:
         precision = Precision(np.where(missing, 0.0, stated.weights), stated.correlation)
         absolute = sigma is not None or covariance is not None
         return Observations(
-            name, self.frame, self.values, precision, missing, absolute, self.uncertain
+            name, self.frame, self.values, precision, missing, absolute, self.uncertain, doubts
         )
 
 
 def read_observed(observed: Any, what: str, **how: Any) -> Observed:
     """Read plain or uncertain values; `how` is as for `observed_values`."""
-    uncertain = None
+    observed, uncertain = loaded(observed), None
     if holds_uncertain(observed):
         uncertain = as_uncertain(observed)
         observed = uncertain.value
@@ -81,7 +90,8 @@ def read_observed(observed: Any, what: str, **how: Any) -> Observed:
     values, frame = observed_values(observed, what, **how)
     renamed = how.get("labels") is not None and is_labelled(observed)
     key = replace(Frame.of(observed, frame.shape), unit=frame.unit) if renamed else frame
-    return Observed(values, frame, key, uncertain)
+    doubts = about_wrapping(observed, values, frame.unit, what)
+    return Observed(values, frame, key, uncertain, unit_of(observed), doubts)
 
 
 def joint_precision(batches: Sequence[Observations]) -> Precision:

@@ -9,8 +9,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ausgleich._arrays import Floats, Indices
+from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
+from ausgleich._input.containers import loaded, objects_of
 from ausgleich._input.labels import by_label, labels_of
 
 
@@ -36,7 +37,7 @@ class Variable:
 
     def __getitem__(self, key: Any) -> "Selection":
         """Select by label."""
-        return self.at.rows(by_label(self._vector(), key, self.name), labels_of(key))
+        return self.at.rows(by_label(self._vector(), key, self.name, gaps=True), labels_of(key))
 
     def __iter__(self) -> Any:
         return (self.at[position] for position in range(len(self)))
@@ -63,6 +64,8 @@ class Selection:
     positions: Indices
     indexed: bool = False  # an element for each row of a batch, rather than one for all
     rows: pd.Index | None = None  # the rows' own labels, if a labelled key made the selection
+    # The rows whose key is missing. Another element stands in for theirs, and they are left out.
+    lacking: Mask | None = None
 
     def _refuse(self, other: Any) -> NoReturn:
         raise InputError(
@@ -81,7 +84,9 @@ class _ByPosition:
         name, count = self.variable.name, len(self.variable)
         first, *rest = key if isinstance(key, tuple) and key else (key,)
         try:
-            chosen = self.rows(np.asarray(np.arange(count)[first]), labels_of(first))
+            positions = _positions(loaded(first), count)
+            by_mask = pd.api.types.is_bool_dtype(getattr(first, "dtype", None))
+            chosen = self.rows(positions, None if by_mask else labels_of(first))
             return replace(chosen, positions=np.asarray(chosen.positions[(..., *rest)]))
         except IndexError as error:
             raise InputError(
@@ -90,9 +95,26 @@ class _ByPosition:
             ) from None
 
     def rows(self, positions: Indices, labels: pd.Index | None) -> Selection:
-        shape = self.variable.columns
+        """The rows at these positions, of which −1 stands for a missing key."""
+        shape, lacking = self.variable.columns, None
+        if (absent := positions < 0).any():
+            lacking = np.asarray(absent.reshape(len(absent), -1).any(axis=1))
+            positions = np.where(absent, positions.max(), positions)
         elements = np.add.outer(positions * prod(shape), np.arange(prod(shape)).reshape(shape))
-        return Selection(self.variable, np.asarray(elements), positions.ndim > 0, labels)
+        return Selection(self.variable, np.asarray(elements), positions.ndim > 0, labels, lacking)
+
+
+def _positions(key: Any, count: int) -> Indices:
+    """What a key selects of this many positions, with −1 where an array of them has a gap."""
+    every = np.arange(count)
+    if np.iterable(key) and np.any(lacking := pd.isna(keys := objects_of(key, "The key"))):
+        present = np.array(keys[~lacking].tolist())
+        if present.dtype.kind not in "if" or not present.size or (present % 1).any():
+            raise IndexError("the key has gaps, and is otherwise no array of positions")
+        positions = np.full(keys.shape, -1)
+        positions[~lacking] = every[present.astype(np.intp)]
+        return positions
+    return np.asarray(every[key])
 
 
 def variable_of(argument: Any) -> Variable | None:

@@ -13,9 +13,9 @@ from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, from_jacobians, jacobians
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, labels_of
 from ausgleich._input.precision import correlation_matrix, covariance_matrix, elementwise
-from ausgleich._input.units import unit_of
 from ausgleich._notation.uncertainty import read, write
 from ausgleich._uncertain.propagation import joint_covariance
 from ausgleich._uncertain.sources import Correlated, Errors, Independent
@@ -41,6 +41,7 @@ def uncertain(
     """
     if holds_uncertain(value):
         raise InputError("The value is Uncertain already. To make an array of such, use np.stack.")
+    value = loaded(value)
     if unit_of(value) is not None:
         raise InputError(f"The value has the unit {unit_of(value)}. Pass its plain numbers.")
     if labels is not None and is_labelled(value):

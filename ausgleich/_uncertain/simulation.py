@@ -20,7 +20,7 @@ from ausgleich._uncertain.creation import (
     sparse_covariance,
 )
 from ausgleich._uncertain.sources import Independent
-from ausgleich._uncertain.value import Uncertain, labelled
+from ausgleich._uncertain.value import Uncertain, in_order
 
 # So many samples are also computed one by one, to see that a vectorised call means the same.
 _SPOT_CHECKS = 3
@@ -101,8 +101,7 @@ def _in_one_order(values: list[Uncertain]) -> list[Uncertain]:
     ordered = []
     for value in values:
         if value.labels is not None:
-            labels = orders.setdefault(frozenset(value.labels), value.labels)
-            value = labelled(value.at[value.labels.get_indexer(labels)], labels)
+            value = in_order(value, orders.setdefault(frozenset(value.labels), value.labels))
         ordered.append(value)
     return ordered
 

@@ -1,8 +1,8 @@
 """`Uncertain`: a number or an array that knows what its errors come from."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,10 @@ from ausgleich._derivatives.dual import Dual, rearranged
 from ausgleich._derivatives.slopes import Slopes, jacobians
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.labels import by_label, is_labelled, labels_of
+from ausgleich._input.containers import unit_of
+from ausgleich._input.labels import by_label, is_labelled, labels_of, places, reordered
 from ausgleich._input.level import confidence
+from ausgleich._input.units import converts
 from ausgleich._notation.uncertainty import write
 from ausgleich._uncertain import propagation
 
@@ -22,6 +24,7 @@ _HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
 _STACKING = (np.stack, np.vstack, np.column_stack)
 # Longer arrays are printed with their middle left out, as NumPy prints them.
 _MOST_PRINTED = 100
+_NO_UNIT = object()
 
 
 class Uncertain(Dual):
@@ -114,6 +117,22 @@ class Uncertain(Dual):
             key = by_label(self._labels, key, "value")
         return super().__getitem__(key)
 
+    if not TYPE_CHECKING:  # a type checker should still notice a misspelt name
+
+        def __getattr__(self, name: str) -> Any:
+            """Answer two questions that other libraries ask of the operand on their right."""
+            if name == "unit":
+                # astropy would take `.value` and drop the errors. An operand with a unit that it
+                # does not know makes it hand the operation over to this class.
+                return _NO_UNIT
+            if name == "variable" and self._labels is not None:
+                # xarray neither hands the operation over, nor shows its labels.
+                raise TypeError(
+                    "A DataArray on the left would meet a labelled Uncertain by position. Put the "
+                    "Uncertain first or use the DataArray's .to_series(), to pair them by label."
+                )
+            raise AttributeError(f"'Uncertain' object has no attribute {name!r}")
+
     def __iter__(self) -> Iterator[Self]:
         return Dual.__iter__(_unlabelled(self))
 
@@ -180,6 +199,11 @@ class Uncertain(Dual):
             raise TypeError(
                 "An Uncertain has no named axes to align a table with. Pass the table's .values."
             )
+        if (unit := unit_of(operand)) is not None and not converts(unit, ""):
+            raise TypeError(
+                f"An Uncertain has no unit, so it cannot meet a quantity in {unit}. Pass the "
+                "quantity's numbers: .m_as(unit) with pint, .to_value(unit) with astropy."
+            )
         try:
             return numbers(operand, "it")[()]  # a copy, since slopes may refer to it
         except InputError:
@@ -241,24 +265,24 @@ def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], pd.Index | Non
     if labels is None:
         return operands, None
 
-    def in_order(operand: Any) -> Any:
-        own, take = _labels_and_taker(operand)
-        if own is None or own.equals(labels):
-            return _unlabelled(operand) if isinstance(operand, Uncertain) else operand
-        if len(odd := labels.symmetric_difference(own)) or not own.is_unique:
-            raise InputError(
-                f"The two vectors differ in the labels {listing(odd)}. Select the same labels "
-                "from both, or pair them by position with .at[:]."
-            )
-        return take(own.get_indexer(labels))
-
-    return tuple(map(in_order, operands)), labels
+    ordered = (in_order(operand, labels) for operand in operands)
+    return tuple(_unlabelled(x) if isinstance(x, Uncertain) else x for x in ordered), labels
 
 
-def _labels_and_taker(operand: Any) -> tuple[pd.Index | None, Callable[[Any], Any]]:
+def in_order(operand: Any, labels: pd.Index) -> Any:
+    """A labelled vector in the order of the same `labels`; anything else as it is."""
+    own = operand.labels if isinstance(operand, Uncertain) else labels_of(operand)
+    if own is None or own.equals(labels):
+        return operand
+    if not reordered(labels, own):
+        raise InputError(
+            f"The two vectors differ in the labels {listing(labels.symmetric_difference(own))}. "
+            "Select the same labels from both, or pair them by position with .at[:]."
+        )
+    found = places(own, labels, "The vector")
     if isinstance(operand, Uncertain):
-        return operand.labels, operand.at.__getitem__
-    return labels_of(operand), lambda places: np.asarray(operand)[places]
+        return labelled(operand.at[found], labels)
+    return operand.to_numpy()[found] if isinstance(operand, pd.Series) else operand.data[found]
 
 
 def _require_derivative(ufunc: np.ufunc, values: list[Any], defined: Any) -> None:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, warn
 from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import loaded
 from ausgleich._input.data import NAN_REMEDY, observed_values
+from ausgleich._input.doubts import about_wrapping
 from ausgleich._input.labels import aligned
 from ausgleich._input.level import confidence
 from ausgleich._input.precision import elementwise, stated_precision
@@ -54,9 +56,11 @@ def chi_square(
         raise InputError("sigma is None. Give the mean errors, or test counts with frequencies().")
     values, frame = observed_values(observed, "observed", column=True)
     # A value on a scale such as °C, not a difference: it is converted before it is spread.
-    plain = numbers(aligned(expected, frame, "expected", axes=(0, 1)), "expected", frame.unit)
+    expected = aligned(loaded(expected), frame, "expected", axes=(0, 1))
+    plain = numbers(expected, "expected", frame.unit)
     model = elementwise(plain, frame, "expected", None)
     frame.refuse(np.isinf(model), "expected is infinite", NAN_REMEDY)
+    warn(about_wrapping(observed, np.append(values, model), frame.unit, "observed"))
     v = model - values
     p = stated_precision(frame, np.isnan(v), "", sigma, None, None).weights
     used = p > 0

@@ -8,6 +8,8 @@ import numpy as np
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
+from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import shape_of, unit_of
 from ausgleich._input.data import observed_values
 from ausgleich._input.labels import Frame
 from ausgleich._uncertain.creation import uncertain
@@ -48,7 +50,7 @@ def counted(counts: Any, *, name: str | None = None) -> Uncertain:
         "counts is 0, which √count would make exact,",
         "Merge it with a neighbour, or state a mean error with uncertain(counts, sigma=…).",
     )
-    values = values.reshape(np.shape(counts))
+    values = values.reshape(shape_of(counts))
     labels = frame.indexes[0] if values.ndim == 1 else None
     return uncertain(values, sigma=np.sqrt(values), name=name, labels=labels)
 
@@ -63,7 +65,7 @@ def frequencies(
     """
     if (values is None) == (counts is None):
         raise InputError("Give one of values= (to be sorted into classes) and counts= (by class).")
-    edges = _boundaries(boundaries)
+    edges = _boundaries(boundaries, values)
     observed = _given_counts(counts, edges) if values is None else _sorted(_present(values), edges)
     return Frequencies(edges, observed, observed.sum() * _shares(distribution, edges))
 
@@ -72,7 +74,7 @@ def error_frequencies(errors: Any, boundaries: Any, law: ErrorLaw) -> Frequencie
     """Compare the sizes of errors, whatever their sign, with an error law."""
     if not isinstance(law, ErrorLaw):
         raise InputError(f"law is {law!r}. Give an error law, such as error_law(mean_error=0.2).")
-    edges = _boundaries(boundaries)
+    edges = _boundaries(boundaries, errors, difference=True)
     if edges[0] <= 0:
         raise InputError(f"boundaries starts at {edges[0]:g}. Give positive sizes of errors.")
     observed = _sorted(np.abs(_present(errors, "errors")), edges)
@@ -87,7 +89,10 @@ def _present(values: Any, what: str = "values") -> Floats:
     return every[~np.isnan(every)]
 
 
-def _boundaries(boundaries: Any) -> Floats:
+def _boundaries(boundaries: Any, values: Any, difference: bool = False) -> Floats:
+    """The boundaries in the unit of the values, if those have one."""
+    unit = unit_of(boundaries if unit_of(values) is None else values)
+    boundaries = numbers(boundaries, "boundaries", unit, difference=difference)
     edges, frame = one_series(boundaries, "boundaries")
     rising = np.diff(edges, prepend=-inf) > 0
     frame.refuse(~rising, "boundaries does not rise", "Give each once, in rising order.")

@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from ausgleich._arrays import Floats
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, warn
 from ausgleich._input.arrays import number
+from ausgleich._input.containers import loaded
 from ausgleich._input.data import observed_values
+from ausgleich._input.doubts import about_wrapping
 from ausgleich._input.labels import Frame, aligned
 
 
 def one_series(values: Any, what: str) -> tuple[Floats, Frame]:
     """The values of one series, NaN where missing, and their frame."""
     observed, frame = observed_values(values, what, column=True)
+    warn(about_wrapping(values, observed, frame.unit, what))
     if len(frame.shape) > 1:
         raise InputError(
             f"{what} has the shape {frame.shape}, but a series has one axis. "
@@ -30,7 +33,7 @@ def simultaneous(named: Mapping[str, Any], least: int) -> Floats:
     leading, frame = one_series(values, first)
     rows = [leading]
     for what, values in others:
-        row, _ = one_series(aligned(values, frame, what), what)
+        row, _ = one_series(aligned(loaded(values), frame, what), what)
         if len(row) != len(leading):
             raise InputError(
                 f"{what} has {len(row)} values, but {first} has {len(leading)}. Simultaneous "

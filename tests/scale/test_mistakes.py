@@ -21,7 +21,7 @@ def test_a_series_of_weights_is_matched_by_label():
 
 def test_labels_that_the_precision_lacks_are_counted_or_refused():
     assert DATA.ausgleich.polynomial("t", 0, sigma=DATA[:3]).missing == 1
-    with pytest.raises(ag.InputError, match="no label along t"):
+    with pytest.raises(ag.InputError, match="shares none"):
         DATA.ausgleich.polynomial("t", 0, sigma=DATA.assign_coords(t=T + 0.5))
 
 

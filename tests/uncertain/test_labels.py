@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import ausgleich as ag
@@ -42,3 +43,14 @@ def test_fits_that_count_from_different_dates_do_not_add():
     early, late = (ag.polynomial(dates[part], Y[part], 1) for part in (slice(3), slice(3, 7)))
     with pytest.raises(ag.InputError, match="epoch"):
         ag.NormalEquations.from_result(early) + ag.NormalEquations.from_result(late)
+
+
+@pytest.mark.parametrize("operation", [lambda a, b: a * b, np.multiply])
+def test_a_dataarray_is_matched_on_the_right_and_refused_on_the_left(operation):
+    value, factors = ag.uncertain(VALUES, 0.1), xr.DataArray(WEIGHTS)
+    assert_allclose(operation(value, factors).value, [1, 0, 0])
+    assert_allclose(operation(factors.to_series(), value).value, [1, 0, 0])
+    for left in (factors, factors.to_dataset(name="factors")):
+        with pytest.raises(TypeError, match="Put the Uncertain first"):
+            operation(left, value)
+    assert_allclose(operation(factors, value.at[:]).data.value, [0, 0, 3])

@@ -1,0 +1,209 @@
+"""Trial calls that show what a fitted function reads: which columns, and whether other rows."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ausgleich._arrays import Floats, Indices
+from ausgleich._errors import InputError
+from ausgleich._fitting.blocks import Blocks
+from ausgleich._fitting.curve import Curve
+from ausgleich._fitting.fitting import Fitting, rows_of
+from ausgleich._fitting.predictors import Predictors, read_predictors
+from ausgleich._input.containers import is_lazy, shape_of
+from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._model.function import Argument, Function
+from ausgleich._model.observations import Observed, read_observed
+
+# A function that treats each row by itself gives the same among other rows, to this share.
+_SAME = 1e-12
+# This number of rows from each block are tried together.
+_SAMPLED = 5
+# Of Dask arrays, this number of rows show which columns the function reads.
+_HEAD = 1000
+# A column that is read shows under one of these: in arithmetic, or on either side of a threshold.
+# The harmless one comes first, and mostly decides.
+_FILLINGS = (0.7, np.nan, -1e30, 1e30)
+
+
+def unread_columns(
+    fitting: Fitting, variables: Mapping[Any, Any], y: Any, without: Callable[[list[Any]], Curve]
+) -> list[Any]:
+    """The columns with a gap or another flaw, `without` which the function gives the same."""
+    lazy = any(map(is_lazy, [y, *variables.values()]))
+    if lazy:
+        variables, y = {name: _head(value) for name, value in variables.items()}, _head(y)
+    beside = next(filter(is_labelled, variables.values()), None)
+    frame = read_observed(y, "y", beside=beside, column=True).key
+    # A column that cannot be read is tried with these numbers. So is each of the flawed ones,
+    # since its own may happen to have no effect.
+    others = Constant(np.random.default_rng(0).uniform(1, 2, frame.rows))
+    constants, flawed = dict.fromkeys(variables, others), []
+    for name, value in variables.items():
+        try:
+            read = read_predictors({name: value}, frame, None, None)
+        except InputError:
+            flawed.append(name)
+            continue
+        constants[name] = _completed(read.constants[0])
+        if read.gaps[0] is not None or read.doubts or (lazy and not read.axes):
+            flawed.append(name)
+
+    def values(data: dict[Any, Constant], left_out: list[Any]) -> Floats:
+        kept = [column for name, column in data.items() if name not in left_out]
+        return _tried(replace(fitting, curve=without(left_out)), kept, frame)
+
+    unread: list[Any] = []
+    whole = values(constants, []) if flawed else None
+    for name in flawed:
+        trials = values(constants, [*unread, name]), values(constants | {name: others}, unread)
+        if _unchanged(whole, trials):
+            unread.append(name)
+    return unread
+
+
+def without_unread_gaps(fitting: Fitting, predictors: Predictors, frame: Frame) -> Predictors:
+    """Forget the gaps in columns that have no effect, but must stay to keep the others in place.
+
+    Such are the parts of a tuple and the columns of a matrix. The function still gets their NaN.
+    """
+    if all(gap is None for gap in predictors.gaps) or len(frame.shape) > 1:
+        return predictors
+    constants, found = list(map(_completed, predictors.constants)), list(predictors.gaps)
+    if len(constants) == 1 and np.ndim(constants[0].value) == 1:
+        return predictors
+    whole = _tried(fitting, constants, frame)
+
+    def trials(k: int, axis: int, column: tuple[int, ...]) -> Iterator[Floats]:
+        for filling in _FILLINGS:
+            value = constants[k].value.copy()
+            np.moveaxis(value, axis, -1)[column] = filling
+            yield _tried(fitting, [*constants[:k], Constant(value), *constants[k + 1 :]], frame)
+
+    for k, data in enumerate(predictors.constants):
+        if found[k] is not None and data.value.dtype == float:
+            axis = row_axis(data.value.shape, frame, prefer_last=True) or 0
+            gaps = np.moveaxis(np.isnan(data.value), axis, -1)
+            for column in map(tuple, np.argwhere(gaps.any(axis=-1))):
+                gaps[column] &= not _unchanged(whole, trials(k, axis, column))
+            found[k] = gaps.reshape(-1, frame.rows).any(axis=0) if gaps.any() else None
+    return replace(predictors, gaps=found)
+
+
+def _completed(data: Constant) -> Constant:
+    """With a number in each gap, since a function that iterates may never end on NaN."""
+    if not isinstance(data.value, np.ndarray) or data.value.dtype != float:
+        return data
+    present = data.value[~np.isnan(data.value)]
+    return replace(data, value=np.nan_to_num(data.value, nan=present[0] if len(present) else 1.0))
+
+
+def _tried(fitting: Fitting, constants: list[Constant], frame: Frame) -> Floats:
+    """The function's values, or NaN if it does not take these data."""
+    try:
+        return _values(fitting.curve, constants, _trial_point(fitting), frame)
+    except Exception:  # whatever a function may raise when it misses a column
+        return np.full(frame.shape, np.nan)
+
+
+def _unchanged(whole: Any, trials: Iterable[Floats]) -> bool:
+    same = (np.array_equal(trial, whole, equal_nan=True) for trial in trials)
+    return bool(np.isfinite(whole).any()) and all(same)
+
+
+def _head(value: Any) -> Any:
+    """The first rows, without labels."""
+    if not shape_of(value):
+        return value
+    if isinstance(value, pd.Series):
+        return value.array[:_HEAD]
+    return value.data[:_HEAD] if hasattr(value, "coords") else value[:_HEAD]
+
+
+class _Sample(NamedTuple):
+    """Some rows of a block, and what the function gave for them within it."""
+
+    constants: list[Constant]
+    values: Floats
+    observed: Floats
+    unit: Any
+
+
+def require_row_by_row(
+    fitting: Fitting,
+    blocks: Blocks,
+    axes: list[int | None],
+    reading: Callable[[Any, pd.RangeIndex], tuple[Observed, Predictors]],
+) -> None:
+    """Refuse a function whose value in one row depends on the other rows.
+
+    Each block is tried against its halves. Then rows from all the blocks are tried together,
+    which shows a term that is constant within each. The variables have their rows along `axes`.
+    """
+    curve, point = fitting.curve, _trial_point(fitting)
+
+    def probe(piece: Any, rows: pd.RangeIndex) -> list[_Sample]:
+        observed, predictors = reading(piece, rows)
+        frame = observed.frame
+        gaps = [np.zeros(frame.size), *(gap for gap in predictors.gaps if gap is not None)]
+        present = np.flatnonzero(~np.reshape(gaps, (len(gaps), frame.rows, -1)).any(axis=(0, 2)))
+        if not (count := len(present)):
+            return []
+        constants = rows_of(predictors.constants, axes, present)
+        y = observed.values.reshape(frame.shape)[present]
+        whole = _values(curve, constants, point, Frame.of(None, y.shape, frame.unit))
+
+        def sample(chosen: Indices) -> _Sample:
+            return _Sample(rows_of(constants, axes, chosen), whole[chosen], y[chosen], frame.unit)
+
+        for half in np.array_split(np.arange(count), min(count, 2)):
+            _require_same(curve, point, sample(half))
+        return [sample(np.linspace(0, count - 1, _SAMPLED).astype(np.intp))]
+
+    if samples := blocks.total(probe):
+        _require_same(curve, point, _joined(samples, axes))
+
+
+def _require_same(curve: Curve, point: Floats, sample: _Sample) -> None:
+    own = _values(curve, sample.constants, point, Frame.of(None, sample.values.shape, sample.unit))
+    used = ~np.isnan(sample.observed)
+    tolerance = _SAME * np.abs(sample.observed[used])
+    if not np.allclose(own[used], sample.values[used], _SAME, tolerance, equal_nan=True):
+        raise InputError(
+            "The fitted function mixes its rows, as x.mean() does, but on Dask arrays it sees one "
+            "block at a time. Compute such terms beforehand."
+        )
+
+
+def _joined(samples: list[_Sample], axes: list[int | None]) -> _Sample:
+    def join(parts: list[Any], axis: int | None) -> Any:
+        return parts[0] if axis is None or parts[0] is None else np.concatenate(parts, axis)
+
+    constants, values, observed, units = zip(*samples, strict=True)
+    joined = [
+        Constant(join([c.value for c in each], axis), join([c.integers for c in each], axis))
+        for each, axis in zip(zip(*constants, strict=True), axes, strict=True)
+    ]
+    return _Sample(joined, np.concatenate(values), np.concatenate(observed), units[0])
+
+
+def _trial_point(fitting: Fitting) -> Floats:
+    """Near the start, but off any 0 that would hide a term. Fixed values stay."""
+    unknowns = fitting.unknowns()
+    start, free = unknowns.start, ~unknowns.names.isin(fitting.fixed)
+    shares = np.random.default_rng(0).uniform(0.01, 0.02, len(start))
+    point: Floats = start + free * shares * np.where(start, start, 1)
+    return point if unknowns.limits is None else np.clip(point, *unknowns.limits)
+
+
+def _values(curve: Curve, constants: list[Constant], point: Floats, frame: Frame) -> Floats:
+    unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
+    call = explaining_times(curve.call, constants)
+    function = Function("the fitted function", call, (*constants, *unknowns), frame)
+    with np.errstate(all="ignore"):
+        function, output = function.first_call(point)
+        return function.flat(output).reshape(frame.shape)
