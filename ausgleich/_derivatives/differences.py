@@ -1,86 +1,211 @@
-"""Derivatives by central differences, with a step fitted to each variable.
+"""Derivatives by central differences, with a step fitted to the scale on which a function changes.
 
-No fixed rule gives a good step: a variable may be zero by chance, or a coordinate of 10⁶ m in a
-figure of 10 m. So the steps form a ladder. Two neighbouring rungs give an extrapolated
-derivative, the third gives its error, and the search walks the ladder while that error falls.
+No fixed rule gives a good step: a variable may be zero by chance, or the place of a line that is
+0.05 wide and lies at 6563. So the steps form a ladder. Two neighbouring rungs give an extrapolated
+derivative, and the third gives its error.
+
+Long steps can agree with each other and still be wrong, because all of them jump over a narrow
+feature. That shows as roughness: the values on both sides do not tend to the value in the middle.
+So the search goes down the ladder until the function is smooth, and believes the shorter step.
 """
 
 from collections.abc import Callable
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 
-_RUNG = 4.0
-# Balances a fourth-order truncation error against the rounding two rungs further down.
+# The ratio of two rungs. Near a ratio of whole numbers, a periodic or a rounded function could
+# look alike on all of them.
+_RUNG = 1 + np.pi
+# As a share of x. It balances a fourth-order truncation error against the rounding two rungs down.
 _FIRST_STEP = 4e-3
-# A relative error that needs no further search, and one that shows the step to be far off.
-_GOOD, _USELESS = 1e-10, 0.1
-# A step is felt if it changes the function by this many roundings. If not, it grows as much.
+# A relative error that needs no further search.
+_GOOD = 1e-10
+# A relative error that shows the step to be far off.
+_USELESS = 0.1
+# A step is felt if it changes the function by this number of roundings. If not, it grows as much.
 _FELT = 1e3
-# Either limit spans more than the 10^±12 by which units may differ.
-_MOST_LEAPS, _MOST_RUNGS = 10, 30
+# A function is smooth if its roughness is within this number of roundings.
+_SMOOTH = 100.0
+# Roughness that falls to this share was a feature. Noise does not fall so far by chance.
+_RESOLVED = 1e-4
+# Estimates of an error are good to about this factor.
+_SAFETY = 10.0
+# Truncation raises the error by more than this factor from rung to rung. Chance seldom does.
+_RISEN = 100.0
+# The longest searches. Each spans more than the 10^±12 by which units may differ.
+_MOST_LEAPS = 10
+_MOST_RUNGS = 30
+
+
+class Slope(NamedTuple):
+    """Derivatives (functions, outputs), and columns (functions, 1) that say how good they are."""
+
+    values: Floats
+    error: Floats  # relative; infinite if the derivatives are all 0
+    doubt: Floats  # the same, absolute
+    step: Floats  # the longest of the three
+
+    @property
+    def roughness(self) -> Floats:
+        """By how much the function departs from a smooth curve within the step."""
+        return self.doubt * self.step
+
+    def unless(self, chosen: Mask, other: "Slope") -> "Slope":
+        return Slope(*(np.where(chosen, b, a) for a, b in zip(self, other, strict=True)))
 
 
 def differentiate(
-    function: Callable[[Floats], Floats], x: Floats, value: Floats, rounding: float
-) -> tuple[Floats, Floats]:
+    function: Callable[[Floats], Floats],
+    x: Floats,
+    value: Floats,
+    rounding: float,
+    last: Slope | None = None,
+) -> Slope:
     """Differentiate independent functions of one variable each, all at once.
 
     x has the shape (functions, 1), and `value` = function(x) the shape (functions, outputs).
-    `rounding` is the relative precision of the values. Gives the derivatives, and the relative
-    error of each function's.
+    `rounding` is the relative precision of the values. The step of the `last` search, at a point
+    nearby, is kept if it is still about as good.
     """
-    noise = rounding * _largest(value)
-    first = _felt_step(function, x, value, noise)
+    if last is not None and np.isfinite(last.error).all():
+        ladder = _Ladder(function, x, value, rounding, last.step)
+        again = ladder.slope(0)
+        smooth = ladder.is_smooth(again) | (again.roughness <= _SAFETY * last.roughness)
+        if (smooth & (again.error <= np.clip(_SAFETY * last.error, _GOOD, _USELESS))).all():
+            return again
+    ladder = _Ladder(function, x, value, rounding, _felt_step(function, x, value, rounding))
+    best, flat = _descend(ladder)
+    best = _climb(ladder, best)
+    # Where short steps change nothing and long ones show no trend, the derivative is 0.
+    nothing = best._replace(values=0 * value, error=np.full(x.shape, np.inf))
+    return best.unless(flat & (best.error > _USELESS), nothing)
 
-    def side(step: Floats) -> tuple[Floats, Floats]:
-        """A point beside x and its value; x itself where the function's domain has ended."""
-        shifted = function(x + step)
-        exists = np.isfinite(shifted)
-        return np.where(exists, x + step, x), np.where(exists, shifted, value)
 
-    @cache
-    def quotient(rung: int) -> Floats:
-        (right, above), (left, below) = side(first * _RUNG**rung), side(-first * _RUNG**rung)
-        return (above - below) / (right - left)
+class _Rung(NamedTuple):
+    """What the values at x − step and x + step show."""
 
-    def extrapolated(rung: int) -> Floats:
-        fine = quotient(rung - 1)
-        return fine + (fine - quotient(rung)) / (_RUNG**2 - 1)
+    step: Floats
+    quotient: Floats
+    bulge: Floats  # their mean, less the value at x; NaN where only one of them exists
 
-    def assess(rung: int) -> tuple[Floats, Floats, Floats]:
-        """The derivative, its relative error, and the rounding in a quotient."""
-        slope = extrapolated(rung)
-        floor = noise / (first * _RUNG ** (rung - 1))
-        doubt = _largest(slope - extrapolated(rung - 1)) + floor
-        broken = (np.isfinite(value) & ~np.isfinite(slope)).any(axis=1, keepdims=True)
-        error = np.where(broken, np.nan, doubt / _largest(slope))
-        return slope, np.where(np.isnan(error), np.inf, error), floor
 
-    best, least, _ = assess(0)
-    for direction in (-1, 1):
-        searching = least > _GOOD
-        for rung in range(direction, direction * _MOST_RUNGS, direction):
-            if not searching.any():
-                break
-            slope, error, floor = assess(rung)
-            better = searching & (error < least)
-            best, least = np.where(better, slope, best), np.where(better, error, least)
-            # Far too long a step shows no trend, so descend until rounding takes over.
-            lost = (direction < 0) & (least > _USELESS) & (floor * first < _largest(value))
-            searching &= (better | lost) & (least > _GOOD)
-    return best, least[:, 0]
+class _Ladder:
+    """Rung 0 has the first step, and those below it have shorter ones."""
+
+    def __init__(
+        self,
+        function: Callable[[Floats], Floats],
+        x: Floats,
+        value: Floats,
+        rounding: float,
+        first: Floats,
+    ) -> None:
+        self._function, self._x, self._value = function, x, value
+        self._rounding, self._first = rounding, first
+        self._rungs: dict[int, _Rung] = {}
+
+    def slope(self, number: int) -> Slope:
+        """The derivative from a rung and the two below it."""
+        long, middle, short = (self._rung(number - k) for k in range(3))
+        values = _extrapolated(long, middle)
+        doubt = _largest(values - _extrapolated(middle, short))
+        doubt += _largest(_bulge_at_zero(long, middle, short)) / long.step
+        doubt += self._rounding * _largest(self._value) / middle.step
+        broken = (np.isfinite(self._value) & ~np.isfinite(values)).any(axis=1, keepdims=True)
+        error = np.where(broken, np.nan, doubt / _largest(values))
+        return Slope(values, np.where(np.isnan(error), np.inf, error), doubt, long.step)
+
+    def is_smooth(self, slope: Slope) -> Mask:
+        """Whether rounding explains all the roughness: that of the values, and that of x."""
+        steepest = _largest(slope.values)
+        sizes = _SMOOTH * (_largest(self._value) + steepest * slope.step) + steepest * abs(self._x)
+        return (slope.error < _USELESS) & (slope.roughness <= self._rounding * sizes)
+
+    def is_flat(self, number: int) -> Mask:
+        """Whether the shortest step of `slope(number)` changes nothing."""
+        short = self._rung(number - 2)
+        still = (short.quotient == 0) | ~np.isfinite(self._value)
+        return np.asarray(still.all(axis=1, keepdims=True) & (_largest(short.bulge) == 0))
+
+    def has_ended(self, number: int) -> Mask:
+        """Whether the shortest step of `slope(number)` would be lost in the rounding of x."""
+        return self._first * _RUNG ** (number - 2) < np.spacing(np.abs(self._x))
+
+    def _rung(self, number: int) -> _Rung:
+        if number not in self._rungs:
+            size = np.abs(self._x)
+            step = (size + self._first * _RUNG**number) - size  # exact on both sides of x
+            above, below = (self._function(self._x + s) - self._value for s in (step, -step))
+            # Where the function's domain has ended on one side, the other one must do.
+            right, left = np.isfinite(above), np.isfinite(below)
+            rise = np.where(right, above, 0.0) - np.where(left, below, 0.0)
+            bulge = np.where(right & left, (above + below) / 2, np.nan)
+            self._rungs[number] = _Rung(step, rise / (step * right + step * left), bulge)
+        return self._rungs[number]
+
+
+def _descend(ladder: _Ladder) -> tuple[Slope, Mask]:
+    """The best slope from the first step down, and where the steps ceased to have an effect."""
+    best = slope = ladder.slope(0)
+    flat = ladder.is_flat(0)
+    searching, was_resolved = np.ones_like(flat), np.zeros_like(flat)
+    for number in range(-1, -_MOST_RUNGS, -1):
+        searching &= ~(flat | ladder.is_smooth(slope) | ladder.has_ended(number))
+        if not searching.any():
+            break
+        slope = ladder.slope(number)
+        resolved = (slope.roughness < _RESOLVED * best.roughness) & (slope.error < _USELESS)
+        differs = _largest(slope.values - best.values) > _SAFETY * slope.doubt
+        trusted = ladder.is_smooth(slope) | (resolved & was_resolved)
+        better = (slope.error < best.error) | (trusted & differs)
+        best, was_resolved = best.unless(searching & better, slope), resolved
+        flat |= searching & ladder.is_flat(number)
+    return best, flat
+
+
+def _climb(ladder: _Ladder, best: Slope) -> Slope:
+    """Where rounding limits the first step, take longer ones until the error clearly rises."""
+    first = ladder.slope(0)
+    agrees = _largest(first.values - best.values) <= _SAFETY * (first.doubt + best.doubt)
+    searching, least = agrees & (best.error > _GOOD), first.error
+    for number in range(1, _MOST_RUNGS):
+        if not searching.any():
+            break
+        slope = ladder.slope(number)
+        searching &= slope.error < _RISEN * least
+        best = best.unless(searching & (slope.error < best.error), slope)
+        least = np.minimum(least, slope.error)
+        searching &= (best.error > _GOOD) & (slope.error <= _RISEN * best.error)
+    return best
+
+
+def _extrapolated(long: _Rung, short: _Rung) -> Floats:
+    """Richardson's rule. A central quotient errs by the step squared, a one-sided by the step."""
+    ratio = long.step / short.step
+    ratio = np.where(np.isnan(short.bulge), ratio, ratio**2)
+    return np.asarray(short.quotient + (short.quotient - long.quotient) / (ratio - 1))
+
+
+def _bulge_at_zero(*rungs: _Rung) -> Floats:
+    """The parabola through three bulges, at a step of 0. A curve or a kink leaves nothing."""
+    total = np.zeros(rungs[0].bulge.shape)
+    for k, rung in enumerate(rungs):
+        one, other = rungs[k - 1].step, rungs[k - 2].step
+        total += rung.bulge * (one / (one - rung.step)) * (other / (other - rung.step))
+    return total
 
 
 def _felt_step(
-    function: Callable[[Floats], Floats], x: Floats, value: Floats, noise: Floats
+    function: Callable[[Floats], Floats], x: Floats, value: Floats, rounding: float
 ) -> Floats:
     """A first step that stands out from the function's rounding, if any does."""
     step = usual = _FIRST_STEP * np.where(x == 0, 1.0, np.abs(x))
+    least = _FELT * rounding * _largest(value)
     for _ in range(_MOST_LEAPS):
-        unfelt = np.abs(function(x + step) - value).max(axis=1, keepdims=True) <= _FELT * noise
+        unfelt = np.abs(function(x + step) - value).max(axis=1, keepdims=True) <= least
         if not unfelt.any():
             return step
         step = np.where(unfelt, _FELT * step, step)

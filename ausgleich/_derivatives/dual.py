@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS
+from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS, name_of
 from ausgleich._derivatives.slopes import Origin, Slopes, from_jacobians, jacobians
 
 D = TypeVar("D", bound="Dual")
@@ -94,8 +94,15 @@ class Dual:
             self._refuse(f"numpy.{function.__name__}")
         if unknown := [name for name in _UNSUPPORTED if options.get(name) is not None]:
             self._refuse(f"numpy.{function.__name__} with {', '.join(unknown)}")
+        # NumPy goes first, on the plain values: what it refuses, it refuses in its own words.
+        with np.errstate(all="ignore"):
+            plain = {name: self._unwrapped(value) for name, value in options.items()}
+            expected = function(*map(self._unwrapped, arguments), **plain)
         given = {name: value for name, value in options.items() if name not in _UNSUPPORTED}
-        return FUNCTIONS[function](*arguments, **given)
+        result = FUNCTIONS[function](*arguments, **given)
+        if np.shape(parts(result)[0]) != np.shape(expected):
+            self._refuse(f"numpy.{function.__name__} with these arguments")
+        return result
 
     def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
         self._refuse("Conversion to a plain array")
@@ -124,6 +131,19 @@ class Dual:
             self._refuse(f"Arithmetic with {type(operand).__name__} of type {array.dtype}")
         return array.astype(np.float64, copy=False)
 
+    def _unwrapped(self, argument: Any) -> Any:
+        """An array function's argument with plain values in place of duals."""
+        if type(argument) in (list, tuple):
+            return type(argument)(map(self._unwrapped, argument))
+        if isinstance(argument, Dual):
+            return argument._value
+        kind = getattr(getattr(argument, "dtype", None), "kind", "i")
+        return argument if kind in "biu" else self._plain(argument)
+
+    def _derived(self, other: Self) -> Self:
+        """Take note of an array that was made by moving this one's elements."""
+        return other
+
     def _branch(self, operation: str) -> None:
         """Take note of a function with jumps."""
         for origin in self._slopes:
@@ -137,7 +157,7 @@ class Dual:
 
     def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
         """The chain rule."""
-        name = ufunc.__name__
+        name = name_of(ufunc)
         if name == "matmul":
             return FUNCTIONS[ufunc](*inputs)
         values, varying, kind = [], [], type(self)
@@ -208,4 +228,4 @@ def rearranged(dual: D, move: Callable[[Any], Any]) -> D:
         Origin(origin.source, moved(origin.index), origin.matrix): moved(factor)
         for origin, factor in slopes.items()
     }
-    return type(dual)(move(np.asarray(value))[()], slopes, linear)
+    return dual._derived(type(dual)(move(np.asarray(value))[()], slopes, linear))

@@ -5,6 +5,7 @@ Only moving, joining, selecting and summing touch the slopes. The rest is writte
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,6 +41,26 @@ def _move(function: Callable[..., Any], dual: Dual, *arguments: Any, **options: 
     return rearranged(dual, lambda array: function(array, *arguments, **options))
 
 
+def _in_order(dual: Dual, order: str | None) -> Any:
+    """The orders "K" and "A" follow the value's place in memory, which its slopes do not share."""
+    if str(order).upper() not in ("K", "A"):
+        return order
+    flags = np.asarray(parts(dual)[0]).flags
+    if not (flags.c_contiguous or flags.f_contiguous):
+        dual._refuse(f"The order {order!r}")
+    return "C" if flags.c_contiguous else "F"
+
+
+@_implements(np.ravel)
+def _ravel(a: Dual, order: str = "C") -> Any:
+    return _move(np.ravel, a, _in_order(a, order))
+
+
+@_implements(np.reshape)
+def _reshape(a: Dual, shape: Any, order: str = "C") -> Any:
+    return _move(np.reshape, a, shape, _in_order(a, order))
+
+
 def _inspect(function: Callable[..., Any], dual: Dual, *arguments: Any, **options: Any) -> Any:
     return function(parts(dual)[0], *arguments, **options)
 
@@ -65,7 +86,7 @@ def _join(function: Callable[..., Any], pieces: Any, *arguments: Any, **options:
 
 
 _MOVING = (
-    *(np.reshape, np.ravel, np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d, np.copy),
+    *(np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d, np.copy),
     *(np.transpose, np.swapaxes, np.moveaxis, np.flip, np.roll, np.take, np.diagonal),
     *(np.broadcast_to, np.repeat, np.tile, np.delete),
 )
@@ -101,7 +122,7 @@ def _sum(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
 @_implements(np.mean)
 def _mean(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
     total = _sum(dual, axis, keepdims=keepdims)
-    return total / (dual.size / total.size)
+    return total / (dual.size / max(total.size, 1))
 
 
 @_implements(np.average)
@@ -139,15 +160,22 @@ def _outer(a: Any, b: Any) -> Any:
 
 
 def _axis_last(dual: Dual, axis: int | None) -> Any:
-    return dual.reshape(-1) if axis is None else _move(np.moveaxis, dual, axis, -1)
+    if isinstance(axis, tuple):
+        dual._refuse("Working along several axes at once")
+    return dual.reshape(-1) if axis is None or not dual.ndim else _move(np.moveaxis, dual, axis, -1)
 
 
 @_implements(np.cumsum)
 def _cumsum(dual: Dual, axis: int | None = None) -> Any:
-    terms = _axis_last(dual, axis)
-    length = terms.shape[-1]
-    require_memory((terms.size, length), "The running sum's derivatives", "Sum shorter runs.")
-    return np.moveaxis(terms @ np.tri(length).T, -1, -1 if axis is None else axis)
+    value, slopes, linear = parts(_axis_last(dual, axis))
+    length = value.shape[-1]
+    require_memory((value.size, length), "The running sum's derivatives", "Sum shorter runs.")
+    # Sparse, so that a gap is not multiplied into the sums before it.
+    runs = sparse.eye_array(prod(value.shape[:-1]))
+    summing = sparse.kron(runs, sparse.csr_array(np.tri(length)), format="csr")
+    matrices = {source: summing @ each for source, each in jacobians(slopes, value.shape).items()}
+    sums = type(dual)(np.cumsum(value, -1), from_jacobians(matrices, value.shape), linear)
+    return _move(np.moveaxis, sums, -1, -1 if axis is None else axis)
 
 
 @_implements(np.prod)
@@ -192,8 +220,9 @@ def _polyval(coefficients: Any, x: Any) -> Any:
 
 
 @_implements(np.clip)
-def _clip(x: Any, low: Any = None, high: Any = None) -> Any:
-    x = x if low is None else np.maximum(x, low)
+def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
+    x = np.positive(x) if low is None else np.maximum(x, low)
     return x if high is None else np.minimum(x, high)
 
 

@@ -5,7 +5,9 @@ kink or a pole, the rule gives NaN or infinity, and the caller decides what that
 """
 
 from collections.abc import Callable
+from functools import cache
 from importlib import import_module
+from inspect import unwrap
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,16 @@ _ROOT_2PI = np.sqrt(2 * np.pi)
 def _special() -> Any:
     """scipy.special, which whoever calls one of its ufuncs has already loaded."""
     return import_module("scipy.special")
+
+
+@cache
+def name_of(ufunc: np.ufunc) -> str:
+    """The name to look a ufunc up by. A user's own compiled "gamma" is not SciPy's."""
+    name = ufunc.__name__
+    if ufunc is getattr(np, name, None):
+        return name
+    known = hasattr(_special(), name) and ufunc is unwrap(getattr(_special(), name))
+    return name if known else f"The function {name}"
 
 
 def _step(x: Any) -> Any:

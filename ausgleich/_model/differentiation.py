@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ausgleich._arrays import Floats, Indices, Mask, dense, require_memory
-from ausgleich._derivatives.differences import differentiate
-from ausgleich._derivatives.dual import Dual, parts
+from ausgleich._derivatives.differences import Slope, differentiate
+from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, Source, entries
+from ausgleich._derivatives.writable import WritableDual
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
 from ausgleich._model.function import Argument, Function
@@ -45,7 +46,7 @@ class Duals:
     def __call__(self, x: Floats) -> tuple[Floats, ByArgument, bool]:
         """The values, their derivatives, and whether the function is linear."""
         function = self._function
-        seeds = {k: Dual(x[columns], {origin: 1.0}) for k, columns, origin in self._seeds}
+        seeds = {k: WritableDual(x[columns], {origin: 1.0}) for k, columns, origin in self._seeds}
         slopes: ByArgument = {position: [] for position in seeds}
         try:
             output = function.function(*function.inputs(x, seeds))
@@ -79,19 +80,24 @@ class Duals:
         return Entries(rows, argument.columns.ravel()[elements], factor)
 
 
-def by_differences(
-    function: Function,
-    x: Floats,
-    values: Floats,
-    positions: list[int],
-    rounding: float,
-    limits: Floats | None,
-) -> tuple[ByArgument, float]:
-    """The derivatives, and their relative error. All rows of an indexed argument vary at once."""
-    slopes: ByArgument = {}
-    worst = 0.0
-    for position in positions:
-        argument = function.variables[position]
+class Differences:
+    """Derivatives by differences. All rows of an indexed argument vary at once."""
+
+    def __init__(self, function: Function, rounding: float, limits: Floats | None) -> None:
+        self._function, self._rounding, self._limits = function, rounding, limits
+        self._last: dict[tuple[int, int], Slope] = {}  # by argument, and its column
+
+    def __call__(self, x: Floats, values: Floats, positions: list[int]) -> ByArgument:
+        return {position: self._by_argument(x, values, position) for position in positions}
+
+    def error(self, positions: list[int]) -> float:
+        """The relative error of the last derivatives by these arguments."""
+        every = (slope.error for key, slope in self._last.items() if key[0] in positions)
+        known = (errors[np.isfinite(errors)] for errors in every)
+        return max((float(np.median(errors)) for errors in known if len(errors)), default=0.0)
+
+    def _by_argument(self, x: Floats, values: Floats, position: int) -> list[Entries]:
+        function, argument = self._function, self._function.variables[position]
         groups = function.frame.rows if argument.indexed else 1
         columns = argument.columns.reshape(groups, -1)
         require_memory(
@@ -99,15 +105,14 @@ def by_differences(
             f"The derivatives of {function.title} by {argument.name}",
             f"Pass {argument.name}[…] with an element for each row.",
         )
-        equations = np.arange(len(values)).reshape(groups, -1)
-        slopes[position] = []
+        equations, found = np.arange(len(values)).reshape(groups, -1), []
         for k in range(columns.shape[1]):
-            varied = partial(_varied, function, x, position, k, _limits_of(columns[:, [k]], limits))
-            slope, errors = differentiate(varied, x[columns[:, [k]]], values[equations], rounding)
-            slopes[position].append(Entries(equations, columns[:, [k]], slope))
-            if len(errors := errors[np.isfinite(errors)]):
-                worst = max(worst, float(np.median(errors)))
-    return slopes, worst
+            column, last = columns[:, [k]], self._last.get((position, k))
+            varied = partial(_varied, function, x, position, k, _limits_of(column, self._limits))
+            slope = differentiate(varied, x[column], values[equations], self._rounding, last)
+            self._last[position, k] = slope
+            found.append(Entries(equations, column, slope.values))
+        return found
 
 
 def _limits_of(columns: Indices, limits: Floats | None) -> Floats:

@@ -36,6 +36,9 @@ class _Remembering:
             self._last = x.tobytes(), self._systems(x)
         return self._last[1]
 
+    def forget(self) -> None:
+        self._last = None
+
 
 class ModelProblem:
     """A stack of one series. A `precision` replaces the stated one."""
@@ -90,6 +93,11 @@ class ModelProblem:
     def is_singular(self, normal: Normal) -> bool:
         """Missing measured values may stay undetermined; the user's unknowns may not."""
         return normal.null is not None and bool(involved(normal)[self.layout.visible].any())
+
+    def verify(self, x: Floats) -> None:
+        """Raise if the derivatives of some function prove untrue at x."""
+        for rows in dict.fromkeys([self.systems.rows, self.systems.conditions]):
+            rows.verify(self.layout.variables(x))
 
     def confine(self, x: Floats, series: Indices) -> Floats:
         return x if self.feasibility.unlimited else self.feasibility.nearest(x[0])[None]

@@ -14,6 +14,7 @@ from ausgleich._algebra.refinement import AMPLE_ACCURACY, demand_for, refined_so
 from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._model.design import Design
+from ausgleich._model.evaluation import MisleadingDualsError
 from ausgleich._progress import log
 from ausgleich._result.quality import Quality
 from ausgleich._solver import failures
@@ -79,7 +80,11 @@ def solve(problem: ModelProblem, settings: Settings) -> Solution:
     if problem.statement.conditions or not _is_finite(problem.system(problem.start)):
         failures.require_defined(problem, problem.start)
     direct = problem.system(problem.start).tangent.linear and problem.feasibility.limits is None
-    solution = _direct(problem) if direct else _iterated(problem, settings)
+    try:
+        solution = _direct(problem) if direct else _iterated(problem, settings)
+    except MisleadingDualsError:
+        problem.system.forget()
+        return solve(problem, settings)
     if problem.is_singular(solution.normal):
         raise failures.rank_defect_error(problem, solution.normal, solution.system)
     return solution
@@ -114,6 +119,7 @@ def _direct(problem: ModelProblem) -> Solution:
         equations, demand_for(equations, problem.workspace), constraints, problem.datum(zero)
     )
     x = refined_solution(equations, normal.factor, normal.shift)
+    problem.verify(rounded(x))
     problem.workspace.progress.report("solving", 1.0)
     log.info("solved %d linear equations for %d unknowns", *equations.shape)
     misclosures = Equations(design, observed).residuals(x)
@@ -168,7 +174,7 @@ def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
         outcome = _unless_balanced(problem, outcome, settings)
     x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last
     iterations = int(outcome.iterations[0])
-    problem.systems.rows.verify(problem.layout.variables(x))
+    problem.verify(x)
     normal = last.normal
     if normal is None or status not in (Status.SOLVED, Status.SINGULAR):
         raise failures.convergence_error(problem, status, x, float(outcome.pvv[0]), iterations)

@@ -10,8 +10,9 @@ from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.refinement import AMPLE_ACCURACY
 from ausgleich._algebra.stacked import inverse_roots, products, solved
 from ausgleich._arrays import EPS, Floats, Indices, Mask
-from ausgleich._derivatives.dual import Dual, parts
+from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, Source
+from ausgleich._derivatives.writable import WritableDual
 from ausgleich._model.differentiation import DualsRefusedError
 from ausgleich._model.evaluation import EXACT_ERROR
 from ausgleich._solver.iteration import Status, minimise
@@ -68,7 +69,7 @@ class StackProblem:
     def linearise(self, x: Floats, series: Indices) -> "StackLinearisation":
         arguments: list[Any] = list(self.variables(x, series).T[:, :, None])
         for place, origin in zip(self.free, self._origins, strict=True):
-            arguments[place] = Dual(arguments[place], {origin: 1.0})
+            arguments[place] = WritableDual(arguments[place], {origin: 1.0})
         try:
             values, slopes, _ = parts(self._curve(*arguments))
         except Exception as error:  # whatever a function may raise on meeting a stranger
