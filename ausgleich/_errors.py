@@ -55,11 +55,11 @@ def warn(doubts: Iterable[str]) -> None:
         warnings.warn(doubt, AdjustmentWarning, stacklevel=level)
 
 
-def listing(culprits: Iterable[object]) -> str:
+def listing(culprits: Iterable[object], most: int = _MOST_LISTED) -> str:
     """Name the first few culprits and count the rest."""
     every = list(culprits)
-    named = ", ".join(map(str, every[:_MOST_LISTED]))
-    rest = len(every) - _MOST_LISTED
+    named = ", ".join(map(str, every[:most]))
+    rest = len(every) - most
     return f"{named} and {rest} more" if rest > 0 else named
 
 

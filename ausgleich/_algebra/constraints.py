@@ -64,6 +64,7 @@ class Normal:
     defect: int = 0  # how many directions the datum settles
     nullity: int = 0  # how many nothing settles
     null: Floats | None = None  # those directions, or mixtures of them
+    gauge: Floats | None = None  # the directions that the datum settles
 
 
 def normal_equations(
@@ -89,7 +90,7 @@ def normal_equations(
     else:
         assert isinstance(equations, Equations)  # constraints come with a model in memory
         norms = equations.norms()
-        scale = constraints.metric(norms)
+        scale = constraints.metric(norms if damping is None else np.sqrt(norms**2 + damping))
         rows, target = _independent(constraints, scale, demand)
         # As equations too, the constraints change no solution, and keep N well-conditioned.
         base = factorise(equations.extended(rows), demand, damping)
@@ -108,9 +109,8 @@ def normal_equations(
     if len(goal):
         factor = Projected(factor, null @ np.linalg.inv(gauge @ null), gauge, goal, norms)
     shift = onto(factor, np.zeros(unknowns))
-    return Normal(
-        factor, shift, len(rows), defect, loose.shape[1], loose if loose.shape[1] else None
-    )
+    nullity, gauged = loose.shape[1], null[:, settled:] if defect else None
+    return Normal(factor, shift, len(rows), defect, nullity, loose if nullity else None, gauged)
 
 
 def _independent(constraints: Constraints, scale: Floats, demand: Demand) -> tuple[Floats, Floats]:

@@ -151,12 +151,14 @@ def _descend(ladder: _Ladder) -> tuple[Slope, Mask]:
     """The best slope from the first step down, and where the steps ceased to have an effect."""
     best = slope = ladder.slope(0)
     flat = ladder.is_flat(0)
-    searching, was_resolved = np.ones_like(flat), np.zeros_like(flat)
+    searching, was_resolved, falling = np.ones_like(flat), np.zeros_like(flat), np.ones_like(flat)
     for number in range(-1, -_MOST_RUNGS, -1):
-        searching &= ~(flat | ladder.is_smooth(slope) | ladder.has_ended(number))
+        done = ladder.is_smooth(slope) & ~(falling & (best.error > _GOOD))
+        searching &= ~(done | flat | ladder.has_ended(number))
         if not searching.any():
             break
-        slope = ladder.slope(number)
+        above, slope = slope, ladder.slope(number)
+        falling = slope.error < above.error / _SAFETY
         resolved = (slope.roughness < _RESOLVED * best.roughness) & (slope.error < _USELESS)
         differs = _largest(slope.values - best.values) > _SAFETY * slope.doubt
         trusted = ladder.is_smooth(slope) | (resolved & was_resolved)

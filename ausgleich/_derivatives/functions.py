@@ -196,8 +196,8 @@ FUNCTIONS.update(dict.fromkeys([np.min, np.amin], partial(_extreme, np.argmin)))
 
 @_implements(np.diff)
 def _diff(dual: Any, n: int = 1, axis: int = -1) -> Any:
-    before = (slice(None),) * normalize_axis_index(axis, dual.ndim)
     for _ in range(n):
+        before = (slice(None),) * normalize_axis_index(axis, dual.ndim)
         dual = dual[(*before, slice(1, None))] - dual[(*before, slice(None, -1))]
     return dual
 

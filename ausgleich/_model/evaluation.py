@@ -224,7 +224,7 @@ class FunctionEvaluator:
         for position in self._free if true.derivatives == "differences" else ():
             errors[self._function.variables[position].columns] = self._differences.error([position])
         noise = _UNFELT * self._rounding * np.linalg.norm(true.values[self._used])
-        share = _AGREEMENT + np.minimum(_SAFETY**2 * self._by_column(errors), 1 / _SAFETY)
+        share = _AGREEMENT + np.minimum(_SAFETY * self._by_column(errors), 1 / _SAFETY)
         return gap, size, share * size + noise / np.maximum(self._by_column(np.abs(x)), 1)
 
 

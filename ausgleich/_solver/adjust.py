@@ -67,7 +67,7 @@ def adjust_statement(
             final = snooped(adjusted, passes.ones(), settings.snoop, scale)
         else:
             final = adjusted(None)
-        return assess(final, passes.iterations, scale)
+        return assess(final, passes, scale)
 
 
 def unnoticed_change(model: Model) -> Floats:

@@ -1,9 +1,8 @@
-"""From a solution to the result: [pvv], σ₀, and what the user should be warned of."""
+"""From a solution to the result: [pvv], σ₀, and the notes of its report."""
 
 import numpy as np
 
 from ausgleich._algebra.twofold import Twofold
-from ausgleich._arrays import EPS
 from ausgleich._errors import listing
 from ausgleich._input.labels import Frame
 from ausgleich._result.adjustment import Adjustment
@@ -13,20 +12,14 @@ from ausgleich._result.observations import (
     RecordedObservations,
 )
 from ausgleich._result.unknowns import AdjustedUnknowns
+from ausgleich._solver import doubts
 from ausgleich._solver.options import Scale
-from ausgleich._solver.passes import Final
+from ausgleich._solver.passes import Final, Passes
 from ausgleich._solver.problem import ModelProblem
 from ausgleich._solver.solution import Solution
 
-# Warn once rounding the design could move the estimates by this share of their mean errors.
-_SENSITIVE = 1e-3
-# Warn if differences leave the derivatives with a relative error above this.
-_ROUGH = 1e-6
-# Warn if the iteration stopped this far from the minimum, as a share of the mean errors.
-_UNFINISHED = 1e-2
 
-
-def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
+def assess(final: Final, passes: Passes, scale: Scale) -> Adjustment:
     solution, dof = final.solution, final.dof
     problem = solution.problem
     statement, layout = problem.statement, problem.layout
@@ -56,18 +49,25 @@ def assess(final: Final, iterations: int, scale: Scale) -> Adjustment:
         dof=dof,
         defect=solution.normal.defect,
         missing=statement.missing,
-        iterations=iterations,
+        iterations=passes.iterations,
         scale=scale,
         derivatives=solution.system.tangent.derivatives,
         warnings=(
             *statement.warnings,
-            *_about_unknowns(solution, at_bound),
+            *doubts.about_unknowns(solution, at_bound, passes.left_saddle),
             *final.warnings,
-            *_warnings(solution),
+            *doubts.about_precision(solution),
+            *doubts.about_residuals(final, scale),
         ),
         at_bound=at_bound,
         _title=statement.title,
-        _notes=(*statement.notes, *_units(problem), *final.notes, *_about_conditions(solution)),
+        _notes=(
+            *statement.notes,
+            *_units(problem),
+            *final.notes,
+            *_about_datum(solution),
+            *_about_conditions(solution),
+        ),
         _unknowns=unknowns,
         _observations=_observations(final, unit_error, scale),
         _components=final.variance_components,
@@ -106,20 +106,9 @@ def _at_bound(solution: Solution) -> tuple[str, ...]:
     return tuple(unknowns.names[touching])
 
 
-def _about_unknowns(solution: Solution, at_bound: tuple[str, ...]) -> list[str]:
-    warnings = []
-    if at_bound:
-        warnings.append(
-            f"On a bound: {listing(at_bound)}. An unknown that its bound holds has no mean error, "
-            "and those of the others take it as fixed. ausgleich.profile gives an interval."
-        )
-    if solution.normal.defect and not solution.normal.constraints:
-        layout = solution.problem.layout
-        idle = layout.free[layout.visible & (solution.normal.factor.norms == 0)]
-        if len(idle):
-            names = listing(solution.problem.statement.unknowns.names[idle])
-            warnings.append(f"No observation depends on {names}: the free datum keeps the start.")
-    return warnings
+def _about_datum(solution: Solution) -> list[str]:
+    whole, _ = doubts.settled_by_datum(solution)
+    return [f"Only the datum settles {listing(whole)}."] if whole else []
 
 
 def _about_conditions(solution: Solution) -> list[str]:
@@ -138,34 +127,3 @@ def _about_conditions(solution: Solution) -> list[str]:
 
 def _units(problem: ModelProblem) -> list[str]:
     return [f"{b.name} is in {b.frame.unit}." for b in problem.batches if b.frame.unit is not None]
-
-
-def _warnings(solution: Solution) -> list[str]:
-    warnings = []
-    tangent, condition = solution.system.tangent, solution.normal.factor.condition
-    if tangent.rounding > EPS:
-        warnings.append(
-            f"The function returns values of only {-np.log10(tangent.rounding):.0f} digits, which "
-            "limits the estimates and their mean errors. Compute it in float64."
-        )
-    elif tangent.error > _ROUGH:
-        warnings.append(
-            "The function's values are too rough for precise derivatives, so the mean errors have "
-            "only a few digits. Compute it more precisely."
-        )
-    if condition * min(tangent.error, _ROUGH) > _SENSITIVE:
-        warnings.append(
-            f"The unknowns are barely distinguishable (condition number {condition:.0e}), so the "
-            "last digits of the data or of the derivatives affect the result. Centre the "
-            "variables, or use fewer unknowns."
-        )
-    if solution.dof and solution.pvv > solution.noise**2:
-        remaining = np.sqrt(
-            solution.unfinished * solution.problem.rows(solution.system) / solution.pvv
-        )
-        if remaining > _UNFINISHED:
-            warnings.append(
-                f"The iteration stopped about {remaining:.1g} mean errors from the minimum, held "
-                "back by the tolerance or by rounding in the function."
-            )
-    return warnings

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ausgleich._algebra.constraints import REPEATED, Constraints
-from ausgleich._algebra.equations import Equations
-from ausgleich._arrays import EPS, Floats, Mask, require_memory
+from ausgleich._arrays import EPS, Floats, Mask
+from ausgleich._solver.active_set import bounded_step
 from ausgleich._solver.systems import System
 
 # A constraint holds if its gap is within so many roundings of its terms.
@@ -37,7 +37,7 @@ class Feasibility:
 
     def approach(self, x: Floats) -> Floats:
         """Close the gaps as far as Newton's method can, by the least change to the residuals."""
-        x = self._clipped(x)
+        x = self.clipped(x)
         for _ in range(_MOST_STEPS if self._exact else 0):
             state = self._state(x)
             if state is None:
@@ -49,7 +49,7 @@ class Feasibility:
             distance = np.linalg.norm(constraints.gap / lengths)
             holding = (np.abs(constraints.gap) <= slack).all()
             for halving in range(1 if holding else _MOST_HALVINGS):
-                trial = self._clipped(x + step / 2**halving)
+                trial = self.clipped(x + step / 2**halving)
                 if self._distance(trial, lengths) < distance * (1 - 0.25 / 2**halving):
                     x = trial
                     break
@@ -71,30 +71,11 @@ class Feasibility:
         left = np.abs(gap - unit @ np.linalg.lstsq(unit, gap, REPEATED)[0])
         return np.asarray(open_gaps | (left > _CULPABLE * np.abs(gap).max()))
 
-    def active(
-        self, x: Floats, equations: Equations, gradient: Floats
-    ) -> tuple[Constraints | None, Mask | None]:
-        """The constraints on the next step, and the unknowns that [pvv] presses against a bound."""
-        exact = self._system(x).exact if self._exact else None
-        constraints = None if exact is None else exact.constraints
-        if self.limits is None:
-            return constraints, None
-        low, high = x <= self.limits[0], x >= self.limits[1]
-        if constraints is not None and (low | high).any():
-            scale, inner = constraints.metric(equations.norms()), ~(low | high)
-            unit = (constraints.matrix / scale)[:, inner].T
-            gradient = (
-                gradient - np.linalg.lstsq(unit, (gradient / scale)[inner])[0] @ constraints.matrix
-            )
-        pinned = (low & (gradient > 0)) | (high & (gradient < 0))
-        if not (count := int(np.count_nonzero(pinned))):
-            return constraints, None
-        require_memory((count, len(x)), "The active bounds", "Fix the unknowns that rest on them.")
-        held = Constraints(np.zeros((count, len(x))), np.zeros(count))
-        held.matrix[np.arange(count), pinned] = 1.0
-        return held if constraints is None else constraints + held, pinned
+    def room(self, x: Floats) -> Floats | None:
+        """The least and the greatest step that the bounds allow."""
+        return None if self.limits is None else self.limits - x
 
-    def _clipped(self, x: Floats) -> Floats:
+    def clipped(self, x: Floats) -> Floats:
         return x if self.limits is None else np.clip(x, self.limits[0], self.limits[1])
 
     def _state(self, x: Floats) -> tuple[Constraints, Floats, Floats, Floats] | None:
@@ -120,12 +101,34 @@ class Feasibility:
     def _newton(
         self, x: Floats, constraints: Constraints, scale: Floats, lengths: Floats
     ) -> Floats:
-        """The shortest step that closes the gaps without leaving a bound that x is on."""
-        unit = constraints.matrix / scale / lengths[:, None]
-        gap = np.nan_to_num(constraints.gap / lengths)
-        while True:
-            step = -np.linalg.lstsq(unit, gap, REPEATED)[0] / scale * unit.any(axis=0)
-            blocked = (self._clipped(x + step) == x) & (x + step != x)
-            if not blocked.any():
-                return np.asarray(step)
-            unit[:, blocked] = 0.0
+        """The shortest step that closes the gaps, as far as the bounds allow.
+
+        An unknown leaves its bound only if the gaps cannot be closed otherwise.
+        """
+        gaps = _Gaps(constraints.matrix / lengths[:, None], constraints.gap / lengths, scale)
+        if (room := self.room(x)) is None:
+            return gaps.change(np.zeros(len(x)), np.zeros(len(x), dtype=bool))
+        return bounded_step(gaps, room, (room == 0).any(axis=0)).step
+
+
+class _Gaps:
+    """The sum of the squared gaps, |gap + matrix·step|²."""
+
+    constrained = False
+
+    def __init__(self, matrix: Floats, gap: Floats, scale: Floats) -> None:
+        self._matrix, self._gap, self.scale = matrix, np.nan_to_num(gap), scale
+        self.noise = _ROUNDINGS * EPS * float(np.linalg.norm(self._gap))
+
+    def cost(self, step: Floats) -> float:
+        return float(np.sum((self._gap + self._matrix @ step) ** 2))
+
+    def change(self, step: Floats, pinned: Mask) -> Floats:
+        unit, gap = (
+            np.where(pinned, 0.0, self._matrix / self.scale),
+            self._gap + self._matrix @ step,
+        )
+        return np.asarray(-np.linalg.lstsq(unit, gap, REPEATED)[0] / self.scale * unit.any(axis=0))
+
+    def slopes(self, step: Floats, pinned: Mask) -> Floats:
+        return np.asarray((self._gap + self._matrix @ step) @ self._matrix)

@@ -24,6 +24,8 @@ _FULL_STEP_SHARE, _DAMPED_STEP_SHARE = 0.1, 1e-3
 _FIRST_DAMPING, _EASE, _TIGHTEN = 1e-3, 5.0, 2.0
 # A second attempt begins with short steps, and tries no full one until the damping has eased.
 _CAUTIOUS_DAMPING = 1e2
+# More damping than this was needed for one awkward step, and would leave the next too short.
+_MOST_KEPT_DAMPING = 1e6
 # With the damping tightened faster each time, so many trials shorten any step to nothing.
 _MOST_TRIALS = 16
 # The curvature is probed at this share of the step, and may bend the step by at most this share.
@@ -34,7 +36,7 @@ _NEAR, _MOST_SHARE = 0.1, 20.0
 # If no step helps any more, one that would be under this share of the mean errors is noise.
 _NEGLIGIBLE_STEP = 0.03
 # Two minima whose [pvv] differ by less than this share are equally good.
-_SAME_PVV = 1e-6
+SAME_PVV = 1e-6
 
 
 class Status(IntEnum):
@@ -65,8 +67,8 @@ class Linearisation(Protocol):
     def inner(self, step: Floats, other: Floats) -> Floats:
         """(A·step)ᵀ(A·other)."""
 
-    def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
-        """The map from r to −(N + diag(damping))⁻¹Aᵀr, for some of the series."""
+    def damped(self, which: Indices, damping: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The damped step of some series, and the map from any r to −(N + diag(damping))⁻¹Aᵀr."""
 
 
 L = TypeVar("L", bound=Linearisation, covariant=True)
@@ -110,9 +112,7 @@ def minimise(problem: Problem[L], start: Floats, settings: Settings) -> Outcome[
         return outcome
     second = _Descent(problem, start[astray], astray, cautious=True).run(settings)
     # A poorer minimum must not hide that the first attempt found lower ground.
-    better = (second.status == Status.SOLVED) & ~(
-        second.pvv > outcome.pvv[astray] * (1 + _SAME_PVV)
-    )
+    better = (second.status == Status.SOLVED) & ~(second.pvv > outcome.pvv[astray] * (1 + SAME_PVV))
     for field in ("x", "pvv", "status", "iterations"):
         getattr(outcome, field)[astray[better]] = getattr(second, field)[better]
     last = second.last if better.all() else outcome.last
@@ -192,6 +192,7 @@ class _Descent(Generic[L]):
             hopeful[stuck] = straight
             moved = moved | self._attempt(hopeful, trial, wanted)
             self.damping[stuck] *= np.where(moved[stuck], 1 / _EASE, _TIGHTEN**attempt)
+        self.damping = np.minimum(self.damping, _MOST_KEPT_DAMPING)
         return moved
 
     def _attempt(self, some: Mask, trial: Floats, wanted: Floats, likely: bool = False) -> Mask:
@@ -235,8 +236,7 @@ class _Descent(Generic[L]):
         """The step, the decrease it promises, and whether its path is straight enough to trust."""
         scale = self.scale[which]
         damping = self.damping[which, None] * scale**2
-        solve, residuals = local.damped(which, damping), local.residuals[which]
-        velocity = solve(residuals)
+        (velocity, solve), residuals = local.damped(which, damping), local.residuals[which]
         change = local.change(which, velocity)
         gain = _squares(change) + 2 * (damping * velocity**2).sum(axis=1)
         probe, series = self.x[which] + _PROBE * velocity, self.series[which]

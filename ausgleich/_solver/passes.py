@@ -21,15 +21,15 @@ class Passes:
 
     def __init__(self, statement: Statement, settings: Settings, start: Floats) -> None:
         self.statement, self.settings, self._start = statement, settings, start
-        self.stated, self.iterations = statement.precision, 0
+        self.stated, self.iterations, self.left_saddle = statement.precision, 0, False
         listener = Bar() if settings.progress is True else settings.progress or None
         self._workspace = Workspace(Progress(listener))
 
     def solve(self, precision: Precision | None = None) -> Solution:
         """Adjust, under the stated precision or another."""
-        solution = solve(
-            ModelProblem(self.statement, self._start, precision, self._workspace), self.settings
-        )
+        problem = ModelProblem(self.statement, self._start, precision, self._workspace)
+        solution = solve(problem, self.settings, check=not self.iterations)
+        self.left_saddle |= solution.left_saddle
         self._start = solution.unknowns
         self.iterations += solution.iterations
         return solution

@@ -6,7 +6,7 @@ from math import hypot, isfinite, sqrt
 
 import numpy as np
 
-from ausgleich._algebra.constraints import Datum, Normal, normal_equations
+from ausgleich._algebra.constraints import Datum, Normal
 from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import ROUNDED_COLUMNS, Demand
 from ausgleich._algebra.sparse.matrix import Workspace
@@ -18,10 +18,13 @@ from ausgleich._model.weighting import Weighting
 from ausgleich._progress import log
 from ausgleich._solver.feasibility import Feasibility
 from ausgleich._solver.layout import Layout
+from ausgleich._solver.step import StepProblem
 from ausgleich._solver.systems import ConditionSystems, ObservationSystems, System
 
 # A step need not be exact: the next one mends it.
 STEP_ACCURACY = 1e-6
+# What the roundings in the residuals may add up to in a gradient.
+_ROUNDINGS = 10.0
 
 
 class _Remembering:
@@ -128,23 +131,23 @@ class ModelLinearisation:
     """The weighted equations at one point, factorised and solved."""
 
     def __init__(self, problem: ModelProblem, x: Floats) -> None:
-        self._problem = problem
+        self._problem, self._x = problem, x
         self.system = system = problem.system(x)
         tangent = system.tangent
         r = system.weighting.whiten(tangent.values)
         self._design = design = system.weighting.whiten(tangent.jacobian)
         self.equations = Equations(design, -r)
+        self.constraints = None if system.exact is None else system.exact.constraints
         self.normal: Normal | None = None
-        gradient = design.T.dot(r)
+        self._gradient, self._room = design.T.dot(r), problem.feasibility.room(x)
         step, norms, gain, drift = x, x, np.nan, 0.0  # stand-ins, if nothing is finite
-        if isfinite(gradient.sum() + r.dot(r)):
-            self.constraints, self.pinned = problem.feasibility.active(x, self.equations, gradient)
+        if isfinite(self._gradient.sum() + r.dot(r)):
+            # A bound holds an unknown only if it presses by more than the gradient's own error.
+            self._felt = _ROUNDINGS * tangent.rounding * problem.size + tangent.error * _length(r)
             demand = problem.demand(STEP_ACCURACY, tangent.error)
-            datum = problem.datum(x)
-            self.normal = normal_equations(self.equations, demand, self.constraints, datum)
-            norms = self.normal.factor.norms
-            step = self._held(self.normal.shift - self.normal.factor.solve(gradient))
-            gain = _length(design.dot(step)) ** 2
+            self._step = StepProblem(self.equations, self.constraints, demand, problem.datum(x))
+            (step, self.pinned, unfinished), self.normal = self._step.solved(self._room, self._felt)
+            norms, gain = self.normal.factor.norms, _length(design.dot(step)) ** 2 + unfinished
             if self.normal.defect:
                 drift = _length(norms * self.normal.shift) ** 2
         self.residuals, self.step, self.norms = r[None], step[None], norms[None]
@@ -162,21 +165,44 @@ class ModelLinearisation:
     def inner(self, step: Floats, other: Floats) -> Floats:
         return np.array([self._design.dot(step[0]).dot(self._design.dot(other[0]))])
 
-    def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
+    def damped(self, which: Indices, damping: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         demand = self._problem.demand(STEP_ACCURACY)
-        normal = normal_equations(self.equations, demand, self.constraints, damping=damping[0])
-        return lambda r: self._held(-normal.factor.solve(self._design.T @ r[0]))[None]
+        damped = StepProblem(self.equations, self.constraints, demand, damping=damping[0])
+        (step, pinned, _), normal = damped.solved(self._room, self._felt)
 
-    def _held(self, step: Floats) -> Floats:
-        """An unknown stays on its bound exactly, not just to rounding."""
-        return step if self.pinned is None else np.where(self.pinned, 0.0, step)
+        def solve(r: Floats) -> Floats:
+            return np.where(pinned, 0.0, -normal.factor.solve(self._design.T @ r[0]))[None]
+
+        return step[None], solve
+
+    def gradient_change(self, step: Floats) -> Floats:
+        """How half the gradient of [pvv] changes over a short step, with the constraints' pull."""
+        if self._room is None:
+            return self._gradient_change(step)
+        # An unknown on its bound can only step the other way.
+        blocked = np.clip(step, *self._room) != step
+        change = self._gradient_change(np.where(blocked, 0.0, step))
+        if blocked.any():
+            change -= self._gradient_change(np.clip(np.where(blocked, -step, 0.0), *self._room))
+        return change
+
+    def _gradient_change(self, step: Floats) -> Floats:
+        system = self._problem.system(self._problem.feasibility.clipped(self._x + step))
+        tangent, whiten = system.tangent, system.weighting.whiten
+        change: Floats = whiten(tangent.jacobian).T @ whiten(tangent.values) - self._gradient
+        here, there = self.constraints, None if system.exact is None else system.exact.constraints
+        if here is None or there is None or len(here.gap) != len(there.gap):
+            return change
+        return change + self._step.multipliers(self._gradient, self.pinned) @ (
+            there.matrix - here.matrix
+        )
 
 
-def involved(normal: Normal, tolerance: float = EPS) -> Mask:
-    """The elements of x that can change without any equation noticing."""
-    assert normal.null is not None
-    norms = normal.factor.norms
-    null = np.abs(normal.null) * np.where(norms > 0, norms, 1)[:, None]
+def involved(normal: Normal, tolerance: float = EPS, directions: Floats | None = None) -> Mask:
+    """The elements of x that can change without any equation noticing, or in these directions."""
+    directions, norms = normal.null if directions is None else directions, normal.factor.norms
+    assert directions is not None
+    null = np.abs(directions) * np.where(norms > 0, norms, 1)[:, None]
     return np.asarray((null > np.sqrt(tolerance) * null.max(axis=0)).any(axis=1))
 
 

@@ -18,15 +18,15 @@ from ausgleich._model.evaluation import MisleadingDualsError
 from ausgleich._progress import log
 from ausgleich._result.quality import Quality
 from ausgleich._solver import failures
-from ausgleich._solver.iteration import Outcome, Status, minimise
+from ausgleich._solver.iteration import Status
+from ausgleich._solver.minimum import minimum
 from ausgleich._solver.options import Settings
-from ausgleich._solver.problem import ModelLinearisation, ModelProblem
+from ausgleich._solver.problem import ModelProblem
+from ausgleich._solver.step import StepProblem, with_pins
 from ausgleich._solver.systems import System
 
 # Residuals within so many roundings of the observations mean an exact fit.
 _EXACT_FIT = 1e3
-# A stationary start is moved by this share of the mean errors, and must lose as much of [pvv].
-_NUDGE = 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Solution:
     iterations: int
     pinned: Mask | None = None  # the unknowns that are held by a bound
     unfinished: float = 0.0  # |A·step|² of the step that was not taken
+    left_saddle: bool = False
 
     @cached_property
     def pvv(self) -> float:
@@ -76,15 +77,16 @@ class Solution:
         )
 
 
-def solve(problem: ModelProblem, settings: Settings) -> Solution:
+def solve(problem: ModelProblem, settings: Settings, check: bool) -> Solution:
+    """`check` asks for the test of a minimum, which a start at an earlier solution can spare."""
     if problem.statement.conditions or not _is_finite(problem.system(problem.start)):
         failures.require_defined(problem, problem.start)
     direct = problem.system(problem.start).tangent.linear and problem.feasibility.limits is None
     try:
-        solution = _direct(problem) if direct else _iterated(problem, settings)
+        solution = _direct(problem) if direct else _iterated(problem, settings, check)
     except MisleadingDualsError:
         problem.system.forget()
-        return solve(problem, settings)
+        return solve(problem, settings, check)
     if problem.is_singular(solution.normal):
         raise failures.rank_defect_error(problem, solution.normal, solution.system)
     return solution
@@ -99,11 +101,10 @@ def at_start(problem: ModelProblem) -> Solution:
     """The model linearised at its start, as if that were the solution."""
     system = problem.system(problem.start)
     equations = system.weighting.equations(system.tangent.jacobian, -system.tangent.values)
-    constraints, pinned = problem.feasibility.active(
-        problem.start, equations, equations.total(lambda block: block.gradient(0 * problem.start))
-    )
+    constraints = None if system.exact is None else system.exact.constraints
     demand = problem.demand(AMPLE_ACCURACY, system.tangent.error)
-    normal = normal_equations(equations, demand, constraints, problem.datum(problem.start))
+    step = StepProblem(equations, constraints, demand, problem.datum(problem.start))
+    normal, pinned = step.at_start(problem.feasibility.room(problem.start))
     return Solution(problem, problem.start, system, normal, 0, pinned)
 
 
@@ -144,24 +145,7 @@ def _free_step(problem: ModelProblem, x: Floats) -> Floats:
     return rounded(refined_solution(equations, factor, np.zeros(len(x))))
 
 
-def _unless_balanced(
-    problem: ModelProblem, outcome: Outcome[ModelLinearisation], settings: Settings
-) -> Outcome[ModelLinearisation]:
-    """A start without any slope may be a summit. Nudge it, and see whether it rolls off."""
-    normal, x = outcome.last.normal, outcome.x[0]
-    assert normal is not None
-    push = normal.factor.norms * np.random.default_rng(0).normal(size=len(x))
-    size = _NUDGE * np.sqrt(outcome.pvv[0] / problem.count[0]) / max(1, normal.factor.condition)
-    nudged = problem.confine((x + size * normal.factor.solve(push))[None], np.zeros(1, np.intp))
-    if np.isnan(nudged).any():
-        return outcome
-    other = minimise(problem, nudged, settings)
-    return (
-        other if other.pvv[0] < (1 - _NUDGE) * outcome.pvv[0] and not other.status[0] else outcome
-    )
-
-
-def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
+def _iterated(problem: ModelProblem, settings: Settings, check: bool) -> Solution:
     start = problem.start
     if not problem.feasibility.unlimited:
         start = problem.feasibility.approach(start)
@@ -169,18 +153,17 @@ def _iterated(problem: ModelProblem, settings: Settings) -> Solution:
             # A constraint may have no slope at the start, as c² + s² = 1 has none at 0.
             start = problem.feasibility.approach(start + _free_step(problem, start))
         failures.require_consistent(problem, start)
-    outcome = minimise(problem, start[None], settings)
-    if not outcome.iterations[0] and not outcome.status[0]:
-        outcome = _unless_balanced(problem, outcome, settings)
+    outcome, left_saddle = minimum(problem, start, settings, check)
     x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last
     iterations = int(outcome.iterations[0])
-    problem.verify(x)
     normal = last.normal
     if normal is None or status not in (Status.SOLVED, Status.SINGULAR):
         raise failures.convergence_error(problem, status, x, float(outcome.pvv[0]), iterations)
     demand = problem.demand(AMPLE_ACCURACY, last.system.tangent.error)
     if normal.factor.error > attainable(last.equations, demand):
-        normal = normal_equations(last.equations, demand, last.constraints, problem.datum(x))
+        constraints = with_pins(last.constraints, last.pinned)
+        normal = normal_equations(last.equations, demand, constraints, problem.datum(x))
+    iterations, unfinished = max(iterations, 1), float(last.gain[0])
     return Solution(
-        problem, x, last.system, normal, max(iterations, 1), last.pinned, float(last.gain[0])
+        problem, x, last.system, normal, iterations, last.pinned, unfinished, left_saddle
     )

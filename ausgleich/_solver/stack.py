@@ -14,10 +14,11 @@ from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, Source
 from ausgleich._derivatives.writable import WritableDual
 from ausgleich._model.differentiation import DualsRefusedError
-from ausgleich._model.evaluation import EXACT_ERROR
+from ausgleich._model.evaluation import EXACT_ERROR, SAME_VALUES
 from ausgleich._solver.iteration import Status, minimise
 from ausgleich._solver.options import Settings
 from ausgleich._solver.problem import STEP_ACCURACY
+from ausgleich._solver.saddle import PROBE, doubtful_direction
 
 
 class StackProblem:
@@ -47,6 +48,7 @@ class StackProblem:
         # What the last linearisation of each series found, and where.
         self._seen = np.full((len(start), len(free)), np.nan)
         self._roots_seen = np.empty((len(free), len(free), len(start)))
+        self._complete, self._linear = bool(roots.all()), False
         self._origins = [Origin(Source(1), np.asarray(0)) for _ in free]
 
     def variables(self, x: Floats, series: Indices) -> Floats:
@@ -66,27 +68,30 @@ class StackProblem:
         residuals *= roots
         return residuals if np.isfinite(residuals.sum()) else np.where(roots > 0, residuals, 0.0)
 
-    def linearise(self, x: Floats, series: Indices) -> "StackLinearisation":
+    def _weighted_rows(self, x: Floats, series: Indices) -> Floats:
+        """The columns of the weighted Jacobian, and then the weighted residuals."""
         arguments: list[Any] = list(self.variables(x, series).T[:, :, None])
         for place, origin in zip(self.free, self._origins, strict=True):
             arguments[place] = WritableDual(arguments[place], {origin: 1.0})
         try:
-            values, slopes, _ = parts(self._curve(*arguments))
+            values, slopes, linear = parts(self._curve(*arguments))
         except Exception as error:  # whatever a function may raise on meeting a stranger
             raise DualsRefusedError from error
         if not slopes.keys() <= set(self._origins):  # it has moved elements, perhaps between series
             raise DualsRefusedError
+        self._linear = linear and not any(origin.source.branched for origin in self._origins)
         observed, roots = self._rows(series)
         rows = np.empty((len(self.free) + 1, *observed.shape))
         for row, origin in zip(rows, self._origins, strict=False):
             np.multiply(slopes.get(origin, 0.0), roots, out=row)
         np.subtract(values, observed, out=rows[-1])
         rows[-1] *= roots
-        sums = products(rows)
-        if not np.isfinite(sums).all():  # a function need not be finite in a gap
-            rows = np.where(roots > 0, rows, 0.0)
-            sums = products(rows)
-        local = StackLinearisation(self, x, series, rows, sums)
+        # A function need not be finite in a gap.
+        return rows if self._complete else np.where(roots > 0, rows, 0.0)
+
+    def linearise(self, x: Floats, series: Indices) -> "StackLinearisation":
+        rows = self._weighted_rows(x, series)
+        local = StackLinearisation(self, x, series, rows, products(rows))
         self.awkward[series] |= np.isnan(local.gain)
         self._seen[series] = np.where(local.final[:, None], x, np.nan)
         self._roots_seen[:, :, series] = local.roots
@@ -101,6 +106,26 @@ class StackProblem:
             roots[:, :, again], held = local.factorised(AMPLE_ACCURACY)
             pinned[:, again], singular[again] = local.pinned, (held & ~local.pinned).any(axis=0)
         return roots.transpose(2, 0, 1), pinned.T, singular
+
+    def unconfirmed(self, x: Floats, pvv: Floats, roots: Floats) -> Mask:
+        """The series whose duals gave another [pvv] than plain numbers, or that may be saddles."""
+        series = np.arange(len(x))
+        plain, noise = np.linalg.norm(self.residuals(x, series), axis=1), SAME_VALUES * self.size
+        misled = np.abs(plain - np.sqrt(pvv)) > noise + SAME_VALUES * plain
+        if self._linear:
+            return np.asarray(misled)
+        probe = np.where(plain > noise, PROBE * plain / np.sqrt(self.count), 0.0)[:, None]
+
+        def curvature(unit: Floats) -> Floats:
+            """In the unknowns for which N is the unit matrix. The gradient at x itself is 0."""
+            beside = x + probe * np.einsum("si,sij->sj", unit, roots)
+            allowed = self.confine(beside, series)
+            rows = self._weighted_rows(allowed, series)
+            bent = np.einsum("sij,js->si", roots, np.vecdot(rows[:-1], rows[-1])) / probe
+            return np.where((allowed == beside).all(axis=1, keepdims=True), bent, np.nan)
+
+        b = np.random.default_rng(0).standard_normal(x.shape) * roots.any(axis=2) * (probe > 0)
+        return np.asarray(misled | doubtful_direction(curvature, np.copy, b).any(axis=1))
 
     def _rows(self, series: Indices) -> tuple[Floats, Floats]:
         if len(series) == len(self._roots):
@@ -144,10 +169,14 @@ class StackLinearisation:
     def inner(self, step: Floats, other: Floats) -> Floats:
         return np.asarray(((self._normal * step.T).sum(axis=1) * other.T).sum(axis=0))
 
-    def damped(self, which: Indices, damping: Floats) -> Callable[[Floats], Floats]:
+    def damped(self, which: Indices, damping: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         columns, demand = self._columns[:, which], Demand(STEP_ACCURACY)
         roots, _ = inverse_roots(columns, self._normal[:, :, which], demand, damping.T)
-        return lambda r: solved(roots, -np.vecdot(columns, r))[0].T
+
+        def solve(r: Floats) -> Floats:
+            return solved(roots, -np.vecdot(columns, r))[0].T
+
+        return solve(self.residuals[which]), solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,8 +197,10 @@ def solve_stack(problem: StackProblem, start: Floats, settings: Settings) -> Sta
     roots = np.zeros((len(start), len(problem.free), start.shape[1]))
     pinned = np.zeros(start.shape, dtype=bool)
     roots[:, :, problem.free], pinned[:, problem.free], singular = problem.assessed(outcome.x)
-    # A start without any slope, or a doubt that only the last pass raises, gets a second look.
-    doubtful = (outcome.iterations == 0) | (singular & (outcome.status == Status.SOLVED))
+    # A single fit looks closer at a doubtful solution, and copes better with bounds.
+    unconfirmed = problem.unconfirmed(outcome.x, outcome.pvv, roots[:, :, problem.free])
+    failed = outcome.status != Status.SOLVED
+    doubtful = np.where(failed, problem.limits is not None, singular) | unconfirmed
     return StackSolution(
         estimates=problem.variables(outcome.x, np.arange(len(start))),
         roots=roots,

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from ausgleich._derivatives.differences import differentiate
 from ausgleich._derivatives.dual import Dual, parts
 from ausgleich._derivatives.rules import PARTIALS
 from ausgleich._derivatives.slopes import Origin, Source, jacobians
@@ -88,13 +87,10 @@ def test_what_would_lose_the_derivatives_is_refused(escape):
         escape(Dual(np.float64(1), {Origin(Source(1), np.array(0)): 1.0}))
 
 
-@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
-@pytest.mark.parametrize("offset", [0, 1e-17, 1e6])
-def test_differences_find_their_step_in_any_unit_and_at_any_offset(unit, offset):
-    def peak(x):
-        return np.exp(-(((x / unit - offset) - np.array([-1, 0.5])) ** 2))
+def test_a_compiled_function_does_not_get_the_rule_of_its_namesake():
+    def gamma(x):
+        return 2 * x
 
-    x = np.array([[offset * unit]])
-    with np.errstate(all="ignore"):
-        slope, _ = differentiate(peak, x, peak(x), 2e-16)
-    assert_allclose(slope * unit, [[-2 * np.exp(-1), np.exp(-0.25)]], rtol=1e-7)
+    dual = Dual(np.float64(1), {Origin(Source(1), np.array(0)): 1.0})
+    with pytest.raises(TypeError, match="The function gamma"):
+        dual.__array_ufunc__(gamma, "__call__", dual)

@@ -105,3 +105,33 @@ def test_mixing_the_rows_of_constant_data_is_harmless(wrap):
     model.observe("centred", wrap(lambda h, x: h + x - x.mean()), h[GROUP], X, observed=DECAY)
     expected = ag.linear(np.eye(3)[GROUP], DECAY - X + X.mean())
     assert_agrees(ag.adjust(model), expected, rtol=1e-7)
+
+
+def wave(t, amplitude, phase, level):
+    return level + amplitude * np.sin(t + phase) * np.cos(phase)
+
+
+def wave_jacobian(t, amplitude, phase, level):
+    by_phase = amplitude * np.cos(t + 2 * phase)
+    return (np.sin(t + 2 * phase) + np.sin(t)) / 2, by_phase, np.ones_like(t)
+
+
+NEARLY_NO_EFFECT = [[1e-13, 0.3, 1], [1e-9, 0.3, 1e3], [1, np.pi / 2, 1], [1e-20, np.pi / 2, 0]]
+
+
+@pytest.mark.parametrize("wrap", [plain, black_box])
+@pytest.mark.parametrize("start", NEARLY_NO_EFFECT, ids=str)
+def test_rounding_in_a_column_that_nearly_vanishes_is_no_fault_of_the_jacobian(start, wrap):
+    y = wave(X, 2, 0.4, 1) + DECAY / 100
+    result = ag.fit(wrap(wave), X, y, start, jacobian=wave_jacobian)
+    assert result.pvv == pytest.approx(ag.fit(wave, X, y, [2, 0.4, 1]).pvv)
+
+
+@pytest.mark.parametrize("wrap", [plain, black_box])
+@pytest.mark.parametrize("start", NEARLY_NO_EFFECT, ids=str)
+def test_a_wrong_column_is_refused_even_if_it_nearly_vanishes_at_the_start(start, wrap):
+    def mistaken(*arguments):
+        return tuple(np.array(wave_jacobian(*arguments)) * [[1], [1.01], [1]])
+
+    with pytest.raises(ag.InputError, match=r"by (phase|p1)"):
+        ag.fit(wrap(wave), X, wave(X, 2, 0.4, 1), start, jacobian=mistaken)

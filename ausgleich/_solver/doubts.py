@@ -1,0 +1,142 @@
+"""What puts the numbers of a solution in doubt, as the warnings of its result."""
+
+import numpy as np
+
+from ausgleich._arrays import EPS, Floats
+from ausgleich._errors import listing
+from ausgleich._solver.options import Scale
+from ausgleich._solver.passes import Final
+from ausgleich._solver.problem import involved
+from ausgleich._solver.serial import FALSE_ALARMS, serial_correlation
+from ausgleich._solver.solution import Solution
+from ausgleich.stats._chi_square import ChiSquareTest
+
+# Warn once rounding the design could move the estimates by this share of their mean errors.
+_SENSITIVE = 1e-3
+# Warn if differences leave the derivatives with a relative error above this.
+_ROUGH = 1e-6
+# Warn if the iteration stopped this far from the minimum, as a share of the mean errors.
+_UNFINISHED = 1e-2
+# Under this σ₀ the stated precision is about right, however many observations can tell it from 1.
+_TOO_LARGE = 1.1
+# Each of these unknowns would be misread, so more are named than in other messages.
+_MOST_NAMED = 60
+
+
+def about_unknowns(solution: Solution, at_bound: tuple[str, ...], left_saddle: bool) -> list[str]:
+    warnings = []
+    if at_bound:
+        warnings.append(
+            f"On a bound: {listing(at_bound)}. An unknown that its bound holds has no mean error, "
+            "and those of the others take it as fixed. ausgleich.profile gives an interval."
+        )
+    if solution.normal.defect and not solution.normal.constraints:
+        layout = solution.problem.layout
+        idle = layout.free[layout.visible & (solution.normal.factor.norms == 0)]
+        if len(idle):
+            names = listing(solution.problem.statement.unknowns.names[idle])
+            warnings.append(f"No observation depends on {names}: the free datum keeps the start.")
+    if some := settled_by_datum(solution)[1]:
+        warnings.append(
+            f"The observations do not determine {listing(some, _MOST_NAMED)}. Only the datum "
+            "settles them, so their values and mean errors mean nothing on their own."
+        )
+    if left_saddle:
+        warnings.append(
+            "The start led to a saddle of [pvv], which the iteration has left. Another minimum, "
+            "as good or better, may lie on its other side. Try other starts."
+        )
+    return warnings
+
+
+def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
+    """The unknowns that depend on the datum: whole vectors, as in a free network; and others."""
+    problem, normal = solution.problem, solution.normal
+    if normal.gauge is None:
+        return [], []
+    layout, catalogue = problem.layout, problem.statement.unknowns
+    free, moves = np.zeros((2, len(layout.initial)), dtype=bool)
+    free[layout.free] = True
+    moves[layout.free] = involved(normal, solution.system.tangent.error, normal.gauge)
+    whole, others = [], []
+    for variable in catalogue.variables:
+        own = slice(variable.offset, variable.offset + len(variable.start))
+        if not moves[own].any():
+            continue
+        if variable.labels is not None and (moves[own] == free[own]).all():
+            whole += [variable.name] if variable.pattern is None else list(catalogue.names[own])
+        else:
+            others += list(catalogue.names[own][moves[own]])
+    return whole, others
+
+
+def about_precision(solution: Solution) -> list[str]:
+    warnings = []
+    tangent, condition = solution.system.tangent, solution.normal.factor.condition
+    if tangent.rounding > EPS:
+        warnings.append(
+            f"The function returns values of only {-np.log10(tangent.rounding):.0f} digits, which "
+            "limits the estimates and their mean errors. Compute it in float64."
+        )
+    elif tangent.error > _ROUGH:
+        warnings.append(
+            "The function's values are too rough for precise derivatives, so the mean errors have "
+            "only a few digits. Compute it more precisely."
+        )
+    if condition * min(tangent.error, _ROUGH) > _SENSITIVE:
+        warnings.append(
+            f"The unknowns are barely distinguishable (condition number {condition:.0e}), so the "
+            "last digits of the data or of the derivatives affect the result. Centre the "
+            "variables, or use fewer unknowns."
+        )
+    if solution.dof and solution.pvv > solution.noise**2:
+        remaining = np.sqrt(
+            solution.unfinished * solution.problem.rows(solution.system) / solution.pvv
+        )
+        if remaining > _UNFINISHED:
+            warnings.append(
+                f"The iteration stopped about {remaining:.1g} mean errors from the minimum, held "
+                "back by the tolerance or by rounding in the function."
+            )
+    return warnings
+
+
+def about_residuals(final: Final, scale: Scale) -> list[str]:
+    """Whether the residuals contradict what was assumed of the observations' errors."""
+    solution, dof = final.solution, final.dof
+    if not dof or solution.pvv <= solution.noise**2:
+        return []
+    warnings, sigma0 = [], np.sqrt(solution.pvv / dof)
+    large = scale == "apriori" and sigma0 > _TOO_LARGE
+    if large and (p := ChiSquareTest(solution.pvv, dof, 1 - FALSE_ALARMS).p_value) < FALSE_ALARMS:
+        warnings.append(
+            f"The residuals are far larger than the stated precision allows (σ₀ = {sigma0:.3g}, "
+            f"p = {p:.1g}), so the mean errors are too small. Look for a blunder or a fault of the "
+            'model; or correct σ, or take scale="aposteriori".'
+        )
+    for name, (residuals, x) in _series(solution).items():
+        if found := serial_correlation(residuals, x, dof / solution.system.weighting.count):
+            warnings.append(
+                f"The residuals of {name!r} show serial correlation ({found}). Either the model "
+                "lacks a term, or the errors are correlated; then the mean errors may be several "
+                "times too small. Extend the model, or state the correlation with covariance=."
+            )
+    return warnings
+
+
+def _series(solution: Solution) -> dict[str, tuple[Floats, Floats | None]]:
+    """The weighted residuals of each batch that is one series, with its x if it has one."""
+    statement, system = solution.problem.statement, solution.system
+    if statement.condensed or (solution.problem.measured and not statement.points):
+        return {}
+    x = None if statement.abscissa is None else statement.abscissa.values
+    whitened = system.weighting.whiten(system.tangent.values)
+    if statement.points:
+        used = statement.conditions[0].used
+        return {statement.observations[-1].name: (whitened, None if x is None else x[used])}
+    ends = np.cumsum([batch.frame.size for batch in statement.observations])
+    return {
+        batch.name: (whitened[end - batch.frame.size : end], x)
+        for batch, end in zip(statement.observations, ends, strict=True)
+        if len(batch.frame.shape) == 1
+    }
