@@ -107,6 +107,8 @@ def _at_bound(solution: Solution) -> tuple[str, ...]:
 
 
 def _about_datum(solution: Solution) -> list[str]:
+    if solution.problem.statement.datum is not None and not solution.normal.defect:
+        return ["The datum has no effect: the observations determine every unknown."]
     whole, _ = doubts.settled_by_datum(solution)
     return [f"Only the datum settles {listing(whole)}."] if whole else []
 

@@ -130,3 +130,7 @@ def test_the_datum_of_a_free_network_is_a_note():
     result = ag.adjust(model, datum="free")
     assert result.warnings == ()
     assert "Only the datum settles h." in result.report()
+
+
+def test_a_datum_that_is_not_needed_is_remarked_on():
+    assert "datum has no effect" in ag.mean(white(0), datum="free").report()
