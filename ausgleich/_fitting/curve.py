@@ -145,8 +145,8 @@ def _parameters(
         given = [*ordered[: len(start)], *(f"p{k}" for k in spare), *fixed]
     names = [p.name for p in named if p.name in given or p.default is p.empty]
     stated = [*names, *(function.keywords if isinstance(function, partial) else ())]
-    numeric = [p for p in named if isinstance(p.default, Real) and not isinstance(p.default, bool)]
-    held = {p.name: p.default for p in numeric if p.name not in stated}
+    left = {p.name: p.default for p in named if p.name not in stated}
+    held = {k: v for k, v in left.items() if isinstance(v, Real) and not isinstance(v, bool)}
     positional = next((k for k, name in enumerate(ordered) if name not in names), len(ordered))
     if rest is not None:
         extra = list(dict.fromkeys(name for name in given if name not in names))

@@ -132,6 +132,8 @@ def fixed_values(fixed: Any) -> Mapping[str, Any]:
 
 def named_values(values: Any, what: str) -> Any:
     """None, a mapping by name, or a list."""
+    if values is None or type(values) in (dict, list):
+        return values
     if isinstance(values, Adjustment):
         values = values.estimates
     values = separable(values, what)
@@ -144,7 +146,7 @@ def named_values(values: Any, what: str) -> Any:
         return dict(zip(as_index(labels, f"The names in {what}="), values, strict=True))
     if hasattr(values, "colnames"):  # a row of an astropy table
         return dict(values)
-    if values is None or isinstance(values, Mapping):
+    if isinstance(values, Mapping):
         return values
     if isinstance(values, str | set):
         raise InputError(f'{what}= maps names to values, as in {what}={{"a": 1}}.')

@@ -22,7 +22,7 @@ def bare(value: Any) -> Any:
 
 def is_lazy(value: Any) -> bool:
     """Whether this is a Dask array, or a DataArray or a quantity around one."""
-    return _is_dask(value) and hasattr(bare(value), "rechunk")
+    return type(value) not in _PLAIN and _is_dask(value) and hasattr(bare(value), "rechunk")
 
 
 def _is_dask(value: Any) -> bool:

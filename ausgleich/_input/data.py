@@ -126,7 +126,8 @@ def require_arithmetic(value: Any, what: str) -> None:
 
 def explaining_times(function: Callable[..., Any], data: Iterable[Any]) -> Callable[..., Any]:
     """The function, with a remedy in case it fails on times that it gets as objects."""
-    objects = (each.value for each in data if isinstance(each, Constant))
+    values = [each.value for each in data if isinstance(each, Constant)]
+    objects = [value for value in values if getattr(value, "dtype", None) != np.float64]
     remedy = next(filter(None, map(foreign_time_remedy, map(first_present, objects))), None)
     if remedy is None:
         return function

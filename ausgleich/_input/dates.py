@@ -88,6 +88,8 @@ def first_present(value: Any) -> Any:
 
 def time_kind(value: Any) -> str | None:
     """Whether the value holds "dates", "durations" or neither. Periods count as dates."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return None
     first = first_present(value)
     kind = getattr(getattr(first, "dtype", None), "kind", "O")
     if kind == "M" or isinstance(first, datetime.date | pd.Period):

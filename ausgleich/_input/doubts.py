@@ -16,6 +16,8 @@ _EMPTY_CIRCLE = 0.9
 
 def about_categories(value: Any, what: str) -> tuple[str, ...]:
     """A Categorical names groups, even if the names are numbers. Only 0 and 1 mean the same."""
+    if type(value) is np.ndarray:
+        return ()
     types = {what: getattr(value, "dtype", None)}
     if isinstance(value, pd.DataFrame):
         types = {f"The column {name!r}": dtype for name, dtype in value.dtypes.items()}

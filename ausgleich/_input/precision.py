@@ -78,6 +78,8 @@ def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
                 f"column. Give it the shape ({frame.rows}, 1) or (1, {frame.rows})."
             )
         array = array.reshape(-1, *[1] * (depth - 1))
+    if not array.ndim:
+        return np.full(frame.size, array)
     try:
         return np.broadcast_to(array, frame.shape).ravel()
     except ValueError:
