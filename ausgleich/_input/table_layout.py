@@ -133,10 +133,11 @@ def with_wanted_header(
     if layout.header is None:
         return layout, []
     rows = {r: [cell.strip() for cell in grid.rows[r]] for r in range(layout.start)}
+    widths = layout.width, len(rows[layout.header])
     places = {
         r: {row.index(heading) for heading in headings_of(wanted, row).values()}
         for r, row in rows.items()
-        if r == layout.header or (fits(row, layout.width) and not any(map(is_value, row)))
+        if r == layout.header or (len(row) in widths and not any(map(is_value, row)))
     }
     naming = [r for r in places if places[r]]
     if not naming:

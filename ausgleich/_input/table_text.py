@@ -179,7 +179,8 @@ def _headed(grid: Grid, heading: Lines, delimiter: str, header: int | None) -> G
         names = [cell for row in _split({number: heading[number]}, delimiter).rows for cell in row]
         if number == header or not fits(names, width) or any(map(is_value, trimmed(names))):
             break
-        head = Grid([names, *head.rows], [number, *head.lines])
+        if trimmed(names) not in map(trimmed, head.rows + grid.rows[:_MOST_HEADING_LINES]):
+            head = Grid([names, *head.rows], [number, *head.lines])
     if header in heading:
         named = _split({header: heading[header]}, delimiter)
         head = Grid(named.rows + head.rows, named.lines + head.lines)
