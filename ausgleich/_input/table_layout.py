@@ -28,7 +28,7 @@ _TYPE = re.compile(
     r"|Smp|Avg|Min|Max|Tot|Std|"
 )
 _DESCRIPTION = re.compile(
-    rf"{_IN_BRACKETS.pattern}|{_FACTOR}(?: ?[/. ] ?{_FACTOR}){{0,4}}|[-–—=]+|{_TYPE.pattern}"
+    rf"{_IN_BRACKETS.pattern}|{_FACTOR}(?: ?[/. ] ?{_FACTOR}){{0,4}}|1|[-–—=]+|{_TYPE.pattern}"
 )
 # One such cell shows a row of units, whatever the others are. TS is Campbell's time stamp.
 _NEVER_A_NAME = re.compile(r"[(\[][^()\[\]]*[)\]]|-{3,}|TS|[hd]:m:s|")
@@ -78,9 +78,24 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
     numeric = {i for i, lead in votes.items() if lead >= 0}
     complete = next((r for r in data if numeric <= values[r]), data[0])
 
+    def may_be_head(r: int) -> bool:
+        """Not if it is a row such as "N,," or "A,,1": a name, and no word for any number."""
+        signs = (i in numeric or _NEVER_A_NAME.fullmatch(x) for i, x in enumerate(sample[r]) if x)
+        return bool(names[r] & numeric) or (not values[r] and any(signs))
+
+    def beneath(header: int, last: int) -> Layout:
+        """The data begin with the first row after `last` that describes nothing."""
+        start = last + 1
+        while start < complete and may_be_head(start):
+            ends_ipac = start > header + 1 and set(trimmed(sample[start])) == {"null"}
+            if not (ends_ipac or _describes(sample[start], sample[header])):
+                break
+            start += 1
+        return Layout(header, start, width)
+
     if headed:
         worded = takewhile(lambda r: names[r] & numeric and not values[r], range(1, complete))
-        return Layout(0, _start_of_data(sample, 0, max(worded, default=0), complete), width)
+        return beneath(0, max(worded, default=0))
     least = min(max(len(trimmed(sample[r])) for r in data if len(sample[r]) == width), 2)
     above = [r for r in range(complete) if len(trimmed(sample[r])) >= least]
     # A header may have numbers among its names, but one without them comes first.
@@ -97,7 +112,7 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
             header = r
         elif r in headers or not _describes(sample[r], sample[header]):
             break
-    return Layout(header, _start_of_data(sample, header, last, complete), width)
+    return beneath(header, last)
 
 
 def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
@@ -112,15 +127,6 @@ def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
     return all_named and any(
         names[i] and _NEVER_A_NAME.fullmatch(row[i]) for i in numeric if i < len(row)
     )
-
-
-def _start_of_data(sample: list[Row], header: int, last: int, complete: int) -> int:
-    """The first row after `last` that describes nothing. IPAC ends its head with a row of null."""
-    for r in range(last + 1, complete):
-        is_null = r > header + 1 and set(trimmed(sample[r])) == {"null"}
-        if not (is_null or _describes(sample[r], sample[header])):
-            return r
-    return max(complete, last + 1)
 
 
 def with_wanted_header(

@@ -37,6 +37,7 @@ def assert_clean(table):
     [
         ("x,y\nd,mag\n", "{},{}"),
         ("x,y\nmas/yr,km.s-1\n", "{},{}"),
+        ("x,y\ns,1\n", "{},{}"),
         ("x,y\n,furlong\n", "{},{}"),
         ("x,y\n[furlong],fortnight\n", "{},{}"),
         *((f"#RESOURCE=yCat\nx{d}y\nd{d}mag\n-----{d}-----\n", f"{{}}{d}{{}}") for d in "\t|;"),
@@ -134,6 +135,10 @@ def test_a_header_that_is_not_there_is_refused(line):
 def test_dashes_amid_the_data_are_no_values(gap):
     table = read(re.sub(",", gap[3], f"x,y\n1,2\n{gap}\n3,4\n"))
     assert np.nansum(table.values("y")) == 6
+
+
+def test_first_rows_without_values_are_data_whatever_their_names():
+    assert read("id,x,y\nN,,\nS,,\nA,,1\nB,2,3\n").text("id") == ["N", "S", "A", "B"]
 
 
 def test_a_single_column_may_end_in_separators():
