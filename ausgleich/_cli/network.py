@@ -6,7 +6,13 @@ import argparse
 import sys
 from typing import TYPE_CHECKING
 
-from ausgleich._cli.options import add_outlier_options, add_text_options, given, outlier_treatment
+from ausgleich._cli.options import (
+    add_layout_options,
+    add_outlier_options,
+    add_text_options,
+    given,
+    outlier_treatment,
+)
 from ausgleich._cli.output import add_output_options, check_outputs, deliver, path_ending_in
 from ausgleich._storage.atomic import write_file
 
@@ -18,7 +24,16 @@ ARGUMENTS = "FILE"
 EXAMPLE = "ausgleich network survey.gkf --output points.csv --report survey.html"
 
 # Options that are handed on under their own names; the library knows their defaults.
-_FOR_THE_READER = ("axes", "clockwise", "angle_unit", "delimiter", "decimal", "encoding")
+_FOR_THE_READER = (
+    "axes",
+    "clockwise",
+    "angle_unit",
+    "delimiter",
+    "decimal",
+    "encoding",
+    "header",
+    "sheet",
+)
 _FOR_THE_ADJUSTMENT = ("scale", "variance_components")
 
 
@@ -74,6 +89,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         "--angle-unit", choices=("gon", "degrees", "dms"), help="that of plain numbers and results"
     )
     add_text_options(group)
+    add_layout_options(group)
 
 
 def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:

@@ -33,11 +33,15 @@ def network_outcome(result: NetworkAdjustment, between: Sequence[Sequence[str]])
 def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
     """Strict JSON with a line for each record; `indent=` would be several times slower."""
     dataset, points = result.to_dataset(), result.points
-    summary = {"title": dataset.attrs["title"], **summary_of(dataset), **points.attrs}
+    summary = {"title": dataset.attrs["title"], "verdict": result.verdict}
+    summary |= {
+        "reasons": dataset["reasons"].values.tolist(),
+        **summary_of(dataset),
+        **points.attrs,
+    }
     summary |= {"clockwise": bool(points.attrs["clockwise"]), "removed": result.removed}
     members = {name: _encode(value) for name, value in finite(summary).items()}
-    named = zip(points["point"].values.tolist(), _records(points), strict=True)
-    members["points"] = _block("{}", (f"{_encode(n)}: {_encode(p)}" for n, p in named))
+    members |= {"points": _by_point(points), "control": _by_point(result.control)}
     components = result.variance_components
     tables: dict[str, Iterable[Any]] = {
         "left_out": map(asdict, result.left_out),
@@ -48,6 +52,11 @@ def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
     }
     members |= {name: _block("[]", map(_encode, rows)) for name, rows in tables.items()}
     return _block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
+
+
+def _by_point(table: xr.Dataset) -> str:
+    named = zip(table["point"].values.tolist(), _records(table), strict=True)
+    return _block("{}", (f"{_encode(name)}: {_encode(row)}" for name, row in named))
 
 
 def _points_csv(result: NetworkAdjustment) -> str:

@@ -46,12 +46,13 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """A whole report, in reading order."""
+    """A whole report. But for the verdict, its parts are in reading order."""
 
     warnings: Sequence[str]
     title: str
     notes: Sequence[str]
     sections: Sequence[Section]
+    verdict: Sequence[str] = ()  # a judgement and its reasons, which come before all else
 
     def followed_by(self, *sections: Section) -> "Document":
         """The report with more at its end."""

@@ -25,6 +25,7 @@ _STYLE = """
 .ausgleich h2 { font-size: 1.05em; margin: 1.3em 0 0.3em; }
 .ausgleich p { margin: 0.25em 0; }
 .ausgleich .warning { border-left: 4px solid #e69f00; background: #e69f0026; padding: 0.4em 0.7em; }
+.ausgleich .verdict { border-left: 4px solid #888; margin: 0; padding: 0.2em 0.7em; }
 .ausgleich .table { overflow-x: auto; margin: 0.4em 0; }
 .ausgleich table { border-collapse: collapse; table-layout: auto; margin: 0; color: inherit; }
 .ausgleich th, .ausgleich td { padding: 0.15em 0.6em; text-align: left; white-space: pre; }
@@ -76,6 +77,8 @@ def _picture(plot: Callable[[], "Figure"]) -> str:
 def _report(document: Document, picture: str, most_rows: int | None) -> str:
     return _lines(
         '<div class="ausgleich">',
+        *(f'<p class="verdict"><b>{_text(text)}</b></p>' for text in document.verdict[:1]),
+        *(f'<p class="verdict">{_text(text)}</p>' for text in document.verdict[1:]),
         *(f'<p class="warning"><b>Warning:</b> {_text(text)}</p>' for text in document.warnings),
         f"<h1>{_text(document.title)}</h1>",
         *(f"<p>Note: {_text(note)}</p>" for note in document.notes),

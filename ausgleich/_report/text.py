@@ -14,6 +14,7 @@ def as_text(document: Document) -> str:
     """Lay a document out in paragraphs, with no line break at the end."""
     notes = (_wrapped(f"Note: {note}") for note in document.notes)
     paragraphs = [
+        _section(Section(document.verdict[0], document.verdict[1:])) if document.verdict else "",
         "\n".join(_wrapped(f"Warning: {warning}") for warning in document.warnings),
         "\n".join([printable(document.title, keep="\n"), *notes]),
         *(_section(section) for section in document.sections if section.parts),

@@ -1,23 +1,34 @@
-"""From a survey to its adjustment: select, locate, screen, adjust."""
+"""From a survey to its adjustment: reduce, locate, screen, adjust, judge."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ausgleich._errors import InputError, listing
-from ausgleich._result.adjustment import Adjustment, announced
+from ausgleich._errors import AdjustmentError, InputError, listing
+from ausgleich._report.document import counted
+from ausgleich._result.adjustment import Adjustment, announced, origin_of
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.options import Options, settings_from
+from ausgleich.geodesy._causes import doubts_about_blunders, mirror_image, with_moved_points
 from ausgleich.geodesy._checks import describe, require_precision
-from ausgleich.geodesy._locating import located, require_apart
+from ausgleich.geodesy._control import control_of
+from ausgleich.geodesy._locating import started
 from ausgleich.geodesy._records import Survey
+from ausgleich.geodesy._reducing import reduced
 from ausgleich.geodesy._result import NetworkAdjustment
-from ausgleich.geodesy._screening import MOST_ITERATIONS, Trial, rivals, screened
-from ausgleich.geodesy._sights import Sights, usable
+from ausgleich.geodesy._screening import screened
 from ausgleich.geodesy._tables import network_result
+from ausgleich.geodesy._trial import MOST_ITERATIONS, Trial
+from ausgleich.geodesy._verdict import Finding, findings_of, judged
 
 # The options that change weights. Gross blunders are found without them.
 _REWEIGHTING = ("robust", "snoop", "variance_components")
+# The Earth's mean radius, in metres.
+_RADIUS = 6_371_000.0
+# How the solver begins its own warning of a failed global test, which the verdict replaces.
+_RESIDUALS_TOO_LARGE = "The residuals are far larger"
 
 
 def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
@@ -28,44 +39,70 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     given: dict[str, Any] = {"scale": survey.scale} | {
         k: v for k, v in options.items() if v is not None
     }
-    sights = Sights(survey, given.pop("datum", None))
-    selection = usable(sights)
-    require_apart(selection, sights.given)
-    start = located(selection, sights.given)
-    selection = selection.without_points(
-        np.isnan(start[:, 1:]),
-        "cannot be located: too few observations, or two mirror solutions. Give it a start",
-    )
+    choice, start, doubts = started(reduced(survey, given.pop("datum", None)))
     plain: Any = {"max_iterations": MOST_ITERATIONS} | {
         name: value for name, value in given.items() if name not in _REWEIGHTING
     }
-    trial = screened(selection, start, plain)
+    try:
+        trial = screened(choice, start, plain)
+    except AdjustmentError as error:
+        if mirrored := mirror_image(choice, start, None, plain):
+            error.args = (f"{mirrored} {error}",)
+        raise
     result, stated = trial.result, trial.stated
     if any(given.get(name) for name in _REWEIGHTING):
         result = adjust_model(stated.model, datum=stated.datum or None, **given)
-    warnings = [
-        f"The observations cannot tell whether {describe(sights.records[blunder])}, which is left "
-        f"out, is the blunder, or else {listing(describe(sights.records[k]) for k in others)}. "
-        "If one of those, the coordinates are wrong."
-        for blunder, others in rivals(selection, trial, plain).items()
-    ]
+
+    control = control_of(stated, result, origin_of(result)[1], survey.level)
+    if mirrored := mirror_image(choice, trial.start, trial, plain):
+        findings = [Finding(0.0, mirrored, ""), *findings_of(stated, result, control)]
+    else:
+        control = with_moved_points(control, choice, trial, plain, result is trial.result)
+        findings = findings_of(stated, result, control)
+        doubts += doubts_about_blunders(choice, trial, plain)
+    verdict, alarming = judged(findings, survey.level)
+
     if options.get("datum") is not None and not result.defect:
-        warnings.append("The free datum has no effect: fixed or observed points hold the network.")
-    return announced(network_result(stated, result, warnings + _misclosure_warnings(trial, result)))
+        doubts.append("The free datum has no effect: fixed or observed points hold the network.")
+    doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
+    if alarming:
+        others = [each for each in result.warnings if not each.startswith(_RESIDUALS_TOO_LARGE)]
+        result = replace(result, warnings=(*others, str(verdict)))
+    return announced(network_result(stated, result, doubts, control, verdict))
 
 
-def _misclosure_warnings(trial: Trial, final: Adjustment) -> list[str]:
+def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
     sights, (metres, tests) = trial.stated.choice.sights, trial.misses
-    rows = np.flatnonzero(metres > sights.survey.tolerance)
+    rows = np.flatnonzero(trial.strained)
     if final.removed or (final.robust_factors < 1).any():
-        rows = rows[:0]  # the report lists what became of them
-    named = [
+        return  # the report lists what became of them
+    if named := [
         f"{describe(record := sights.records[row])} by {metres[row]:.3f} m"
         + (f" ({record.where})" if record.where else "")
         for row in rows[np.argsort(-tests[rows])].tolist()
-    ]
-    warning = (
-        f"Misclosures over the tolerance of {sights.survey.tolerance:g} m are kept, the most "
-        f"suspect first: {listing(named)}. One blunder can make its neighbours miss too."
+    ]:
+        yield (
+            f"Misclosures over the tolerance of {sights.survey.tolerance:g} m are kept, the most "
+            f"suspect first: {listing(named)}. One blunder can make its neighbours miss too."
+        )
+
+
+def _curvature_warnings(trial: Trial) -> Iterator[str]:
+    """Over a sight of length d the plumb line turns by d/R, which flat space does not know."""
+    sights, coordinates = trial.stated.choice.sights, trial.coordinates
+    dx, dy, dz = np.nan_to_num(coordinates[sights.target] - coordinates[sights.station]).T
+    run = np.hypot(dx, dy)
+    half_turn = run / (2 * _RADIUS)
+    effects = np.select(
+        [sights.of_kind(kind) for kind in ("zenith_angle", "slope_distance", "distance")],
+        [half_turn, np.abs(dz) * half_turn, run * half_turn**2 / 6],
     )
-    return [warning] if named else []
+    ratios = np.where(trial.stated.choice.kept, effects / sights.sigma, 0)
+    if count := int((ratios > 1).sum()):
+        row = int(ratios.argmax())
+        yield (
+            "The Earth's curvature is not applied, but exceeds the mean error of "
+            f"{counted(count, 'observation')}: that of {describe(sights.records[row])}, over "
+            f"{run[row]:.0f} m, {ratios[row]:.1f} times. Correct them for curvature and refraction "
+            "first, unless that is done."
+        )

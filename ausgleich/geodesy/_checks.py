@@ -11,9 +11,18 @@ from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
 from ausgleich._input.precision import stated_precision
 from ausgleich._model.weighting import dependent_rows
-from ausgleich.geodesy._records import ANGLE_UNITS, AXES, PER_UNIT, Observation, Survey
+from ausgleich.geodesy._records import (
+    ANGLE_UNITS,
+    AXES,
+    PER_UNIT,
+    Dimension,
+    Observation,
+    Point,
+    Survey,
+)
 
 _CONVENTIONS = {"axes": AXES, "angle_unit": ANGLE_UNITS}
+_AXES_OF: dict[Dimension, str] = {"plane": "xy", "height": "z"}
 
 
 def fault(where: str, message: str) -> InputError:
@@ -28,6 +37,55 @@ def require_convention(option: str, value: str) -> None:
     known = _CONVENTIONS[option]
     if value not in known:
         raise InputError(f"There is no {option}={value!r}. {suggestion(value, known)}")
+
+
+def declare(survey: Survey, name: str, point: Point, where: str = "") -> None:
+    """Add a point, or state it anew. The last statement holds, with a warning if it was fixed."""
+    earlier, survey.points[name] = survey.points.get(name), point
+    if earlier is None:
+        return
+    for dimension, axes in _AXES_OF.items():
+        old, new = ([getattr(each, axis) for axis in axes] for each in (earlier, point))
+        before, now = earlier.role(dimension), point.role(dimension)
+        if (
+            None not in old
+            and old != new
+            and (before == "fixed" or (before, now) == ("unused", "fixed"))
+        ):
+            old_text, new_text = (" ".join(f"{v:.12g}" for v in each) for each in (old, new))
+            warn_of(
+                survey,
+                where,
+                f"the fixed point {name} is given twice, with {axes} = {old_text} and then "
+                f"{new_text}. The last is taken: keep only the right one.",
+            )
+        elif before == "fixed" != now:
+            warn_of(
+                survey,
+                where,
+                f"the point {name} is first fixed in {axes}, then freed. It is adjusted.",
+            )
+
+
+def warn_of(survey: Survey, where: str, message: str) -> None:
+    survey.warnings.append(str(fault(where, message)))
+
+
+def fixed_and_free(name: str, axes: str) -> str:
+    return f"the point {name} is both fixed and free in {axes}. It is taken as fixed."
+
+
+def unapplied_heights(named: str) -> str:
+    return (
+        f"the instrument and target heights of {named} are not applied: a height difference or a "
+        "vector must run from mark to mark. If it does not, add the instrument's height to its z "
+        "and subtract the target's."
+    )
+
+
+def require_flag(option: str, value: object) -> None:
+    if value not in (True, False):
+        raise InputError(f"{option} is {value!r:.40}. Give True or False.")
 
 
 def add(survey: Survey, observation: Observation) -> int:

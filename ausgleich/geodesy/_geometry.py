@@ -112,5 +112,10 @@ def reaches(sights: Sights, coordinates: Floats) -> Floats:
     return np.where(sights.of_kind(*ANGLES), np.linalg.norm(spans, axis=1), 1.0)
 
 
+def offsets(sights: Sights, rows: Mask, coordinates: Floats) -> Floats:
+    """The sizes of the misclosures in metres; those of angles as offsets at the target."""
+    return np.abs(misclosures(sights, rows, coordinates)[0]) * reaches(sights, coordinates)
+
+
 def _wrapped(angles: Floats) -> Floats:
     return (angles + np.pi) % (2 * np.pi) - np.pi

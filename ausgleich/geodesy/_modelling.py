@@ -1,21 +1,24 @@
 """A choice of observations, stated as a `Model`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ausgleich._arrays import Floats, Indices
-from ausgleich._model.model import Model
+from ausgleich._algebra.sparse.matrix import Workspace
+from ausgleich._arrays import Floats, Indices, Sparse
+from ausgleich._model.model import Model, statement_of
 from ausgleich._model.variables import Selection
 from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.problem import ModelProblem
 from ausgleich._uncertain.creation import uncertain
+from ausgleich.geodesy._choice import Choice
 from ausgleich.geodesy._geometry import equation, misclosures
 from ausgleich.geodesy._records import ANGLES, PER_UNIT
-from ausgleich.geodesy._sights import DIMENSION_OF, KINDS, Choice, Sights
+from ausgleich.geodesy._sights import DIMENSION_OF, KINDS, Sights
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,19 @@ class Stated:
     def coordinates(self, result: Adjustment) -> Floats:
         return self.by_point(result.estimates.values)
 
+    @property
+    def columns(self) -> Indices:
+        """The number of each coordinate among the unknowns, as (points, 3); -1 for none."""
+        numbers = self.by_point(np.arange(3.0 * len(self.choice.used)))
+        return np.nan_to_num(numbers, nan=-1).astype(np.intp)
+
+    def design(self, unknowns: Floats) -> Sparse:
+        """The derivatives of the observations by all the unknowns, the fixed ones too."""
+        statement = replace(statement_of(self.model), fixed={})
+        with np.errstate(all="ignore"):
+            problem = ModelProblem(statement, unknowns, None, Workspace())
+            return sparse.csr_array(problem.system(unknowns).tangent.jacobian)
+
 
 def state(choice: Choice, start: Floats) -> Stated:
     sights, used, model = choice.sights, choice.used, Model()
@@ -50,8 +66,8 @@ def state(choice: Choice, start: Floats) -> Stated:
             # A component of a vector names all three axes; those it ignores may point anywhere.
             places[name] = np.maximum(own.cumsum() - 1, 0)
             roles = sights.roles[own, dimension]
-            if (roles == "fixed").any():
-                model.fix(unknown.at[roles == "fixed"])
+            if (exact := ~sights.moving[own, dimension]).any():
+                model.fix(unknown.at[exact])
             if (roles == "datum").any():
                 datum.append(unknown.at[roles == "datum"])
 

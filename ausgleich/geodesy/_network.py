@@ -53,6 +53,7 @@ class Network:
         """
         _checks.require_convention("axes", axes)
         _checks.require_convention("angle_unit", angle_unit)
+        _checks.require_flag("clockwise", clockwise)
         if not max_misclosure > 0:
             raise InputError(f"max_misclosure is {max_misclosure}. Give a positive length.")
         conventions = Conventions(axes, bool(clockwise), angle_unit)
@@ -90,6 +91,7 @@ class Network:
         point = replace(self._survey.points.get(name, Point()), **given)  # type: ignore[arg-type]
         known = "xy" * (point.x is not None) + "z" * (point.z is not None)
         roles: dict[Role, bool | str] = {"datum": datum, "fixed": fixed}
+        marked = ""
         for role, option in roles.items():
             axes = option if isinstance(option, str) else (known or "xyz") * bool(option)
             if axes not in _PARTS:
@@ -98,9 +100,12 @@ class Network:
                 raise InputError(
                     f"{name} is fixed in {axes}, but lacks those coordinates. Add them."
                 )
+            if both := "".join(axis for axis in axes if axis in marked):
+                _checks.warn_of(self._survey, "", _checks.fixed_and_free(name, both))
+            marked = axes
             point = replace(point, plane=role) if "x" in axes else point
             point = replace(point, height=role) if "z" in axes else point
-        self._survey.points[name] = point
+        _checks.declare(self._survey, name, point)
 
     def height_difference(
         self, station: Any, target: Any, value: float, *, sigma: Any = None, km: float = 1.0
@@ -294,6 +299,8 @@ def _length(value: Any) -> float:
 def _with_ppm(sigma: Any, ppm: float, value: Any) -> float:
     if not ppm:
         return _length(sigma)
+    if number(ppm, "ppm") < 0 or _length(sigma) < 0:
+        raise InputError(f"sigma is {sigma} and ppm {ppm}. Neither may be negative.")
     return _length(0.0 if sigma is None else sigma) + 1e-6 * number(ppm, "ppm") * _length(value)
 
 

@@ -19,7 +19,8 @@ Kind = Literal[
 ]
 ANGLES: tuple[Kind, ...] = ("direction", "angle", "azimuth", "zenith_angle")
 # A datum coordinate is adjusted, and helps to place a network that nothing fixed holds.
-Role = Literal["fixed", "adjusted", "datum", "unused"]
+# A held position is taken as given, only to tell the length of a zenith angle's sight.
+Role = Literal["fixed", "adjusted", "datum", "held", "unused"]
 # A point's x and y always go together.
 Dimension = Literal["plane", "height"]
 
@@ -40,6 +41,7 @@ class Point:
     plane: Role | None = None
     height: Role | None = None
     where: str = ""  # such as "net.gkf, line 7"
+    valueless: str = ""  # the axes that a file fixes without giving them; they are "unused"
 
     def role(self, dimension: Dimension) -> Role:
         return (self.plane if dimension == "plane" else self.height) or "adjusted"
@@ -136,5 +138,6 @@ class Survey:
     # In a Gama file a point must be declared. Elsewhere, being observed is enough.
     declared_only: bool = False
     source: str = ""  # the file, if there is one
+    points_source: str = ""  # the table of points, if there is one
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -17,6 +17,7 @@ from ausgleich._report.adjustment import precision
 from ausgleich._report.document import Column, Document, Section, Table, counted
 from ausgleich.geodesy import _report_tables as tables
 from ausgleich.geodesy._records import LeftOut
+from ausgleich.geodesy._verdict import Verdict
 
 Parts = list[str | Table]
 
@@ -26,6 +27,10 @@ _WORST_ROWS = 50
 # A plane network has several lines to a point, so beyond this they would outgrow a table.
 _MOST_POINTS_FOR_PAIRS = 1000
 
+_CONTROL_LEGEND = (
+    "If one fixed point alone were freed, it would move by these amounts, and [pvv] would fall by "
+    "the statistic. For a sound point that is χ², with dof degrees of freedom."
+)
 _OBSERVATION_LEGEND = (
     "Values are in the first of the units; σ, the residual v = adjusted − observed and the least "
     "detectable bias are in the second. r is the redundancy number, and test the standardized "
@@ -39,13 +44,16 @@ def network_document(
     points: xr.Dataset,
     orientations: xr.Dataset,
     observations: xr.Dataset,
+    control: xr.Dataset,
     relative: Callable[[], xr.Dataset],
     left_out: Sequence[LeftOut],
 ) -> Document:
-    """The report of a network: what went wrong, then the results, then every observation."""
+    """The report of a network: the verdict, what went wrong, the results, every observation."""
     removed = _singled_out(observations, dataset["removed"].values)
+    verdict = Verdict(dataset["verdict"].item(), tuple(dataset["reasons"].values.tolist()))
     return Document(
-        warnings=dataset["warnings"].values.tolist(),
+        verdict=verdict.lines,
+        warnings=[each for each in dataset["warnings"].values.tolist() if each != str(verdict)],
         title=dataset.attrs["title"],
         notes=dataset["notes"].values.tolist(),
         sections=[
@@ -54,6 +62,7 @@ def network_document(
             precision(dataset),
             quality.variance_components(dataset),
             _tests(dataset, tests, observations),
+            _control(control),
             Section("Removed by data snooping, in this order", removed),
             _robust_factors(observations),
             _coordinates(dataset, points),
@@ -109,6 +118,13 @@ def _sigma0_range(dataset: xr.Dataset, level: float) -> Parts:
     sigma0 = float(dataset["sigma0"])
     place = "ABOVE" if sigma0 > high else "below" if sigma0 < low else "within"
     return [f"σ₀ is {place} the range {low:.3f} to {high:.3f} that the stated precision allows."]
+
+
+def _control(control: xr.Dataset) -> Section:
+    tested = control.isel(point=control["dof"].values > 0)
+    falls = tested["statistic"].values
+    parts = _all_or_worst(tested, falls, tables.control_table, "JSON holds all")
+    return Section("Control", [*parts, _CONTROL_LEGEND] if parts else [])
 
 
 def _robust_factors(observations: xr.Dataset) -> Section:

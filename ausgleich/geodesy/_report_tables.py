@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from math import isfinite
+from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,17 @@ def coordinate_table(points: xr.Dataset) -> Table:
         *(_errors(f"s{axis}", free[axis][f"s{axis}"].values, "m") for axis in "xyz"),
         *_ellipses(free["x"], points.attrs["angle_unit"]),
         _words("role", roles),
+    )
+
+
+def control_table(control: xr.Dataset) -> Table:
+    """How far each fixed point would move if it were freed."""
+    return _table(
+        _words("point", control["point"].values),
+        *(_errors(f"d{axis}", control[f"d{axis}"].values, "m") for axis in "xyz"),
+        _numbers("statistic", control["statistic"].values),
+        _numbers("dof", control["dof"].values, 0),
+        _words("remark", ("suspect" if odd else "" for odd in control["suspect"].values)),
     )
 
 
@@ -106,7 +118,7 @@ def observation_table(observations: xr.Dataset, *, with_source: bool = False) ->
         _numbers("factor", factors if (factors < 1).any() else []),
         _words("remark", ("removed" if out else "suspect" if odd else "" for out, odd in flags)),
         _words("key", observations["key"].values),
-        _words("source", observations["where"].values if with_source else []),
+        _sources(observations["where"].values if with_source else []),
     )
 
 
@@ -115,7 +127,7 @@ def left_out_table(left_out: Sequence[LeftOut]) -> Table:
     return _table(
         _words("kind", (in_words(entry.kind) for entry in left_out)),
         _words("points", (entry.name for entry in left_out)),
-        _words("source", (entry.where for entry in left_out)),
+        _sources(entry.where for entry in left_out),
         _words("reason", (entry.reason for entry in left_out)),
     )
 
@@ -146,6 +158,11 @@ def _ellipses(ellipses: xr.Dataset, unit: str) -> list[Column]:
 
 def _words(heading: str, words: Iterable[object]) -> Column:
     return Column(heading, list(map(str, words)), numeric=False)
+
+
+def _sources(places: Iterable[str]) -> Column:
+    """A report is handed on, so it names files without their folders."""
+    return _words("source", (PurePath(place).name for place in places))
 
 
 def _numbers(heading: str, values: Iterable[float], decimals: int = _DECIMALS) -> Column:

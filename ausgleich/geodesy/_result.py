@@ -16,11 +16,13 @@ from ausgleich._result.by_observation import BY_OBSERVATION
 from ausgleich._result.saving import nested, restored_members, unnested
 from ausgleich._uncertain.value import Uncertain
 from ausgleich.geodesy._ellipses import ellipses
+from ausgleich.geodesy._format_1 import tested_anew
 from ausgleich.geodesy._geometry import bearing
 from ausgleich.geodesy._map import draw_map
 from ausgleich.geodesy._records import PER_UNIT, Conventions, LeftOut
 from ausgleich.geodesy._report import network_document
 from ausgleich.geodesy._sights import numbered
+from ausgleich.geodesy._verdict import Verdict, Word
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,8 +40,28 @@ class NetworkAdjustment(Adjustment):
     _points: xr.Dataset
     _orientations: xr.Dataset
     _sights: xr.Dataset
+    _control: xr.Dataset
+    _verdict: Verdict
 
     _KIND: ClassVar[str] = "network_adjustment"
+
+    @property
+    def verdict(self) -> Word:
+        """Whether the network has "passed" or "failed" its tests, or is "unchecked".
+
+        The global test, the outlier test and the test of the fixed points hold the network's level
+        together. The report opens with the reasons.
+        """
+        return self._verdict.word
+
+    @property
+    def control(self) -> xr.Dataset:
+        """Over the fixed `point`s: what would happen if that one alone were freed.
+
+        It would move by dx dy dz, and [pvv] would fall by `statistic`, which is χ² with `dof`
+        degrees of freedom if the point is right. `suspect` marks the points that explain a misfit.
+        """
+        return self._control.copy(deep=True)
 
     @property
     def points(self) -> xr.Dataset:
@@ -103,6 +125,11 @@ class NetworkAdjustment(Adjustment):
         attrs = self._points.attrs
         return Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"])
 
+    def _dataset(self, by_observation: Iterable[str]) -> xr.Dataset:
+        reasons = ("reason", np.array(self._verdict.reasons, dtype=object))
+        dataset = super()._dataset(by_observation).assign(verdict=self.verdict, reasons=reasons)
+        return dataset.assign(nested("control", self._control).data_vars)
+
     def _saved(self) -> xr.Dataset:
         rows = np.array([astuple(each) for each in self.left_out], dtype=object).reshape(
             -1, len(fields(LeftOut))
@@ -118,10 +145,17 @@ class NetworkAdjustment(Adjustment):
     def _restored(cls, saved: xr.Dataset) -> Self:
         columns = (saved[f"left_out_{field.name}"].values.tolist() for field in fields(LeftOut))
         tables: dict[str, Any] = {f"_{name}": unnested(name, saved) for name in _TABLES}
-        return cls(**restored_members(saved), left_out=tuple(map(LeftOut, *columns)), **tables)
+        members = restored_members(saved)
+        if "verdict" in saved:
+            control = unnested("control", saved)
+            verdict = Verdict(saved["verdict"].item(), tuple(saved["reasons"].values.tolist()))
+        else:
+            control, verdict = tested_anew(Adjustment(**members), *tables.values())
+        left_out = tuple(map(LeftOut, *columns))
+        return cls(**members, left_out=left_out, **tables, _control=control, _verdict=verdict)
 
     def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
-        tables = self._points, self._orientations, self.observations
+        tables = self._points, self._orientations, self.observations, self._control
         return network_document(dataset, tests, *tables, self.relative_ellipses, self.left_out)
 
     def _differences(self, stations: Any, targets: Any) -> tuple[Uncertain, Uncertain]:

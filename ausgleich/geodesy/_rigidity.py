@@ -7,23 +7,59 @@ or a point that can move against its neighbours. A datum must not be allowed to 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import splu
 
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
 from ausgleich._solver.adjust import unnoticed_change
+from ausgleich.geodesy._choice import Choice
+from ausgleich.geodesy._geometry import reaches
 from ausgleich.geodesy._modelling import Stated
-from ausgleich.geodesy._sights import DIMENSION_OF, Choice
+from ausgleich.geodesy._sights import DIMENSION_OF
 
 # A point moves if it does so by this share of the largest movement.
 _MOVES = 1e-6
 # So many clusters of three neighbouring points are tried as the seed of the rigid body.
-_SEEDS, _CLUSTER = 30, 3
+_SEEDS = 30
+_CLUSTER = 3
+# A figure is flat if its points can move by 1 m while no observation changes by this much.
+_FLAT = 1e-5
+# The motion of a flat figure is known only roughly, so a point must take this share of it.
+_MOVES_WHEN_FLAT = 1e-3
+# Each step of inverse iteration damps the motions that are not flat by a factor of 100 or more.
+_INVERSE_STEPS = 4
 
 
 def loose_points(stated: Stated, start: Floats) -> Mask:
     """The dimensions of points that move, apart from the bodies that datum points hold."""
+    return _moved(stated, start, unnoticed_change(stated.model), _MOVES)
+
+
+def flat_points(stated: Stated, unknowns: Floats) -> Mask:
+    """The dimensions of points that have come to lie where their observations do not cross.
+
+    Two circles that miss each other draw their point onto the line between their centres.
+    """
+    sights, coordinates = stated.choice.sights, stated.by_point(unknowns)
+    columns, in_metres = stated.columns, reaches(sights, coordinates) / sights.per_unit
+    free = np.ones(len(unknowns), dtype=bool)
+    free[columns[(columns >= 0) & ~sights.moving[:, DIMENSION_OF]]] = False
+    design = sparse.diags_array(in_metres[stated.rows]) @ stated.design(unknowns)[:, free]
+    change = np.zeros(len(unknowns))
+    if free.any() and np.isfinite(design.data).all():
+        damped = design.T @ design + _FLAT**2 / 100 * sparse.eye_array(design.shape[1])
+        factor = splu(damped.tocsc(), "MMD_AT_PLUS_A")
+        motion = np.random.default_rng(0).uniform(1, 2, design.shape[1])
+        for _ in range(_INVERSE_STEPS):
+            motion = factor.solve(motion)
+            motion /= np.abs(motion).max()
+        change[free] = motion * (np.abs(design @ motion).max() < _FLAT)
+    return _moved(stated, coordinates, change, _MOVES_WHEN_FLAT)
+
+
+def _moved(stated: Stated, start: Floats, change: Floats, share: float) -> Mask:
     choice = stated.choice
-    motion = np.nan_to_num(stated.by_point(unnoticed_change(stated.model)))
-    tolerance = _MOVES * np.abs(motion).max()
+    motion = np.nan_to_num(stated.by_point(change))
+    tolerance = share * np.abs(motion).max()
     loose = _by_dimension(np.abs(motion) > tolerance)
     carrying = loose & (choice.sights.roles == "datum")
     if not carrying.any():
@@ -35,7 +71,7 @@ def loose_points(stated: Stated, start: Floats) -> Mask:
         loose[members] = _outside_body(members, ties, np.nan_to_num(start), motion, tolerance)[
             members
         ]
-    return np.asarray(loose & (choice.sights.roles != "fixed"))
+    return np.asarray(loose & choice.sights.moving)
 
 
 def _by_dimension(by_axis: Mask) -> Mask:

@@ -1,211 +1,213 @@
-"""Adjusting what can be adjusted: without loose points, and without gross blunders.
+"""Adjusting what can be adjusted: without gross blunders.
 
 A misclosure at the start may be the start's fault. So an observation is only left out if it also
-misses the coordinates that the other observations give.
+misses the coordinates that the other observations give. Of several ways to explain the
+misclosures, the one that blames the fewest shots is taken. A shot is a direction with the distance
+and zenith angle read with it: aimed at the wrong point, they are all wrong.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
-from ausgleich._arrays import Floats, Indices, Mask
-from ausgleich._errors import (
-    AdjustmentError,
-    ConvergenceError,
-    InputError,
-    RankDefectError,
-    listing,
-)
-from ausgleich._result.adjustment import Adjustment
-from ausgleich._solver.adjust import adjust_model
+from ausgleich._arrays import Floats, Mask
+from ausgleich._errors import AdjustmentError, InputError
 from ausgleich._solver.options import Options
-from ausgleich.geodesy._geometry import misclosures, reaches
+from ausgleich.geodesy._choice import Choice
+from ausgleich.geodesy._geometry import offsets
 from ausgleich.geodesy._locating import relocated
-from ausgleich.geodesy._modelling import Stated, state
-from ausgleich.geodesy._rigidity import loose_points
-from ausgleich.geodesy._sights import Choice, Sights
+from ausgleich.geodesy._sights import Sights
+from ausgleich.geodesy._trial import GROSS, SIGNIFICANT, Trial, attempt
 
-# A misclosure of this many tolerances is a blunder.
-_GROSS = 10.0
-# Where little checks an observation, noise alone can amount to metres. So a misclosure counts
-# only beyond so many of its own mean errors, and with a redundancy above the second.
-_SIGNIFICANT, _UNCHECKED = 5.0, 1e-6
-# A network converges in a handful of iterations, unless a blunder tears at it.
-MOST_ITERATIONS = 60
 # Test values within this share of each other belong to observations that only check each other.
-_TIED = 1e-3
-# Finding a blunder's rivals takes an adjustment, so only so many are looked into.
-_MOST_RETRIED = 10
+TIED = 1e-3
+# Each second opinion takes new starting coordinates. This number covers the shots around a few
+# blunders.
+_SECOND_OPINIONS = 20
+# Together they cover at most this number of observations, so a large network gets fewer.
+_OPINION_OBSERVATIONS = 30_000
 
 
-class DatumError(RankDefectError, InputError):
-    """Nothing holds the network in place."""
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    stated: Stated
-    start: Floats
-    result: Adjustment
-    blunders: tuple[int, ...] = ()
-
-    @cached_property
-    def coordinates(self) -> Floats:
-        return self.stated.coordinates(self.result)
-
-    @cached_property
-    def misses(self) -> tuple[Floats, Floats]:
-        """By how many metres each observation misses what the others give, and its test value."""
-        sights, rows, result = self.stated.choice.sights, self.stated.rows, self.result
-        metres, tests = np.zeros((2, len(sights.records)))
-        unit_error = 1.0 if result.scale == "apriori" else result.sigma0
-        tests[rows] = np.nan_to_num(np.abs(result.standardized_residuals.values) * unit_error)
-        metres[rows] = np.abs(result.residuals.values) / np.maximum(
-            result.redundancy.values, _UNCHECKED
-        )
-        metres *= (tests > _SIGNIFICANT) * reaches(sights, self.coordinates) / sights.per_unit
-        return metres, tests
-
-    @property
-    def gross(self) -> Mask:
-        return self.misses[0] > _GROSS * self.stated.choice.sights.survey.tolerance
-
-
-def attempt(choice: Choice, start: Floats, options: Options) -> Trial:
-    """Adjust, leaving out the points that turn out not to be determined."""
-    while True:
-        if not choice.kept.any():
-            first, count = choice.left_out[0], len(choice.left_out)
-            raise InputError(
-                f"Nothing is left to adjust. The first of {count} left out is the {first}."
-            )
-        stated = state(choice, start)
-        loose = loose_points(stated, start) if stated.datum else None
-        if loose is None or not loose.any():
-            try:
-                given = options | {"datum": stated.datum or None}
-                return Trial(stated, start, adjust_model(stated.model, **given))
-            except RankDefectError as error:
-                if loose is not None:
-                    raise _datum_error(choice, error.unknowns, error.defect) from error
-                loose = loose_points(stated, start)
-                moving = choice.used & (choice.sights.roles != "fixed")
-                if not loose.any() or (moving.any(axis=0) & (loose == moving).all(axis=0)).any():
-                    raise _datum_error(choice, error.unknowns, error.defect) from error
-        choice = choice.without_points(loose, "is not determined by the observations")
-
-
-def _datum_error(choice: Choice, unknowns: tuple[str, ...], defect: int) -> DatumError:
-    sights = choice.sights
-    first = next((p.where for p in sights.points if p.where), sights.survey.source)
-    remedy = (
-        'Fix more points, or name points for a free datum (in a Gama file adj="XY" or "Z", '
-        'otherwise datum="free" or --datum free).'
-    )
-    return DatumError(
-        f"{first + ': the' if first else 'The'} network lacks a datum, or observations to hold it "
-        f"together (rank defect {defect}): {listing(unknowns)} can move. {remedy}",
-        unknowns,
-        defect,
-    )
+class _TooManyError(AdjustmentError):
+    """This way of explaining the misclosures costs more than one that is known."""
 
 
 def screened(choice: Choice, start: Floats, options: Options) -> Trial:
-    sights, tolerance = choice.sights, choice.sights.survey.tolerance
-    if trial := _if_sound(choice, start, options):
-        return trial
-    offsets = _offsets(sights, choice.kept, start)
-    if (offsets > tolerance).any():
-        other = relocated(choice, start, offsets > tolerance)
-        others = _offsets(sights, choice.kept, other)
-        if (
-            np.minimum(others, _GROSS * tolerance).sum()
-            < np.minimum(offsets, _GROSS * tolerance).sum()
-        ):
-            start, offsets = other, others
-            if trial := _if_sound(choice, start, options):
-                return trial
-    trial = _without_blunders(choice, start, offsets, options)
-    # The start may itself rest on the blunder. If a judgement without it costs less, take that.
-    if len(trial.blunders) > 1 and (offsets > _GROSS * tolerance).any():
-        with suppress(ConvergenceError, _TooManyError):
-            return _without_blunders(choice, start, 0 * offsets, options, len(trial.blunders) - 1)
-    return trial
+    """The adjustment that leaves out the least, and in which nothing misses grossly."""
+    best: Trial | None = None
+    failures: list[AdjustmentError] = []
+    starts = []
+    for each in _starts(choice, start):
+        starts.append(each)
+        try:
+            trial = attempt(choice, each, options)
+        except AdjustmentError as error:
+            failures.append(error)
+            continue
+        if is_clean(choice, trial):
+            return trial
+        best = best if trial.gross.any() else _better(choice, best, trial)
+    start = min(starts, key=lambda each: misfit(choice, each))
+    doubted = _missing(choice, start, GROSS)
+    # The start may itself rest on the blunder, so the tests also get their say without it.
+    for first in [doubted, np.zeros_like(doubted)][: 1 + doubted.any()]:
+        if best and _is_settled(choice, best):
+            return best
+        try:
+            best = _better(choice, best, _without_blunders(choice, start, first, options, best))
+        except AdjustmentError as error:
+            failures.append(error)
+    if best is None:
+        raise failures[0]
+    return _reconsidered(choice, best, options)
 
 
-def rivals(choice: Choice, trial: Trial, options: Options) -> dict[int, Indices]:
-    """For each blunder, the kept observations that would explain its misclosure just as well."""
-    found = {}
-    for blunder in trial.blunders[:_MOST_RETRIED]:
-        others = np.isin(np.arange(len(choice.kept)), trial.blunders)
-        others[blunder] = False
-        with suppress(AdjustmentError):
-            tests = attempt(choice.without(others, lambda _: ""), trial.start, options).misses[1]
-            tied = np.flatnonzero(np.abs(tests - tests[blunder]) < _TIED * tests[blunder])
-            if len(tied) > 1:
-                found[blunder] = tied[tied != blunder]
-    return found
-
-
-class _TooManyError(Exception):
-    pass
-
-
-def _if_sound(choice: Choice, start: Floats, options: Options) -> Trial | None:
-    """The adjustment of everything, if it converges and nothing misses grossly."""
-    try:
-        trial = attempt(choice, start, options)
-    except ConvergenceError:
-        return None
-    except DatumError:  # a poor start may happen to be a singular figure
-        if (_offsets(choice.sights, choice.kept, start) <= choice.sights.survey.tolerance).all():
-            raise
-        return None
+def is_clean(choice: Choice, trial: Trial) -> bool:
+    """Whether nothing misses by the tolerance, not even at the points that were lost."""
     lost = choice.kept & ~trial.stated.choice.kept
-    wild = _offsets(choice.sights, lost, start) > choice.sights.survey.tolerance
-    return None if trial.gross.any() or wild.any() else trial
+    wild = lost.any() and _missing(replace(choice, kept=lost), trial.start, 1).any()
+    return not wild and not trial.strained.any()
+
+
+def _starts(choice: Choice, start: Floats) -> Iterator[Floats]:
+    """The start and, if observations miss it, the best of those that can be computed anew."""
+    sights = choice.sights
+    missing = sights.reach(_missing(choice, start, 1))
+    # A start that is grossly wrong wastes many iterations. But a free datum rests on it.
+    first = not _missing(choice, start, GROSS).any() or (sights.roles == "datum").any()
+    if first:
+        yield start
+    other = start
+    if missing.any():
+        mostly = 2 * missing >= np.maximum(sights.reach(choice.kept), 1)
+        anew = [relocated(choice, start, doubtful) for doubtful in (mostly, choice.used)]
+        other = min(start, *anew, key=lambda each: misfit(choice, each))
+    if other is not start:
+        yield other
+    if not first and other is start:
+        yield start
+
+
+def _missing(choice: Choice, coordinates: Floats, tolerances: float) -> Mask:
+    """The observations that miss the coordinates by more than this number of tolerances."""
+    sights = choice.sights
+    return offsets(sights, choice.kept, coordinates) > tolerances * sights.survey.tolerance
+
+
+def misfit(choice: Choice, coordinates: Floats) -> float:
+    """About the number of shots that miss the coordinates grossly."""
+    sights = choice.sights
+    sizes = offsets(sights, choice.kept, coordinates) / sights.survey.tolerance
+    return float(np.minimum(np.bincount(sights.shots, sizes * (sizes > 1)) / GROSS, 1).sum())
+
+
+def _lost(choice: Choice, trial: Trial) -> int:
+    """The number of points that were to be adjusted, and are not."""
+    lost = choice.used & ~trial.stated.choice.used & choice.sights.moving
+    return int(lost.any(axis=1).sum())
+
+
+def _blame(choice: Choice, trial: Trial) -> int:
+    """The shots and the points that are left out, and one for any misclosure that remains."""
+    shots = len(set(choice.sights.shots[list(trial.blunders)]))
+    return shots + _lost(choice, trial) + bool(trial.strained.any())
+
+
+def _better(choice: Choice, first: Trial | None, second: Trial) -> Trial:
+    """The one that blames less, loses fewer points, or else clearly fits better."""
+    if first is None:
+        return second
+
+    def cost(trial: Trial, margin: float) -> tuple[float, ...]:
+        fit = trial.result.pvv + SIGNIFICANT**2 * len(trial.blunders)
+        return _blame(choice, trial), _lost(choice, trial), (fit + 1) * margin
+
+    return second if cost(second, 1 + TIED) < cost(first, 1) else first
+
+
+def _is_settled(choice: Choice, trial: Trial) -> bool:
+    """Whether no other explanation could be simpler."""
+    rest_fits = not trial.blunders or trial.misses[1].max() < SIGNIFICANT
+    return _blame(choice, trial) <= 1 and not _lost(choice, trial) and rest_fits
+
+
+def _only_costs_details(choice: Choice, trial: Trial) -> bool:
+    """Whether each blamed shot goes to a detail point of its own, and the rest holds together."""
+    sights = choice.sights
+    shots = np.unique(sights.shots[list(trial.blunders)])
+    distinct = len(set(sights.target[shots]))
+    return bool(sights.to_details[shots].all()) and distinct == _blame(choice, trial)
+
+
+def _same_shot(sights: Sights, rows: Mask) -> Mask:
+    return np.isin(sights.shots, sights.shots[rows])
 
 
 def _without_blunders(
-    choice: Choice, start: Floats, offsets: Floats, options: Options, most: float = np.inf
+    choice: Choice, start: Floats, doubted: Mask, options: Options, rival: Trial | None
 ) -> Trial:
-    """Leave out what misses the start, take back what fits after all, and remove what does not."""
+    """Leave out what is doubted, take back what fits after all, and remove what does not."""
     sights = choice.sights
-    limit = _GROSS * sights.survey.tolerance
-    doubted, convicted = offsets > limit, np.zeros(len(offsets), dtype=bool)
+    limit, metres = GROSS * sights.survey.tolerance, offsets(sights, choice.kept, start)
+    doubted, convicted = doubted.copy(), np.zeros_like(doubted)
 
     def reason(row: int) -> str:
-        return f"it misses by {offsets[row]:.3f} m, and over {limit:g} m (ten tolerances) is gross"
+        if metres[row] <= limit:
+            return f"it misses by {metres[row]:.3f} m, and was read together with a gross blunder"
+        return f"it misses by {metres[row]:.3f} m, and over {limit:g} m (ten tolerances) is gross"
 
     while True:
-        reduced = choice.without(doubted | convicted, reason)
         try:
-            trial = attempt(reduced, start, options)
+            trial = attempt(choice.without(doubted | convicted, reason), start, options)
         except InputError:  # too little is left: the start must have been at fault
             if not doubted.any():
                 raise
             doubted[:] = False
             continue
         # What a point needs to be determined at all cannot be shown to be wrong.
-        needed = sights.touching(
-            choice.used & ~trial.stated.choice.used & (sights.roles != "fixed")
-        )
-        known = np.where(np.isnan(trial.coordinates), start, trial.coordinates)
-        offsets = np.where(doubted, _offsets(sights, choice.kept, known), offsets)
-        if (cleared := doubted & (needed | (offsets <= limit))).any():
+        needed = sights.touching(choice.used & ~trial.stated.choice.used & sights.moving)
+        metres = np.where(doubted, offsets(sights, choice.kept, trial.coordinates), metres)
+        if (cleared := doubted & (needed | (metres <= limit))).any():
             doubted &= ~cleared
-        elif trial.gross.any():
-            if convicted.sum() >= most:
-                raise _TooManyError
-            metres, tests = trial.misses
-            worst = int(np.argmax(tests * trial.gross))
-            convicted[worst], offsets[worst] = True, metres[worst]
-        else:
+            continue
+        misses, tests = trial.misses
+        beside = _same_shot(sights, doubted | convicted)
+        suspects = trial.gross | (
+            beside & (tests > SIGNIFICANT) & (tests > (1 - TIED) * tests.max())
+        )
+        if not suspects.any():
             return replace(trial, blunders=tuple(np.flatnonzero(doubted | convicted).tolist()))
+        # In a tie a detail is blamed: it moves one point, where a backsight turns all the others.
+        favoured = 1 + TIED * (2 * beside + sights.to_details)
+        worst = int(np.argmax(suspects * tests * favoured))
+        convicted[worst], metres[worst] = True, misses[worst]
+        if rival and len(set(sights.shots[convicted])) > _blame(choice, rival):
+            raise _TooManyError
 
 
-def _offsets(sights: Sights, rows: Mask, coordinates: Floats) -> Floats:
-    """The misclosures in metres; those of angles as offsets at the target."""
-    return np.abs(misclosures(sights, rows, coordinates)[0]) * reaches(sights, coordinates)
+def _reconsidered(choice: Choice, trial: Trial, options: Options) -> Trial:
+    """See whether a start that does without one shot near the blunders leads to less blame."""
+    sights = choice.sights
+    counts = sights.reach(choice.kept & (sights.shots == np.arange(len(sights.shots))))
+    # A detail that is shot only once can spoil nothing.
+    asked = ~choice.kept | sights.touching((counts == 1) & sights.moving)
+    for _ in range(min(_SECOND_OPINIONS, _OPINION_OBSERVATIONS // len(asked))):
+        blamed = np.isin(np.arange(len(asked)), trial.blunders)
+        # How many blamed observations meet each one at its ends.
+        met = np.append(sights.reach(blamed).max(axis=1), 0)[sights.ends].sum(axis=0) * ~asked
+        harmless = _only_costs_details(choice, trial) and trial.misses[1].max() < SIGNIFICANT
+        if harmless or _is_settled(choice, trial) or not met.any():
+            break
+        shot = sights.shots == sights.shots[met.argmax()]
+        asked |= shot
+        start = relocated(replace(choice, kept=choice.kept & ~shot), trial.coordinates, choice.used)
+        doubted = _missing(choice, start, GROSS)
+        # Only a poor fit of the rest is worth an explanation that blames as many shots.
+        most = _blame(choice, trial) - (trial.misses[1].max() < SIGNIFICANT)
+        if len(set(sights.shots[doubted])) <= most and (doubted & ~blamed).any():
+            with suppress(AdjustmentError):
+                other = _without_blunders(choice, start, doubted, options, trial)
+                trial = _better(choice, trial, other)
+    return trial

@@ -1,8 +1,10 @@
-"""A survey as arrays, and the part of it that takes part in an adjustment."""
+"""A survey as arrays."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Any, get_args
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,12 @@ from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich.geodesy._records import (
     PER_UNIT,
+    Conventions,
     Dimension,
     Kind,
-    LeftOut,
     Observation,
     Point,
+    Role,
     Survey,
 )
 
@@ -23,6 +26,7 @@ KINDS: tuple[Kind, ...] = get_args(Kind)
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
 # The dimension that each of x, y and z belongs to.
 DIMENSION_OF = [0, 0, 1]
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
 class Sights:
@@ -59,7 +63,7 @@ class Sights:
             [[p.role(each) for each in DIMENSIONS] for p in self.points], dtype=object
         )
         if datum is not None:
-            moving = np.isin(self.roles, ["adjusted", "datum"])
+            moving = self.moving
             self.roles[moving] = np.where(
                 self._chosen(datum)[:, None] & moving, "datum", "adjusted"
             )[moving]
@@ -71,6 +75,61 @@ class Sights:
         return np.isin(
             np.arange(len(self.names)), numbered(self.names, datum if several else [datum])
         )
+
+    def with_role(self, marked: Mask, role: Role) -> "Sights":
+        """The same survey, with another role for some dimensions of some points."""
+        changed = copy(self)
+        changed.roles = np.where(marked, role, self.roles)
+        return changed
+
+    def with_conventions(self, conventions: Conventions) -> "Sights":
+        """The same numbers, meant in other axes or in another sense of angles."""
+        changed = copy(self)
+        changed.survey = replace(self.survey, conventions=conventions)
+        return changed
+
+    @property
+    def moving(self) -> Mask:
+        """The dimensions of the points that are to be adjusted."""
+        return np.asarray((self.roles == "adjusted") | (self.roles == "datum"))
+
+    @property
+    def valueless(self) -> Mask:
+        """The dimensions of the points that are fixed, but have no coordinates."""
+        return np.array([("x" in p.valueless, "z" in p.valueless) for p in self.points])
+
+    @cached_property
+    def shots(self) -> Indices:
+        """A number that a direction shares with the distance and zenith angle read with it."""
+        shots = np.arange(len(self.records))
+        for kind in ("distance", "slope_distance", "zenith_angle"):
+            partners = self.partners(kind, "direction")
+            shots = np.where(partners >= 0, partners, shots)
+        return shots
+
+    @cached_property
+    def to_details(self) -> Mask:
+        """The observations whose target is a new point on which no instrument stood."""
+        new = self.moving[self.target].any(axis=1) & (self.target >= 0)
+        return np.asarray(new & ~np.isin(self.target, self.station))
+
+    def partners(self, kind: Kind, other: Kind) -> Indices:
+        """For each row of one kind, the row of the other kind that was read with it; else -1.
+
+        Both have one station and one target. Equal numbers of repeats pair off in their order;
+        otherwise the nearest row is taken.
+        """
+        line, found = self.station * len(self.names) + self.target, np.full(len(self.kind), -1)
+        own, others = (np.flatnonzero(self.of_kind(each)) for each in (kind, other))
+        own = own[np.isin(line[own], line[others])]
+        own, others = (rows[np.argsort(line[rows], kind="stable")] for rows in (own, others))
+        first, end = (np.searchsorted(line[others], line[own], side) for side in _SIDES)
+        own_first, own_end = (np.searchsorted(line[own], line[own], side) for side in _SIDES)
+        found[own] = others[np.minimum(first + np.arange(len(own)) - own_first, end - 1)]
+        for k in np.flatnonzero((end - first != own_end - own_first) & (end - first > 1)):
+            repeats = others[first[k] : end[k]]
+            found[own[k]] = repeats[np.abs(repeats - own[k]).argmin()]
+        return found
 
     def of_kind(self, *kinds: Kind) -> Mask:
         return np.isin(self.kind, [KINDS.index(kind) for kind in kinds])
@@ -97,99 +156,3 @@ def numbered(names: pd.Index, wanted: Iterable[Any]) -> Indices:
         name = asked[int(found.argmin())]
         raise InputError(f"The network has no point {name!r}. {suggestion(name, names)}")
     return np.asarray(found)
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """The observations that are kept, and the reason for everything that is not."""
-
-    sights: Sights
-    kept: Mask
-    left_out: tuple[LeftOut, ...] = ()
-
-    @property
-    def used(self) -> Mask:
-        """The dimensions of the points that the kept observations need."""
-        return self.sights.reach(self.kept) > 0
-
-    def without(self, rows: Mask, reason: Callable[[int], str]) -> "Choice":
-        """Leave observations out, and with them any direction that is then alone in its set."""
-        return self._dropped(rows, reason)._dropped_lone_directions()
-
-    def without_points(self, marked: Mask, reason: str) -> "Choice":
-        """Leave out some dimensions of some points, with the observations that need them."""
-        sights = self.sights
-        marked = marked & self.used
-
-        def because(row: int) -> str:
-            point = next(
-                p for p in sights.ends[:, row] if p >= 0 and (marked[p] & sights.needs[row]).any()
-            )
-            return f"{_part(sights, point, marked[point] & sights.needs[row])} {reason}"
-
-        points = self._points(marked & (sights.roles != "unused"), reason)
-        return replace(self, left_out=self.left_out + points).without(
-            sights.touching(marked), because
-        )
-
-    def finished(self) -> tuple[LeftOut, ...]:
-        """All that is left out, with the points to be adjusted that have no observation."""
-        sights, used = self.sights, self.used
-        asked = np.array([(point.plane, point.height) for point in sights.points], dtype=object)
-        wanted = np.isin(asked, ["adjusted", "datum"]) & ~used
-        wanted[:, 0] |= (asked == None).all(axis=1) & ~used.any(axis=1)  # noqa: E711
-        wanted[sights.names.isin([each.name for each in self.left_out if each.kind == "point"])] = (
-            False
-        )
-        return self.left_out + self._points(wanted, "has no usable observation")
-
-    def _points(self, marked: Mask, reason: str) -> tuple[LeftOut, ...]:
-        sights = self.sights
-        return tuple(
-            LeftOut(
-                "point",
-                sights.names[k],
-                f"{_part(sights, k, marked[k])} {reason}",
-                sights.points[k].where,
-            )
-            for k in np.flatnonzero(marked.any(axis=1)).tolist()
-        )
-
-    def _dropped(self, rows: Mask, reason: Callable[[int], str]) -> "Choice":
-        records = self.sights.records
-        entries = [
-            LeftOut(records[k].kind, records[k].label, reason(k), records[k].where)
-            for k in np.flatnonzero(rows & self.kept).tolist()
-        ]
-        return Choice(self.sights, self.kept & ~rows, (*self.left_out, *entries))
-
-    def _dropped_lone_directions(self) -> "Choice":
-        sights = self.sights
-        rows = self.kept & sights.of_kind("direction")
-        pairs = np.unique(sights.group[rows] * len(sights.names) + sights.target[rows])
-        groups, targets = np.unique(pairs // len(sights.names), return_counts=True)
-        lone = rows & np.isin(sights.group, groups[targets < 2])
-        return self._dropped(
-            lone, lambda _: "its set has no other target, so it only orients itself"
-        )
-
-
-def _part(sights: Sights, point: int, dimensions: Mask) -> str:
-    """Such as "the height of B"."""
-    name = sights.names[point]
-    if dimensions.all() or name not in sights.survey.points:
-        return f"point {name}"
-    return f"the {'position' if dimensions[0] else 'height'} of {name}"
-
-
-def usable(sights: Sights) -> Choice:
-    """The observations that have a value, between points that take part."""
-    choice = Choice(sights, np.ones(len(sights.records), dtype=bool))
-    strangers = ~sights.names.isin(list(sights.survey.points))[:, None] & (sights.roles == "unused")
-    bare = (sights.roles == "fixed") & np.isnan(sights.given[:, 1:])
-    return (
-        choice.without(np.isnan(sights.value), lambda _: "it has no value")
-        .without_points(strangers, "is not declared")
-        .without_points(sights.roles == "unused", "is neither fixed nor adjusted")
-        .without_points(bare, "is fixed, but has no coordinates")
-    )

@@ -1,6 +1,7 @@
 """An adjustment in a surveyor's terms: tables of points, orientations and observations."""
 
 from dataclasses import fields
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,31 @@ from ausgleich.geodesy._ellipses import ellipses
 from ausgleich.geodesy._modelling import Stated
 from ausgleich.geodesy._records import PER_UNIT
 from ausgleich.geodesy._result import NetworkAdjustment
+from ausgleich.geodesy._verdict import Verdict
 
 
-def network_result(stated: Stated, result: Adjustment, warnings: list[str]) -> NetworkAdjustment:
+def network_result(
+    stated: Stated, result: Adjustment, warnings: list[str], control: xr.Dataset, verdict: Verdict
+) -> NetworkAdjustment:
     survey, left_out = stated.choice.sights.survey, stated.choice.finished()
+
+    def without_folders(*texts: str) -> tuple[str, ...]:
+        for path in sorted([survey.source, survey.points_source], key=len, reverse=True):
+            texts = tuple(text.replace(path, PurePath(path).name) for text in texts)
+        return texts
+
+    idle_notes, idle_warnings = _idle(stated, result)
     if left_out:
         warnings = [f"Observations and points left out: {len(left_out)}.", *warnings]
     members: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}
     members |= {
-        "warnings": (*warnings, *survey.warnings, *result.warnings),
+        "warnings": without_folders(*warnings, *idle_warnings, *survey.warnings, *result.warnings),
         "missing": int(np.isnan(stated.choice.sights.value).sum()),
-        "_title": f"Adjustment of the network {survey.source}".strip(),
+        "_title": f"Adjustment of the network {PurePath(survey.source).name}".strip(),
         "_notes": (
             *filter(None, [survey.description]),
-            *survey.notes,
-            *_idle(stated),
+            *without_folders(*survey.notes),
+            *idle_notes,
             *result._notes,
         ),
     }
@@ -37,15 +48,31 @@ def network_result(stated: Stated, result: Adjustment, warnings: list[str]) -> N
         _points=_points(stated, result),
         _orientations=_orientations(stated, result),
         _sights=_sights(stated),
+        _control=control,
+        _verdict=verdict,
     )
 
 
-def _idle(stated: Stated) -> list[str]:
-    sights = stated.choice.sights
-    idle = (sights.roles == "fixed").any(axis=1) & ~stated.choice.used.any(axis=1)
-    return (
-        [f"Fixed, but used by no observation: {listing(sights.names[idle])}."] if idle.any() else []
-    )
+def _idle(stated: Stated, result: Adjustment) -> tuple[list[str], list[str]]:
+    """Notes and warnings on the points whose role has no effect."""
+    sights, used = stated.choice.sights, stated.choice.used
+    fixed, idle = sights.roles == "fixed", ~used.any(axis=1)
+    sighted = sights.reach(np.ones(len(sights.records), dtype=bool)) > 0
+    cut_off = idle & (fixed & sighted).any(axis=1)
+    without_role = (sights.roles == "unused").all(axis=1) & ~sighted.any(axis=1)
+    marked = np.array([(p.plane, p.height) for p in sights.points], dtype=object) == "datum"
+    overruled = (marked & used & ((sights.roles != "datum") | (not result.defect))).any(axis=1)
+
+    def said(text: str, points: Mask) -> list[str]:
+        return [text.format(listing(sights.names[points]))] if points.any() else []
+
+    notes = [
+        *said("Fixed, but used by no observation: {}.", fixed.any(axis=1) & idle & ~cut_off),
+        *said("Neither fixed nor adjusted: {}.", without_role),
+        *said("Marked for a free datum, but the datum lies elsewhere: {}.", overruled),
+    ]
+    warning = "Fixed, but every observation of it is left out: {}. Check its name and coordinates."
+    return notes, said(warning, cut_off)
 
 
 def _points(stated: Stated, result: Adjustment) -> xr.Dataset:
@@ -58,7 +85,7 @@ def _points(stated: Stated, result: Adjustment) -> xr.Dataset:
     if used[:, 0].any():
         for name, values in ellipses(conventions, result["x"].at[:], result["y"].at[:]).items():
             columns[name][used[:, 0]] = values
-    columns["fixed"] = _axes(used & (sights.roles == "fixed"))
+    columns["fixed"] = _axes(used & ~sights.moving)
     columns["datum"] = _axes(used & (sights.roles == "datum") & (result.defect > 0))
     shown = used.any(axis=1)
     return xr.Dataset(

@@ -102,3 +102,15 @@ def test_bad_options_are_named(options, complaint, capsys):
     Path("p.csv").touch()
     assert main(["network", "net.gkf", *options]) == 2
     assert complaint in capsys.readouterr().err
+
+
+def test_a_failed_verdict_is_in_the_json_and_the_exit_code_stays_0(content):
+    Path("h.csv").write_text("id,z,fixed\nA,0,yes\nB,0,yes\nC,0.1,yes")
+    Path("dh.csv").write_text(
+        "job,of,this,day\nfrom,to,dh,sigma\nA,P,1,1e-3\nB,P,1,1e-3\nC,P,1,1e-3"
+    )
+    found = content("dh.csv", "--points", "h.csv", "--header", "2")
+    assert (found["verdict"], len(found["warnings"])) == ("failed", 1)
+    assert "C by 0.100 m" in found["reasons"][0]
+    assert [name for name, row in found["control"].items() if row["suspect"]] == ["C"]
+    assert found["control"]["C"]["dz"] == pytest.approx(-0.1)

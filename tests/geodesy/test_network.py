@@ -217,7 +217,7 @@ def test_variance_components_go_by_kind():
         (lambda n: n.distance("A", "C", 700, sigma=0), "A→C has a σ of 0"),
         (lambda n: n.distance("A", "C", 700), "A→C has no σ"),
         (lambda n: n.correlate([0, 1], [[1, 2], [2, 1]]), "positive definite.*A→"),
-        (lambda n: n.point("E", *xy("D")), "D and E have the same coordinates"),
+        (lambda n: n.distance("A", "C", 700, sigma=0.01, ppm=-2), "ppm -2"),
         (lambda n: n.point("F", fixed=True), "F is fixed"),
         (lambda n: n.adjust(datum=["Q"]), "no point 'Q'"),
     ],

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from ausgleich._errors import InputError, listing
-from ausgleich.geodesy._checks import require_convention, require_precision
+from ausgleich._input.table import Table
+from ausgleich.geodesy._checks import require_convention, require_flag, require_precision
 from ausgleich.geodesy._network import Network, network_of
 from ausgleich.geodesy._reading.gama import read_gama
 from ausgleich.geodesy._reading.source import Source
@@ -25,42 +26,49 @@ def read_network(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
 ) -> Network:
     """Read gama-local XML, or a table of observations and perhaps one of `points`.
 
     The content tells which it is, and "-" is standard input. All options but `encoding` are for
     tables: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
-    for the angles whose unit the table does not state.
+    for the angles whose unit the table does not state. `header` is the line of the columns' names
+    and `sheet` a workbook's sheet; both are those of the observations, not of the `points`.
     """
     for option, value in (("axes", axes), ("angle_unit", angle_unit)):
         if value is not None:
             require_convention(option, value)
+    if clockwise is not None:
+        require_flag("clockwise", clockwise)
     if path == points == "-":
         raise InputError("Standard input can hold only one table. Give the other as a file.")
     source = Source.read(path)
+    text = {"delimiter": delimiter, "decimal": decimal}
+    layout = {"header": header, "sheet": sheet}
     if is_xml(source.data):
-        _refuse_for_xml(
-            source.name,
-            points=points,
-            axes=axes,
-            clockwise=clockwise,
-            angle_unit=angle_unit,
-            delimiter=delimiter,
-            decimal=decimal,
-        )
+        for_tables = {"points": points, "axes": axes, "clockwise": clockwise}
+        _refuse_for_xml(source.name, **for_tables, angle_unit=angle_unit, **text, **layout)
         survey = read_gama(source.data, source.name, encoding)
     else:
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
         survey = Survey(conventions, source=source.name)
+        text["encoding"] = encoding
         if points is not None:
-            table = Source.read(points).table(delimiter, decimal, encoding)
-            read_points(Sheet(table, POINT_COLUMNS, decimal), survey)
-            survey.notes += table.notes
-        table = source.table(delimiter, decimal, encoding)
-        read_observations(Sheet(table, OBSERVATION_COLUMNS, decimal), survey, angle_unit)
-        survey.notes += table.notes
+            table = Source.read(points).table(text)
+            read_points(_sheet(table, POINT_COLUMNS, decimal, survey), survey)
+            survey.points_source = table.source
+        table = source.table(text | layout)
+        read_observations(_sheet(table, OBSERVATION_COLUMNS, decimal, survey), survey, angle_unit)
     require_precision(survey)
     return network_of(survey)
+
+
+def _sheet(table: Table, known: dict[str, str], decimal: str | None, survey: Survey) -> Sheet:
+    """The table by its meaning. What the reader has to say of it goes to the survey."""
+    survey.notes += table.notes
+    survey.warnings += table.warnings
+    return Sheet(table, known, decimal)
 
 
 def _refuse_for_xml(source: str, **options: object) -> None:

@@ -4,9 +4,11 @@ from collections import Counter
 from dataclasses import replace
 from itertools import count
 
+from ausgleich._errors import listing
+from ausgleich.geodesy import _checks
 from ausgleich.geodesy._reading import gama_values as values
 from ausgleich.geodesy._reading.gama_block import Block, Defaults
-from ausgleich.geodesy._reading.gama_grammar import BLOCKS, DOCUMENT, SIGHTS, check
+from ausgleich.geodesy._reading.gama_grammar import BLOCKS, DOCUMENT, SIGHTS, check, without_effect
 from ausgleich.geodesy._reading.gama_values import MILLIMETRE, Attributes
 from ausgleich.geodesy._reading.xml_events import Fault, decode_xml, stream
 from ausgleich.geodesy._records import AXES, Conventions, Point, Survey
@@ -14,6 +16,8 @@ from ausgleich.geodesy._records import AXES, Conventions, Point, Survey
 _ANGLE_UNITS = {"400": "gon", "360": "dms"}
 # The format's default. It cancels from every result, except as the mm per √km of levelling.
 _SIGMA_APR = 10.0
+# Most elements of a large file have no other attributes than these.
+_ALWAYS_USED = frozenset(["id", "x", "y", "z", "adj", "from", "to", "val", "stdev"])
 _UNDECLARED = Point(plane="unused", height="unused")
 
 
@@ -25,6 +29,11 @@ def read_gama(data: bytes, source: str, encoding: str | None) -> Survey:
     angle_unit = reader.angle_unit or _usual_angle_unit(survey)
     survey.conventions = replace(survey.conventions, angle_unit=angle_unit)
     _release_unknown_fixed(survey)
+    if reader.idle:
+        survey.notes.append(f"Read, but without effect on the result: {', '.join(reader.idle)}.")
+    if reader.raised_vectors:
+        where, label = reader.raised_vectors[0][0], listing(n for _, n in reader.raised_vectors)
+        _checks.warn_of(survey, where, _checks.unapplied_heights(f"the vector {label}"))
     return survey
 
 
@@ -36,6 +45,8 @@ class _Reader:
 
     def __init__(self, survey: Survey) -> None:
         self.angle_unit: str | None = None
+        self.idle: dict[str, None] = {}  # the attributes without effect, in their order
+        self.raised_vectors: list[tuple[str, str]] = []  # where each stands, and its name
         self._survey = survey
         self._open = [DOCUMENT]
         self._text: list[str] = []
@@ -47,6 +58,10 @@ class _Reader:
         parent = self._open[-1]
         check(element, attributes, parent)
         self._open.append(element)
+        if not all(map(str.strip, attributes.values())):  # an empty value stands for none
+            attributes = {key: text for key, text in attributes.items() if text.strip()}
+        if not attributes.keys() <= _ALWAYS_USED:
+            self.idle |= dict.fromkeys(without_effect(element, attributes))
         if element in SIGHTS:
             self._block.sight(element, attributes, where, self._defaults)
         elif element == "point":
@@ -56,8 +71,12 @@ class _Reader:
         elif element == "dh":
             self._block.height_difference(attributes, where, self._sigma_apr)
         elif element == "vec":
-            self._block.vector(attributes, where)
+            vector = self._block.vector(attributes, where)
+            if values.number(attributes, "from_dh", 0.0) != values.number(attributes, "to_dh", 0.0):
+                self.raised_vectors.append((where, vector))
         elif element == "cov-mat":
+            if self._block.has_stdevs:
+                self.idle["stdev beside <cov-mat>"] = None
             self._block.open_covariance(attributes, where)
         elif element == "points-observations":
             self._defaults = Defaults(attributes)
@@ -96,6 +115,8 @@ class _Reader:
         axes = values.choice(attributes, "axes-xy", AXES, "ne")
         sense = values.choice(attributes, "angles", ("left-handed", "right-handed"))
         self._survey.conventions = Conventions(axes, clockwise=sense != "right-handed")
+        if "epoch" in attributes:
+            self._survey.notes.append(f"Epoch: {attributes['epoch'].strip()}.")
 
     def _parameters(self, attributes: Attributes) -> None:
         survey = self._survey
@@ -132,7 +153,7 @@ class _Reader:
             raise Fault(f"the point {name} has only one of x and y. Give both, or neither.")
         plane, height = values.roles(attributes)
         earlier = self._survey.points.get(name, _UNDECLARED)
-        self._survey.points[name] = Point(
+        point = Point(
             given.get("x", earlier.x),
             given.get("y", earlier.y),
             given.get("z", earlier.z),
@@ -140,6 +161,7 @@ class _Reader:
             height or earlier.height,
             earlier.where or where,
         )
+        _checks.declare(self._survey, name, point, where)
         if observed:
             self._block.coordinates(name, given, where)
 
@@ -158,7 +180,7 @@ def _release_unknown_fixed(survey: Survey) -> None:
         if point.height == "fixed" and point.z is None:
             point, lacking = replace(point, height="unused"), f"{lacking}z"
         if lacking:
-            survey.points[name] = point
+            survey.points[name] = replace(point, valueless=lacking)
             survey.warnings.append(
                 f"{point.where}: {name} is fixed in {lacking}, but has no value there, "
                 f"so its {lacking} is not used."

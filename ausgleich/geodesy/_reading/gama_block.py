@@ -41,6 +41,7 @@ class Block:
         self._instrument_height = values.number(attributes, "from_dh", 0.0)
         self._key = attributes.get("extern", "")
         self._observations: list[Observation] = []
+        self.has_stdevs = False
         self._band = 0
         self._covariance: Sparse | None = None
         self._covariance_where = ""
@@ -51,7 +52,11 @@ class Block:
         if kind == "direction" and not self._station:
             raise Fault('a <direction> needs a station. Add from="…" to its <obs>.')
         station = values.name(attributes, "from", self._station)
+        self.has_stdevs |= "stdev" in attributes
         if kind == "angle":
+            for new, old in (("bs", "to"), ("fs", "rs")):
+                if len({values.name(attributes, k) for k in (new, old) if k in attributes}) > 1:
+                    raise Fault(f"{new} and its old name {old} name two points. Keep only {new}.")
             back = values.name(attributes, "bs", attributes.get("to", ""))
             target = values.name(attributes, "fs", attributes.get("rs", ""))
         else:
@@ -73,6 +78,7 @@ class Block:
 
     def height_difference(self, attributes: Attributes, where: str, stdev_of_km: float) -> None:
         ends = values.name(attributes, "from"), values.name(attributes, "to")
+        self.has_stdevs |= not attributes.keys().isdisjoint(["stdev", "dist"])
         km = values.number(attributes, "dist", nan)
         if km < 0:
             raise Fault(f"dist is {km:g}. Give the length of the line in km.")
@@ -82,13 +88,15 @@ class Block:
             Observation("height_difference", *ends, value, sigma, where=where, key=key)
         )
 
-    def vector(self, attributes: Attributes, where: str) -> None:
+    def vector(self, attributes: Attributes, where: str) -> str:
+        """Add a vector's three components, and give its name."""
         ends = values.name(attributes, "from"), values.name(attributes, "to")
         for axis in "xyz":
             value, key = values.number(attributes, f"d{axis}"), attributes.get("extern", "")
             self._observations.append(
                 Observation("vector", *ends, value, nan, axis=axis, where=where, key=key)
             )
+        return "→".join(ends)
 
     def coordinates(self, name: str, given: dict[str, float], where: str) -> None:
         self._observations += [

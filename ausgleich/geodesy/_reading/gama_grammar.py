@@ -19,6 +19,17 @@ SIGHTS: dict[str, tuple[Kind, str]] = {
 }
 # Each of these holds observations that may share a covariance.
 BLOCKS = ("obs", "height-differences", "vectors", "coordinates")
+# These steer Gama's own computation and listing, and change no result.
+_FOR_GAMA_ONLY = frozenset(
+    [
+        "algorithm",
+        "cov-band",
+        "language",
+        "encoding",
+        "update-constrained-coordinates",
+        "orientation",
+    ]
+)
 
 
 class _Rule(NamedTuple):
@@ -38,7 +49,8 @@ _RULES = {
     "network": _rule("axes-xy angles epoch", "description", "parameters", "points-observations"),
     "description": _rule(""),
     "parameters": _rule(
-        "sigma-apr conf-pr tol-abs sigma-act algorithm cov-band angular angles latitude ellipsoid"
+        "sigma-apr conf-pr tol-abs sigma-act algorithm cov-band angular angles latitude ellipsoid "
+        "language encoding update-constrained-coordinates"
     ),
     "points-observations": _rule(" ".join(stdev for _, stdev in SIGHTS.values()), "point", *BLOCKS),
     "point": _rule("id x y z fix adj"),
@@ -64,6 +76,18 @@ def check(element: str, attributes: Mapping[str, str], parent: str) -> None:
         unknown = next(name for name in attributes if name not in known)
         remedy = suggestion(unknown.lower(), sorted(known)) if known else "Remove it."
         raise Fault(f"<{element}> has no attribute {unknown!r}. {remedy}")
+
+
+def without_effect(element: str, attributes: Mapping[str, str]) -> list[str]:
+    """The attributes that the format allows, but that cannot change the result."""
+    idle = [name for name in attributes if name in _FOR_GAMA_ONLY]
+    if set(attributes.get("fix", "").strip().lower()) & set(attributes.get("adj", "").lower()):
+        idle.append("adj beside fix")
+    if element == "dh" and {"stdev", "dist"} <= attributes.keys():
+        idle.append("dist beside stdev")
+    if element in SIGHTS and element not in ("s-distance", "z-angle"):
+        idle += [f"{name} of <{element}>" for name in attributes if name.endswith("_dh")]
+    return idle
 
 
 def _misplaced(element: str, parent: str) -> str:

@@ -1,7 +1,9 @@
 """A file that is read only once, since it may be a pipe, and is then told to be XML or a table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ausgleich._errors import InputError
 from ausgleich._input.decoding import read_bytes
@@ -23,12 +25,9 @@ class Source:
             raise InputError(f"{name} is empty. Give gama-local XML, or a table.")
         return Source(name, data)
 
-    def table(self, delimiter: str | None, decimal: str | None, encoding: str | None) -> Table:
-        table = parse_table(
-            self.data, self.name, delimiter=delimiter, decimal=decimal, encoding=encoding
-        )
-        if (
-            line := table.line_of_units
-        ):  # elsewhere a note will do, but here units change the numbers
+    def table(self, options: Mapping[str, Any]) -> Table:
+        table = parse_table(self.data, self.name, **options)
+        # Elsewhere a note will do, but here units change the numbers.
+        if line := table.line_of_units:
             raise InputError(f"{self.name}, line {line} is a row of units. {UNITS_INTO_HEADER}")
         return table

@@ -6,6 +6,7 @@ from math import isnan, nan, sqrt
 
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich.geodesy import _checks
+from ausgleich.geodesy._reading.table_doubts import doubts_about_rows
 from ausgleich.geodesy._reading.table_sheet import Sheet
 from ausgleich.geodesy._reading.table_words import DMS, KINDS, METRE, UNITS, Unit, plain
 from ausgleich.geodesy._records import ANGLES, Kind, Observation, Survey
@@ -17,8 +18,9 @@ def read_observations(sheet: Sheet, survey: Survey, angle_unit: str | None) -> N
     """Add the rows to the survey. `angle_unit` is for the angles that state none, and results."""
     values, only_kind = _column_of_values(sheet)
     groups: dict[tuple[str, str], int] = {}
+    sights = {}
     for row in sheet.rows:
-        sight = _sight(sheet, row, only_kind or _kind(sheet, row))
+        sight = sights[row] = _sight(sheet, row, only_kind or _kind(sheet, row))
         if sight.kind == "direction":
             group = groups.setdefault((sight.station, sheet.text("set", row)), len(groups))
             sight = sight._replace(group=group)
@@ -37,6 +39,7 @@ def read_observations(sheet: Sheet, survey: Survey, angle_unit: str | None) -> N
         survey.notes.append("Where a height difference has its length in km, σ is that of 1 km.")
     if "set" not in sheet:
         _warn_of_rounds(survey)
+    survey.warnings += doubts_about_rows(sheet, sights)
 
 
 def _column_of_values(sheet: Sheet) -> tuple[str, Kind | None]:

@@ -24,7 +24,7 @@ def read_points(sheet: Sheet, survey: Survey) -> None:
         given = {axis: value for axis, value in lengths.items() if not isnan(value)}
         if ("x" in given) != ("y" in given):
             raise _checks.fault(where, f"{name} has only one of x and y. Give both, or neither.")
-        roles = _roles(sheet, row, "".join(given))
+        roles = _roles(sheet, row, "".join(given), survey)
         x, y, z = map(given.get, "xyz")
         survey.points[name] = Point(x, y, z, roles.get("x"), roles.get("z"), where)
         for axis, sigma in _sigmas(sheet, row).items():
@@ -50,10 +50,13 @@ def _columns_of_axes(sheet: Sheet, axes: str) -> dict[str, str]:
     return {"x": x, "y": y, "z": "z"}
 
 
-def _roles(sheet: Sheet, row: int, given: str) -> dict[str, Role]:
+def _roles(sheet: Sheet, row: int, given: str, survey: Survey) -> dict[str, Role]:
     datum, fixed = _marked(sheet, "datum", row, given), _marked(sheet, "fixed", row, given)
     if fixed not in given:
         raise sheet.fault("fixed", row, f"{fixed} is fixed, but not given. Add the coordinates.")
+    if both := "".join(axis for axis in fixed if axis in datum):
+        complaint = _checks.fixed_and_free(sheet.name("id", row), both)
+        _checks.warn_of(survey, sheet.where(row), complaint)
     roles: dict[str, Role] = dict.fromkeys(datum, "datum")
     roles.update(dict.fromkeys(fixed, "fixed"))
     return roles

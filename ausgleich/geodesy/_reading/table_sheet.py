@@ -120,6 +120,14 @@ class Sheet:
             )
         return Quantity(number, fitting)
 
+    def stated(self, column: str) -> list[int]:
+        """The rows in which a column holds anything but nothing or zero."""
+        return (
+            [row for row in self.rows if self.text(column, row).strip("0., ")]
+            if column in self
+            else []
+        )
+
     def is_bare(self, column: str, row: int) -> bool:
         """Whether a cell holds a number and nothing else."""
         return is_number(self.text(column, row))

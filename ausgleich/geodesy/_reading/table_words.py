@@ -7,7 +7,7 @@ from ausgleich.geodesy._records import PER_UNIT, Kind
 
 # Each column's own name comes first. Remarks are for the user, and are not read.
 REMARK = "remark"
-_REMARKS = "remark remarks note notes comment comments description code date time"
+_REMARKS = "remark remarks note notes comment comments description code"
 _SIGMAS = "sx sigma_x sd_x stdev_x σx", "sy sigma_y sd_y stdev_y σy", "sz sigma_z sd_z stdev_z σz"
 
 
@@ -46,6 +46,8 @@ OBSERVATION_COLUMNS = _by_synonym(
     "dz",
     *_SIGMAS,
     "key id extern",
+    "date",
+    "time",
     _REMARKS,
     # A table of one kind may name its column of values after it.
     *(f"{kind} {words}" for kind, words in _KINDS.items()),
@@ -60,7 +62,7 @@ POINT_COLUMNS = _by_synonym(
     "fixed fix",
     "datum",
     *_SIGMAS,
-    _REMARKS,
+    f"{_REMARKS} date time",
 )
 
 

@@ -29,9 +29,10 @@ class Grade(IntEnum):
     CHECKED = 0  # more loci than it takes, and all agree
     OUTVOTING = 1  # more than it takes agree, but not all
     UNCHECKED = 2
-    WEAK = 3  # the loci cross at a glancing angle
-    DISPUTED = 4  # other loci make as good a case for another place
-    AMBIGUOUS = 5  # the same loci cross again elsewhere
+    DETAIL = 3  # unchecked and no station: its name may stand for another point as well
+    WEAK = 4  # the loci cross at a glancing angle
+    DISPUTED = 5  # other loci make as good a case for another place
+    AMBIGUOUS = 6  # the same loci cross again elsewhere
 
 
 class Fix(NamedTuple):

@@ -100,24 +100,31 @@ class Frame:
         return news
 
     def contradictions(self) -> Counter[str]:
-        """For each point, how many observations at it or to it disagree with the places."""
+        """For each point, how many shots at it or to it disagree with the places."""
         places = self.places
-        ends: list[str] = []
-        for a, b, length in self.sights.lengths if self.scaled else ():
-            if a in places and b in places:
-                error = abs(abs(places[b] - places[a]) - length)
-                ends += (a, b) if error > AGREEMENT * length + COINCIDENT else ()
+        shots: list[tuple[str, str]] = []
         for bundle, (zero, *_) in self.orientations.items():
             for a, b, direction in self.sights.bundles[bundle]:
                 if a in places and b in places:
                     error = abs(Ray(places[a], zero * direction).misfit(places[b]))
-                    ends += (a, b) if error > AGREEMENT else ()
-        return Counter(ends)
+                    shots += [(a, b)] if error > AGREEMENT else []
+        # A wrong distance on the line of a wrong direction is the same mistake.
+        counted = set(map(frozenset, shots))
+        for a, b, length in self.sights.lengths if self.scaled else ():
+            if a in places and b in places and _disagree(abs(places[b] - places[a]), length):
+                shots += [] if {a, b} in counted else [(a, b)]
+        return Counter(name for shot in shots for name in shot)
 
     def _bundles_at(self, name: str) -> Iterator[int]:
         for other, line in self.sights.lines.get(name, {}).items():
             if other in self.places:
                 yield from (bundle for bundle, _ in line.directions)
+
+    def _is_belied(self, station: str, target: str) -> bool:
+        """Whether a line's distances contradict its places. Its direction is then doubtful too."""
+        lengths = self.sights.lines[station][target].lengths if self.scaled else []
+        span = abs(self.places[target] - self.places[station])
+        return bool(lengths) and all(_disagree(span, length) for length in lengths)
 
     def _unplaced_in(self, bundle: int) -> list[str]:
         ends = (name for sight in self.sights.bundles[bundle] for name in sight[:2])
@@ -129,7 +136,7 @@ class Frame:
         An orientation taken from places alone turns their errors into larger ones, station after
         station. So where a line's bearing is known from another bundle, that is preferred.
         """
-        carried, computed = [], []
+        carried, computed, discredited = [], [], []
         for station, target, direction in self.sights.bundles[bundle]:
             placed = station in self.places and target in self.places
             if not (placed or anywhere):
@@ -140,11 +147,15 @@ class Frame:
                 if other != bundle and len(self.orientations.get(other, ())) == 1
             ]
             step = self.places[target] - self.places[station] if placed else 0j
+            if abs(step) > COINCIDENT and self._is_belied(station, target):
+                discredited.append((unit(step) / direction, abs(step)))
+                continue
             if abs(step) > COINCIDENT:
                 computed.append((unit(step) / direction, abs(step)))
                 bearings = [b for b in bearings if abs(b - unit(step)) < AGREEMENT]
             carried += [bearing / direction for bearing in bearings]
 
+        computed = computed if computed or carried else discredited
         winners = majorities([vote for vote, _ in computed] or carried, AGREEMENT)
         if not winners:
             return False
@@ -161,3 +172,7 @@ class Frame:
         self.orientations[bundle] = zeros
         self._uncarried.append(bundle)
         return len(before) != len(zeros) or abs(before[0] - zeros[0]) > AGREEMENT
+
+
+def _disagree(span: float, length: float) -> bool:
+    return abs(span - length) > AGREEMENT * length + COINCIDENT

@@ -44,6 +44,8 @@ class _Waiting:
     def review(self, names: Iterable[str]) -> None:
         for name in dict.fromkeys(names):
             fix = locate(self.frame.loci(name))
+            if fix and fix.grade == Grade.UNCHECKED and name not in self.frame.sights.rounds:
+                fix = fix._replace(grade=Grade.DETAIL)
             for grade, queue in self.queues.items():
                 if fix and fix.grade == grade:
                     queue[name] = fix
