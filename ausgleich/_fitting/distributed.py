@@ -13,7 +13,7 @@ from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import ROUNDED_COLUMNS
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._algebra.twofold import Twofold, rounded
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
 from ausgleich._fitting.blocks import Blocks
 from ausgleich._model.design import Design
@@ -79,7 +79,8 @@ def _column(
     else:
         held = Columns(np.full(len(rounded(x)), -1), 0)
         values = (
-            relation.evaluator(rounded(x), held, ~data.missing).values(rounded(x)) - data.values
+            relation.evaluator(rounded(x), held, data.precision.weights).values(rounded(x))
+            - data.values
         )
     return np.where(data.missing, np.nan, values)
 
@@ -114,7 +115,7 @@ class _Triangles:
         self._blocks, self._stating, self._size = blocks, stating, free + 1
         self._last: tuple[bytes, Tangent] | None = None
 
-    def evaluator(self, x: Floats, columns: Columns, used: Mask) -> "_Triangles":
+    def evaluator(self, x: Floats, columns: Columns, weights: Floats) -> "_Triangles":
         return self
 
     def values(self, x: Floats) -> Floats:
@@ -128,8 +129,8 @@ class _Triangles:
             self._last = x.tobytes(), found._replace(linear=False)
         return self._last[1]
 
-    def verify(self, x: Floats) -> None:
-        """Each block checks a jacobian= whenever it is linearised."""
+    def verify(self, x: Floats) -> float:
+        return 0.0  # each block checks its derivatives whenever it is linearised
 
 
 def _triangle(stating: Stating, x: Floats, size: int, piece: Any, rows: pd.RangeIndex) -> Tangent:

@@ -59,4 +59,6 @@ class CurvePredictor:
         stated, output = function(shape).first_call(point)
         used = np.isfinite(stated.flat(output))
         columns = Columns(np.arange(len(point)), len(point))
-        return shape, FunctionRelation(stated).evaluator(point, columns, used).tangent(point)
+        return shape, FunctionRelation(stated).evaluator(
+            point, columns, used.astype(float)
+        ).tangent(point)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ausgleich._arrays import Mask
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, warn
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.dates import COUNTED_IN, TimeAxis, time_axis, time_kind
+from ausgleich._input.doubts import about_plain_numbers
 from ausgleich._input.labels import Frame, aligned, name_of
 from ausgleich._model.statement import Abscissa
 
@@ -22,13 +23,15 @@ class Reading:
 
     axes: dict[Any, TimeAxis]
     unit: Any  # of the observations
-    units: dict[Any, Any]  # of the variables that were quantities
+    units: dict[Any, tuple[Any, Any]]  # of the variables that were quantities: as given, as read
 
     def __call__(self, name: Any, value: Any) -> Constant:
         if name in self.axes:
             value = self.axes[name].count(value, str(name))
         if name in self.units:
-            value = numbers(value, str(name), self.units[name])
+            own, unit = self.units[name]
+            warn(about_plain_numbers(own, unit, f"The fitted {name}", {f"the new {name}": value}))
+            value = numbers(value, str(name), unit)
         return constant(value, Frame((), (), (), self.unit), str(name))
 
 
@@ -45,7 +48,9 @@ class Predictors:
 
     def reading(self, frame: Frame) -> Reading:
         pairs = zip(self.names, self.constants, strict=True)
-        units = {name: data.unit for name, data in pairs if data.unit is not None}
+        units = {
+            name: (data.given_unit, data.unit) for name, data in pairs if data.unit is not None
+        }
         return Reading(self.axes, frame.unit, units)
 
     def abscissa(self, frame: Frame, of: str) -> Abscissa | None:

@@ -7,11 +7,10 @@ import numpy as np
 from scipy import special
 
 from ausgleich._fitting.series import Flag
+from ausgleich._solver.serial import FALSE_ALARMS
 
-# A [pvv] is far too large if chance gives one as large less often than this.
-_RARE = 1e-3
 # A fit of clean data has a warning of its own less often than this.
-_FALSE_ALARMS = 1e-2
+_WARNED = 1e-2
 
 
 def about_series(
@@ -36,12 +35,15 @@ def about_series(
         findings.append(f"{count:,} have an unknown without a mean error, as on a bound")
     if absolute and tested.any():
         chances = special.chdtrc(dof[tested], results["pvv"][tested])
-        count, tests = np.count_nonzero(chances < _RARE), len(chances)
-        if min(_by_chance(count, tests, _RARE), chances.min() * tests) < _RARE * share:
+        count, tests = np.count_nonzero(chances < FALSE_ALARMS), len(chances)
+        if (
+            min(_by_chance(count, tests, FALSE_ALARMS), chances.min() * tests)
+            < FALSE_ALARMS * share
+        ):
             findings.append(f"{count:,} have a [pvv] far too large for the stated σ")
     own = [[text for text in texts if text not in known] for texts in results["warnings"]]
     warned = [texts[0] for texts in own if texts]
-    if _by_chance(len(warned), len(own), _FALSE_ALARMS) < 2 * _FALSE_ALARMS * share:
+    if _by_chance(len(warned), len(own), _WARNED) < 2 * _WARNED * share:
         findings.append(f'{len(warned):,} have a warning of their own, such as "{warned[0]}"')
     if not findings:
         return []

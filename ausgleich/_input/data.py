@@ -66,6 +66,7 @@ class Constant:
     note: str = ""  # how it was converted, for the report
     doubts: tuple[str, ...] = ()
     unit: Any = None  # of a quantity's numbers, as the function gets them
+    given_unit: Any = None  # before they were converted to that
 
     def fresh(self, as_integers: bool) -> Any:
         """A copy that the function may do with as it likes."""
@@ -165,7 +166,7 @@ def _from_quantity(value: Any, own: Any, unit: Any, what: str) -> Constant:
             "Pass its plain numbers on the scale you mean."
         )
     note = "" if unit is None else f"{what} is in {unit}."
-    return Constant(floats[()], note=note, doubts=tuple(doubts), unit=unit)
+    return Constant(floats[()], note=note, doubts=tuple(doubts), unit=unit, given_unit=own)
 
 
 def _elements(value: Any) -> Any:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ausgleich._algebra.twofold import rounded
-from ausgleich._arrays import Floats, Mask, Matrix
+from ausgleich._arrays import Floats, Matrix
 from ausgleich._errors import InputError
 from ausgleich._model.relation import Columns, Tangent
 
@@ -26,7 +26,7 @@ class Design:
     matrix: Matrix
     fingerprint: Floats | None = None
 
-    def evaluator(self, x: Floats, columns: Columns, used: Mask) -> "Design":
+    def evaluator(self, x: Floats, columns: Columns, weights: Floats) -> "Design":
         return self
 
     def values(self, x: Floats) -> Floats:
@@ -35,8 +35,8 @@ class Design:
     def tangent(self, x: Floats) -> Tangent:
         return Tangent(self.values(x), self.matrix)
 
-    def verify(self, x: Floats) -> None:
-        """A matrix is its own derivative."""
+    def verify(self, x: Floats) -> float:
+        return 0.0  # a matrix is its own derivative
 
     def require_unchanged(self) -> None:
         if self.fingerprint is None:

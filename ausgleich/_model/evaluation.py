@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ausgleich._arrays import EPS, Floats, Mask, Matrix
+from ausgleich._arrays import EPS, Floats, Mask, Matrix, scaled_rows
 from ausgleich._errors import InputError
 from ausgleich._model.differentiation import (
     ByArgument,
@@ -48,8 +48,8 @@ class FunctionRelation:
 
     function: Function
 
-    def evaluator(self, x: Floats, columns: Columns, used: Mask) -> "FunctionEvaluator":
-        return FunctionEvaluator(self.function, x, columns, used)
+    def evaluator(self, x: Floats, columns: Columns, weights: Floats) -> "FunctionEvaluator":
+        return FunctionEvaluator(self.function, x, columns, weights)
 
     def is_linear(self, x: Floats, positions: list[int]) -> bool:
         """Whether duals find the function linear in the arguments at these positions."""
@@ -63,10 +63,10 @@ class FunctionRelation:
 class FunctionEvaluator:
     """Uses dual numbers until the function refuses them or they mislead, and then differences."""
 
-    def __init__(self, function: Function, x: Floats, columns: Columns, used: Mask) -> None:
+    def __init__(self, function: Function, x: Floats, columns: Columns, weights: Floats) -> None:
         self._function, output = function.first_call(x)
         values, self._rounding = function.flat(output), rounding_of(output)
-        self._columns, self._used = columns, used
+        self._columns, self._weights, self._used = columns, weights, weights > 0
         self._free = [
             position
             for position, argument in function.variables.items()
@@ -91,12 +91,12 @@ class FunctionEvaluator:
             return Tangent(self.values(x), jacobian, "given", False, EXACT_ERROR, self._rounding)
         return self._own(x)
 
-    def verify(self, x: Floats) -> None:
+    def verify(self, x: Floats) -> float:
         """Hold the duals against the plain function, and a jacobian= against its derivatives."""
         if self._exact and not self._reproduces(x, self.values(x)):
             self._give_up_duals(x)
             raise MisleadingDualsError
-        self._require_right_jacobian(x)
+        return self._require_right_jacobian(x)
 
     def _own(self, x: Floats) -> Tangent:
         """The tangent that is found without jacobian=."""
@@ -193,17 +193,20 @@ class FunctionEvaluator:
             change[own] = np.where(above >= below, 1, -1) * np.minimum(change[own], room)
         return x + change
 
-    def _require_right_jacobian(self, x: Floats) -> None:
+    def _require_right_jacobian(self, x: Floats) -> float:
+        """Refuse a wrong jacobian=. Gives the relative error that is proven, but is let pass."""
         if self._function.jacobian is None:
-            return
-        gap, size, allowed = self._disagreement(x)
+            return 0.0
+        gap, size, noise = self._disagreement(x)
+        allowed = noise + _AGREEMENT * size
         wrong = ~(gap <= allowed) & np.isfinite(size)
         # A column that nearly vanishes at x is mostly rounding. It is judged by its size nearby.
         for other in self._start, self._beside(x, np.abs(x)), self._beside(x, np.abs(x) + 1):
             with suppress(ArithmeticError, ValueError):
                 if wrong.any():
-                    gap_there, size_there, allowed_there = self._disagreement(other)
-                    wrong &= ~((gap_there <= allowed_there) & (gap <= _AGREEMENT * size_there))
+                    gap_there, size_there, noise_there = self._disagreement(other)
+                    share = _AGREEMENT * size_there
+                    wrong &= ~((gap_there <= noise_there + share) & (gap <= share))
         for argument in self._function.variables.values():
             own = np.intersect1d(np.flatnonzero(wrong), self._columns.place[argument.columns])
             if len(own):
@@ -212,19 +215,22 @@ class FunctionEvaluator:
                     f"by {argument.name}: off by {gap[own[0]]:.3g}, where the column's length is "
                     f"{size[own[0]]:.3g}. Correct it, or leave jacobian= out."
                 )
+        proven = (gap > noise) & (gap <= allowed)
+        return float(np.max((gap - noise)[proven] / size[proven], initial=0.0))
 
     def _disagreement(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each column: how far jacobian= is off, its true length, and how far it may be off."""
+        """For each column: how far jacobian= is off, its true length, and the noise in that."""
         true = self._own(x)
-        given = self._assembled(as_given(self._function, x))[self._used]
-        wanted = true.jacobian[self._used]
+        roots = np.sqrt(self._weights / self._weights.max())
+        given = scaled_rows(self._assembled(as_given(self._function, x)), roots)
+        wanted = scaled_rows(true.jacobian, roots)
         size = np.sqrt((wanted * wanted).sum(axis=0))
         gap = np.sqrt(((given - wanted) * (given - wanted)).sum(axis=0))
         errors = np.zeros(len(x))
         for position in self._free if true.derivatives == "differences" else ():
             errors[self._function.variables[position].columns] = self._differences.error([position])
-        noise = _UNFELT * self._rounding * np.linalg.norm(true.values[self._used])
-        share = _AGREEMENT + np.minimum(_SAFETY * self._by_column(errors), 1 / _SAFETY)
+        noise = _UNFELT * self._rounding * np.linalg.norm(scaled_rows(true.values, roots))
+        share = EXACT_ERROR + np.minimum(_SAFETY * self._by_column(errors), 1 / _SAFETY)
         return gap, size, share * size + noise / np.maximum(self._by_column(np.abs(x)), 1)
 
 

@@ -14,7 +14,7 @@ from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, explaining_times, gaps
 from ausgleich._input.doubts import about_other_units, about_plain_numbers
-from ausgleich._input.labels import Frame, aligned, as_index, labels_of
+from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
 from ausgleich._input.precision import elementwise
 from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
@@ -34,6 +34,8 @@ class Model:
         self._batches: dict[str, Batch] = {}
         self._fixed: dict[int, float] = {}
         self._conditions: dict[str, Draft] = {}
+        # The labels of the precision of measured values that have none of their own.
+        self._weighted_by: dict[str, pd.Index | None] = {}
         self._counts = Counter[bool]()  # of the unknown and of the measured elements
         self._doubts: list[str] = []
 
@@ -88,6 +90,8 @@ class Model:
         scalar = read.frame.size == 1 and labels is None and not np.iterable(values)
         index = None if scalar else as_index(read.frame.index(0), f"The labels of {name}")
         self._batches[name] = Batch(batch)
+        if read.key.indexes[0] is None:
+            self._weighted_by[name] = labels_of(weight if sigma is None else sigma)
         start, offset, columns = measured_start(batch), self._counts[True], read.frame.shape[1:]
         return self._declare(Variable(name, start, index, offset, measured=True, columns=columns))
 
@@ -105,6 +109,13 @@ class Model:
             raise InputError(f"{name!r} has no unknown or measured argument. Pass at least one.")
         if next(iter(self._frame_of(arguments).indexes), None) is None:
             arguments = in_one_order(arguments)
+        self._doubts += tuple(
+            f"The precision of {v.name!r} and the data of {name!r} have their labels in different "
+            f"orders, but are paired by position. Give the values of {v.name!r} labels too."
+            for v in variables.values()
+            if v is not None
+            and any(reordered(labels_of(a), self._weighted_by.get(v.name)) for a in arguments)
+        )
         stated, lacking = self._function(name, function, arguments, self._frame_of(arguments), None)
         measured = frozenset(k for k, v in variables.items() if v is not None and v.measured)
         self._conditions[name] = Draft(name, stated.function, stated.arguments, measured, lacking)

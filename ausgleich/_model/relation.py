@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.factor import ROUNDED_COLUMNS
-from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, require_memory
+from ausgleich._arrays import EPS, Floats, Indices, Matrix, require_memory
 
 Derivatives = Literal["exact", "given", "differences"]
 
@@ -41,15 +41,15 @@ class Evaluator(Protocol):
 
     def tangent(self, x: Floats) -> Tangent: ...
 
-    def verify(self, x: Floats) -> None:
-        """Raise if something that the user asserted proves untrue at x."""
+    def verify(self, x: Floats) -> float:
+        """Raise if the derivatives prove wrong at x; give their error, if it is only small."""
 
 
 class Relation(Protocol):
     """The equations of a batch as they were stated."""
 
-    def evaluator(self, x: Floats, columns: Columns, used: Mask) -> Evaluator:
-        """Get ready to evaluate near x. Only the rows that are `used` need be finite."""
+    def evaluator(self, x: Floats, columns: Columns, weights: Floats) -> Evaluator:
+        """Get ready to evaluate near x. Only the rows that have a weight need be finite."""
 
 
 class Entries(NamedTuple):

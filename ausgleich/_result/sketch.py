@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
+from ausgleich._errors import AdjustmentWarning
 from ausgleich._model.statement import Abscissa, Statement
 from ausgleich._result.observations import ObservationResults
 from ausgleich._uncertain.value import Uncertain
@@ -54,7 +56,8 @@ def _between(
     checked = np.linspace(0, len(x) - 1, _CHECKS).astype(int)
     asked = abscissa.shown(np.concatenate([grid, x[checked]]))
     for given in (asked, {abscissa.name: asked}):
-        with suppress(Exception):  # whatever the function may raise on x that it was not made for
+        # The function may raise anything on an x that it was not made for.
+        with suppress(Exception), catch_warnings(action="ignore", category=AdjustmentWarning):
             curve = predict(given)
             values = curve.value
             if np.abs(values[_ALONG:] - y[checked]).max() <= _SAME * (np.ptp(y) or np.abs(y[0])):

@@ -50,7 +50,7 @@ def about_unknowns(solution: Solution, at_bound: tuple[str, ...], left_saddle: b
 
 
 def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
-    """The unknowns that depend on the datum: whole vectors, as in a free network; and others."""
+    """The unknowns that depend on the datum: as a note if a free network, or as a doubt."""
     problem, normal = solution.problem, solution.normal
     if normal.gauge is None:
         return [], []
@@ -59,15 +59,18 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
     free[layout.free] = True
     moves[layout.free] = involved(normal, solution.system.tangent.error, normal.gauge)
     whole, others = [], []
+    shifts = np.allclose(normal.gauge, normal.gauge[0], atol=0)
     for variable in catalogue.variables:
         own = slice(variable.offset, variable.offset + len(variable.start))
         if not moves[own].any():
             continue
-        if variable.labels is not None and (moves[own] == free[own]).all():
+        # The columns of a design are no vector, unless they only shift together, as heights do.
+        vector = variable.labels is not None and (variable.pattern is None or shifts)
+        if vector and (moves[own] == free[own]).all():
             whole += [variable.name] if variable.pattern is None else list(catalogue.names[own])
         else:
             others += list(catalogue.names[own][moves[own]])
-    return whole, others
+    return ([], others + whole) if others else (whole, [])
 
 
 def about_precision(solution: Solution) -> list[str]:
@@ -88,6 +91,11 @@ def about_precision(solution: Solution) -> list[str]:
             f"The unknowns are barely distinguishable (condition number {condition:.0e}), so the "
             "last digits of the data or of the derivatives affect the result. Centre the "
             "variables, or use fewer unknowns."
+        )
+    if condition * (error := solution.problem.jacobian_error) > _UNFINISHED:
+        warnings.append(
+            f"The jacobian is off by {error:.0e} of its length. With unknowns so alike (condition "
+            f"number {condition:.0e}) that affects the mean errors. Correct it, or leave it out."
         )
     if solution.dof and solution.pvv > solution.noise**2:
         remaining = np.sqrt(

@@ -17,6 +17,8 @@ from ausgleich._solver.systems import System
 _ROUNDINGS = 1e3
 # Newton's method needs a handful; the rest is for a poor start.
 _MOST_STEPS, _MOST_HALVINGS = 60, 20
+# Before constraints are called contradictory, this number of points within the bounds are tried.
+_INNER_STARTS = 4
 # A constraint takes part in a contradiction if it bears this share of the worst remaining gap.
 _CULPABLE = 1e-3
 
@@ -55,6 +57,17 @@ class Feasibility:
                     break
             else:
                 break
+        return x
+
+    def from_within(self, x: Floats) -> Floats:
+        """x, if it is allowed. Else try from inside the bounds, since a corner can be a trap."""
+        if self.limits is None or not self.violated(x).any():
+            return x
+        reach = np.abs(x) + 1
+        low, high = np.where(np.isfinite(self.limits), self.limits, [x - reach, x + reach])
+        for shares in np.random.default_rng(0).uniform(0.1, 0.9, (_INNER_STARTS, len(x))):
+            if not self.violated(found := self.approach(low + shares * (high - low))).any():
+                return found
         return x
 
     def violated(self, x: Floats) -> Mask:

@@ -9,11 +9,14 @@ from ausgleich._solver.iteration import SAME_PVV, Outcome, Status, minimise
 from ausgleich._solver.options import Settings
 from ausgleich._solver.problem import ModelLinearisation, ModelProblem
 from ausgleich._solver.saddle import PROBE, doubtful_direction
+from ausgleich._solver.systems import ConditionSystems
 
 # An unknown within this share of the largest one, and within rounding of its bound, is on it.
 _TOUCHING = 1e3 * EPS
 # A doubtful direction is tried at these multiples of the mean errors.
 _TRIED = (1.0, -1.0, 0.2, -0.2, 0.04, -0.04)
+# Residuals are sought again from this share of a mean error away.
+_SHAKE = 0.1
 # Each saddle is lower than the last, and takes a symmetry of its own.
 _MOST_SADDLES = 20
 _ONLY = np.zeros(1, dtype=np.intp)
@@ -62,6 +65,15 @@ def _lower_point(problem: ModelProblem, ending: Ending) -> Floats | None:
     sigma = np.sqrt(pvv / problem.count[0])
     if normal is None or last.system.tangent.linear or PROBE * sigma <= noise:
         return None  # [pvv] is a parabola, or as good as 0
+    wanted = pvv * (1 - SAME_PVV / problem.count[0]) - 8 * noise * np.sqrt(pvv) - 4 * last.gain[0]
+    if isinstance(systems := problem.systems, ConditionSystems):
+        # The residuals themselves may rest on a saddle, as for a point on a parabola's axis.
+        other = systems.shaken(x, last.system, _SHAKE * sigma)
+        lower = np.sum(other.weighting.whiten(other.tangent.values) ** 2) < wanted
+        systems.stay_near(other if lower else last.system)
+        if lower:
+            problem.system.forget()
+            return np.asarray(x)
     design = last.equations.design
     b = design.T @ np.random.default_rng(0).standard_normal(design.shape[0])
     direction = doubtful_direction(
@@ -69,7 +81,6 @@ def _lower_point(problem: ModelProblem, ending: Ending) -> Floats | None:
         lambda right: np.where(last.pinned, 0.0, normal.factor.solve(right[0]))[None],
         b[None],
     )[0]
-    wanted = pvv - 8 * noise * np.sqrt(pvv) - 4 * last.gain[0]
     for share in _TRIED if direction.any() else ():
         trial = problem.confine((x + share * sigma * direction)[None], _ONLY)
         if np.sum(problem.residuals(trial, _ONLY) ** 2) < wanted:

@@ -50,6 +50,7 @@ class ModelProblem:
         self, statement: Statement, start: Floats, precision: Precision | None, workspace: Workspace
     ) -> None:
         self.workspace, self._linearisations, self._exact = workspace, 0, False
+        self.jacobian_error = 0.0  # of a jacobian=, as far as it is known
         self.statement, self.batches = statement, statement.observations
         self.precision = precision = precision or statement.precision
         self.weighting = Weighting(precision, self.batches)
@@ -99,8 +100,8 @@ class ModelProblem:
 
     def verify(self, x: Floats) -> None:
         """Raise if the derivatives of some function prove untrue at x."""
-        for rows in dict.fromkeys([self.systems.rows, self.systems.conditions]):
-            rows.verify(self.layout.variables(x))
+        every = dict.fromkeys([self.systems.rows, self.systems.conditions])
+        self.jacobian_error = max(rows.verify(self.layout.variables(x)) for rows in every)
 
     def confine(self, x: Floats, series: Indices) -> Floats:
         return x if self.feasibility.unlimited else self.feasibility.nearest(x[0])[None]

@@ -22,7 +22,7 @@ class Part:
     name: str
     frame: Frame
     relation: Relation
-    used: Mask
+    weights: Floats  # 0 for a row that is not in use
     observed: Floats | float = 0.0
     period: Floats | None = None
 
@@ -37,9 +37,9 @@ class Rows:
 
     def __init__(self, parts: Sequence[Part], variables: Floats, columns: Columns) -> None:
         self.parts, self._columns = parts, columns
-        self.used = _joined([part.used for part in parts]) if parts else np.empty(0, dtype=bool)
+        self.used = (_joined([part.weights for part in parts]) if parts else np.empty(0)) > 0
         self._evaluators = [
-            part.relation.evaluator(variables, columns, part.used) for part in parts
+            part.relation.evaluator(variables, columns, part.weights) for part in parts
         ]
 
     def values(self, variables: Floats) -> Floats:
@@ -64,9 +64,8 @@ class Rows:
         )
         return with_traits(values, jacobian, tangents)
 
-    def verify(self, variables: Floats) -> None:
-        for evaluator in self._evaluators:
-            evaluator.verify(variables)
+    def verify(self, variables: Floats) -> float:
+        return max((evaluator.verify(variables) for evaluator in self._evaluators), default=0.0)
 
     def split(self, mask: Mask) -> list[tuple[Part, Mask]]:
         """The parts in which a mask over all rows is set, each with its share of the mask."""

@@ -152,6 +152,7 @@ def _iterated(problem: ModelProblem, settings: Settings, check: bool) -> Solutio
         if problem.feasibility.violated(start).any():
             # A constraint may have no slope at the start, as c² + s² = 1 has none at 0.
             start = problem.feasibility.approach(start + _free_step(problem, start))
+        start = problem.feasibility.from_within(start)
         failures.require_consistent(problem, start)
     outcome, left_saddle = minimum(problem, start, settings, check)
     x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last

@@ -147,7 +147,8 @@ class StackLinearisation:
         self.pinned = np.zeros(gradient.shape, dtype=bool)
         if problem.limits is not None:
             low, high = (x <= problem.limits[0]).T, (x >= problem.limits[1]).T
-            self.pinned = (low & (gradient > 0)) | (high & (gradient < 0))
+            felt = EXACT_ERROR * (problem.size[series] + np.sqrt(sums[-1, -1])) * self.norms.T
+            self.pinned = (low & (gradient > felt)) | (high & (gradient < -felt))
             self._columns[self.pinned] = 0.0
             self._normal *= ~(self.pinned | self.pinned[:, None])
         self.roots, held = self.factorised(STEP_ACCURACY)

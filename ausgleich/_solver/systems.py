@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ausgleich._algebra.constraints import Constraints
 from ausgleich._algebra.secant import Secant
-from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse, dense, require_memory
+from ausgleich._arrays import EPS, Floats, Indices, Sparse, dense, require_memory
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.reduction import Reduction
 from ausgleich._model.relation import Tangent
@@ -55,7 +55,7 @@ class ObservationSystems:
 
     def __init__(self, statement: Statement, layout: Layout, weighting: Weighting) -> None:
         self._layout, self._weighting = layout, weighting
-        direct, conditions = _parts(statement, weighting.used)
+        direct, conditions = _parts(statement, weighting.weights)
         self.rows = Rows(direct, layout.initial, layout.columns)
         self.conditions = Rows(conditions, layout.initial, layout.columns)
 
@@ -80,7 +80,7 @@ class ConditionSystems:
 
     def __init__(self, statement: Statement, layout: Layout, weighting: Weighting) -> None:
         self._layout, self._covariance = layout, weighting.covariance()
-        direct, conditions = _parts(statement, weighting.used)
+        direct, conditions = _parts(statement, weighting.weights)
         self.rows = self.conditions = Rows([*direct, *conditions], layout.initial, layout.columns)
         count = len(weighting.used)
         self._direct: Indices = np.setdiff1d(np.arange(count), layout.observation)
@@ -96,6 +96,12 @@ class ConditionSystems:
     def stay_near(self, system: System) -> None:
         """Seek the next residuals from these: a curve may have several points nearest to one."""
         self._guess = np.where(self._root > 0, system.residuals, 0.0)
+
+    def shaken(self, x: Floats, system: System, size: float) -> System:
+        """The system at x, with its residuals sought again from a little beside where they are."""
+        push = size * np.random.default_rng(0).uniform(-1, 1, len(self._root))
+        self._guess = np.where(self._root > 0, system.residuals + push / self._root, 0.0)
+        return self(x)
 
     def __call__(self, x: Floats) -> System:
         v, least = self._guess, np.inf
@@ -159,18 +165,20 @@ def _constraints(matrix: Sparse, gap: Floats) -> Constraints:
     return Constraints(dense(matrix), gap)
 
 
-def _parts(statement: Statement, used: Mask) -> tuple[Sequence[Part], Sequence[Part]]:
+def _parts(statement: Statement, weights: Floats) -> tuple[Sequence[Part], Sequence[Part]]:
     """The observation equations, and the conditions."""
     direct, first = [], 0
     for batch in statement.batches:
         data = batch.observations
-        own, first = used[first : first + data.frame.size], first + data.frame.size
+        own, first = weights[first : first + data.frame.size], first + data.frame.size
         if batch.relation is not None:
             direct.append(
                 Part(data.name, data.frame, batch.relation, own, data.values, batch.period)
             )
     conditions = [
-        Part(each.name, each.function.frame, FunctionRelation(each.function), each.used)
+        Part(
+            each.name, each.function.frame, FunctionRelation(each.function), each.used.astype(float)
+        )
         for each in statement.conditions
     ]
     return direct, conditions

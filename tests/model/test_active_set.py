@@ -128,3 +128,12 @@ def test_a_curved_constraint_within_bounds_agrees_with_sequential_programming(se
         tol=1e-14,
     )
     assert_allclose(ag.adjust(model).estimates, expected.x, atol=1e-6)
+
+
+@pytest.mark.parametrize("start", [(0, -1), (0, 0), (2, -1), (2, 0)], ids=str)
+def test_a_curved_constraint_is_met_from_every_corner(start):
+    model = ag.Model()
+    x = model.unknown("x", start, bounds=([0, -1], [2, 0]))
+    model.observe("near", lambda x: x, x, observed=[1, -2])
+    model.condition("circle", lambda x: x @ x - 2, x)
+    assert_allclose(ag.adjust(model).estimates, [1, -1])

@@ -135,3 +135,25 @@ def test_a_wrong_column_is_refused_even_if_it_nearly_vanishes_at_the_start(start
 
     with pytest.raises(ag.InputError, match=r"by (phase|p1)"):
         ag.fit(wrap(wave), X, wave(X, 2, 0.4, 1), start, jacobian=mistaken)
+
+
+def test_a_jacobian_is_judged_under_the_weights():
+    t = np.arange(25.0)
+
+    def cut_short(t, k):
+        return np.where(t < 17, -t * np.exp(-k * t), 0)
+
+    with pytest.raises(ag.InputError, match="by k"):
+        ag.fit(lambda t, k: np.exp(-k * t), t, np.exp(-t), 1, sigma=np.exp(-t), jacobian=cut_short)
+
+
+@pytest.mark.parametrize("blend", [0, 0.5])
+def test_a_slight_fault_is_named_where_the_unknowns_are_alike(blend):
+    t = 2460000 + np.arange(20.0)
+
+    def jacobian(t, w, p):
+        return (t + blend * (t.mean() - t)) * np.cos(w * t + p), np.cos(w * t + p)
+
+    y = np.sin(0.5 * t + 0.3) + np.random.default_rng(0).normal(0, 0.05, 20)
+    result = ag.fit(lambda t, w, p: np.sin(w * t + p), t, y, [0.5, 0.3], jacobian=jacobian)
+    assert any("jacobian is off" in each for each in result.warnings) == bool(blend)

@@ -75,3 +75,27 @@ def test_the_farthest_point_of_a_circle_is_not_taken_for_the_nearest():
 def test_a_true_minimum_is_not_doubted():
     assert ag.fit(decay, X, DECAY, START).warnings == ()
     assert not any("saddle" in each for each in ag.fit(peak, U, twins(0.5), [1, 0, 0]).warnings)
+
+
+def test_a_series_leaves_a_saddle_on_either_bound():
+    data = xr.DataArray([twins(), twins()], {"x": U}, ("series", "x"))
+    for bounds in (0, 5), (-5, 0):
+        fits = data.ausgleich.fit(peak, "x", [1, 0], fixed={"level": 0}, bounds={"centre": bounds})
+        assert_allclose(fits["pvv"], least(lambda p: peak(U, *p, 0) - twins(), [1, 2]))
+
+
+def test_a_measured_point_on_the_axis_of_a_parabola_goes_to_the_nearest_point():
+    model = ag.Model()
+    p = model.measured("p", [0.0, 3.0], sigma=1)
+    model.condition("parabola", lambda p: p[1] - p[0] ** 2, p)
+    assert_allclose(ag.adjust(model).pvv, 2.5 + 0.25)
+
+
+def test_so_does_a_point_of_a_fit_with_errors_in_x():
+    x, y = np.arange(-3.0, 4), np.array([9.0, 4, 1, 2, 1, 4, 9])
+
+    def residuals(p):
+        return np.append(p[2:] - x, p[0] * p[2:] ** 2 + p[1] - y) / 0.5
+
+    result = ag.fit(lambda x, a, c: a * x**2 + c, x, y, [1, 0], sigma=0.5, sigma_x=0.5)
+    assert_allclose(result.pvv, least(residuals, [1, 0, *x + 0.01]))

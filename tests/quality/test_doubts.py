@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
@@ -134,3 +135,27 @@ def test_the_datum_of_a_free_network_is_a_note():
 
 def test_a_datum_that_is_not_needed_is_remarked_on():
     assert "datum has no effect" in ag.mean(white(0), datum="free").report()
+
+
+def test_a_dummy_for_every_group_beside_the_intercept_is_named():
+    design = np.column_stack([np.ones(200), T < 2, T >= 2])
+    result = ag.linear(design, white(0), names=["one", "early", "late"], datum="free")
+    assert says(result, "do not determine one, early, late.")
+
+
+def test_a_plain_x_to_predict_at_is_doubted_after_a_converted_one(tmp_path):
+    units = pytest.importorskip("astropy.units")
+    result = ag.polynomial(T * units.cm, white(0) * units.m, 1)
+    with pytest.warns(ag.AdjustmentWarning, match="from cm to m"):
+        plain = result.predict(0.02)
+    with warnings.catch_warnings(action="error", category=ag.AdjustmentWarning):
+        assert result.predict(2 * units.cm).value == pytest.approx(plain.value)
+        result.save(tmp_path / "line.nc")
+
+
+def test_labels_that_plain_measured_values_cannot_match_are_doubted():
+    x = pd.Series([0.0, 1, 2], list("abc"))
+    model = ag.Model()
+    y = model.measured("y", [0.1, 1, 2.1], sigma=(x + 1)[::-1])
+    model.condition("line", lambda y, x, a: a * x - y, y, x, model.unknown("a"))
+    assert says(ag.adjust(model), "paired by position")
