@@ -11,7 +11,12 @@ from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment, announced, origin_of
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.options import Options, settings_from
-from ausgleich.geodesy._causes import doubts_about_blunders, mirror_image, with_moved_points
+from ausgleich.geodesy._causes import (
+    doubts_about_blunders,
+    mirror_image,
+    mirrored_starts,
+    with_moved_points,
+)
 from ausgleich.geodesy._checks import describe, require_precision
 from ausgleich.geodesy._control import control_of
 from ausgleich.geodesy._locating import started
@@ -29,6 +34,9 @@ _REWEIGHTING = ("robust", "snoop", "variance_components")
 _RADIUS = 6_371_000.0
 # How the solver begins its own warning of a failed global test, which the verdict replaces.
 _RESIDUALS_TOO_LARGE = "The residuals are far larger"
+# Its doubts that mean nothing here: the observations of a kind are no series, and a free datum
+# that leaves some coordinate in place hides no loose point.
+_NOT_FOR_NETWORKS = ("show serial correlation", "Only the datum settles them")
 
 
 def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
@@ -59,15 +67,15 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     else:
         control = with_moved_points(control, choice, trial, plain, result is trial.result)
         findings = findings_of(stated, result, control)
-        doubts += doubts_about_blunders(choice, trial, plain)
+        doubts += [*mirrored_starts(choice, start), *doubts_about_blunders(choice, trial, plain)]
     verdict, alarming = judged(findings, survey.level)
 
     if options.get("datum") is not None and not result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
-    if alarming:
-        others = [each for each in result.warnings if not each.startswith(_RESIDUALS_TOO_LARGE)]
-        result = replace(result, warnings=(*others, str(verdict)))
+    dropped = [*_NOT_FOR_NETWORKS, *[_RESIDUALS_TOO_LARGE] * alarming]
+    general = [each for each in result.warnings if not any(words in each for words in dropped)]
+    result = replace(result, warnings=(*general, *[str(verdict)] * alarming))
     return announced(network_result(stated, result, doubts, control, verdict))
 
 

@@ -13,10 +13,10 @@ from ausgleich._solver.options import Options
 from ausgleich.geodesy._checks import describe
 from ausgleich.geodesy._choice import Choice
 from ausgleich.geodesy._control import Freed, with_freed
-from ausgleich.geodesy._locating import relocated
-from ausgleich.geodesy._screening import TIED, is_clean, misfit
+from ausgleich.geodesy._locating import located, relocated
+from ausgleich.geodesy._screening import TIED, is_clean, misfit, missing
 from ausgleich.geodesy._sights import DIMENSION_OF
-from ausgleich.geodesy._trial import SIGNIFICANT, Trial, attempt
+from ausgleich.geodesy._trial import GROSS, SIGNIFICANT, Trial, attempt
 
 # Finding a blunder's rivals takes an adjustment, so only this number are looked into.
 _MOST_RETRIED = 10
@@ -127,6 +127,22 @@ def mirror_image(choice: Choice, start: Floats, trial: Trial | None, options: Op
                     f"if angles run {sense}. Check the axes, which are now {axes!r}."
                 )
     return ""
+
+
+def mirrored_starts(choice: Choice, start: Floats) -> Iterator[str]:
+    """With two fixed points or fewer a mirror image fits as well, and only the starts show it."""
+    sights, conventions = choice.sights, choice.sights.survey.conventions
+    offered = (choice.used & sights.moving)[:, 0] & ~np.isnan(sights.given[:, 0])
+    if offered.any() and missing(choice, start, GROSS).any():
+        swapped = sights.with_conventions(replace(conventions, axes=conventions.axes[::-1]))
+        mirrored = replace(choice, sights=swapped)
+        found = located(mirrored, sights.given)
+        if not missing(mirrored, np.where(np.isnan(found), start, found), GROSS).any():
+            yield (
+                f"The starts of {listing(sights.names[offered])} are a mirror image of what was "
+                "observed. If the starts are right, the result is mirrored: check the axes, which "
+                f"are now {conventions.axes!r}, and whether angles run clockwise."
+            )
 
 
 def _is_promising(choice: Choice, start: Floats, trial: Trial) -> bool:

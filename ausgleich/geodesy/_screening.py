@@ -50,7 +50,7 @@ def screened(choice: Choice, start: Floats, options: Options) -> Trial:
             return trial
         best = best if trial.gross.any() else _better(choice, best, trial)
     start = min(starts, key=lambda each: misfit(choice, each))
-    doubted = _missing(choice, start, GROSS)
+    doubted = missing(choice, start, GROSS)
     # The start may itself rest on the blunder, so the tests also get their say without it.
     for first in [doubted, np.zeros_like(doubted)][: 1 + doubted.any()]:
         if best and _is_settled(choice, best):
@@ -67,21 +67,21 @@ def screened(choice: Choice, start: Floats, options: Options) -> Trial:
 def is_clean(choice: Choice, trial: Trial) -> bool:
     """Whether nothing misses by the tolerance, not even at the points that were lost."""
     lost = choice.kept & ~trial.stated.choice.kept
-    wild = lost.any() and _missing(replace(choice, kept=lost), trial.start, 1).any()
+    wild = lost.any() and missing(replace(choice, kept=lost), trial.start, 1).any()
     return not wild and not trial.strained.any()
 
 
 def _starts(choice: Choice, start: Floats) -> Iterator[Floats]:
     """The start and, if observations miss it, the best of those that can be computed anew."""
     sights = choice.sights
-    missing = sights.reach(_missing(choice, start, 1))
+    misses = sights.reach(missing(choice, start, 1))
     # A start that is grossly wrong wastes many iterations. But a free datum rests on it.
-    first = not _missing(choice, start, GROSS).any() or (sights.roles == "datum").any()
+    first = not missing(choice, start, GROSS).any() or (sights.roles == "datum").any()
     if first:
         yield start
     other = start
-    if missing.any():
-        mostly = 2 * missing >= np.maximum(sights.reach(choice.kept), 1)
+    if misses.any():
+        mostly = 2 * misses >= np.maximum(sights.reach(choice.kept), 1)
         anew = [relocated(choice, start, doubtful) for doubtful in (mostly, choice.used)]
         other = min(start, *anew, key=lambda each: misfit(choice, each))
     if other is not start:
@@ -90,7 +90,7 @@ def _starts(choice: Choice, start: Floats) -> Iterator[Floats]:
         yield start
 
 
-def _missing(choice: Choice, coordinates: Floats, tolerances: float) -> Mask:
+def missing(choice: Choice, coordinates: Floats, tolerances: float) -> Mask:
     """The observations that miss the coordinates by more than this number of tolerances."""
     sights = choice.sights
     return offsets(sights, choice.kept, coordinates) > tolerances * sights.survey.tolerance
@@ -203,7 +203,7 @@ def _reconsidered(choice: Choice, trial: Trial, options: Options) -> Trial:
         shot = sights.shots == sights.shots[met.argmax()]
         asked |= shot
         start = relocated(replace(choice, kept=choice.kept & ~shot), trial.coordinates, choice.used)
-        doubted = _missing(choice, start, GROSS)
+        doubted = missing(choice, start, GROSS)
         # Only a poor fit of the rest is worth an explanation that blames as many shots.
         most = _blame(choice, trial) - (trial.misses[1].max() < SIGNIFICANT)
         if len(set(sights.shots[doubted])) <= most and (doubted & ~blamed).any():

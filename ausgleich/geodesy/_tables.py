@@ -27,7 +27,7 @@ def network_result(
             texts = tuple(text.replace(path, PurePath(path).name) for text in texts)
         return texts
 
-    idle_notes, idle_warnings = _idle(stated, result)
+    idle_notes, idle_warnings = _idle(stated)
     if left_out:
         warnings = [f"Observations and points left out: {len(left_out)}.", *warnings]
     members: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}
@@ -53,7 +53,7 @@ def network_result(
     )
 
 
-def _idle(stated: Stated, result: Adjustment) -> tuple[list[str], list[str]]:
+def _idle(stated: Stated) -> tuple[list[str], list[str]]:
     """Notes and warnings on the points whose role has no effect."""
     sights, used = stated.choice.sights, stated.choice.used
     fixed, idle = sights.roles == "fixed", ~used.any(axis=1)
@@ -61,7 +61,7 @@ def _idle(stated: Stated, result: Adjustment) -> tuple[list[str], list[str]]:
     cut_off = idle & (fixed & sighted).any(axis=1)
     without_role = (sights.roles == "unused").all(axis=1) & ~sighted.any(axis=1)
     marked = np.array([(p.plane, p.height) for p in sights.points], dtype=object) == "datum"
-    overruled = (marked & used & ((sights.roles != "datum") | (not result.defect))).any(axis=1)
+    overruled = (marked & used & (sights.roles != "datum")).any(axis=1)
 
     def said(text: str, points: Mask) -> list[str]:
         return [text.format(listing(sights.names[points]))] if points.any() else []
@@ -69,7 +69,7 @@ def _idle(stated: Stated, result: Adjustment) -> tuple[list[str], list[str]]:
     notes = [
         *said("Fixed, but used by no observation: {}.", fixed.any(axis=1) & idle & ~cut_off),
         *said("Neither fixed nor adjusted: {}.", without_role),
-        *said("Marked for a free datum, but the datum lies elsewhere: {}.", overruled),
+        *said("Marked for a free datum, but not named in datum=: {}.", overruled),
     ]
     warning = "Fixed, but every observation of it is left out: {}. Check its name and coordinates."
     return notes, said(warning, cut_off)

@@ -84,7 +84,8 @@ def test_python_says_what_it_overrules():
     twice, both = result.warnings
     assert "A is given twice, with z = 1 and then 2" in twice
     assert "B is both fixed and free" in both
-    assert "the datum lies elsewhere: C" in result.report()
+    assert "datum has no effect" in result.report()
+    assert "not named in datum=: C" in network.adjust(datum=["A"]).report()
     with pytest.raises(InputError, match="True or False"):
         Network(clockwise="no")
 
@@ -126,6 +127,7 @@ def test_every_column_of_points_counts(read):
         ("01.02.2019", "13.12.2020", True),
         ("3/14/19", "3/15/22", True),
         ("2019", "2022", True),
+        ("43538", "45036", True),
         ("20190301", "20230301", True),
         ("2019-12-30", "2020-01-02", False),
         ("Monday", "", False),

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -89,6 +89,26 @@ def test_a_clean_network_issues_no_warning(options):
         assert mesh(0, points=5).network().adjust(**options).verdict == "passed"
 
 
+def test_a_free_network_that_turns_about_a_fixed_point_issues_no_warning():
+    job = mesh(0, points=5, fixed=1)
+    job.places["P1"] = job.places["P0"] + 100  # a turn does not change its x
+    network = Network()
+    for name, place in job.places.items():
+        network.point(name, place.real, place.imag, fixed=name == "P0")
+    for a, b in combinations(job.places, 2):
+        network.distance(a, b, abs(job.places[a] - job.places[b]), sigma=0.002)
+    result = network.adjust(datum="free")
+    assert (result.defect, result.warnings) == (1, ())
+
+
+def test_the_legs_of_a_long_line_are_not_taken_for_a_series():
+    network = Network()
+    for k, error in enumerate(np.random.default_rng(0).normal(0, 0.001, 200)):
+        network.point(k - k % 10, z=0, fixed=True)
+        network.height_difference(k, k + 1, error, sigma=0.001)
+    assert network.adjust().warnings == ()
+
+
 def test_an_observation_as_good_as_stated_is_no_failure_among_better_ones():
     network = Network()
     network.point("A", z=0, fixed=True)
@@ -162,6 +182,12 @@ def test_mirrored_control_is_said_to_be_so(seed):
         doubts = str(error)
     assert "mirror image" in doubts
     assert not job.network(axes="en").adjust().warnings
+
+
+def test_with_two_fixed_points_mirrored_starts_are_warned_of():
+    job = mesh(1, points=5, fixed=2)
+    job.given = {name: 1j * place.conjugate() for name, place in job.places.items()}
+    assert "starts of P2, P3, P4 are a mirror image" in job.network().adjust().warnings[0]
 
 
 def as_format_1(result, path):

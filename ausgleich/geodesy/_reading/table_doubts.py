@@ -27,6 +27,8 @@ _READ_FOR: dict[str, tuple[Kind, ...]] = {
 _LONGEST_CAMPAIGN = np.timedelta64(366, "D")
 # A year alone, or at the head of 20190304, or with a fraction, or among other words.
 _YEAR = re.compile(r"(?<![\d.,:])((?:1[89]|20)\d\d)(?:\d{4})?(?![\d:])")
+# A spreadsheet's number for a date. Only differences count, so a modified Julian date serves too.
+_DAY_COUNT = re.compile(r"(\d{5})(?:[.,]\d*)?")
 
 
 def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterator[str]:
@@ -90,5 +92,7 @@ def _day(cell: str) -> np.datetime64 | None:
             return np.datetime64(
                 read_dates(Column("", "", [cell], np.zeros(1, np.int64)), order)[0], "D"
             )
+    if days := _DAY_COUNT.fullmatch(cell):
+        return np.datetime64("1899-12-30") + np.timedelta64(int(days[1]), "D")
     year = _YEAR.search(cell)
     return np.datetime64(year[1], "D") if year else None
