@@ -45,9 +45,14 @@ def test_a_result_comes_back_as_it_was(make, tmp_path):
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
 def test_the_files_of_every_format_still_open(folder, make):
     def compare(one, other):
+        # A later release may have more to remark.
+        one, other = (each.drop_vars("notes", errors="ignore") for each in (one, other))
         xr.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-9)
 
-    assert_same_answers(ag.load(folder / f"{make.__name__}.nc"), make(), compare)
+    loaded = ag.load(path := folder / f"{make.__name__}.nc")
+    assert_same_answers(loaded, make(), compare)
+    shown = xr.load_dataset(path, engine="scipy")["notes"].values.ravel()
+    assert loaded.to_dataset()["notes"].values.tolist() == list(filter(None, shown))
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
