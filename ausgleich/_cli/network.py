@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from typing import TYPE_CHECKING
 
+from ausgleich._cli.console import is_watched
 from ausgleich._cli.options import (
     add_layout_options,
     add_outlier_options,
@@ -68,7 +68,7 @@ def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
     network = read_network(arguments.file, arguments.points, **given(arguments, _FOR_THE_READER))
     return network.adjust(
         datum="free" if arguments.datum == ["free"] else arguments.datum,
-        progress=sys.stderr.isatty(),
+        progress=is_watched(),
         **outlier_treatment(arguments),
         **given(arguments, _FOR_THE_ADJUSTMENT),
     )

@@ -151,7 +151,8 @@ class Gridded:
         lacking = {
             dim: self.data.sizes[dim] for dim in self.dims if dim not in self._precision.dims
         }
-        inputs = [self.data, self._precision.expand_dims(lacking)]
+        # A copy, since older xarray strips the attributes from the coordinates that it is given.
+        inputs = [self.data.copy(deep=False), self._precision.expand_dims(lacking).copy(deep=False)]
         inputs = [
             each if each.chunks is None else each.chunk(dict.fromkeys(self.dims, -1))
             for each in inputs
@@ -181,10 +182,10 @@ class Gridded:
             input_core_dims=[self.dims, self.dims, *[[]] * len(given)],
             output_core_dims=[axes.get(name, ()) for name in OUTPUTS],
             dask="parallelized",
-            output_dtypes=[*[float] * len(FIGURES), np.int64, np.int8],
             dask_gufunc_kwargs={
                 "output_sizes": dict.fromkeys(("unknown", "unknown_2"), len(names)),
                 "allow_rechunk": True,
+                "meta": tuple(np.empty(0, t) for t in [*[float] * len(FIGURES), np.int64, np.int8]),
             },
             keep_attrs=False,
         )

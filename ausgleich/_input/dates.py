@@ -132,6 +132,9 @@ def _times(value: Any, what: str, dates: bool) -> Any:
             if dates or flat.dtype.kind == "M":
                 raise TypeError("finer than nanoseconds, only durations are counted")
             return np.where(masked, np.timedelta64("NaT"), flat).reshape(array.shape)
+    if dates and flat.dtype == object and all(isinstance(x, pd.Timestamp) for x in flat):
+        # pandas 2 would turn them into nanoseconds, which span only 584 years.
+        flat = np.array([x.to_datetime64() for x in flat], "M8")
     if isinstance(first_present(flat), pd.Period):
         flat = pd.PeriodIndex(flat).to_timestamp().to_numpy()
     times = pd.to_datetime(flat, utc=True).tz_localize(None) if dates else pd.to_timedelta(flat)

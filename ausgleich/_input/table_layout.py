@@ -10,8 +10,7 @@ from ausgleich._errors import InputError, listing
 from ausgleich._input.cell_numbers import is_measure
 from ausgleich._input.cells import is_missing
 from ausgleich._input.headings import UNIT, headings_of
-from ausgleich._input.table_grid import SAMPLE as SAMPLE
-from ausgleich._input.table_grid import Grid, Row, fits, is_value, trimmed
+from ausgleich._input.table_grid import SAMPLE, Grid, Row, fits, is_value, trimmed
 
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
 # Units that are known only in a row of units, where nothing depends on their meaning.

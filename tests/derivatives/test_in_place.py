@@ -30,7 +30,7 @@ def through_a_second_name(x, a, b):
 
 def beside_a_copy(x, a, b):
     first = a * np.sin(x)
-    second, third = first.copy(), np.clip(first, None, None)
+    second, third = first.copy(), np.clip(first, -np.inf, None)
     second -= b * x
     third *= 3
     return first + second

@@ -246,7 +246,7 @@ class TestLabels:
         assert_allclose(result.predict({"t": t, "s": t[::-1]}).value, LINE[0] + LINE[1] * T)
 
     def test_of_a_covariance_in_blocks_or_with_one_labelled_axis(self):
-        y, variances = xr.DataArray(Y, {"t": T}), 1 + T
+        y, variances = xr.DataArray(Y, {"t": T}), (1 + T) * np.var(Y)
         matrix = xr.DataArray(np.diag(variances[::-1]), {"t": T[::-1]}, ["t", "t2"])
         blocks = xr.DataArray(variances[::-1, None, None] * np.eye(2), {"t": T[::-1]}, list("tcd"))
         for observed, covariance in ((y, matrix), (y.expand_dims(c=2).T, blocks)):

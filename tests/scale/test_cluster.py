@@ -34,6 +34,7 @@ def client():
             processes=True,
             host=LOOPBACK,
             dashboard_address=None,
+            worker_dashboard_address=f"{LOOPBACK}:0",
             # Even without a dashboard the scheduler serves HTTP, by default on a fixed port.
             scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
         ) as cluster,

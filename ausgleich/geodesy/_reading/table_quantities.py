@@ -12,7 +12,7 @@ from ausgleich._input.cell_numbers import (
 )
 from ausgleich._input.cells import Column, is_missing
 from ausgleich._input.table import Table
-from ausgleich._input.table_layout import SAMPLE
+from ausgleich._input.table_grid import SAMPLE
 from ausgleich.geodesy._reading.table_words import ANY_UNIT, DMS, UNITS, Unit
 
 _WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({ANY_UNIT})")
