@@ -11,6 +11,7 @@ from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment, announced, origin_of
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.options import Options, settings_from
+from ausgleich.geodesy._booking import doubts_about_booking
 from ausgleich.geodesy._causes import (
     doubts_about_blunders,
     mirror_image,
@@ -63,6 +64,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
 
     control = control_of(stated, result, origin_of(result)[1], survey.level)
     if mirrored := mirror_image(choice, trial.start, trial, plain):
+        control = control.assign(suspect=control["suspect"] & False)  # no single point is at fault
         findings = [Finding(0.0, mirrored, ""), *findings_of(stated, result, control)]
     else:
         control = with_moved_points(control, choice, trial, plain, result is trial.result)
@@ -72,6 +74,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
 
     if options.get("datum") is not None and not result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
+    doubts += doubts_about_booking(choice)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
     dropped = [*_NOT_FOR_NETWORKS, *[_RESIDUALS_TOO_LARGE] * alarming]
     general = [each for each in result.warnings if not any(words in each for words in dropped)]

@@ -9,12 +9,13 @@ import xarray as xr
 
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import AdjustmentError, listing
+from ausgleich._result.adjustment import origin_of
 from ausgleich._solver.options import Options
 from ausgleich.geodesy._checks import describe
 from ausgleich.geodesy._choice import Choice
-from ausgleich.geodesy._control import Freed, with_freed
+from ausgleich.geodesy._control import Freed, control_of, most_suspect, with_freed
 from ausgleich.geodesy._locating import located, relocated
-from ausgleich.geodesy._screening import TIED, is_clean, misfit, missing
+from ausgleich.geodesy._screening import HALF_A_SHOT, TIED, is_clean, misfit, missing
 from ausgleich.geodesy._sights import DIMENSION_OF
 from ausgleich.geodesy._trial import GROSS, SIGNIFICANT, Trial, attempt
 
@@ -27,8 +28,6 @@ _FREED_OBSERVATIONS = 20_000
 _LINEAR_SHIFT = 0.1
 # The other sense of angles is the cause if it divides [pvv] by at least this.
 _FAR_BETTER = 100.0
-# A misfit counts shots, so a change under this is no progress.
-_HALF_A_SHOT = 0.5
 
 
 def doubts_about_blunders(choice: Choice, trial: Trial, options: Options) -> Iterator[str]:
@@ -148,7 +147,7 @@ def mirrored_starts(choice: Choice, start: Floats) -> Iterator[str]:
 def _is_promising(choice: Choice, start: Floats, trial: Trial) -> bool:
     """Whether fewer shots miss this start than miss the trial, so that an adjustment may pay."""
     before = misfit(replace(trial.stated.choice, kept=choice.kept), trial.coordinates)
-    return misfit(choice, start) <= max(before - _HALF_A_SHOT, 0)
+    return misfit(choice, start) <= max(before - HALF_A_SHOT, 0)
 
 
 def with_moved_points(
@@ -174,6 +173,8 @@ def with_moved_points(
             found[sights.names[point]] = _movement(other, point)
     if found:
         return with_freed(control.assign(suspect=control["suspect"] & False), found)
+    if plain:
+        control = _with_true_suspects(control, trial, options, min(most, _MOST_RETRIED))
     far = np.hypot(control["dx"].values, control["dy"].values) > _LINEAR_SHIFT
     for name in control["point"].values[far & control["suspect"].values & plain][:most]:
         point = sights.names.get_loc(name)
@@ -182,6 +183,30 @@ def with_moved_points(
             fall = trial.result.pvv - other.result.pvv
             found[name] = _movement(other, point)._replace(statistic=fall)
     return with_freed(control, found)
+
+
+def _with_true_suspects(
+    control: xr.Dataset, trial: Trial, options: Options, most: int
+) -> xr.Dataset:
+    """Test the others anew once a point that moves far is really freed.
+
+    What its linearised shift leaves of the misfit would be blamed on sound points.
+    """
+    rest, named = control, []
+    for _ in range(most):
+        worst = most_suspect(rest)
+        shift = np.nan_to_num([worst[f"d{axis}"].values[:1] for axis in "xyz"])
+        if worst.sizes["point"] == rest["suspect"].sum() or np.linalg.norm(shift) <= _LINEAR_SHIFT:
+            break
+        choice, names = trial.stated.choice, worst["point"].values.tolist()
+        other = _freed(choice, trial, choice.sights.names.get_loc(names[0]), options)
+        if not other or other.result.pvv >= trial.result.pvv:
+            break
+        trial, level = other, choice.sights.survey.level
+        named += names
+        rest = control_of(trial.stated, trial.result, origin_of(trial.result)[1], level, True)
+    named += rest["point"].values[rest["suspect"].values].tolist()
+    return control.assign(suspect=("point", control.indexes["point"].isin(named)))
 
 
 def _freed(choice: Choice, trial: Trial, point: int, options: Options) -> Trial | None:

@@ -72,9 +72,12 @@ class _Equations:
 
 
 def control_of(
-    stated: Stated, result: Adjustment, precision: Precision, level: float
+    stated: Stated, result: Adjustment, precision: Precision, level: float, further: bool = False
 ) -> xr.Dataset:
-    """Over the fixed points: dx dy dz, statistic, dof and suspect. The level holds for all."""
+    """Over the fixed points: dx dy dz, statistic, dof and suspect. The level holds for all.
+
+    `further` says that a suspect has been freed already.
+    """
     sights = stated.choice.sights
     fixed = (sights.roles == "fixed")[:, DIMENSION_OF]
     points = fixed.any(axis=1)
@@ -89,7 +92,7 @@ def control_of(
     found = dict(zip(("dx", "dy", "dz"), shifts.T, strict=True)) | {
         "statistic": np.where(ranks > 0, falls, np.nan),
         "dof": ranks,
-        "suspect": _suspects(equations, result, level),
+        "suspect": _suspects(equations, result, level, further),
     }
     return table.assign({name: ("point", column) for name, column in found.items()})
 
@@ -99,7 +102,7 @@ def shared_level(level: float, count: int) -> float:
     return float(level ** (1 / count))
 
 
-def _suspects(equations: _Equations, result: Adjustment, level: float) -> Mask:
+def _suspects(equations: _Equations, result: Adjustment, level: float, further: bool) -> Mask:
     """The point with the greatest fall; then, with that one freed, any other that stands out.
 
     One moved point strains all the others, and so does one wrong observation.
@@ -117,7 +120,7 @@ def _suspects(equations: _Equations, result: Adjustment, level: float) -> Mask:
         worst = int(falls.argmax())
         pvv, dof = pvv - falls[worst], dof - ranks[worst]
         # A further point must stand out from the scatter, which may be larger than was stated.
-        variance = max(pvv / dof, 1) if steps and dof > 0 else 1
+        variance = max(pvv / dof, 1) if (steps or further) and dof > 0 else 1
         if not ranks[worst] or falls[worst] <= variance * special.chdtri(ranks[worst], alpha):
             break
         suspect |= falls >= falls[worst] * (1 - _TIED)
@@ -132,6 +135,12 @@ def _suspects(equations: _Equations, result: Adjustment, level: float) -> Mask:
         )
         inverses, falls, ranks = equations.solved()
     return suspect
+
+
+def most_suspect(control: xr.Dataset) -> xr.Dataset:
+    """The rows of the suspect with the greatest fall, and of those that tie with it."""
+    falls = np.where(control["suspect"].values, control["statistic"].values, -np.inf)
+    return control.isel(point=falls >= falls.max(initial=0) * (1 - _TIED))
 
 
 def untested(names: list[str]) -> xr.Dataset:

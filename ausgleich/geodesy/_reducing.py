@@ -1,25 +1,21 @@
 """Readings as they come from the field, turned into the observations that are adjusted."""
 
 from dataclasses import replace
-from math import cos, hypot, pi, sin, sqrt
+from math import cos, hypot, sin, sqrt
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._arrays import Mask
 from ausgleich._errors import listing
 from ausgleich._report.document import counted
 from ausgleich.geodesy._choice import Choice, usable
-from ausgleich.geodesy._geometry import bearing
+from ausgleich.geodesy._faces import directions_in_face_two, turn_directions
 from ausgleich.geodesy._locating import located
 from ausgleich.geodesy._modelling import state
 from ausgleich.geodesy._records import Observation, Survey
 from ausgleich.geodesy._rigidity import loose_points
 from ausgleich.geodesy._sights import Sights
-
-# Within about 25° of each other, or of the opposite, two readings show how they were booked.
-_CLEAR_COSINE = 0.9
 
 
 def reduced(survey: Survey, datum: Any) -> Choice:
@@ -34,14 +30,14 @@ def reduced(survey: Survey, datum: Any) -> Choice:
     kept = np.ones(len(sights.records), dtype=bool)
     if not sights.of_kind("zenith_angle").any():
         return usable(Choice(sights, kept))
-    in_face_two, in_the_plane = _directions_in_face_two(sights), _is_in_the_plane(sights)
+    in_face_two, in_the_plane = directions_in_face_two(sights), _is_in_the_plane(sights)
 
     def as_reduced() -> Sights:
         return Sights(survey, datum).with_role(np.array([False, in_the_plane]), "unused")
 
     kept &= ~_reduce_slopes(as_reduced() if in_the_plane else sights)
     if in_face_two.any():
-        _turn_directions(usable(Choice(as_reduced(), kept)), in_face_two)
+        turn_directions(usable(Choice(as_reduced(), kept)), in_face_two)
     return _holding_positions(Choice(as_reduced(), kept))
 
 
@@ -52,62 +48,6 @@ def _is_in_the_plane(sights: Sights) -> bool:
         and (sights.roles[:, 1] == "adjusted").all()
         and sights.needs[:, 0].all()
         and (sights.partners("slope_distance", "zenith_angle") >= 0).any()
-    )
-
-
-def _directions_in_face_two(sights: Sights) -> Mask:
-    """The directions that were read with a zenith angle of over half a circle."""
-    directions = sights.partners("zenith_angle", "direction")
-    second = (directions >= 0) & (sights.value % (2 * pi) > pi)
-    second &= (sights.group < 0) | (sights.group == sights.group[directions])
-    return np.isin(np.arange(len(second)), directions[second])
-
-
-def _turn_directions(choice: Choice, second: Mask) -> None:
-    """Turn directions in face two by half a circle, where others show that this is still due.
-
-    Some instruments store them turned, and some do not. A set in one face needs no turn, since its
-    orientation takes that up.
-    """
-    sights, survey = choice.sights, choice.sights.survey
-    first = choice.kept & sights.of_kind("direction") & ~second
-    second = second & choice.kept & np.isin(sights.group, sights.group[first])
-    # For each direction: 1 if it agrees with face one, -1 if it is opposite, 0 if nothing shows.
-    signs = _compared(sights.value, sights.group * len(sights.names) + sights.target, first)
-    if (open_ := second & (signs == 0)).any():
-        start = located(replace(choice, kept=choice.kept & ~second), sights.given)
-        spans = start[sights.target] - start[sights.station]
-        zeros = bearing(survey.conventions, spans[:, 0], spans[:, 1]) - sights.value
-        signs[open_] = _compared(zeros, sights.group, first)[open_]
-    # The readings of one set are booked alike.
-    shown = pd.Series(np.where(second & (signs != 0), signs, np.nan)).groupby(sights.group)
-    signs = np.where(signs == 0, np.trunc(shown.transform("mean").fillna(0)), signs)
-    turned = np.flatnonzero(second & (signs < 0)).tolist()
-    for row in turned:
-        record = sights.records[row]
-        survey.observations[row] = record._replace(value=(record.value + pi) % (2 * pi))
-    if turned:
-        survey.notes.append(
-            f"Read in face two, and turned by half a circle: {counted(len(turned), 'direction')}."
-        )
-    if doubtful := [sights.records[row].label for row in np.flatnonzero(second & (signs == 0))]:
-        survey.warnings.append(
-            f"The zenith angle shows face two for the direction {listing(doubtful)}, and no other "
-            "reading shows whether the direction is reduced to face one. It is taken as reduced. "
-            "If it is not, add half a circle: its target now lies on the wrong side."
-        )
-
-
-def _compared(angles: Floats, groups: Indices, first: Mask) -> Floats:
-    """1 where an angle agrees with those of its group that are `first`, -1 if opposite, else 0."""
-    known = first & np.isfinite(angles)
-    _, group = np.unique(groups, return_inverse=True)
-    north, across = (
-        np.bincount(group, np.where(known, f(angles), 0))[group] for f in (np.cos, np.sin)
-    )
-    along = np.nan_to_num(north * np.cos(angles) + across * np.sin(angles))
-    return np.where(
-        np.abs(along) > _CLEAR_COSINE * np.bincount(group, known)[group], np.sign(along), 0
     )
 
 

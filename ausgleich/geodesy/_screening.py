@@ -23,6 +23,8 @@ from ausgleich.geodesy._trial import GROSS, SIGNIFICANT, Trial, attempt
 
 # Test values within this share of each other belong to observations that only check each other.
 TIED = 1e-3
+# A misfit counts shots, so a change under this is no progress.
+HALF_A_SHOT = 0.5
 # Each second opinion takes new starting coordinates. This number covers the shots around a few
 # blunders.
 _SECOND_OPINIONS = 20

@@ -28,7 +28,10 @@ MOST_ITERATIONS = 60
 _SHAKE = 1.0
 
 _LOOSE = "is not determined by the observations"
-_FLAT = "is not determined: its observations contradict each other, or their curves do not cross"
+_FLAT = (
+    "is not determined: its observations contradict each other, or their curves do not cross, "
+    "or its start lies midway between two solutions"
+)
 
 
 class DatumError(RankDefectError, InputError):

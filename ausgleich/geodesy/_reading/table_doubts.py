@@ -23,6 +23,8 @@ _READ_FOR: dict[str, tuple[Kind, ...]] = {
     "value": tuple(kind for kind in KINDS if kind != "vector"),
     **dict.fromkeys(("dx", "dy", "dz", "sx", "sy", "sz"), ("vector",)),
 }
+# An instrument's height belongs to a station, and a target's to a station with its target.
+_HEIGHT_AT = {"instrument_height": slice(1), "target_height": slice(2)}
 # A campaign may last a year. Over a longer time marks move.
 _LONGEST_CAMPAIGN = np.timedelta64(366, "D")
 # A year alone, or at the head of 20190304, or with a fraction, or among other words.
@@ -56,7 +58,28 @@ def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterat
         if sights[row].kind in ("height_difference", "vector") and not _heights_cancel(sheet, row)
     ]:
         yield doubt(rows, unapplied_heights(named(rows)))
+    for column, ends in _HEIGHT_AT.items():
+        if rows := _lacking_height(sheet, sights, column, ends):
+            yield doubt(
+                rows,
+                f"{column!r} is empty for {named(rows)}, and counts as 0, though another row "
+                "gives it. Fill in the cell; if 0 is right, write 0.",
+            )
     yield from _years_apart(sheet, sights)
+
+
+def _lacking_height(
+    sheet: Sheet, sights: Mapping[int, Observation], column: str, ends: slice
+) -> list[int]:
+    """The zenith angles without a height, where another row with the same ends has one."""
+    known = {sights[row].points[ends] for row in sheet.stated(column)}
+    return [
+        row
+        for row, sight in sights.items()
+        if sight.kind == "zenith_angle"
+        and sight.points[ends] in known
+        and not sheet.text(column, row)
+    ]
 
 
 def _heights_cancel(sheet: Sheet, row: int) -> bool:
