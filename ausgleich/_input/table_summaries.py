@@ -13,13 +13,15 @@ from ausgleich._input.cell_numbers import as_plain_number
 from ausgleich._input.table_grid import SAMPLE, Grid, Row, is_value
 
 _SUM_OR_MEAN = re.compile(
-    r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg|summe|gesamt|mittelwert)[.:]?",
+    r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg"
+    r"|summe|gesamt|mittelwert|durchschnitt|somme|moyenne|suma|promedio)[.:]?",
     re.IGNORECASE,
 )
 # These are also ordinary names: SD is a state, and n follows m.
 _STATISTIC = re.compile(
     r"(?:n|count|min(?:imum)?|max(?:imum)?|median|var(?:iance)?|s\.?[de]|sem|std"
-    r"|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?))[.:]?",
+    r"|st(?:d|andard)?\.? ?(?:dev(?:iation)?|err(?:or)?)"
+    r"|anzahl|varianz|stabw|standard(?:abweichung|fehler)|[eé]cart[- ]type)[.:]?",
     re.IGNORECASE,
 )
 # So many rows at the end may be summaries without a name: a sum, a mean, a scatter and a count.

@@ -76,7 +76,20 @@ def split_lines(
         _check_commas(grid, text, source, header is not None)
     left_out = sorted(comments.keys() - grid.lines[: _MOST_HEADING_LINES + 1])
     units = dict(_ECSV_UNIT.findall("\n".join(above.values())))
-    return Content(grid, left_out, joined, chosen, units=units)
+    later = {n: COMMENT.sub("", line, count=1) for n, line in comments.items() if n > top}
+    warnings = _reordered_headers([*heading.values(), lines.get(top, "")], later, source)
+    return Content(grid, left_out, joined, chosen, warnings, units=units)
+
+
+def _reordered_headers(heads: list[str], comments: dict[int, str], source: str) -> list[str]:
+    """Files that were joined may each bring a commented header, with another order of columns."""
+    known = [re.findall(r"\w+", line) for line in heads]
+    return [
+        f"{source}, line {number}: this comment lists the columns in another order, but the rows "
+        "beneath it are read in the first order. Give all rows one order."
+        for number, line in comments.items()
+        if (words := re.findall(r"\w+", line)) not in known and sorted(words) in map(sorted, known)
+    ]
 
 
 @contextmanager

@@ -147,3 +147,11 @@ def test_a_single_column_may_end_in_separators():
 
 def test_a_cell_may_be_long():
     assert read("x,note\n1,a\n2," + "n" * 140_000 + "\n").values("x").tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("first", ["# x,y", "x,y"])
+@pytest.mark.parametrize(("second", "doubted"), [("# y,x", True), ("# x,y", False)])
+def test_a_later_header_in_another_order_is_a_doubt(first, second, doubted):
+    text = f"{first}\n1,5\n2,7.1\n3,8.9\n\n{second}\n4,11\n"
+    warnings = parse_table(text.encode(), "joined").warnings
+    assert any("line 6" in each and "another order" in each for each in warnings) == doubted

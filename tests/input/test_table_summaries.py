@@ -52,3 +52,9 @@ def test_observations_are_seldom_doubted():
     ]
     doubted = [warnings_of(make(n), "{:.1f}") for make in kinds for n in rng.integers(4, 15, 100)]
     assert np.mean(list(map(bool, doubted))) < 0.01
+
+
+@pytest.mark.parametrize("word", ["Standardabweichung", "Écart-type", "Std. Dev."])
+def test_a_named_scatter_is_doubted_in_other_languages_too(word):
+    text = f"id,x,y\np,1,5.1\nq,2,6.9\nr,4,11.2\n{word},1.53,3.13\n"
+    assert any("line 5" in each for each in parse_table(text.encode(), "table").warnings)
