@@ -7,9 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ausgleich.geodesy import read_network
-from tests.reference.data import FOLDER, locate
+from tests.reference.data import NETWORKS, network
 
-NAMES = sorted(str(path.relative_to(FOLDER)) for path in FOLDER.glob("networks/*/*.gkf"))
 HUNDREDTH_OF_A_MILLIMETRE = 1e-5
 
 
@@ -24,9 +23,9 @@ def shape(coordinates):
     return np.linalg.norm(np.nan_to_num(coordinates[:5, None] - coordinates), axis=2)
 
 
-@pytest.mark.parametrize("name", NAMES or ["networks"])
-def test_a_network_agrees_with_gama(name):
-    path = locate(name)
+@pytest.mark.parametrize("number", NETWORKS)
+def test_a_network_agrees_with_gama(number):
+    path = network(number)
     expected = json.loads(path.with_suffix(".expected.json").read_text(encoding="utf-8"))
     result = read_network(path).adjust()
     assert (result.dof, result.defect) == (expected["degrees_of_freedom"], expected["defect"])

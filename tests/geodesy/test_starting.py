@@ -11,7 +11,7 @@ import pytest
 from ausgleich.geodesy import read_network
 from ausgleich.geodesy._records import Conventions, Observation
 from ausgleich.geodesy._starting import starting_coordinates
-from tests.reference.data import FOLDER
+from tests.reference.data import NETWORKS, network
 
 FIGURE = {"A": 0j, "B": 900 + 80j, "C": 450 + 850j, "D": -300 + 600j}
 FIGURE |= {"P": 330 + 260j, "Q": 610 + 390j, "R": 240 + 520j, "S": 700 - 250j}
@@ -239,8 +239,9 @@ MIRRORED = {"Benning82_Distance_fix", "Ghilani14_5_Distance_fix"}
 
 
 @pytest.mark.parametrize("stripped", [False, True])
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("networks/*/*.gkf")), ids=lambda p: p.stem)
-def test_reference_networks_start_near_their_solution(path, stripped):
+@pytest.mark.parametrize("number", NETWORKS)
+def test_reference_networks_start_near_their_solution(number, stripped):
+    path = network(number)
     survey = read_network(path)._survey
     expected = json.loads(path.with_suffix(".expected.json").read_text())
     points = survey.points
