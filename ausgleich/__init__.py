@@ -17,9 +17,9 @@ from ausgleich._registration import register_accessor as _register_accessor
 
 if TYPE_CHECKING:
     from ausgleich import geodesy, stats
+    from ausgleich._distributed.normal_equations import NormalEquations
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
-    from ausgleich._fitting.normal_equations import NormalEquations
     from ausgleich._fitting.polynomial import polynomial
     from ausgleich._loading import load
     from ausgleich._model.model import Model
@@ -60,7 +60,7 @@ __all__ = [
 _HOMES = {
     "Adjustment": "_result.adjustment",
     "Model": "_model.model",
-    "NormalEquations": "_fitting.normal_equations",
+    "NormalEquations": "_distributed.normal_equations",
     "Uncertain": "_uncertain.value",
     "adjust": "_solver.adjust",
     "covariance": "_uncertain.creation",

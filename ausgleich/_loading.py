@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ausgleich._distributed import normal_equations
 from ausgleich._errors import AdjustmentError, InputError
-from ausgleich._fitting import normal_equations
 from ausgleich._result import consistency
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._storage import netcdf

@@ -23,7 +23,7 @@ def _register(xarray: ModuleType) -> None:
 
 def _accessor(data: Any) -> Any:
     """Least-squares fits of every series: `fit` and `polynomial`."""
-    return import_module("ausgleich._fitting.accessor").Accessor(data)
+    return import_module("ausgleich._many_fits.accessor").Accessor(data)
 
 
 class _Watcher:

@@ -7,11 +7,14 @@ from pathlib import Path
 import ausgleich
 
 ROOT = Path(ausgleich.__file__).parent
+# From the top down. Names in one entry may import from each other.
 LAYERS = [
-    *("__main__", "_cli", "_loading", "geodesy", "_fitting", "_solver", "_result", "_model"),
-    *("_report", "stats", "_uncertain", "_input", "_notation", "_derivatives", "_algebra"),
-    *("_storage", "_progress", "_arrays", "_errors", "_registration"),
+    *("__main__", "_cli", "_loading", "geodesy", "_many_fits", "_fitting _distributed", "_solver"),
+    *("_result", "_model", "_report", "stats", "_uncertain", "_weights", "_formula", "_tables"),
+    *("_input", "_notation", "_derivatives", "_algebra", "_storage", "_progress", "_arrays"),
+    *("_errors", "_registration"),
 ]
+DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")
@@ -31,7 +34,7 @@ def imports(path):
 
 def test_each_layer_imports_only_from_those_below():
     def depth(module):
-        return LAYERS.index(module.partition(".")[0])
+        return DEPTHS[module.partition(".")[0]]
 
     upwards = [(m, i) for m, path in MODULES.items() for i in imports(path) if depth(i) < depth(m)]
     assert not upwards

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import qr
 
-from ausgleich._algebra.equations import Equations, Summable
 from ausgleich._algebra.factor import Demand, Factor
-from ausgleich._algebra.normal import factorise
+from ausgleich._algebra.normal_equations import factorise
 from ausgleich._algebra.projection import Projected, onto
+from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._arrays import EPS, Floats, Indices, Mask
 
 # Constraints of unit length that differ by less than this repeat each other.
@@ -88,7 +88,7 @@ def normal_equations(
                 base, np.zeros(unknowns), nullity=len(base.held), null=base.null_space(_SHOWN)
             )
     else:
-        assert isinstance(equations, Equations)  # constraints come with a model in memory
+        assert isinstance(equations, Rows)  # constraints come with a model in memory
         norms = equations.norms()
         scale = constraints.metric(norms if damping is None else np.sqrt(norms**2 + damping))
         rows, target = _independent(constraints, scale, demand)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.sparse.matrix import Workspace
-from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS, Floats, Indices, Matrix
 
 # Columns that are combinations of others but for the rounding of their elements leave a singular
@@ -36,7 +36,7 @@ class Factor(Protocol):
     def error(self) -> float:
         """An estimate of the relative error of Q."""
 
-    def solve(self, right: Twofold | Floats) -> Any:
+    def solve(self, right: DoubleDouble | Floats) -> Any:
         """Q·right, for a vector or a matrix, in the precision that it has."""
 
     def diagonal(self) -> Floats:

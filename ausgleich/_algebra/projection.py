@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import Factor
-from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats, Matrix, dense
 
 # A variance under this share of the terms it is the difference of has lost half its digits.
@@ -40,7 +40,7 @@ class Projected:
     def error(self) -> float:
         return self.base.error
 
-    def solve(self, right: Twofold | Floats) -> Any:
+    def solve(self, right: DoubleDouble | Floats) -> Any:
         x = self.base.solve(right - self.rows.T @ (self.directions.T @ rounded(right)))
         return x - self.directions @ (self.rows @ rounded(x))
 

@@ -4,14 +4,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ausgleich._algebra.equations import Summable
+from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._algebra.projection import onto
+from ausgleich._algebra.rows import Summable
 from ausgleich._algebra.sparse.matrix import Workspace
-from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats
 
-X = TypeVar("X", Twofold, Floats)
+X = TypeVar("X", DoubleDouble, Floats)
 
 # Up to this many elements in the design, double-double costs milliseconds, and is always used.
 _SMALL = 50_000
@@ -39,7 +39,7 @@ def demand_for(equations: Summable, workspace: Workspace) -> Demand:
     )
 
 
-def refined_solution(equations: Summable, factor: Factor, start: Floats) -> Twofold | Floats:
+def refined_solution(equations: Summable, factor: Factor, start: Floats) -> DoubleDouble | Floats:
     """The x of least [pvv]: in float64 where that is enough, otherwise in double-double.
 
     The start must satisfy whatever constraints the factor has.
@@ -54,7 +54,7 @@ def refined_solution(equations: Summable, factor: Factor, start: Floats) -> Twof
         pvv = equations.total(lambda block: block.pvv(x))
         if np.linalg.norm(factor.norms * x) <= _CANCELLATION * np.sqrt(pvv):
             return x
-    return _refined(equations, factor, Twofold.of(x), _TWOFOLD_ERROR)
+    return _refined(equations, factor, DoubleDouble.of(x), _TWOFOLD_ERROR)
 
 
 def _refined(equations: Summable, factor: Factor, x: X, error: float) -> X:
@@ -71,7 +71,7 @@ def _refined(equations: Summable, factor: Factor, x: X, error: float) -> X:
     return x
 
 
-def _correction(equations: Summable, factor: Factor, x: Twofold | Floats) -> tuple[Any, float]:
+def _correction(equations: Summable, factor: Factor, x: DoubleDouble | Floats) -> tuple[Any, float]:
     """QAᵀPv, and its squared length in the scaled unknowns."""
     correction = factor.solve(equations.total(lambda block: block.gradient(x)))
     return correction, float(np.sum((factor.norms * rounded(correction)) ** 2))

@@ -6,9 +6,9 @@ rows). So each step of the arithmetic is one long loop over the systems, not man
 
 import numpy as np
 
-from ausgleich._algebra.dense import factorise_dense
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.cholesky import factorise_dense
 from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.rows import Rows
 from ausgleich._arrays import EPS, Floats, Mask
 
 # Up to this trace of the scaled N⁻¹, a second pass is sure to mend the first.
@@ -56,7 +56,7 @@ def inverse_roots(
     second = _cholesky_inverse(second + held[:, mendable] * unit)
     roots[:, :, mendable] = np.einsum("ijs,jks->iks", second, first)
     for k in np.flatnonzero(poor & ~mendable):
-        equations = Equations(columns[:, k].T, np.zeros(columns.shape[2]))
+        equations = Rows(columns[:, k].T, np.zeros(columns.shape[2]))
         factor = factorise_dense(equations, demand, None if damping is None else damping[:, k])
         root = factor.root if factor.basis is None else factor.basis @ factor.root
         roots[:, :, k], held[factor.held, k] = 0.0, True

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ausgleich._algebra.dense import factorise_dense
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.cholesky import factorise_dense
+from ausgleich._algebra.double_double import DoubleDouble, inner_products, rounded
 from ausgleich._algebra.factor import Demand
-from ausgleich._algebra.twofold import Twofold, inner_products, rounded
+from ausgleich._algebra.rows import Rows
 from ausgleich._arrays import EPS, Floats, Indices, dense
 
 T = TypeVar("T")
@@ -27,14 +27,14 @@ class Summed:
     [pvv] is a small difference of these sums, and the extra digits are what keeps it.
     """
 
-    sums: Twofold
+    sums: DoubleDouble
     error: float = TWOFOLD_SUMS
     bulk: float = 0.0  # the largest lᵀPl that has gone into the sums and come out again
 
     sparse = False
 
     @staticmethod
-    def of(equations: Equations) -> "Summed":
+    def of(equations: Rows) -> "Summed":
         return Summed(equations.total(_products))
 
     @property
@@ -59,18 +59,18 @@ class Summed:
     def normal_times(self, x: Floats) -> Floats:
         return (self.sums[:-1, :-1] @ x).high
 
-    def gradient(self, x: Twofold | Floats) -> Twofold:
+    def gradient(self, x: DoubleDouble | Floats) -> DoubleDouble:
         return self.sums[:-1, :-1] @ x - self.sums[:-1, -1]
 
-    def pvv(self, x: Twofold | Floats) -> float:
+    def pvv(self, x: DoubleDouble | Floats) -> float:
         return float(np.maximum(self.signed_pvv(x), 0.0))
 
-    def signed_pvv(self, x: Twofold | Floats) -> float:
+    def signed_pvv(self, x: DoubleDouble | Floats) -> float:
         """xᵀNx − 2xᵀn + lᵀPl, which is below zero only by rounding, or by mistake."""
         half = self.gradient(x) - self.sums[:-1, -1]
         return float((half[None] @ x + self.sums[-1, -1:]).high[0])
 
-    def shifted(self, change: Twofold) -> "Summed":
+    def shifted(self, change: DoubleDouble) -> "Summed":
         """The same for l − A·change."""
         border, corner = -self.gradient(change), self.sums[-1, -1:]
         corner = corner - (border + self.sums[:-1, -1])[None] @ change
@@ -78,14 +78,14 @@ class Summed:
         for whole, side, last in ((high, border.high, corner.high), (low, border.low, corner.low)):
             whole[:-1, -1] = whole[-1, :-1] = side
             whole[-1, -1] = last[0]
-        return Summed(Twofold(high, low), self.error, self.largest)
+        return Summed(DoubleDouble(high, low), self.error, self.largest)
 
-    def among(self, places: Indices, count: int) -> Twofold:
+    def among(self, places: Indices, count: int) -> DoubleDouble:
         """The sums with their unknowns at these places among so many, and zeros for the others."""
         high, low = np.zeros((2, count + 1, count + 1))
         where = np.ix_(*[np.append(places, count)] * 2)
         high[where], low[where] = self.sums.high, self.sums.low
-        return Twofold(high, low)
+        return DoubleDouble(high, low)
 
     def only(self, places: Indices) -> "Summed":
         """The equations with all other unknowns held at 0."""
@@ -97,7 +97,7 @@ class Summed:
         factor = factorise_dense(inner, Demand(EPS, inner.rank_tolerance))
         mixed, rest = self.sums[np.ix_(gone, kept)], self.sums[np.ix_(kept, kept)]
         known = np.isfinite(rest.high)  # all but an lᵀPl that was never given
-        solved = Twofold.of(np.zeros(mixed.shape))
+        solved = DoubleDouble.of(np.zeros(mixed.shape))
         for _ in range(_ROUNDS):
             solved = solved + factor.solve(mixed - inner.sums[:-1, :-1] @ solved)
         left = rest - mixed.T @ solved
@@ -108,10 +108,12 @@ class Summed:
         return Summed(left, self.error, self.largest), len(gone) - len(factor.held)
 
 
-def _products(block: Equations) -> Twofold:
+def _products(block: Rows) -> DoubleDouble:
     rows = np.column_stack([dense(block.design), block.observed])
     weights = block.weights
     weighted = (
-        rows if weights is None or (weights == 1).all() else Twofold.of(rows) * weights[:, None]
+        rows
+        if weights is None or (weights == 1).all()
+        else DoubleDouble.of(rows) * weights[:, None]
     )
-    return inner_products(Twofold.of(weighted).T, Twofold.of(rows))
+    return inner_products(DoubleDouble.of(weighted).T, DoubleDouble.of(rows))

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._errors import InputError
-from ausgleich._input.cell_numbers import is_angle
-from ausgleich._input.headings import stated_unit, unit_powers
-from ausgleich._input.table import Table
 from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
+from ausgleich._tables.cell_numbers import is_angle
+from ausgleich._tables.headings import stated_unit, unit_powers
+from ausgleich._tables.table import Table
 
 _HALF_CIRCLE = 180
 

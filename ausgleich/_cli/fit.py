@@ -24,7 +24,7 @@ from ausgleich._errors import InputError, listing
 
 if TYPE_CHECKING:
     from ausgleich._cli.columns import Columns
-    from ausgleich._input.formula import Formula
+    from ausgleich._formula.formula import Formula
 
 Value = TypeVar("Value")
 
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     bounds = _by_name("--bounds", arguments.bounds)
 
     from ausgleich import fit
-    from ausgleich._input.formula import parse_formula
+    from ausgleich._formula.formula import parse_formula
 
     formula = parse_formula(arguments.formula)
     columns = read_columns(arguments, formula.left.names if formula.left else ())
@@ -93,7 +93,7 @@ def _check_columns(
     sigma_x: Any,
 ) -> list[str]:
     """Check the units and angles, which only the file shows, and return the warnings."""
-    from ausgleich._input.headings import headings_of
+    from ausgleich._tables.headings import headings_of
 
     doubts = []
     left = formula.left.names if formula.left else ()

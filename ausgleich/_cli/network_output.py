@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ausgleich._cli.outcome import Outcome, csv_text, finite, summary_of
 from ausgleich._report.document import Section
 from ausgleich.geodesy import NetworkAdjustment
-from ausgleich.geodesy._report_tables import line_table
+from ausgleich.geodesy._results.report_tables import line_table
 
 _encode = json.JSONEncoder(allow_nan=False).encode
 

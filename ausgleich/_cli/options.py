@@ -45,7 +45,7 @@ def read_columns(arguments: argparse.Namespace, observed: Sequence[str]) -> Colu
     check_outputs(arguments, [arguments.file])
 
     from ausgleich._cli.columns import Columns
-    from ausgleich._input.table import read_table
+    from ausgleich._tables.table import read_table
 
     options = given(arguments, _FOR_THE_READER)
     return Columns(read_table(arguments.file, wanted=observed, **options), options)

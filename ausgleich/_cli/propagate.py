@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from ausgleich import Uncertain
-    from ausgleich._input.formula import Expression, Formula
+    from ausgleich._formula.formula import Expression, Formula
 
 SUMMARY = "carry the errors of independent inputs through a formula"
 ARGUMENTS = "FORMULA NAME=VALUE ..."
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     inputs = _read_inputs(arguments.inputs)
     check_outputs(arguments)
 
-    from ausgleich._input.formula import parse_formula
+    from ausgleich._formula.formula import parse_formula
     from ausgleich._report.plots import draw_budget
     from ausgleich._report.propagation import propagation_document
 

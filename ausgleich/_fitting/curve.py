@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._formula.formula import Formula, match_columns, misspelt, nearest_pair
 from ausgleich._input.containers import shape_of
 from ausgleich._input.data import require_arithmetic
-from ausgleich._input.formula import Formula, match_columns, misspelt, nearest_pair
 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 

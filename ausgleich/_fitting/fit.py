@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._arrays import Floats
+from ausgleich._distributed.blocks import Blocks, require_blockwise
+from ausgleich._distributed.over_blocks import over_blocks
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError
-from ausgleich._fitting.blocks import Blocks, require_blockwise
-from ausgleich._fitting.both import sigmas_of_x, with_measured_x
 from ausgleich._fitting.curve import (
     Curve,
     column_names,
@@ -21,14 +21,14 @@ from ausgleich._fitting.curve import (
     function_curve,
     is_table,
 )
-from ausgleich._fitting.distributed import over_blocks
+from ausgleich._fitting.errors_in_x import sigmas_of_x, with_measured_x
 from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
-from ausgleich._fitting.predictors import Predictors
 from ausgleich._fitting.probing import require_row_by_row, unread_columns, without_unread_gaps
+from ausgleich._fitting.x_data import XData
+from ausgleich._formula.formula import Formula, match_columns, parse_formula
 from ausgleich._input.containers import is_lazy, shape_of
 from ausgleich._input.data import constant
 from ausgleich._input.dates import earliest, time_kind
-from ausgleich._input.formula import Formula, match_columns, parse_formula
 from ausgleich._input.labels import Frame, name_of
 from ausgleich._model.observations import Observed
 from ausgleich._model.statement import Statement
@@ -76,16 +76,16 @@ def fit(
     if any(map(is_lazy, [y, *variables.values()])):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
         return announced(adjust_statement(_on_blocks(fitting, variables, y, precision), settings))
-    observed, predictors = fitting.read(variables, y)
+    observed, x_data = fitting.read(variables, y)
     if curve.is_opaque:
-        predictors = without_unread_gaps(fitting, predictors, observed.frame)
-    statement = fitting.statement(observed, predictors, precision, name_of(y, "y"))
+        x_data = without_unread_gaps(fitting, x_data, observed.frame)
+    statement = fitting.statement(observed, x_data, precision, name_of(y, "y"))
     batch = statement.observations[0]
     if isinstance(sigma_x, str) and is_table(x):
         sigma_x = columns(x, {"sigma_x": sigma_x})["sigma_x"]
     sigmas: dict[int, Floats] = {}
     if sigma_x is not None:
-        sigmas, doubts = sigmas_of_x(sigma_x, variables, predictors, batch)
+        sigmas, doubts = sigmas_of_x(sigma_x, variables, x_data, batch)
         statement = replace(statement, warnings=statement.warnings + (doubts if sigmas else ()))
     if not sigmas:
         try:
@@ -93,7 +93,7 @@ def fit(
         except RankDefectError as error:
             error.args = (f"{error}{curve.hint}",)
             raise
-    both = with_measured_x(statement, curve.call, list(variables), predictors, sigmas)
+    both = with_measured_x(statement, curve.call, list(variables), x_data, sigmas)
     return announced(adjust_statement(both, settings, _first_guess(statement)))
 
 
@@ -118,7 +118,7 @@ def _on_blocks(
         firsts = blocks.total(lambda piece, _: [earliest(piece[dated[0]])])
         fitting = replace(fitting, epoch=earliest(firsts))
 
-    def reading(piece: Any, rows: pd.RangeIndex) -> tuple[Observed, Predictors]:
+    def reading(piece: Any, rows: pd.RangeIndex) -> tuple[Observed, XData]:
         return fitting.read({name: piece[key] for name, key in keys.items()}, piece["y"], rows)
 
     def stating(piece: Any, rows: pd.RangeIndex) -> Statement:

@@ -12,7 +12,7 @@ from ausgleich._arrays import Indices, Mask, dense
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.curve import Curve
 from ausgleich._fitting.prediction import CurvePredictor
-from ausgleich._fitting.predictors import Predictors, read_predictors
+from ausgleich._fitting.x_data import XData, read_x
 from ausgleich._input.arrays import number, separable
 from ausgleich._input.data import Constant, explaining_times, row_axis
 from ausgleich._input.labels import Frame, as_index, is_labelled, labels_of
@@ -70,23 +70,23 @@ class Fitting:
 
     def read(
         self, variables: Mapping[Any, Any], y: Any, labels: Any = None
-    ) -> tuple[Observed, Predictors]:
+    ) -> tuple[Observed, XData]:
         """The observations, and the variables in their order."""
         beside = next(filter(is_labelled, variables.values()), None)
         observed = read_observed(y, "y", beside=beside, column=True, labels=labels)
-        return observed, read_predictors(variables, observed.key, self.time_unit, self.epoch)
+        return observed, read_x(variables, observed.key, self.time_unit, self.epoch)
 
     def statement(
         self,
         observed: Observed,
-        predictors: Predictors,
+        x_data: XData,
         precision: Mapping[str, Any],
         name: str = "y",
     ) -> Statement:
         """`name` is what the observations call themselves."""
         curve = self.curve
-        batch = observed.weighted("y", predictors.gaps, **precision)
-        unknowns, relation = self.unknowns(), _relation(curve, predictors, observed.frame)
+        batch = observed.weighted("y", x_data.gaps, **precision)
+        unknowns, relation = self.unknowns(), _relation(curve, x_data, observed.frame)
         self._require_starts(relation, unknowns)
         ordinate = name if curve.ordinate == "y" else curve.ordinate
         return Statement(
@@ -94,10 +94,10 @@ class Fitting:
             unknowns=unknowns,
             batches=(Batch(batch, relation),),
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
-            notes=curve.notes + predictors.notes,
-            warnings=curve.doubts + batch.doubts + predictors.doubts,
-            predictor=CurvePredictor(curve, predictors.reading(observed.frame)),
-            abscissa=predictors.abscissa(observed.frame, ordinate),
+            notes=curve.notes + x_data.notes,
+            warnings=curve.doubts + batch.doubts + x_data.doubts,
+            predictor=CurvePredictor(curve, x_data.reading(observed.frame)),
+            abscissa=x_data.abscissa(observed.frame, ordinate),
         )
 
     def unknowns(self) -> Catalogue:
@@ -153,12 +153,12 @@ def named_values(values: Any, what: str) -> Any:
     return list(values) if np.iterable(values) else [values]
 
 
-def _relation(curve: Curve, predictors: Predictors, frame: Frame) -> FunctionRelation:
-    jacobian, constants = curve.jacobian, predictors.constants
+def _relation(curve: Curve, x_data: XData, frame: Frame) -> FunctionRelation:
+    jacobian, constants = curve.jacobian, x_data.constants
     call = explaining_times(curve.call, constants)
     if jacobian is not None:
         jacobian = _by_unknown(jacobian, len(curve.unknowns))
-    gaps = [gap for gap in predictors.gaps if gap is not None]
+    gaps = [gap for gap in x_data.gaps if gap is not None]
     if gaps and len(frame.shape) == 1 and not (lacking := np.logical_or.reduce(gaps)).all():
         # The function never sees a gap in x, lest it spread through a mean or a maximum.
         shapes = (c.value.shape if isinstance(c.value, np.ndarray) else () for c in constants)

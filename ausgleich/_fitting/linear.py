@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ausgleich._algebra.normal import prefers_sparse
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._algebra.normal_equations import prefers_sparse
 from ausgleich._arrays import Mask, dense
+from ausgleich._distributed.blocks import Blocks, require_blockwise
+from ausgleich._distributed.over_blocks import over_blocks
 from ausgleich._errors import InputError, listing
-from ausgleich._fitting.blocks import Blocks, require_blockwise
-from ausgleich._fitting.distributed import over_blocks
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import is_lazy, loaded
 from ausgleich._input.data import NAN_REMEDY
@@ -159,7 +159,7 @@ def flat_unknowns(names: Any, count: int, pattern: str = "x{}") -> Catalogue:
 
 
 def predict_rows(
-    columns: pd.Index | None, rows: Any, unknowns: Uncertain, precise: Twofold
+    columns: pd.Index | None, rows: Any, unknowns: Uncertain, precise: DoubleDouble
 ) -> Uncertain:
     """Rows of a design times the unknowns. Labelled columns are matched with the design's."""
     rows, what = loaded(rows), "The rows to predict"

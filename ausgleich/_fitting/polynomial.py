@@ -10,11 +10,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, RankDefectError
 from ausgleich._fitting.linear import flat_unknowns
-from ausgleich._fitting.predictors import Reading, read_predictors
+from ausgleich._fitting.x_data import Reading, read_x
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.labels import name_of
@@ -54,14 +54,14 @@ def polynomial_statement(
     x = loaded(x)
     observed = read_observed(y, "y", beside=x, column=True)
     frame = observed.frame
-    predictors = read_predictors({"x": x}, frame, time_unit, epoch)
-    points = numbers(predictors.constants[0].value, "x")
+    x_data = read_x({"x": x}, frame, time_unit, epoch)
+    points = numbers(x_data.constants[0].value, "x")
     if len(frame.shape) > 1 or points.shape not in (frame.shape, (frame.rows, 1)):
         raise InputError(
             f"x has the shape {points.shape}, and y {frame.shape}. Give two series of one length."
         )
     points = points.ravel()
-    batch = observed.weighted("y", predictors.gaps, **precision)
+    batch = observed.weighted("y", x_data.gaps, **precision)
     used = points[batch.precision.weights > 0]
     distinct = len(np.unique(used))
     if 0 < distinct <= degree:
@@ -76,11 +76,11 @@ def polynomial_statement(
         title=f"Polynomial of degree {degree}",
         unknowns=flat_unknowns(None, degree + 1, "c{}"),
         batches=(Batch(batch, Design(basis.design(points))),),
-        notes=predictors.notes,
-        warnings=batch.doubts + predictors.doubts,
-        abscissa=predictors.abscissa(frame, name_of(y, "y")),
+        notes=x_data.notes,
+        warnings=batch.doubts + x_data.doubts,
+        abscissa=x_data.abscissa(frame, name_of(y, "y")),
         transform=basis.transform(),
-        predictor=partial(basis.predict, predictors.reading(frame)),
+        predictor=partial(basis.predict, x_data.reading(frame)),
     )
 
 
@@ -98,17 +98,19 @@ class CentredPowers:
         radius = np.ldexp(1.0, np.frexp(high / 2 - low / 2)[1])
         return CentredPowers(float(low / 2 + high / 2), float(radius), int(degree))
 
-    def design(self, x: Floats) -> Twofold:
-        t = Twofold.of(x / self.radius) - np.asarray(self.centre / self.radius)
+    def design(self, x: Floats) -> DoubleDouble:
+        t = DoubleDouble.of(x / self.radius) - np.asarray(self.centre / self.radius)
         high, low = np.zeros((2, self.degree + 1, len(x)))
         high[0] = np.where(np.isnan(x), np.nan, 1.0)
         with np.errstate(all="ignore"):
             for k in range(self.degree):
-                power = Twofold(high[k], low[k]) * t
+                power = DoubleDouble(high[k], low[k]) * t
                 high[k + 1], low[k + 1] = power.high, power.low
-        return Twofold(high.T, low.T)
+        return DoubleDouble(high.T, low.T)
 
-    def predict(self, read: Reading, x: Any, unknowns: Uncertain, precise: Twofold) -> Uncertain:
+    def predict(
+        self, read: Reading, x: Any, unknowns: Uncertain, precise: DoubleDouble
+    ) -> Uncertain:
         points = numbers(x.value if isinstance(x, Uncertain) else read("x", x).value, "x")
         design = self.design(points.ravel())
         curve = linearised((design @ precise).high.reshape(points.shape), design.high, unknowns)
@@ -118,7 +120,7 @@ class CentredPowers:
         moved: Uncertain = curve + slope.reshape(points.shape) * (x - points)
         return moved
 
-    def transform(self) -> Twofold:
+    def transform(self) -> DoubleDouble:
         """The matrix that turns coefficients of t into those of x, by the binomial theorem."""
         shift, radius = -Fraction(self.centre), Fraction(self.radius)
         high, low = np.zeros((2, self.degree + 1, self.degree + 1))
@@ -133,4 +135,4 @@ class CentredPowers:
                 f"The coefficients of degree {self.degree} overflow float64 for x around "
                 f"{self.centre:.3g} ± {self.radius:.1g}. Centre and scale x, or lower the degree."
             ) from None
-        return Twofold(high, low)
+        return DoubleDouble(high, low)

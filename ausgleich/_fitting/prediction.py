@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import Floats
 from ausgleich._fitting.curve import Curve
-from ausgleich._fitting.predictors import Reading
+from ausgleich._fitting.x_data import Reading
 from ausgleich._input.containers import shape_of
 from ausgleich._input.data import Constant
 from ausgleich._input.labels import Frame
@@ -27,7 +27,7 @@ class CurvePredictor:
     curve: Curve
     read: Reading
 
-    def __call__(self, x: Any, unknowns: Uncertain, precise: Twofold) -> Uncertain:
+    def __call__(self, x: Any, unknowns: Uncertain, precise: DoubleDouble) -> Uncertain:
         variables = self.curve.variables(x)
         variables = dict(zip(variables, in_one_order(tuple(variables.values())), strict=True))
         single = not any(map(shape_of, variables.values()))

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Floats, Indices
+from ausgleich._distributed.blocks import Blocks
 from ausgleich._errors import InputError
-from ausgleich._fitting.blocks import Blocks
 from ausgleich._fitting.curve import Curve
 from ausgleich._fitting.fitting import Fitting, rows_of
-from ausgleich._fitting.predictors import Predictors, read_predictors
+from ausgleich._fitting.x_data import XData, read_x
 from ausgleich._input.containers import is_lazy, shape_of
 from ausgleich._input.data import Constant, explaining_times, row_axis
 from ausgleich._input.labels import Frame, is_labelled
@@ -45,7 +45,7 @@ def unread_columns(
     constants, flawed = dict.fromkeys(variables, others), []
     for name, value in variables.items():
         try:
-            read = read_predictors({name: value}, frame, None, None)
+            read = read_x({name: value}, frame, None, None)
         except InputError:
             flawed.append(name)
             continue
@@ -66,16 +66,16 @@ def unread_columns(
     return unread
 
 
-def without_unread_gaps(fitting: Fitting, predictors: Predictors, frame: Frame) -> Predictors:
+def without_unread_gaps(fitting: Fitting, x_data: XData, frame: Frame) -> XData:
     """Forget the gaps in columns that have no effect, but must stay to keep the others in place.
 
     Such are the parts of a tuple and the columns of a matrix. The function still gets their NaN.
     """
-    if all(gap is None for gap in predictors.gaps) or len(frame.shape) > 1:
-        return predictors
-    constants, found = list(map(_completed, predictors.constants)), list(predictors.gaps)
+    if all(gap is None for gap in x_data.gaps) or len(frame.shape) > 1:
+        return x_data
+    constants, found = list(map(_completed, x_data.constants)), list(x_data.gaps)
     if len(constants) == 1 and np.ndim(constants[0].value) == 1:
-        return predictors
+        return x_data
     whole = _tried(fitting, constants, frame)
 
     def trials(k: int, axis: int, column: tuple[int, ...]) -> Iterator[Floats]:
@@ -84,14 +84,14 @@ def without_unread_gaps(fitting: Fitting, predictors: Predictors, frame: Frame) 
             np.moveaxis(value, axis, -1)[column] = filling
             yield _tried(fitting, [*constants[:k], Constant(value), *constants[k + 1 :]], frame)
 
-    for k, data in enumerate(predictors.constants):
+    for k, data in enumerate(x_data.constants):
         if found[k] is not None and data.value.dtype == float:
             axis = row_axis(data.value.shape, frame, prefer_last=True) or 0
             gaps = np.moveaxis(np.isnan(data.value), axis, -1)
             for column in map(tuple, np.argwhere(gaps.any(axis=-1))):
                 gaps[column] &= not _unchanged(whole, trials(k, axis, column))
             found[k] = gaps.reshape(-1, frame.rows).any(axis=0) if gaps.any() else None
-    return replace(predictors, gaps=found)
+    return replace(x_data, gaps=found)
 
 
 def _completed(data: Constant) -> Constant:
@@ -137,7 +137,7 @@ def require_row_by_row(
     fitting: Fitting,
     blocks: Blocks,
     axes: list[int | None],
-    reading: Callable[[Any, pd.RangeIndex], tuple[Observed, Predictors]],
+    reading: Callable[[Any, pd.RangeIndex], tuple[Observed, XData]],
 ) -> None:
     """Refuse a function whose value in one row depends on the other rows.
 
@@ -147,13 +147,13 @@ def require_row_by_row(
     curve, point = fitting.curve, _trial_point(fitting)
 
     def probe(piece: Any, rows: pd.RangeIndex) -> list[_Sample]:
-        observed, predictors = reading(piece, rows)
+        observed, x_data = reading(piece, rows)
         frame = observed.frame
-        gaps = [np.zeros(frame.size), *(gap for gap in predictors.gaps if gap is not None)]
+        gaps = [np.zeros(frame.size), *(gap for gap in x_data.gaps if gap is not None)]
         present = np.flatnonzero(~np.reshape(gaps, (len(gaps), frame.rows, -1)).any(axis=(0, 2)))
         if not (count := len(present)):
             return []
-        constants = rows_of(predictors.constants, axes, present)
+        constants = rows_of(x_data.constants, axes, present)
         y = observed.values.reshape(frame.shape)[present]
         whole = _values(curve, constants, point, Frame.of(None, y.shape, frame.unit))
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ausgleich._algebra.twofold import rounded
+from ausgleich._algebra.double_double import rounded
 from ausgleich._arrays import Floats, Matrix
 from ausgleich._errors import InputError
 from ausgleich._model.relation import Columns, Tangent

@@ -15,7 +15,6 @@ from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, explaining_times, gaps
 from ausgleich._input.doubts import about_other_units, about_plain_numbers
 from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
-from ausgleich._input.precision import elementwise
 from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
 from ausgleich._model.conditions import Draft
@@ -24,6 +23,7 @@ from ausgleich._model.function import Function
 from ausgleich._model.observations import Observed, read_observed
 from ausgleich._model.statement import Batch, Statement, measured_start
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
+from ausgleich._weights.precision import elementwise
 
 
 class Model:

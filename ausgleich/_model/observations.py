@@ -15,9 +15,9 @@ from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.data import observed_values
 from ausgleich._input.doubts import about_plain_numbers, about_wrapping
 from ausgleich._input.labels import Frame, is_labelled
-from ausgleich._input.precision import Precision, correlation_matrix, stated_precision
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
 from ausgleich._uncertain.value import Uncertain
+from ausgleich._weights.precision import Precision, correlation_matrix, stated_precision
 
 
 @dataclass(frozen=True, eq=False)

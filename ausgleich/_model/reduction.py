@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Factor
+from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.whitening import whitening
 from ausgleich._arrays import Floats, Matrix, Sparse, scaled_rows
 from ausgleich._model.weighting import Leverage
@@ -41,8 +41,8 @@ class Reduction:
     def whiten(self, a: Matrix) -> Any:
         return self._whitening.apply(scaled_rows(a, self._scale.diagonal()))
 
-    def equations(self, design: Matrix, observed: Floats) -> Equations:
-        return Equations(self.whiten(design), self.whiten(observed))
+    def equations(self, design: Matrix, observed: Floats) -> Rows:
+        return Rows(self.whiten(design), self.whiten(observed))
 
     def residuals(self, misclosures: Floats) -> Floats:
         return np.asarray(-(self._spread @ self._solved(misclosures)))

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from ausgleich._algebra.equations import Summable
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._algebra.rows import Summable
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._input.dates import TimeAxis
 from ausgleich._input.labels import Frame
-from ausgleich._input.precision import Precision
 from ausgleich._model.design import Design
 from ausgleich._model.function import Function
 from ausgleich._model.observations import Observations, joint_precision
 from ausgleich._model.relation import Relation
 from ausgleich._model.variables import Catalogue
 from ausgleich._uncertain.value import Uncertain
+from ausgleich._weights.precision import Precision
 
 # Gives the fitted values at new x from the unknowns as solved for: with errors, and to 30 digits.
-Predictor = Callable[[Any, Uncertain, Twofold], Uncertain]
+Predictor = Callable[[Any, Uncertain, DoubleDouble], Uncertain]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Condensed:
     missing: int
     size: float  # the length of the weighted observations
     why: str  # what to tell whoever asks for them
-    columns: Callable[[Twofold | Floats], dict[str, Any]] | None = None  # lazy results at x
+    columns: Callable[[DoubleDouble | Floats], dict[str, Any]] | None = None  # lazy results at x
     equations: Summable | None = None  # of a linear model
     source: Any = None  # the NormalEquations that those came from
 
@@ -80,7 +80,7 @@ class Statement:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()  # doubts about the input, which the result repeats
     # Where the equations are stated in better-conditioned unknowns y: the user's are transform·y.
-    transform: Twofold | None = None
+    transform: DoubleDouble | None = None
     predictor: Predictor | None = None
     condensed: Condensed | None = None
     abscissa: Abscissa | None = None

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.factor import Factor
-from ausgleich._algebra.twofold import rounded
+from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.whitening import Whitening, whitening
 from ausgleich._arrays import EPS, Floats, Mask, Matrix, Sparse, scaled_rows
 from ausgleich._errors import InputError
-from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
+from ausgleich._weights.precision import Precision
 
 # A pivot of a correlation matrix under this is rounding error: the observation repeats others.
 _SINGULAR = 1e3 * EPS
@@ -94,12 +94,12 @@ class Weighting:
             cofactors=cofactors,
         )
 
-    def equations(self, design: Matrix, observed: Floats) -> Equations:
+    def equations(self, design: Matrix, observed: Floats) -> Rows:
         """Uncorrelated equations with the same solution. The design is copied only if need be."""
         if self._decorrelation is None:
-            return Equations(design, observed, self.weights)
+            return Rows(design, observed, self.weights)
         whitened = self.whiten(rounded(design))
-        return Equations(whitened, self.whiten(observed))
+        return Rows(whitened, self.whiten(observed))
 
 
 def dependent_rows(correlation: Sparse | None, size: int) -> Mask:

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError, warn
 from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
-from ausgleich._input.precision import Precision, stated_precision
 from ausgleich._model.design import ChangedDesignError, Design
 from ausgleich._model.relation import Derivatives
 from ausgleich._model.statement import Statement
@@ -39,6 +38,7 @@ from ausgleich._result.sketch import sketch_of
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._storage import netcdf
 from ausgleich._uncertain.value import Uncertain, coverage, labelled
+from ausgleich._weights.precision import Precision, stated_precision
 from ausgleich.stats._chi_square import ChiSquareTest
 
 if TYPE_CHECKING:
@@ -326,7 +326,7 @@ def time_axis_of(result: Adjustment) -> str:
     return next((note.partition(COUNTED_IN)[2] for note in result._notes if COUNTED_IN in note), "")
 
 
-def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, Twofold]:
+def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, DoubleDouble]:
     """The names and estimates of the unknowns that are not fixed, and their normal matrix."""
     unknowns = result._unknowns
     free = np.flatnonzero(~unknowns.fixed)

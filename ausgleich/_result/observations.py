@@ -11,9 +11,9 @@ import pandas as pd
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
-from ausgleich._input.precision import Precision
 from ausgleich._model.observations import Observations
 from ausgleich._result.quality import Quality
+from ausgleich._weights.precision import Precision
 
 VALUES = ("observed", "adjusted", "residuals")
 QUALITY = (

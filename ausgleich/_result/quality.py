@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.factor import Factor
-from ausgleich._algebra.twofold import rounded
 from ausgleich._arrays import Floats, Indices
 from ausgleich._input.level import confidence
 from ausgleich._model.design import Design

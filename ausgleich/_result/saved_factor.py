@@ -12,13 +12,13 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from ausgleich._algebra.dense import DenseFactor
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.cholesky import DenseFactor
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.factor import Demand, Factor
 from ausgleich._algebra.projection import Projected
 from ausgleich._algebra.refinement import AMPLE_ACCURACY
+from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.sparse.factor import SparseFactor, factorise_sparse
-from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import Floats, Matrix, Sparse
 
 
@@ -92,11 +92,11 @@ class _Deferred:
 
     @cached_property
     def _factor(self) -> Factor:
-        equations = Equations(self.design, np.zeros(self.design.shape[0]))
+        equations = Rows(self.design, np.zeros(self.design.shape[0]))
         with np.errstate(all="ignore"):
             return factorise_sparse(equations, Demand(AMPLE_ACCURACY))
 
-    def solve(self, right: Twofold | Floats) -> Any:
+    def solve(self, right: DoubleDouble | Floats) -> Any:
         return self._factor.solve(right)
 
     def diagonal(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._input.labels import Frame
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
@@ -84,10 +84,10 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         components = saved["variance_components"].to_dataset("figure").rename(variance_of="batch")
     transform = None
     if "transform_high" in saved:
-        transform = Twofold(saved["transform_high"].values, saved["transform_low"].values)
+        transform = DoubleDouble(saved["transform_high"].values, saved["transform_low"].values)
     unknowns = AdjustedUnknowns(
         catalogue=_catalogue(saved),
-        solved=Twofold(saved["solved_high"].values, saved["solved_low"].values),
+        solved=DoubleDouble(saved["solved_high"].values, saved["solved_low"].values),
         place=saved["solved_place"].values,
         pinned=saved["solved_pinned"].values,
         factor=restored_factor(saved),

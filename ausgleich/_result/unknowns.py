@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.factor import Factor
-from ausgleich._algebra.twofold import Twofold
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense, require_memory
 from ausgleich._derivatives.slopes import Origin
 from ausgleich._errors import InputError, listing
@@ -32,14 +32,14 @@ class AdjustedUnknowns:
     """The user's unknowns are S·y plus the fixed values, where y is what was solved for."""
 
     catalogue: Catalogue
-    solved: Twofold  # y, with the fixed values in their places
+    solved: DoubleDouble  # y, with the fixed values in their places
     place: Indices  # of each unknown in y, or -1 if it is fixed
     pinned: Mask  # held by a bound
     factor: Factor
     constrained: bool  # some cofactors may be zero only by cancellation
     unit_error: float  # the mean error of unit weight: 1, or σ₀
     dof: float  # of that mean error
-    transform: Twofold | None = None  # S, where it is more than a selection
+    transform: DoubleDouble | None = None  # S, where it is more than a selection
     identity: str = field(default_factory=new_identity)  # as a source of error
     known_diagonal: Floats | None = None  # of a saved result, to spare it a factorisation
 
@@ -122,7 +122,7 @@ class AdjustedUnknowns:
             block *= np.outer(varying, varying)
         return np.asarray((block + block.T) / 2)
 
-    def normal_matrix(self) -> Twofold:
+    def normal_matrix(self) -> DoubleDouble:
         """N for the unknowns that are not fixed, as the inverse of their cofactors."""
         if self.constrained:
             raise InputError(
@@ -149,7 +149,7 @@ class AdjustedUnknowns:
             )
         if self.transform is not None:
             root = solve_triangular(self.transform.high, root.T, trans="T").T
-        return Twofold.of(root.T) @ Twofold.of(root)
+        return DoubleDouble.of(root.T) @ DoubleDouble.of(root)
 
     def covariance(self, positions: Indices) -> Floats:
         cofactors, free = self.cofactors(positions), ~self.fixed[positions]

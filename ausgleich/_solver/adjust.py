@@ -12,11 +12,11 @@ from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of, variable_of
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.assessment import assess
-from ausgleich._solver.components import with_components
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
-from ausgleich._solver.passes import Final, Passes
-from ausgleich._solver.robust import robustly
-from ausgleich._solver.snooping import snooped
+from ausgleich._solver.reweighting.repeat import Final, Passes
+from ausgleich._solver.reweighting.robust import robustly
+from ausgleich._solver.reweighting.snooping import snooped
+from ausgleich._solver.reweighting.variance_components import with_components
 
 
 def adjust(

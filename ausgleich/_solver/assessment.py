@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ausgleich._algebra.twofold import Twofold
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._errors import listing
 from ausgleich._input.labels import Frame
 from ausgleich._result.adjustment import Adjustment
@@ -13,10 +13,10 @@ from ausgleich._result.observations import (
 )
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._solver import doubts
+from ausgleich._solver.observation_equations import ModelProblem
 from ausgleich._solver.options import Scale
-from ausgleich._solver.passes import Final, Passes
-from ausgleich._solver.problem import ModelProblem
-from ausgleich._solver.solution import Solution
+from ausgleich._solver.reweighting.repeat import Final, Passes
+from ausgleich._solver.solve import Solution
 
 
 def assess(final: Final, passes: Passes, scale: Scale) -> Adjustment:
@@ -25,9 +25,9 @@ def assess(final: Final, passes: Passes, scale: Scale) -> Adjustment:
     statement, layout = problem.statement, problem.layout
     sigma0 = float(np.sqrt(solution.pvv / dof)) if dof else np.nan
     unit_error = 1.0 if scale == "apriori" else sigma0
-    precise = Twofold.of(solution.x)
+    precise = DoubleDouble.of(solution.x)
     if len(layout.free) != layout.unknowns or not layout.visible.all():
-        precise = Twofold.of(solution.unknowns)
+        precise = DoubleDouble.of(solution.unknowns)
     pinned = np.zeros(layout.unknowns, dtype=bool)
     if solution.pinned is not None:
         pinned[layout.free[solution.pinned]] = True

@@ -4,11 +4,11 @@ import numpy as np
 
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import listing
+from ausgleich._solver.observation_equations import involved
 from ausgleich._solver.options import Scale
-from ausgleich._solver.passes import Final
-from ausgleich._solver.problem import involved
-from ausgleich._solver.serial import FALSE_ALARMS, serial_correlation
-from ausgleich._solver.solution import Solution
+from ausgleich._solver.reweighting.repeat import Final
+from ausgleich._solver.serial_correlation import FALSE_ALARMS, serial_correlation
+from ausgleich._solver.solve import Solution
 from ausgleich.stats._chi_square import ChiSquareTest
 
 # Warn once rounding the design could move the estimates by this share of their mean errors.

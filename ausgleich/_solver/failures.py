@@ -7,9 +7,9 @@ from ausgleich._algebra.constraints import Normal
 from ausgleich._arrays import Floats
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing
 from ausgleich._model.design import Design
+from ausgleich._solver.condition_equations import System
 from ausgleich._solver.iteration import Status
-from ausgleich._solver.problem import ModelProblem, involved
-from ausgleich._solver.systems import System
+from ausgleich._solver.observation_equations import ModelProblem, involved
 
 _CAUSES = {
     Status.STALLED: "no step lowers [pvv], though the derivatives say that one should. Either the "

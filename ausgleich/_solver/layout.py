@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ausgleich._algebra.normal import prefers_sparse
+from ausgleich._algebra.normal_equations import prefers_sparse
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._model.relation import Columns
 from ausgleich._model.statement import Statement

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ausgleich._arrays import EPS, Floats
+from ausgleich._solver.condition_equations import ConditionSystems
 from ausgleich._solver.iteration import SAME_PVV, Outcome, Status, minimise
+from ausgleich._solver.observation_equations import ModelLinearisation, ModelProblem
 from ausgleich._solver.options import Settings
-from ausgleich._solver.problem import ModelLinearisation, ModelProblem
 from ausgleich._solver.saddle import PROBE, doubtful_direction
-from ausgleich._solver.systems import ConditionSystems
 
 # An unknown within this share of the largest one, and within rounding of its bound, is on it.
 _TOUCHING = 1e3 * EPS

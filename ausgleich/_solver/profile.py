@@ -9,7 +9,6 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, listing
-from ausgleich._input.precision import Precision
 from ausgleich._model.design import Design
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
@@ -17,8 +16,9 @@ from ausgleich._result.adjustment import Adjustment, origin_of
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, settings_from
-from ausgleich._solver.passes import Passes
+from ausgleich._solver.reweighting.repeat import Passes
 from ausgleich._uncertain.value import coverage
+from ausgleich._weights.precision import Precision
 
 # The search doubles its stride so often, and then calls the side open: a millionfold is no limit.
 _MOST_DOUBLINGS = 20

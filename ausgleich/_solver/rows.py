@@ -32,7 +32,7 @@ class Part:
         return v if self.period is None else v - self.period * np.round(v / self.period)
 
 
-class Rows:
+class Parts:
     """Evaluates the parts as functions of all the variables."""
 
     def __init__(self, parts: Sequence[Part], variables: Floats, columns: Columns) -> None:

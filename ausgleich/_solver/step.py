@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ausgleich._algebra.constraints import Constraints, Datum, Normal, normal_equations
-from ausgleich._algebra.equations import Equations
 from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.rows import Rows
 from ausgleich._arrays import Floats, Mask, require_memory
 from ausgleich._solver.active_set import BoundedStep, bounded_step, pressure
 
@@ -17,7 +17,7 @@ class StepProblem:
 
     def __init__(
         self,
-        equations: Equations,
+        equations: Rows,
         constraints: Constraints | None,
         demand: Demand,
         datum: Datum | None = None,

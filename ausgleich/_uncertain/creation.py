@@ -15,11 +15,11 @@ from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, labels_of
-from ausgleich._input.precision import correlation_matrix, covariance_matrix, elementwise
 from ausgleich._notation.uncertainty import read, write
 from ausgleich._uncertain.propagation import joint_covariance
 from ausgleich._uncertain.sources import Correlated, Errors, Independent
 from ausgleich._uncertain.value import Uncertain, labelled
+from ausgleich._weights.precision import correlation_matrix, covariance_matrix, elementwise
 
 # How far rounding may push an eigenvalue of a singular correlation matrix below zero.
 _SEMIDEFINITE = 1e-9

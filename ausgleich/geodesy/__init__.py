@@ -1,8 +1,8 @@
 """Geodetic networks: levelling, plane and spatial."""
 
-from ausgleich.geodesy._network import Network
-from ausgleich.geodesy._reading import read_network
-from ausgleich.geodesy._records import LeftOut
-from ausgleich.geodesy._result import NetworkAdjustment
+from ausgleich.geodesy._formats import read_network
+from ausgleich.geodesy._results.result import NetworkAdjustment
+from ausgleich.geodesy._survey.network import Network
+from ausgleich.geodesy._survey.records import LeftOut
 
 __all__ = ["LeftOut", "Network", "NetworkAdjustment", "read_network"]

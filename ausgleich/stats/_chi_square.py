@@ -14,7 +14,7 @@ from ausgleich._input.data import NAN_REMEDY, observed_values
 from ausgleich._input.doubts import about_wrapping
 from ausgleich._input.labels import aligned
 from ausgleich._input.level import confidence
-from ausgleich._input.precision import elementwise, stated_precision
+from ausgleich._weights.precision import elementwise, stated_precision
 from ausgleich.stats._samples import whole_number
 
 

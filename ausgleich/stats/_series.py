@@ -10,9 +10,9 @@ from scipy import linalg, special
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number, numbers
-from ausgleich._input.precision import stated_precision
 from ausgleich._uncertain.creation import uncertain
 from ausgleich._uncertain.value import Uncertain
+from ausgleich._weights.precision import stated_precision
 from ausgleich.stats._laws import NORMAL, precision_of
 from ausgleich.stats._samples import centred, one_series, simultaneous
 

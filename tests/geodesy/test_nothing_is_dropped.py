@@ -12,8 +12,8 @@ import pytest
 
 from ausgleich import InputError
 from ausgleich.geodesy import Network, read_network
-from ausgleich.geodesy._reading.gama_grammar import _ROOT, _RULES
-from ausgleich.geodesy._reading.table_words import KINDS, OBSERVATION_COLUMNS, POINT_COLUMNS
+from ausgleich.geodesy._formats.gama_grammar import _ROOT, _RULES
+from ausgleich.geodesy._formats.table_words import KINDS, OBSERVATION_COLUMNS, POINT_COLUMNS
 
 
 def told(make):

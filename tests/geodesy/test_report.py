@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from ausgleich import InputError
-from ausgleich.geodesy import Network, _map, _report
+from ausgleich.geodesy import Network
+from ausgleich.geodesy._results import map as _map
+from ausgleich.geodesy._results import report as _report
 
 # North and east.
 PLACES = {"A": (0, 0), "B": (0, 400), "C": (300, 380), "D": (320, -20), "$\\E$": (140, 150)}

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from ausgleich.geodesy import read_network
-from ausgleich.geodesy._records import Conventions, Observation
 from ausgleich.geodesy._starting import starting_coordinates
+from ausgleich.geodesy._survey.records import Conventions, Observation
 from tests.reference.data import NETWORKS, network
 
 FIGURE = {"A": 0j, "B": 900 + 80j, "C": 450 + 850j, "D": -300 + 600j}

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 
 from ausgleich._errors import InputError
-from ausgleich._input.table import read_table
 from ausgleich._notation.angles import format_angle, parse_angle
+from ausgleich._tables.table import read_table
 
 
 @pytest.mark.parametrize(

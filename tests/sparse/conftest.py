@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from ausgleich._algebra import normal
+from ausgleich._algebra import normal_equations as normal
 from ausgleich._algebra.sparse import matrix
 
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ausgleich._algebra.dense import choose_held, require_finite
-from ausgleich._algebra.equations import Equations
+from ausgleich._algebra.cholesky import choose_held, require_finite
+from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import Demand
+from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.sparse.elimination import orthogonal
 from ausgleich._algebra.sparse.fronts import Fronts
 from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert, renumbered
-from ausgleich._algebra.twofold import Twofold, rounded
 from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse, pattern_of, require_memory
 from ausgleich._errors import AdjustmentError
 from ausgleich._progress import log
@@ -53,7 +53,7 @@ class SparseFactor:
     def held(self) -> Indices:
         return self.inverse.held
 
-    def solve(self, right: Twofold | Floats) -> Any:
+    def solve(self, right: DoubleDouble | Floats) -> Any:
         return self.inverse.solve(rounded(right))
 
     def diagonal(self) -> Floats:
@@ -83,7 +83,7 @@ class SparseFactor:
 
 
 def factorise_sparse(
-    equations: Equations, demand: Demand, damping: Floats | None = None
+    equations: Rows, demand: Demand, damping: Floats | None = None
 ) -> SparseFactor:
     """Factorise N, or N + diag(damping)."""
     workspace = demand.workspace or Workspace()

@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import median_low
 
-from ausgleich.geodesy._records import Conventions, Observation
 from ausgleich.geodesy._starting._heights import level
 from ausgleich.geodesy._starting._plane import place_free, place_tied
 from ausgleich.geodesy._starting._reduction import horizontal_distances, horizontal_vectors
 from ausgleich.geodesy._starting._sights import Sights
 from ausgleich.geodesy._starting._spatial import trilaterate
+from ausgleich.geodesy._survey.records import Conventions, Observation
 
 __all__ = ["starting_coordinates"]
 

@@ -7,9 +7,9 @@ from itertools import count
 from math import cos, sin, sqrt
 from statistics import median
 
-from ausgleich.geodesy._records import Observation
 from ausgleich.geodesy._starting._consensus import camps, components
 from ausgleich.geodesy._starting._reduction import LEAST_SLOPE, slants
+from ausgleich.geodesy._survey.records import Observation
 
 # Heights within so many metres agree: curvature and refraction do as much over two kilometres.
 HEIGHT_AGREEMENT = 0.3

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import cos, sin, sqrt
 from statistics import median_low
 
-from ausgleich.geodesy._records import Observation
+from ausgleich.geodesy._survey.records import Observation
 
 # A sight within about a degree of level says little of its length, or of plumb, of its height.
 LEAST_SLOPE = 0.02

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ausgleich.geodesy._records import Observation
 from ausgleich.geodesy._starting._consensus import AGREEMENT, COINCIDENT, camps, majorities, unit
 from ausgleich.geodesy._starting._reduction import Length, Vector
+from ausgleich.geodesy._survey.records import Observation
 
 # The number of the bundle that holds all azimuths. Its zero is north.
 COMPASS = 0

@@ -8,7 +8,6 @@ from math import sqrt
 import numpy as np
 
 from ausgleich._arrays import Floats
-from ausgleich.geodesy._records import Observation
 from ausgleich.geodesy._starting._consensus import (
     AGREEMENT,
     DECISIVE,
@@ -18,6 +17,7 @@ from ausgleich.geodesy._starting._consensus import (
     cost,
     proposers,
 )
+from ausgleich.geodesy._survey.records import Observation
 
 UP = np.array([0.0, 0.0, 1.0])
 

@@ -1,0 +1,142 @@
+"""Linear observation equations v = Ax − l with weights p, read in blocks of rows."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._algebra.double_double import DoubleDouble, rounded
+from ausgleich._algebra.factor import ROUNDED_COLUMNS
+from ausgleich._arrays import Floats, Mask, Matrix, scaled_rows
+
+T = TypeVar("T")
+
+# A block of this many numbers stays in the cache while it is weighted and multiplied.
+_BLOCK_NUMBERS = 2**16
+# With fewer rows than this, BLAS spends its time on writing the normal matrix.
+_LEAST_BLOCK_ROWS = 2048
+# A row with up to so many entries ties no more unknowns together than a small front does.
+_NARROW = 32
+
+
+def row_blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Slices that walk through a tall matrix without ever copying much of it."""
+    step = max(_LEAST_BLOCK_ROWS, _BLOCK_NUMBERS // max(columns, 1))
+    return (slice(first, first + step) for first in range(0, max(rows, 1), step))
+
+
+class Summable(Protocol):
+    """Equations that can be passed through, wherever they lie.
+
+    A part is given blocks with the methods `normal_matrix`, `normal_times`, `gradient` and `pvv`.
+    """
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def sparse(self) -> bool: ...
+
+    @property
+    def rank_tolerance(self) -> float: ...
+
+    def total(self, part: Callable[[Any], T]) -> T: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Uncorrelated equations. A row of weight 0 takes no part, and may hold NaN.
+
+    The design is a matrix, or a DoubleDouble where its elements are known beyond float64.
+    """
+
+    design: Matrix
+    observed: Floats
+    weights: Floats | None = None  # None: all are 1
+
+    rank_tolerance = ROUNDED_COLUMNS
+
+    @property
+    def sparse(self) -> bool:
+        return bool(sparse.issparse(self.design))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        rows, columns = self.design.shape
+        return rows, columns
+
+    def total(self, part: Callable[["Rows"], T]) -> T:
+        """Sum a function over blocks of the rows that take part: one pass through the data."""
+        if self.weights is None and len(self.observed) <= _LEAST_BLOCK_ROWS:
+            return part(self)
+        return reduce(add, map(part, self._blocks()))
+
+    def _blocks(self) -> Iterator["Rows"]:
+        blocks = (self._rows(rows) for rows in row_blocks(*self.shape))
+        for block in [self] if self.sparse else blocks:
+            yield block if block.weights is None or block.weights.all() else block._used()
+
+    def _rows(self, rows: slice | Mask) -> "Rows":
+        weights = None if self.weights is None else self.weights[rows]
+        return Rows(self.design[rows], self.observed[rows], weights)
+
+    def _used(self) -> "Rows":
+        assert self.weights is not None
+        return self._rows(self.weights > 0)
+
+    def _weigh(self, v: Any) -> Any:
+        return v if self.weights is None else v * self.weights
+
+    def weighted(self, basis: Floats | None = None, twofold: bool = False) -> Matrix:
+        """√P·A, or √P·A·basis."""
+        design = rounded(self.design)
+        if basis is not None:
+            design = (DoubleDouble.of(self.design) @ basis).high if twofold else design @ basis
+        return design if self.weights is None else scaled_rows(design, np.sqrt(self.weights))
+
+    def normal_matrix(self, basis: Floats | None = None, twofold: bool = False) -> Floats:
+        """N = AᵀPA, or the same for the design A·basis."""
+        weighted = self.weighted(basis, twofold)
+        return np.asarray(weighted.T.dot(weighted))
+
+    def normal_times(self, x: Floats) -> Floats:
+        """N·x."""
+        return np.asarray(self.weighted().T @ self.weighted(x))
+
+    def norms(self) -> Floats:
+        """The lengths of the weighted columns."""
+        return np.asarray(np.sqrt(self.total(lambda block: (block.weighted() ** 2).sum(axis=0))))
+
+    def extended(self, rows: Floats) -> "Rows":
+        """With further equations rows·x = 0 of weight 1, but for any that spoil sparsity."""
+        if self.sparse:
+            rows = rows[np.count_nonzero(rows, axis=1) <= _NARROW]
+            design = sparse.vstack([self.design, sparse.csr_array(rows)], format="csr")
+        else:
+            design = np.vstack([self.design, rows])
+        weights = None if self.weights is None else np.append(self.weights, np.ones(len(rows)))
+        observed = np.append(self.observed, np.zeros(len(rows)))
+        return Rows(design, observed, weights)
+
+    def gradient(self, x: DoubleDouble | Floats) -> Any:
+        """AᵀPv, in the precision that x has."""
+        if isinstance(x, DoubleDouble):
+            return self.design.T @ self._weigh(self.design @ x - self.observed)
+        design = rounded(self.design)
+        return design.T @ self._weigh(design @ x - self.observed)
+
+    def residuals(self, x: DoubleDouble | Floats) -> Floats:
+        """v for every row, worked out in the precision that x has."""
+        if not isinstance(x, DoubleDouble):
+            return np.asarray(rounded(self.design) @ x - self.observed)
+        return np.concatenate(
+            [(self.design[rows] @ x - self.observed[rows]).high for rows in row_blocks(*self.shape)]
+        )
+
+    def pvv(self, x: DoubleDouble | Floats) -> float:
+        v = self.residuals(x)
+        return float(np.sum(v * self._weigh(v)))

@@ -1,0 +1,376 @@
+"""`NormalEquations`: adjustments that can be added up before they are solved."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._algebra.summed import Summed
+from ausgleich._arrays import EPS, Floats, dense, require_memory
+from ausgleich._distributed.normal_checks import (
+    about_units,
+    by_unknown,
+    require_semidefinite,
+    vouched,
+)
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._fitting.linear import flat_unknowns, linear_statement, predict_rows
+from ausgleich._input.arrays import number
+from ausgleich._input.containers import shape_of
+from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._model.design import Design
+from ausgleich._model.statement import Condensed, condensed
+from ausgleich._model.weighting import Weighting
+from ausgleich._result.adjustment import (
+    Adjustment,
+    announced,
+    information_of,
+    source_of,
+    time_axis_of,
+)
+from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.options import Options, Scale, Settings, settings_from
+from ausgleich._storage import netcdf
+from ausgleich._weights.precision import matrix_over
+
+KIND = "normal_equations"
+_WHY = "Normal equations keep no observations. Compute residuals from the estimates and the data."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NormalEquations:
+    """N·(x − origin) = rhs, with all it takes to give σ₀ and mean errors. Immutable.
+
+    Make them with `from_observations`, `from_matrix` or `from_result`. Systems add and subtract
+    by the names of their unknowns.
+    """
+
+    names: tuple[str, ...]
+    count: int
+    """The number of observations."""
+    scale: Scale
+
+    _origin: Floats
+    _sums: Summed
+    _missing: int = 0
+    _eliminated: tuple[str, ...] = ()
+    _spent: int = 0  # the degrees of freedom that the eliminated unknowns took
+    _time_axis: str = ""  # how the fit that these came from counted its dates
+    _units: tuple[str, ...] = ()  # of the observations that were quantities
+    _doubts: tuple[str, ...] = ()  # about the input, for the solution to repeat
+
+    @staticmethod
+    def from_observations(
+        design: Any,
+        observed: Any,
+        *,
+        names: Any = None,
+        origin: Any = None,
+        sigma: Any = None,
+        weight: Any = None,
+        covariance: Any = None,
+    ) -> "NormalEquations":
+        """From design·x = observed + residual, as for `linear`.
+
+        The `origin` is the x that `rhs` is reckoned from. It changes no solution.
+        """
+        precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
+        statement = linear_statement(design, observed, names, precision)
+        data, relation = statement.observations[0], statement.batches[0].relation
+        assert isinstance(relation, Design)
+        unknowns = tuple(statement.unknowns.names)
+        require_memory(
+            (len(unknowns), 8 * len(unknowns)), "The normal matrix", "Use linear instead."
+        )
+        weighting = Weighting(data.precision, [data])
+        with np.errstate(all="ignore"):
+            sums = Summed.of(weighting.equations(dense(relation.matrix), data.values))
+        if not np.isfinite(sums.sums.high).all():
+            raise InputError("The normal equations overflow float64. Use other units.")
+        scale: Scale = "apriori" if data.absolute else "aposteriori"
+        system = NormalEquations(
+            unknowns, weighting.count, scale, np.zeros(len(unknowns)), sums, statement.missing
+        )
+        units = () if data.frame.unit is None else (str(data.frame.unit),)
+        system = replace(system, _units=units, _doubts=statement.warnings)
+        return system._about(by_unknown(origin, unknowns, "origin"))
+
+    @staticmethod
+    def from_matrix(
+        matrix: Any,
+        rhs: Any,
+        *,
+        count: int,
+        names: Any = None,
+        origin: Any = None,
+        pll: float | None = None,
+        scale: Scale = "apriori",
+    ) -> "NormalEquations":
+        """From N and AᵀPl, where l is reckoned from the `origin`. σ₀ needs `pll` = lᵀPl too."""
+        Settings(scale=scale)  # refuses any other word
+        if names is None and is_labelled(matrix):
+            names = Frame.of(matrix, matrix.shape).indexes[0]
+        size = len(rhs) if isinstance(rhs, Mapping) else (*shape_of(rhs), 1)[0]
+        unknowns = tuple(flat_unknowns(names, size).names)
+        if isinstance(matrix, xr.DataArray):
+            matrix = matrix.assign_coords({d: i.map(str) for d, i in matrix.indexes.items()})
+        elif isinstance(matrix, pd.DataFrame):
+            matrix = matrix.rename(str).rename(columns=str)
+        matrix = dense(matrix) if sparse.issparse(matrix) else matrix
+        normal = matrix_over(matrix, Frame.named(unknowns), "matrix")
+        if normal.shape != (size, size) or not np.isfinite(normal).all():
+            raise InputError(
+                f"matrix must be finite, with the shape ({size}, {size}) to go with rhs."
+            )
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"count is {count!r}. Give the number of observations.")
+        side = by_unknown(rhs, unknowns, "rhs")
+        sums = np.block(
+            [[normal, side[:, None]], [side, np.nan if pll is None else number(pll, "pll")]]
+        )
+        require_semidefinite(sums, "matrix, rhs and pll are not those of any observations")
+        summed = Summed(DoubleDouble.of((sums + sums.T) / 2), EPS)
+        return NormalEquations(
+            unknowns, int(count), scale, by_unknown(origin, unknowns, "origin"), summed
+        )
+
+    @staticmethod
+    def from_result(result: Adjustment) -> "NormalEquations":
+        """From an adjustment, linearised at its estimates. Fixed unknowns are left out."""
+        if isinstance(source := source_of(result), NormalEquations):
+            return replace(source, scale=result.scale)
+        names, estimates, normal = information_of(result)
+        sums = np.zeros((2, len(names) + 1, len(names) + 1))
+        sums[:, :-1, :-1], sums[0, -1, -1] = (normal.high, normal.low), result.pvv
+        count = result.dof + len(names)
+        summed = Summed(DoubleDouble(*sums))
+        return NormalEquations(
+            names,
+            count,
+            result.scale,
+            estimates,
+            summed,
+            result.missing,
+            _time_axis=time_axis_of(result),
+        )
+
+    @property
+    def matrix(self) -> xr.DataArray:
+        """N = AᵀPA."""
+        labels = [("unknown", list(self.names)), ("unknown_2", list(self.names))]
+        return xr.DataArray(self._sums.normal_matrix(), labels, name="matrix")
+
+    @property
+    def rhs(self) -> xr.DataArray:
+        """AᵀP(l − A·origin)."""
+        return self._over_unknowns(self._sums.sums.high[:-1, -1], "rhs")
+
+    @property
+    def origin(self) -> xr.DataArray:
+        return self._over_unknowns(self._origin, "origin")
+
+    def __repr__(self) -> str:
+        return f"<NormalEquations of {self.count:,} observations for {listing(self.names)}>"
+
+    def __add__(self, other: "NormalEquations") -> "NormalEquations":
+        if not isinstance(other, NormalEquations):
+            return NotImplemented
+        if twice := set(self._eliminated) & set(other._eliminated):
+            raise InputError(
+                f"Both systems have eliminated {listing(sorted(twice))}, each by itself. Add them "
+                "first, or give each campaign's own unknowns names of their own."
+            )
+        return self._combined(other, 1, (*self._eliminated, *other._eliminated))
+
+    def __radd__(self, other: Any) -> "NormalEquations":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # as `sum` begins
+
+    def __sub__(self, other: "NormalEquations") -> "NormalEquations":
+        """Take a system out again. Unknowns that only it had go with it."""
+        if not isinstance(other, NormalEquations):
+            return NotImplemented
+        fault = "The subtracted system is not a part of the other"
+        rest = self._combined(
+            other, -1, tuple(n for n in self._eliminated if n not in other._eliminated)
+        )
+        if (
+            rest.count < 0
+            or len(rest.names) > len(self.names)
+            or set(other._eliminated) - set(self._eliminated)
+        ):
+            raise InputError(f"{fault}: it has further observations or unknowns.")
+        before, after = (each._sums.sums.high.diagonal() for each in (self, rest))
+        noise = rest._sums.rank_tolerance**2
+        (kept,) = np.nonzero(
+            (np.abs(after) > noise * before)[:-1] | ~np.isin(self.names, other.names)
+        )
+        error = rest._sums.error * np.max(
+            before[kept] / np.where(after > 0, after, np.inf)[kept], initial=1
+        )
+        sums = replace(rest._sums.only(kept), error=float(error))
+        require_semidefinite(sums.sums.high[:-1, :-1], fault)
+        names = tuple(self.names[k] for k in kept)
+        return replace(rest, names=names, _origin=rest._origin[kept], _sums=sums)
+
+    def eliminate(self, names: str | Iterable[str]) -> "NormalEquations":
+        """Take unknowns out, leaving their effect on the others, on [pvv] and on dof.
+
+        A name such as "h" stands for all its elements "h[…]".
+        """
+        gone = np.zeros(len(self.names), dtype=bool)
+        for name in [names] if isinstance(names, str) else names:
+            own = np.array([each == name or each.startswith(f"{name}[") for each in self.names])
+            if not own.any():
+                raise InputError(f"There is no unknown {name!r}. {suggestion(name, self.names)}")
+            gone |= own
+        if gone.all():
+            raise InputError("That would eliminate every unknown. Keep at least one.")
+        if not gone.any():
+            return self
+        with np.errstate(all="ignore"):
+            sums, rank = self._sums.reduced(np.flatnonzero(gone), np.flatnonzero(~gone))
+        every = np.array(self.names, dtype=object)
+        return replace(
+            self,
+            names=tuple(every[~gone]),
+            _origin=self._origin[~gone],
+            _sums=sums,
+            _eliminated=(*self._eliminated, *every[gone]),
+            _spent=self._spent + rank,
+        )
+
+    def solve(self, **options: Unpack[Options]) -> Adjustment:
+        """The adjustment. Of the options, `scale=` and `datum=` apply."""
+        if not self.names:
+            raise InputError("No unknown is left in these normal equations. Add some observations.")
+        precision = {
+            "sigma": 1 if self.scale == "apriori" else None,
+            "weight": None,
+            "covariance": None,
+        }
+        statement = linear_statement(np.zeros((1, len(self.names))), [0], self.names, precision)
+        sums, notes = self._sums.shifted(-DoubleDouble.of(self._origin)), []
+        if self._eliminated:
+            notes.append(f"Eliminated beforehand: {listing(self._eliminated)}.")
+        if np.isnan(sums.sums.high[-1, -1]):
+            notes.append("[pvv] and σ₀ are unknown, since a matrix came without its pll.")
+        notes += [f"observed is in {unit}." for unit in self._units]
+        size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
+        summary = Condensed(
+            self.count - self._spent, self._missing, size, _WHY, equations=sums, source=self
+        )
+        statement = replace(
+            condensed(statement, summary),
+            title="Solution of normal equations",
+            notes=tuple(notes),
+            warnings=self._doubts + about_units(self._units),
+            predictor=partial(predict_rows, pd.Index(self.names)),
+        )
+        result = adjust_statement(statement, settings_from(options), self._origin)
+        return announced(vouched(result, sums))
+
+    def save(self, path: str | Path) -> None:
+        """Write a NetCDF file, which `ausgleich.load` opens."""
+        sums = self._sums.sums
+        variables = {
+            "matrix": self.matrix,
+            "rhs": self.rhs,
+            "origin": self.origin,
+            "pll": sums.high[-1, -1],
+            "count": self.count,
+            "scale": self.scale,
+            "missing": self._missing,
+            "eliminated": ("eliminated_unknown", np.array(self._eliminated, dtype=object)),
+            "eliminated_rank": self._spent,
+            "time_axis": self._time_axis,
+            "low_digits": (("bordered", "bordered_2"), np.array(sums.low)),
+            "relative_error": self._sums.error,
+            "largest_sum": self._sums.bulk,
+        }
+        for name, texts in {"unit": self._units, "warning": self._doubts}.items():
+            if texts:
+                variables[f"{name}s"] = (name, np.array(texts, dtype=object))
+        netcdf.write(xr.Dataset(variables), path, KIND)
+
+    def _over_unknowns(self, values: Floats, name: str) -> xr.DataArray:
+        return xr.DataArray(values.copy(), [("unknown", list(self.names))], name=name)
+
+    def _about(self, origin: Floats) -> "NormalEquations":
+        change = DoubleDouble.of(origin) - self._origin
+        return (
+            replace(self, _origin=origin, _sums=self._sums.shifted(change))
+            if change.high.any()
+            else self
+        )
+
+    def _combined(
+        self, other: "NormalEquations", sign: int, eliminated: tuple[str, ...]
+    ) -> "NormalEquations":
+        if self.scale != other.scale:
+            raise InputError(
+                "One system has absolute precision (sigma or covariance) and the other relative "
+                "weights, so they have no common scale. State both alike."
+            )
+        if self._time_axis and other._time_axis not in ("", self._time_axis):
+            raise InputError(
+                f"One system counts in {self._time_axis} The other counts in {other._time_axis} "
+                "Fit both with the same epoch= and time_unit=."
+            )
+        names = pd.Index(dict.fromkeys([*self.names, *other.names]), dtype=object)
+        if clash := sorted({*self._eliminated, *other._eliminated}.intersection(names)):
+            raise InputError(
+                f"{listing(clash)} is eliminated in one system and an unknown in the other. "
+                "Combine them first, and eliminate afterwards."
+            )
+        own, places = np.arange(len(self.names)), names.get_indexer(other.names)
+        origin = np.empty(len(names))
+        origin[places], origin[own] = other._origin, self._origin
+        added = other._about(origin[places])._sums
+        terms = added.among(places, len(names))
+        sums = self._sums.among(own, len(names)) + (terms if sign > 0 else -terms)
+        return NormalEquations(
+            names=tuple(names),
+            count=self.count + sign * other.count,
+            scale=self.scale,
+            _origin=origin,
+            _sums=Summed(
+                sums, max(self._sums.error, added.error), max(self._sums.largest, added.largest)
+            ),
+            _missing=self._missing + sign * other._missing,
+            _eliminated=eliminated,
+            _spent=self._spent + sign * other._spent,
+            _time_axis=self._time_axis or other._time_axis,
+            _units=tuple(dict.fromkeys(self._units + other._units)),
+            _doubts=tuple(dict.fromkeys(self._doubts + other._doubts)),
+        )
+
+
+def restored(saved: xr.Dataset) -> NormalEquations:
+    """The system that `save` wrote."""
+    side = saved["rhs"].values
+    high = np.block([[saved["matrix"].values, side[:, None]], [side, saved["pll"].item()]])
+    return NormalEquations(
+        names=tuple(saved["unknown"].values.tolist()),
+        count=int(saved["count"]),
+        scale=saved["scale"].item(),
+        _origin=saved["origin"].values,
+        _sums=Summed(
+            DoubleDouble(high, saved["low_digits"].values),
+            float(saved["relative_error"]),
+            float(saved["largest_sum"]),
+        ),
+        _missing=int(saved["missing"]),
+        _eliminated=tuple(saved["eliminated"].values.tolist()),
+        _spent=int(saved["eliminated_rank"]),
+        _time_axis=saved["time_axis"].item(),
+        _units=tuple(saved["units"].values.tolist()) if "units" in saved else (),
+        _doubts=tuple(saved["warnings"].values.tolist()) if "warnings" in saved else (),
+    )

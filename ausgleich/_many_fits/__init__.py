@@ -1,0 +1,1 @@
+"""One fit for every series of a DataArray."""

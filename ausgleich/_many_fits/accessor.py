@@ -1,0 +1,149 @@
+"""`data.ausgleich`: one adjustment for every series of a DataArray."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._errors import InputError
+from ausgleich._fitting.curve import formula_curve, function_curve
+from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
+from ausgleich._fitting.polynomial import polynomial_statement
+from ausgleich._formula.formula import parse_formula
+from ausgleich._input.containers import shape_of
+from ausgleich._many_fits.gridded import Dims, Gridded
+from ausgleich._model.design import Design
+from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.statement import Statement
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.options import Options
+
+
+class Accessor:
+    """Each method returns a Dataset. A series that fails has NaN, and a `status` that says why."""
+
+    def __init__(self, data: xr.DataArray) -> None:
+        self._data = data
+
+    def fit(
+        self,
+        function: Callable[..., Any] | str,
+        dim: Dims,
+        start: Any = None,
+        *,
+        sigma: Any = None,
+        weight: Any = None,
+        fixed: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, Any] | None = None,
+        time_unit: str | None = None,
+        epoch: Any = None,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """Fit a function or a formula along one dimension or several, as `ausgleich.fit` does.
+
+        A function gets the coordinate as x, or a row of x for each dimension; a formula names its
+        coordinates. `sigma`, `weight`, starts and fixed values may be DataArrays.
+        """
+        grid, absolute = Gridded(self._data, dim, sigma, weight, options), sigma is not None
+        start, fixed = _starts(start), fixed_values(_starts(fixed))
+        if isinstance(function, str):
+            declared = [*(start if isinstance(start, Mapping) else ()), *fixed]
+            formula = parse_formula(function)
+            x: Any = grid.coordinates_in(formula.right.names)
+            if formula.left is not None and not formula.left.is_name:
+                raise InputError(
+                    f"Apply {formula.left.text} to the data first, and fit the result."
+                )
+            curve = formula_curve(replace(formula, left=None, text=formula.right.text), x, declared)
+        else:
+            x = tuple(map(grid.coordinate, grid.dims))
+            x = x if len(x) > 1 else x[0]
+            curve = function_curve(function, x, start, list(fixed))
+        fitting = Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
+        variables, given, settings = curve.variables(x), fitting.starts, grid.settings
+        fitting = replace(fitting, starts={})  # tasks must not hold the starts of all series
+
+        def stated(y: Floats, weights: Floats, starts: Mapping[str, Any]) -> Statement:
+            precision = _precision(weights, absolute)
+            return replace(fitting, starts=starts).statement(*fitting.read(variables, y), precision)
+
+        # One series stands for all, so that mistakes in the model are raised here and now.
+        typical = {name: _typical(value, fitting.bounds.get(name)) for name, value in given.items()}
+        model = stated(grid.ones, grid.ones, typical)
+        relation = model.batches[0].relation
+        assert isinstance(relation, FunctionRelation)
+        with np.errstate(all="ignore"):
+            called, output = relation.function.first_call(model.unknowns.start)
+            called.flat(output)
+        data = called.inputs(model.unknowns.start)[: len(variables)]
+
+        def single(y: Floats, weights: Floats, values: Floats) -> Adjustment:
+            starts = dict(zip(curve.unknowns, values, strict=True))
+            return adjust_statement(stated(y, weights, starts), settings)
+
+        def values(*unknowns: Any) -> Any:
+            return called.function(*(np.copy(each) for each in data), *unknowns)
+
+        starts = [given.get(v.name, v.start[0]) for v in model.unknowns.variables]
+        return grid.fitted(model, values, single, starts)
+
+    def polynomial(
+        self,
+        dim: Hashable,
+        degree: int,
+        *,
+        sigma: Any = None,
+        weight: Any = None,
+        time_unit: str | None = None,
+        epoch: Any = None,
+        **options: Unpack[Options],
+    ) -> xr.Dataset:
+        """Fit c0 + c1·x + … along a dimension, as `ausgleich.polynomial` does."""
+        grid, absolute = Gridded(self._data, [dim], sigma, weight, options), sigma is not None
+        x, settings = grid.coordinate(dim), grid.settings
+
+        def stated(y: Floats, weights: Floats) -> Statement:
+            precision = _precision(weights, absolute)
+            return polynomial_statement(x, y, degree, precision, time_unit, epoch)
+
+        def single(y: Floats, weights: Floats, values: Floats) -> Adjustment:
+            return adjust_statement(stated(y, weights), settings)
+
+        model = stated(grid.ones, grid.ones)
+        design = model.batches[0].relation
+        assert isinstance(design, Design)
+        powers = design.matrix.high.T
+
+        def values(*unknowns: Any) -> Any:
+            return sum(c * power for c, power in zip(unknowns, powers, strict=True))
+
+        return grid.fitted(model, values, single, [0.0] * (degree + 1))
+
+
+def _precision(weights: Floats, absolute: bool) -> dict[str, Any]:
+    """One series' precision, of the kind that the user stated."""
+    sigma = np.where(weights > 0, weights, np.nan) ** -0.5 if absolute else None
+    return {"sigma": sigma, "weight": None if absolute else weights, "covariance": None}
+
+
+def _starts(start: Any) -> Any:
+    """An earlier result, or its estimates, gives every series its own start."""
+    if isinstance(start, xr.Dataset) and "estimates" in start:
+        start = start["estimates"]
+    if isinstance(start, xr.DataArray) and "unknown" in start.dims:
+        return {
+            name: start.sel(unknown=name, drop=True) for name in start["unknown"].values.tolist()
+        }
+    return named_values(start, "start")
+
+
+def _typical(start: Any, bounds: Any) -> Any:
+    """A stand-in for starts that differ between series, found without computing them."""
+    if not shape_of(start):
+        return start
+    limits = [limit for limit in bounds or () if limit is not None and np.isfinite(limit)]
+    return float(np.mean(limits)) if limits else 1.0

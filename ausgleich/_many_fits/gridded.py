@@ -1,0 +1,235 @@
+"""A DataArray as many series: its fitted dimensions, its weights, and its labelled results."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ausgleich._arrays import Floats
+from ausgleich._errors import InputError, listing, suggestion, warn
+from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import array_of, is_lazy, loaded, unit_of
+from ausgleich._input.labels import Frame, aligned
+from ausgleich._many_fits.doubts import about_series
+from ausgleich._many_fits.series import FIGURES, OUTPUTS, Flag, ManySeries
+from ausgleich._model.statement import Statement
+from ausgleich._progress import Bar, Progress
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.options import Options, Settings, settings_from
+
+Dims = Hashable | Sequence[Hashable]
+
+
+class Gridded:
+    """The data, with the dimensions along which its series run."""
+
+    def __init__(
+        self, data: xr.DataArray, dim: Dims, sigma: Any, weight: Any, options: Options
+    ) -> None:
+        self.data = data
+        self.dims: list[Hashable] = list(dim) if isinstance(dim, list | tuple) else [dim]
+        for each in self.dims:
+            if each not in data.dims:
+                raise InputError(
+                    f"The data have no dimension {each!r}. {suggestion(each, data.dims)}"
+                )
+        if unit_of(data) is not None or data.dtype.kind not in "biuf":
+            raise InputError(
+                "The data must be plain real numbers. Strip any unit, or convert them."
+            )
+        if taken := {"unknown", "unknown_2", *OUTPUTS} & {*data.dims, *data.coords}:
+            raise InputError(f"The result needs the names {listing(taken)} itself. Rename those.")
+        if sigma is not None and weight is not None:
+            raise InputError("The precision is given as sigma and weight. Keep only one.")
+        self.ones = np.ones(int(np.prod([data.sizes[each] for each in self.dims])))
+        settings = settings_from(options)
+        scale = settings.scale or ("aposteriori" if sigma is None else "apriori")
+        self.settings: Settings = replace(settings, scale=scale, progress=False)
+        self._progress = Progress(Bar() if settings.progress is True else settings.progress or None)
+        self._stripped: dict[Hashable, Any] = {}  # the units of the coordinates that were read
+        self._stated_as = "weight" if sigma is None else "sigma"
+        self._precision = self.beside(
+            sigma if weight is None else weight, self._stated_as, self.dims
+        )
+        shared = self._precision.chunks is None and set(self._precision.dims) <= set(self.dims)
+        if (
+            shared
+            and (
+                np.nan_to_num(_weights(self._precision.values, self._stated_as), posinf=-1) < 0
+            ).any()
+        ):
+            raise InputError(f"{self._stated_as} is negative, infinite or a σ of 0. Correct it.")
+
+    def coordinate(self, name: Hashable) -> Any:
+        """Flat over the fitted dimensions; a dimension without coordinates counts from 0."""
+        variable: Any = self.data[name].variable
+        if isinstance(variable.dtype, pd.CategoricalDtype) and len(self.dims) == 1:
+            return variable.data
+        if (unit := unit_of(variable)) is not None:
+            self._stripped[name] = unit
+        variable = xr.Variable(variable.dims, array_of(variable, str(name), unit))
+        return variable.set_dims({dim: self.data.sizes[dim] for dim in self.dims}).values.ravel()
+
+    def coordinates_in(self, names: Sequence[str]) -> dict[str, Any]:
+        # A scalar coordinate is only what a selection left behind.
+        varying = [name for name in (*self.data.dims, *self.data.coords) if self.data[name].ndim]
+        along = [name for name in varying if set(self.data[name].dims) <= set(self.dims)]
+        for name in set(names) & set(varying) - set(along):
+            raise InputError(
+                f"{name} in the formula is a coordinate that differs between the series. Rename "
+                "the unknown; to use the coordinate, pass it in fixed= under the new name."
+            )
+        table = {str(name): self.coordinate(name) for name in along}
+        if "x" in names and len(self.dims) == 1 and not table.keys() & set(names):
+            table["x"] = self.coordinate(self.dims[0])
+        return table
+
+    def beside(self, value: Any, what: str, bare: Sequence[Hashable]) -> xr.DataArray:
+        """A value as a DataArray in the data's order. An array may have the `bare` dims."""
+        data = self.data
+        if isinstance(value, pd.Series) and (value.index.name in data.dims or len(bare) == 1):
+            dim = value.index.name if value.index.name in data.dims else bare[0]
+            value = xr.DataArray(numbers(value, what), [(dim, value.index.rename(dim))])
+        elif isinstance(value, pd.Series | pd.DataFrame):
+            raise InputError(f"{what} does not say which dimensions it has. Give a DataArray.")
+        value = value if is_lazy(value) and isinstance(value, xr.DataArray) else loaded(value)
+        if not isinstance(value, xr.DataArray):
+            array = numbers(1.0 if value is None else value, what)
+            for dims in ((), bare, data.dims, [d for d in data.dims if d not in self.dims]):
+                if array.shape == tuple(data.sizes[dim] for dim in dims):
+                    return xr.DataArray(array, dims=list(dims))
+            raise InputError(f"{what} has the shape {array.shape}. Give a number or a DataArray.")
+        if strange := set(value.dims) - set(data.dims):
+            raise InputError(f"{what} has the dimensions {listing(strange)}, which the data lack.")
+        if not is_lazy(value):
+            value = value.copy(data=numbers(value, what, copy=False))
+        elif unit_of(value) is not None:
+            raise InputError(f"{what} has the unit {unit_of(value)}. Give plain numbers.")
+        else:  # before reindexing, which would drop a mask
+            value = value.copy(
+                data=value.data.map_blocks(numbers, what, meta=np.empty((0,) * value.ndim))
+            )
+        value = aligned(
+            value, Frame(value.shape, value.dims, tuple(map(data.indexes.get, value.dims))), what
+        )
+        try:
+            value = xr.align(data, value, join="exact", copy=False)[1]
+        except ValueError as error:
+            raise InputError(f"{what} cannot be aligned with the data: {error}") from error
+        return xr.DataArray(value.variable)
+
+    def fitted(
+        self,
+        model: Statement,
+        curve: Callable[..., Any],
+        single: Callable[..., Adjustment],
+        starts: list[Any],
+    ) -> xr.Dataset:
+        names, limits = list(model.unknowns.names), model.unknowns.limits
+        free = np.array([k for k in range(len(names)) if k not in model.fixed], dtype=np.intp)
+        series = ManySeries(
+            curve,
+            single,
+            self.settings,
+            present=~model.observations[0].missing,
+            free=free,
+            limits=None if limits is None else limits[:, free],
+            transform=None if model.transform is None else model.transform.high,
+            progress=self._progress,
+        )
+        given = [
+            self.beside(s, f"The start of {n}", ()) for s, n in zip(starts, names, strict=True)
+        ]
+        if any(set(each.dims) & set(self.dims) for each in given):
+            raise InputError(
+                f"A start must not vary along {listing(self.dims)}. Give one for each series."
+            )
+        lacking = {
+            dim: self.data.sizes[dim] for dim in self.dims if dim not in self._precision.dims
+        }
+        # A copy, since older xarray strips the attributes from the coordinates that it is given.
+        inputs = [self.data.copy(deep=False), self._precision.expand_dims(lacking).copy(deep=False)]
+        inputs = [
+            each if each.chunks is None else each.chunk(dict.fromkeys(self.dims, -1))
+            for each in inputs
+        ]
+        axes: dict[str, Sequence[Hashable]] = {
+            "estimates": ["unknown"],
+            "mean_errors": ["unknown"],
+            "covariance": ["unknown", "unknown_2"],
+            "residuals": self.dims,
+        }
+        absolute = self._stated_as == "sigma" and self.settings.scale == "apriori"
+        total = self.data.size // len(self.ones)
+        judge = partial(about_series, total=total, absolute=absolute, known=model.warnings)
+        # Lazy series can be judged only when they are computed, chunk by chunk.
+        doubts = list(model.warnings)
+        announce = warn if any(map(is_lazy, [*inputs, *given])) else doubts.extend
+        results = xr.apply_ufunc(
+            partial(
+                _fit_block,
+                series,
+                len(self.dims),
+                self._stated_as,
+                lambda found: announce(judge(found)),
+            ),
+            *inputs,
+            *given,
+            input_core_dims=[self.dims, self.dims, *[[]] * len(given)],
+            output_core_dims=[axes.get(name, ()) for name in OUTPUTS],
+            dask="parallelized",
+            dask_gufunc_kwargs={
+                "output_sizes": dict.fromkeys(("unknown", "unknown_2"), len(names)),
+                "allow_rechunk": True,
+                "meta": tuple(np.empty(0, t) for t in [*[float] * len(FIGURES), np.int64, np.int8]),
+            },
+            keep_attrs=False,
+        )
+        result = xr.Dataset(
+            dict(zip(OUTPUTS, results, strict=True)), {"unknown": names, "unknown_2": names}
+        )
+        result["residuals"] = result["residuals"].transpose(*self.data.dims)
+        for name in self.data.coords.keys() & result.coords.keys():
+            result[name].attrs = dict(self.data[name].attrs)
+        result["status"].attrs = {
+            "flag_values": np.array(list(Flag), dtype=np.int8),
+            "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
+        }
+        warn(doubts)
+        notes = [*model.notes, *(f"{name} is in {unit}." for name, unit in self._stripped.items())]
+        return result.assign_attrs(
+            title=model.title, scale=self.settings.scale, notes=" ".join(notes)
+        )
+
+
+def _weights(precision: Floats, stated_as: str) -> Floats:
+    """An impossible σ becomes an impossible weight."""
+    if stated_as == "weight":
+        return precision
+    with np.errstate(all="ignore"):
+        return np.where((precision <= 0) | np.isinf(precision), -1.0, 1 / precision**2)
+
+
+def _fit_block(
+    series: ManySeries,
+    depth: int,
+    stated_as: str,
+    review: Callable[[dict[str, Any]], None],
+    data: Any,
+    precision: Any,
+    *starts: Any,
+) -> tuple[Any, ...]:
+    """The last `depth` axes are the fitted ones."""
+    outer, points = data.shape[:-depth], len(series.present)
+    weights = np.broadcast_to(_weights(precision, stated_as), data.shape).reshape(-1, points)
+    start = np.column_stack([np.broadcast_to(each, outer).ravel() for each in starts])
+    results = series(numbers(data, "The data", copy=False).reshape(-1, points), weights, start)
+    review(results)
+    shapes = {name: (*outer, *results[name].shape[1:]) for name in OUTPUTS}
+    return tuple(
+        results[name].reshape((shapes | {"residuals": data.shape})[name]) for name in OUTPUTS
+    )

@@ -1,0 +1,164 @@
+"""Fitting many series of plain numbers: side by side where the curve allows, else one by one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._errors import ConvergenceError, InputError, RankDefectError
+from ausgleich._many_fits.stack import StackProblem, StackSolution, solve_stack
+from ausgleich._model.differentiation import DualsRefusedError
+from ausgleich._progress import Progress
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.iteration import Status
+from ausgleich._solver.options import Settings
+
+# The series of one block hold about so many numbers, and their working arrays stay in the cache.
+_BLOCK = 130_000
+# A curve that broadcasts properly gives each series what it gives it alone, to this share.
+_SAME = 1e-12
+
+
+class Flag(IntEnum):
+    """The values of `status`."""
+
+    SOLVED = 0
+    TOO_FEW_OBSERVATIONS = 1
+    RANK_DEFECT = 2
+    NOT_CONVERGED = 3
+    BAD_INPUT = 4
+
+
+_FLAGS = {Status.SOLVED: Flag.SOLVED, Status.SINGULAR: Flag.RANK_DEFECT}
+_BY_STATUS = np.array([_FLAGS.get(status, Flag.NOT_CONVERGED) for status in Status])
+
+FIGURES = ("estimates", "mean_errors", "covariance", "sigma0", "pvv", "dof", "residuals")
+OUTPUTS = (*FIGURES, "missing", "status")
+
+
+@dataclass(frozen=True, eq=False)
+class ManySeries:
+    """One curve for any number of series over the same points."""
+
+    curve: Callable[..., Any]  # of the unknowns alone
+    single: Callable[[Floats, Floats, Floats], Adjustment]  # of observed, weights and start
+    settings: Settings
+    present: Mask  # the points that have all their coordinates
+    free: Indices
+    limits: Floats | None
+    transform: Floats | None = None  # the user's unknowns, where the curve has other ones
+    progress: Progress = field(default_factory=Progress)
+
+    def __call__(self, observed: Floats, weights: Floats, start: Floats) -> dict[str, Any]:
+        """Weights are NaN in gaps, and negative or infinite where the precision is impossible.
+
+        Beside the `OUTPUTS` come the "warnings" of each series that was fitted alone.
+        """
+        (count, points), size = observed.shape, start.shape[1]
+        shapes = [(size,), (size,), (size, size), (), (), (), (points,)]
+        results: dict[str, Any] = {
+            n: np.full((count, *s), np.nan) for n, s in zip(FIGURES, shapes, strict=True)
+        }
+        gaps = np.isnan(observed) | np.isnan(weights) | ~self.present
+        observed, weights = np.where(gaps, np.nan, observed), np.where(gaps, 0.0, weights)
+        results["missing"] = np.count_nonzero(gaps, axis=1).astype(np.int64)
+        status = results["status"] = np.zeros(count, dtype=np.int8)
+        bad = (np.isinf(observed) | np.isinf(weights) | (weights < 0)).any(axis=1)
+        status[bad | ~self._allowed(start)] = Flag.BAD_INPUT
+        status[~bad & (np.count_nonzero(weights, axis=1) < max(len(self.free), 1))] = (
+            Flag.TOO_FEW_OBSERVATIONS
+        )
+        waiting, step = np.flatnonzero(status == 0), _BLOCK // points + 1
+        blocks = [waiting[k : k + step] for k in range(0, len(waiting), step)]
+        alone, results["warnings"] = list[int](), []
+        with np.errstate(all="ignore"):
+            for block in self.progress.over(blocks, "fitting series"):
+                left = self._together(observed[block], weights[block], start[block], block, results)
+                alone += block[left].tolist()
+            for k in self.progress.over(alone, "fitting series one by one") if alone else ():
+                self._alone(observed[k], weights[k], start[k], k, results)
+        for name in FIGURES:
+            results[name][status != 0] = np.nan
+        return results
+
+    @cached_property
+    def _stackable(self) -> bool:
+        settings = self.settings
+        return not (
+            settings.robust or settings.snoop or settings.variance_components or settings.datum
+        )
+
+    def _allowed(self, start: Floats) -> Mask:
+        free = start[:, self.free]
+        inside = True if self.limits is None else (free == np.clip(free, *self.limits)).all(axis=1)
+        return np.asarray(np.isfinite(start).all(axis=1) & inside)
+
+    def _together(
+        self,
+        observed: Floats,
+        weights: Floats,
+        start: Floats,
+        block: Indices,
+        results: dict[str, Any],
+    ) -> Mask:
+        """Fit a block of series, and say which of them must be fitted alone instead."""
+        everyone = np.ones(len(block), dtype=bool)
+        if not self._stackable or not len(self.free) or not self._broadcasts(start):
+            return everyone
+        problem = StackProblem(
+            self.curve, observed, np.sqrt(weights), start, self.free, self.limits
+        )
+        try:
+            solution = solve_stack(problem, start, self.settings)
+        except DualsRefusedError:
+            return everyone
+        for name, values in self._assessed(solution, observed).items():
+            results[name][block] = values
+        return solution.awkward
+
+    def _broadcasts(self, start: Floats) -> bool:
+        """Try three different series together, and each by itself."""
+        shares = np.random.default_rng(0).uniform(0.01, 0.02, (3, start.shape[1]))
+        trials = start[0] + shares * np.where(start[0], start[0], 1)
+        try:
+            together = np.broadcast_to(self.curve(*trials.T[:, :, None]), (3, len(self.present)))
+            apart = [np.broadcast_to(self.curve(*trial), self.present.shape) for trial in trials]
+        except Exception:  # whatever a function of scalars may raise on columns
+            return False
+        return together.dtype == np.float64 and np.allclose(
+            together, apart, _SAME, 0, equal_nan=True
+        )
+
+    def _assessed(self, solution: StackSolution, observed: Floats) -> dict[str, Any]:
+        estimates, roots = solution.estimates, solution.roots
+        residuals = self.curve(*estimates.T[:, :, None]) - observed
+        if self.transform is not None:
+            estimates, roots = estimates @ self.transform.T, roots @ self.transform.T
+        sigma0 = np.sqrt(solution.pvv / np.where(solution.dof, solution.dof, np.nan))
+        covariance = roots.mT @ roots
+        if self.settings.scale == "aposteriori":
+            covariance = np.where(covariance, sigma0[:, None, None] ** 2 * covariance, 0.0)
+        errors = np.where(solution.pinned, np.nan, np.sqrt(np.einsum("sii->si", covariance)))
+        values = estimates, errors, covariance, sigma0, solution.pvv, solution.dof, residuals
+        return dict(zip(FIGURES, values, strict=True)) | {"status": _BY_STATUS[solution.status]}
+
+    def _alone(
+        self, observed: Floats, weights: Floats, start: Floats, k: int, results: dict[str, Any]
+    ) -> None:
+        try:
+            result = self.single(observed, weights, start)
+        except RankDefectError:
+            results["status"][k] = Flag.RANK_DEFECT
+        except ConvergenceError:
+            results["status"][k] = Flag.NOT_CONVERGED
+        except (InputError, ArithmeticError, ValueError):  # such as a start outside the domain
+            results["status"][k] = Flag.BAD_INPUT
+        else:
+            results["status"][k], results["covariance"][k] = Flag.SOLVED, result.covariance().values
+            results["warnings"].append(result.warnings)
+            for name in {*FIGURES} - {"covariance"}:
+                results[name][k] = np.asarray(getattr(result, name))

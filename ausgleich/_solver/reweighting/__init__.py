@@ -1,0 +1,1 @@
+"""Adjusting again and again, under weights that follow from the residuals."""

@@ -1,0 +1,152 @@
+"""Robust estimation, by least squares under weights that follow the residuals."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from ausgleich._algebra.secant import Secant
+from ausgleich._arrays import EPS, Floats, Mask
+from ausgleich._solver.options import Robust
+from ausgleich._solver.reweighting.l1 import least_absolute
+from ausgleich._solver.reweighting.repeat import Final, Passes
+from ausgleich._solver.solve import Solution
+from ausgleich._weights.precision import Precision
+
+# The factor on a weight, from the residual in units of the constant times the robust scale.
+_FACTORS: dict[str, Callable[[Floats], Floats]] = {
+    "huber": lambda u: 1 / np.maximum(u, 1),
+    "tukey": lambda u: (1 - np.minimum(u, 1) ** 2) ** 2,
+    "danish": lambda u: np.exp(1 - np.maximum(u, 1) ** 2),
+}
+# Huber's and Tukey's give 95 % efficiency under the normal law; the Danish is the customary one.
+_CONSTANTS = {"huber": 1.345, "tukey": 4.685, "danish": 2.0, "l1": 1.0}
+# With a mean redundancy under this, residuals are far smaller than errors, and unequally so.
+_REGRESSION = 2 / 3
+# An observation of less redundancy than this says nothing about its own error.
+_UNCHECKED = 1e-6
+# A factor under this rejects an observation. A measured value keeps the second as its factor,
+# since its residual must still be found.
+_REJECTED, _LEAST_FACTOR = 1e-8, 1e-9
+# The passes end when no factor changes by more than this; Huber's as a start needs far less.
+_SETTLED, _ROUGHLY = 1e-10, 1e-3
+# Once no factor changes by more than this, the secant rule speeds up the rest.
+_NEAR = 0.02
+# Two suspects that only check each other can trade weight for ever, at no gain. The passes end
+# once changes under this size have not shrunk so many times in a row.
+_DRIFT, _PATIENCE = 1e-4, 8
+# A scale within this factor of rounding comes from observations that agree exactly.
+_COLLAPSED = 1e4
+
+
+def robustly(passes: Passes, robust: Robust) -> Final:
+    name = robust.name
+    constant = robust.constant or _CONSTANTS[name]
+    plain = passes.solve()
+    errors = _Errors(passes, plain)
+    if not errors.checked.any():
+        warning = "No observation is redundant, so robust= has changed no weight."
+        return Final(plain, plain.dof, passes.ones(), warnings=[warning])
+    if name == "l1":
+        solution = least_absolute(passes, plain)
+        factors = errors.factors(solution, "huber", constant)
+        assessed = passes.linearise(errors.applied(factors))
+        system = replace(solution.system, weighting=assessed.system.weighting)
+        solution = replace(assessed, x=solution.x, system=system)
+    else:
+        solution = plain
+        if name != "huber":  # a weight that falls to zero needs a start that outliers have not bent
+            solution, _ = _settle(passes, plain, errors, "huber", _CONSTANTS["huber"], _ROUGHLY)
+        solution, factors = _settle(passes, solution, errors, name, constant, _SETTLED)
+    dof = solution.dof
+    if (lingering := errors.measured & (factors == 0)).any():
+        dof -= round(float(solution.quality.redundancy[lingering].sum()))
+    note = (
+        f"Robust estimation ({name}, constant {constant:g}) on a scale of "
+        f"{errors.scale(solution):.5g}. σ₀ and the mean errors are those of the final weights, "
+        "and somewhat too small."
+    )
+    warnings = []
+    collapsed = errors.scale(solution) * np.sqrt(len(factors)) <= _COLLAPSED * plain.noise
+    if collapsed and plain.pvv > plain.noise**2:
+        warnings.append(
+            "Most observations agree exactly, so the robust scale is 0: all others count as "
+            "blunders, and mean errors from the residuals mean nothing."
+        )
+    return Final(solution, dof, factors, notes=[note], warnings=warnings)
+
+
+class _Errors:
+    """Residuals made comparable, and the factors that follow from them."""
+
+    def __init__(self, passes: Passes, plain: Solution) -> None:
+        self._stated, weights = passes.stated, passes.stated.weights
+        self.checked: Mask = (weights > 0) & np.isfinite(weights) & (plain.dof > 0)
+        self.root = self._sharpened = np.sqrt(np.where(self.checked, weights, 0.0))
+        self.measured = np.isin(np.arange(len(weights)), plain.problem.layout.observation)
+        self._quantile = 0.5
+        self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
+        self._coordinates = len(passes.statement.batches) if passes.statement.points else 1
+        if self._coordinates > 1:
+            self.checked &= np.tile(plain.problem.statement.conditions[0].used, self._coordinates)
+        elif plain.dof < _REGRESSION * np.count_nonzero(self.checked):
+            redundancy = plain.quality.redundancy
+            self.checked &= redundancy > _UNCHECKED
+            self._sharpened = np.where(self.checked, self.root / np.sqrt(redundancy), 0.0)
+            # All but dof residuals can be fitted away, so take the middle one of those dof.
+            self._quantile = 1 - min(plain.dof / np.count_nonzero(self.checked), 1) / 2
+            # So few residuals can all be small by chance, which is no reason to doubt a stated σ.
+            if all(batch.absolute for batch in passes.statement.observations):
+                self._least_scale = 1.0
+
+    def sizes(self, solution: Solution) -> Floats:
+        """The coordinates of a point share one size, its distance from the curve."""
+        each = np.where(self.checked, solution.system.residuals * self._sharpened, 0.0)
+        distances = np.linalg.norm(each.reshape(self._coordinates, -1), axis=0)
+        return np.tile(distances, self._coordinates)
+
+    def scale(self, solution: Solution) -> float:
+        """The mean error of unit weight, from a quantile of |v| and the normal law's."""
+        typical = np.quantile(self.sizes(solution)[self.checked], self._quantile)
+        return max(
+            float(typical) / NormalDist().inv_cdf((1 + self._quantile) / 2), self._least_scale
+        )
+
+    def factors(self, solution: Solution, name: str, constant: float) -> Floats:
+        factors = _FACTORS[name](self.sizes(solution) / (constant * self.scale(solution)))
+        return factors if name == "huber" else np.where(factors < _REJECTED, 0.0, factors)
+
+    def applied(self, factors: Floats) -> Precision:
+        return self._stated.doubted(
+            np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)
+        )
+
+
+def _settle(
+    passes: Passes, solution: Solution, errors: _Errors, name: str, constant: float, enough: float
+) -> tuple[Solution, Floats]:
+    """Reweight until the factors repeat themselves."""
+    factors = errors.factors(solution, name, constant)
+    together, drifting = np.zeros(len(factors), dtype=np.intp), 0
+    secant, mixing, before = Secant(together), False, np.zeros(len(factors))
+    for _ in range(passes.settings.max_iterations):
+        scale, solution = errors.scale(solution), passes.solve(errors.applied(factors))
+        wanted = errors.factors(solution, name, constant)
+        change = wanted - factors
+        rounding = solution.noise / (np.sqrt(len(factors)) * errors.scale(solution))
+        if (errors.measured & (factors < _ROUGHLY)).any():  # its large variance costs BQBᵀ digits
+            rounding = max(rounding, EPS / _LEAST_FACTOR)
+        steady = abs(errors.scale(solution) / scale - 1) <= _NEAR
+        if steady and np.abs(change).max() <= max(enough, min(rounding, _ROUGHLY)):
+            return solution, factors
+        slow = np.abs(change).max() < _DRIFT and change @ change > (1 - _NEAR) * (before @ before)
+        if (drifting := drifting + 1 if slow and steady else 0) > _PATIENCE:
+            return solution, factors
+        if mixing and change @ change >= before @ before:  # the last mixture was no help
+            secant, mixing = Secant(together), False
+        else:  # far from the end, extrapolating could leap to another of several solutions
+            mixing = bool(np.abs(change).max() < _NEAR or change @ before < 0)
+        mixed = np.clip(secant.next(factors, wanted), wanted / 2, np.minimum(2 * wanted, 1))
+        factors, before = mixed if mixing else wanted, change
+    raise passes.unsettled("The robust weights", solution, 'Raise the constant, or take "huber".')

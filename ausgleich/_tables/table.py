@@ -1,0 +1,216 @@
+"""The one reader of table files: CSV and its relatives, aligned text, and xlsx workbooks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._notation.angles import DEGREE_SIGNS
+from ausgleich._tables.cell_dates import is_date, read_dates
+from ausgleich._tables.cell_numbers import decimal_mark, evident_marks, is_angle, read_numbers
+from ausgleich._tables.cells import Column, is_missing
+from ausgleich._tables.decoding import decode, read_bytes
+from ausgleich._tables.grid import SAMPLE, Content, Grid, Row
+from ausgleich._tables.headings import headings_of, stated_unit
+from ausgleich._tables.layout import arrange, find_layout, row_of_units, with_wanted_header
+from ausgleich._tables.summaries import check_summaries
+from ausgleich._tables.text import BLANKS, split_lines
+from ausgleich._tables.workbook import SIGNATURE, read_workbook
+
+# Spellings for the delimiters that are awkward to type in a shell.
+_NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of text, converted one by one on request, so that the others do no harm.
+
+    `lines` holds each row's line in the `source`; `notes` say what was assumed or left out.
+    """
+
+    source: str
+    columns: tuple[str, ...]
+    lines: NDArray[np.int64]
+    notes: tuple[str, ...]
+    line_of_units: int | None  # of a row of units that was left out
+    _content: Content = field(repr=False)
+    _units: Row = field(repr=False)
+    _rows: list[Row] = field(repr=False)
+    _places: tuple[int, ...] = field(repr=False)
+    _likely_marks: set[str] = field(repr=False)
+    _decimal: str | None = field(repr=False)
+    _dates: str | None = field(repr=False)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What puts the reading of the table, or of any column, in doubt."""
+        return self.warnings_for(self.columns)
+
+    @property
+    def is_workbook(self) -> bool:
+        return self._content.delimiter is None
+
+    def warnings_for(self, columns: Iterable[str]) -> tuple[str, ...]:
+        """What puts the reading of the table, or of these columns, in doubt."""
+        chosen = set(columns)
+        places = {p for p, name in zip(self._places, self.columns, strict=True) if name in chosen}
+        found: dict[str, set[int]] = {}
+        for doubt in self._content.doubts:
+            if not places.isdisjoint(doubt.places):
+                found.setdefault(doubt.complaint, set()).update(doubt.lines)
+        among_data = {text: self.lines[np.isin(self.lines, list(n))] for text, n in found.items()}
+        return (
+            *self._content.warnings,
+            *(
+                f"{self.source}, line {listing(n)}: {text}"
+                for text, n in among_data.items()
+                if n.size
+            ),
+        )
+
+    def find(self, name: str) -> str:
+        """The column of this name, or else the only one that has it in another case or a unit."""
+        found = headings_of([name], self.columns).get(name)
+        if self.columns.count(found) > 1:
+            raise InputError(f"{self.source} has several columns {found!r}. Rename all but one.")
+        if found is None:
+            cause = f"{self.source} has no column {name!r}."
+            raise InputError(" ".join([cause, suggestion(name, self.columns), *self.notes]))
+        return found
+
+    def text(self, column: str) -> list[str]:
+        """The cells of a column as they are written, without padding."""
+        place = self._place(column)
+        return [row[place].strip() for row in self._rows]
+
+    def unit(self, column: str) -> str:
+        """The unit in a column's heading, a row of units or a comment; empty if there is none."""
+        name, place = self.find(column), self._place(column)
+        beneath = "".join(self._units[place : place + 1]).strip().strip("()[]")
+        apart = self._content.units.get(name, "") if is_missing(beneath) else beneath
+        return stated_unit(name) or apart
+
+    def values(self, column: str) -> NDArray[Any]:
+        """A column as float64 with NaN, or if it begins with a date as datetime64 with NaT."""
+        found = Column(self.source, self.find(column), self.text(column), self.lines)
+        if is_date(next((cell for cell in found.cells if not is_missing(cell)), "")):
+            return read_dates(found, self._dates)
+        likely = {"."} if self._place(column) in self._content.typed else self._likely_marks
+        return read_numbers(found, self._decimal or decimal_mark(found, likely))
+
+    def _place(self, column: str) -> int:
+        return self._places[self.columns.index(self.find(column))]
+
+
+def read_table(source: str | Path, **options: Any) -> Table:
+    """Read a file, or standard input for "-". The options are those of `parse_table`."""
+    return parse_table(
+        read_bytes(source), "standard input" if source == "-" else str(source), **options
+    )
+
+
+def parse_table(
+    data: bytes,
+    name: str,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    dates: str | None = None,
+    header: int | None = None,
+    sheet: str | int | None = None,
+    wanted: Sequence[str] = (),
+) -> Table:
+    """The table in a file's bytes. The options settle what the file leaves open.
+
+    `header` is the line of the names, counted from 1, and `sheet` a sheet's title or number.
+    Without them, the names of `wanted` columns help to choose among lines and sheets.
+    """
+    delimiter = _checked_delimiter(delimiter)
+    _check_choice("--decimal", decimal, ".", ",")
+    _check_choice("--dates", dates, "dmy", "mdy")
+    if header is not None and (not isinstance(header, int | np.integer) or header < 1):
+        raise InputError(f"--header cannot be {header!r}. Give a line's number, counted from 1.")
+    if data.startswith(SIGNATURE):
+        content, notes = read_workbook(data, name, decimal, sheet, wanted), list[str]()
+    elif sheet is None:
+        text, notes = decode(data, name, encoding)
+        content = split_lines(text, name, delimiter, decimal, header)
+    else:
+        raise InputError(f"{name} is not an xlsx workbook, and has no sheets. Leave out --sheet.")
+    grid = content.grid if header is None else _from_line(header, content.grid, name)
+    layout, rivals = find_layout(grid.rows, headed=header is not None), list[str]()
+    if header is None:
+        layout, rivals = with_wanted_header(grid, layout, wanted, name)
+    columns, body, left_out = arrange(grid, layout, name, content.comments)
+    if among_data := [line for line in content.comments if line > grid.lines[0]]:
+        left_out.append(f"Left out of {name} as a comment: line {listing(among_data)}.")
+    warnings = [*content.warnings, *rivals, *check_summaries(body, name)]
+    units = row_of_units(grid, layout)
+    return Table(
+        source=name,
+        columns=tuple(columns.values()),
+        lines=np.array(body.lines, dtype=np.int64),
+        notes=(*notes, *content.notes, *left_out, *_notes_on_angles(columns, body.rows)),
+        line_of_units=None if units is None else grid.lines[units],
+        _content=replace(content, warnings=warnings),
+        _units=[] if units is None else grid.rows[units],
+        _rows=body.rows,
+        _places=tuple(columns),
+        _likely_marks=_likely_marks(body.rows, content.delimiter),
+        _decimal=decimal,
+        _dates=dates,
+    )
+
+
+def _from_line(header: int, grid: Grid, source: str) -> Grid:
+    if header not in grid.lines:
+        raise InputError(
+            f"{source} has no names in line {header}. "
+            "Give --header the line of the columns' names, counting every line from 1."
+        )
+    first = grid.lines.index(header)
+    return replace(grid, rows=grid.rows[first:], lines=grid.lines[first:])
+
+
+def _notes_on_angles(columns: dict[int, str], rows: list[Row]) -> list[str]:
+    # One search of the whole text spares most tables a look at every cell.
+    text = "".join(chain.from_iterable(rows))
+    if not any(sign in text for sign in DEGREE_SIGNS):
+        return []
+    return [
+        f"The angles in the column {name!r} are read as decimal degrees."
+        for place, name in columns.items()
+        if any(is_angle(row[place].strip()) for row in rows)
+    ]
+
+
+def _likely_marks(rows: list[Row], delimiter: str | None) -> set[str]:
+    """The decimal marks that the first rows prove, or else the point.
+
+    Semicolons come from where 1.234 is a thousand, so between them nothing is taken for granted.
+    """
+    proven = evident_marks(cell.strip() for row in rows[:SAMPLE] for cell in row)
+    return proven or (set() if delimiter == ";" else {"."})
+
+
+def _checked_delimiter(delimiter: str | None) -> str | None:
+    if delimiter is None:
+        return None
+    character = _NAMED_DELIMITERS.get(delimiter, delimiter)
+    if len(character) != 1 or character.isalnum() or character in '"\r\n':
+        raise InputError(
+            f"{delimiter!r} cannot separate cells. "
+            "Give --delimiter one sign such as ';', or the word tab or space."
+        )
+    return character
+
+
+def _check_choice(option: str, given: str | None, first: str, second: str) -> None:
+    if given not in (None, first, second):
+        raise InputError(f"{option} cannot be {given!r}. Give {first!r} or {second!r}.")

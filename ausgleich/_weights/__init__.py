@@ -1,0 +1,1 @@
+"""The precision of observations, and how it weights their equations."""

@@ -1,0 +1,119 @@
+"""From a survey to its adjustment: reduce, locate, screen, adjust, judge."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ausgleich._errors import AdjustmentError, InputError, listing
+from ausgleich._report.document import counted
+from ausgleich._result.adjustment import Adjustment, announced, origin_of
+from ausgleich._solver.adjust import adjust_model
+from ausgleich._solver.options import Options, settings_from
+from ausgleich.geodesy._adjusting.blunders import screened
+from ausgleich.geodesy._adjusting.booking import doubts_about_booking
+from ausgleich.geodesy._adjusting.causes import (
+    doubts_about_blunders,
+    mirror_image,
+    mirrored_starts,
+    with_moved_points,
+)
+from ausgleich.geodesy._adjusting.control import control_of
+from ausgleich.geodesy._adjusting.locating import started
+from ausgleich.geodesy._adjusting.reducing import reduced
+from ausgleich.geodesy._adjusting.trial import MOST_ITERATIONS, Trial
+from ausgleich.geodesy._adjusting.verdict import Finding, findings_of, judged
+from ausgleich.geodesy._results.datasets import network_result
+from ausgleich.geodesy._results.result import NetworkAdjustment
+from ausgleich.geodesy._survey.checks import describe, require_precision
+from ausgleich.geodesy._survey.records import Survey
+
+# The options that change weights. Gross blunders are found without them.
+_REWEIGHTING = ("robust", "snoop", "variance_components")
+# The Earth's mean radius, in metres.
+_RADIUS = 6_371_000.0
+# How the solver begins its own warning of a failed global test, which the verdict replaces.
+_RESIDUALS_TOO_LARGE = "The residuals are far larger"
+# Its doubts that mean nothing here: the observations of a kind are no series, and a free datum
+# that leaves some coordinate in place hides no loose point.
+_NOT_FOR_NETWORKS = ("show serial correlation", "Only the datum settles them")
+
+
+def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
+    settings_from(options)
+    if not survey.observations:
+        raise InputError(f"{survey.source or 'The network'} has no observations. Add some.")
+    require_precision(survey)
+    given: dict[str, Any] = {"scale": survey.scale} | {
+        k: v for k, v in options.items() if v is not None
+    }
+    choice, start, doubts = started(reduced(survey, given.pop("datum", None)))
+    plain: Any = {"max_iterations": MOST_ITERATIONS} | {
+        name: value for name, value in given.items() if name not in _REWEIGHTING
+    }
+    try:
+        trial = screened(choice, start, plain)
+    except AdjustmentError as error:
+        if mirrored := mirror_image(choice, start, None, plain):
+            error.args = (f"{mirrored} {error}",)
+        raise
+    result, stated = trial.result, trial.stated
+    if any(given.get(name) for name in _REWEIGHTING):
+        result = adjust_model(stated.model, datum=stated.datum or None, **given)
+
+    control = control_of(stated, result, origin_of(result)[1], survey.level)
+    if mirrored := mirror_image(choice, trial.start, trial, plain):
+        control = control.assign(suspect=control["suspect"] & False)  # no single point is at fault
+        findings = [Finding(0.0, mirrored, ""), *findings_of(stated, result, control)]
+    else:
+        control = with_moved_points(control, choice, trial, plain, result is trial.result)
+        findings = findings_of(stated, result, control)
+        doubts += [*mirrored_starts(choice, start), *doubts_about_blunders(choice, trial, plain)]
+    verdict, alarming = judged(findings, survey.level)
+
+    if options.get("datum") is not None and not result.defect:
+        doubts.append("The free datum has no effect: fixed or observed points hold the network.")
+    doubts += doubts_about_booking(choice)
+    doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
+    dropped = [*_NOT_FOR_NETWORKS, *[_RESIDUALS_TOO_LARGE] * alarming]
+    general = [each for each in result.warnings if not any(words in each for words in dropped)]
+    result = replace(result, warnings=(*general, *[str(verdict)] * alarming))
+    return announced(network_result(stated, result, doubts, control, verdict))
+
+
+def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
+    sights, (metres, tests) = trial.stated.choice.sights, trial.misses
+    rows = np.flatnonzero(trial.strained)
+    if final.removed or (final.robust_factors < 1).any():
+        return  # the report lists what became of them
+    if named := [
+        f"{describe(record := sights.records[row])} by {metres[row]:.3f} m"
+        + (f" ({record.where})" if record.where else "")
+        for row in rows[np.argsort(-tests[rows])].tolist()
+    ]:
+        yield (
+            f"Misclosures over the tolerance of {sights.survey.tolerance:g} m are kept, the most "
+            f"suspect first: {listing(named)}. One blunder can make its neighbours miss too."
+        )
+
+
+def _curvature_warnings(trial: Trial) -> Iterator[str]:
+    """Over a sight of length d the plumb line turns by d/R, which flat space does not know."""
+    sights, coordinates = trial.stated.choice.sights, trial.coordinates
+    dx, dy, dz = np.nan_to_num(coordinates[sights.target] - coordinates[sights.station]).T
+    run = np.hypot(dx, dy)
+    half_turn = run / (2 * _RADIUS)
+    effects = np.select(
+        [sights.of_kind(kind) for kind in ("zenith_angle", "slope_distance", "distance")],
+        [half_turn, np.abs(dz) * half_turn, run * half_turn**2 / 6],
+    )
+    ratios = np.where(trial.stated.choice.kept, effects / sights.sigma, 0)
+    if count := int((ratios > 1).sum()):
+        row = int(ratios.argmax())
+        yield (
+            "The Earth's curvature is not applied, but exceeds the mean error of "
+            f"{counted(count, 'observation')}: that of {describe(sights.records[row])}, over "
+            f"{run[row]:.0f} m, {ratios[row]:.1f} times. Correct them for curvature and refraction "
+            "first, unless that is done."
+        )

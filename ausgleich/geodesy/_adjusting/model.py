@@ -1,0 +1,134 @@
+"""A choice of observations, stated as a `Model`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ausgleich._algebra.sparse.matrix import Workspace
+from ausgleich._arrays import Floats, Indices, Sparse
+from ausgleich._model.model import Model, statement_of
+from ausgleich._model.variables import Selection
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.observation_equations import ModelProblem
+from ausgleich._uncertain.creation import uncertain
+from ausgleich.geodesy._adjusting.choice import Choice
+from ausgleich.geodesy._survey.geometry import equation, misclosures
+from ausgleich.geodesy._survey.records import ANGLES, PER_UNIT
+from ausgleich.geodesy._survey.sights import DIMENSION_OF, KINDS, Sights
+
+
+@dataclass(frozen=True, eq=False)
+class Stated:
+    """A model with the unknowns x, y, z and orientation, and a batch for each kind."""
+
+    choice: Choice
+    model: Model
+    datum: list[Selection]
+    rows: Indices  # the survey's number of each of the model's observations
+    stations: list[str]  # of the direction sets
+
+    def by_point(self, values: Floats) -> Floats:
+        """Values over the model's unknowns as (points, 3), with NaN where there is none."""
+        used = self.choice.used[:, DIMENSION_OF]
+        spread = np.full(used.T.shape, np.nan)
+        spread[used.T] = values[: np.count_nonzero(used)]
+        return spread.T
+
+    def coordinates(self, result: Adjustment) -> Floats:
+        return self.by_point(result.estimates.values)
+
+    @property
+    def columns(self) -> Indices:
+        """The number of each coordinate among the unknowns, as (points, 3); -1 for none."""
+        numbers = self.by_point(np.arange(3.0 * len(self.choice.used)))
+        return np.nan_to_num(numbers, nan=-1).astype(np.intp)
+
+    def design(self, unknowns: Floats) -> Sparse:
+        """The derivatives of the observations by all the unknowns, the fixed ones too."""
+        statement = replace(statement_of(self.model), fixed={})
+        with np.errstate(all="ignore"):
+            problem = ModelProblem(statement, unknowns, None, Workspace())
+            return sparse.csr_array(problem.system(unknowns).tangent.jacobian)
+
+
+def state(choice: Choice, start: Floats) -> Stated:
+    sights, used, model = choice.sights, choice.used, Model()
+    unknowns, places, datum = {}, {}, []
+    for axis, (name, dimension) in enumerate(zip("xyz", DIMENSION_OF, strict=True)):
+        if (own := used[:, dimension]).any():
+            unknowns[name] = unknown = model.unknown(
+                name, start[own, axis], labels=sights.names[own]
+            )
+            # A component of a vector names all three axes; those it ignores may point anywhere.
+            places[name] = np.maximum(own.cumsum() - 1, 0)
+            roles = sights.roles[own, dimension]
+            if (exact := ~sights.moving[own, dimension]).any():
+                model.fix(unknown.at[exact])
+            if (roles == "datum").any():
+                datum.append(unknown.at[roles == "datum"])
+
+    per_radian = PER_UNIT[sights.survey.conventions.angle_unit]
+    zeros = misclosures(sights, choice.kept, start)[1]
+    directions = np.flatnonzero(sights.of_kind("direction"))
+    first = pd.Series(directions).groupby(sights.group[directions]).first()
+    stations = sights.names[sights.station[first[zeros.index]]].tolist()
+    if stations:
+        values = zeros.to_numpy() % (2 * np.pi) * per_radian
+        unknowns["orientation"] = model.unknown("orientation", values, labels=_distinct(stations))
+
+    def take(name: str, which: Indices) -> Any:
+        if name == "orientation":
+            return unknowns[name].at[zeros.index.get_indexer(which)]
+        return unknowns[name].at[places[name][which]] if name in unknowns else 0.0
+
+    observed, batches = _observed(sights, choice), []
+    for kind in KINDS:
+        if len(rows := np.flatnonzero(choice.kept & sights.of_kind(kind))):
+            function, arguments = equation(sights, kind, rows, take)
+            per_unit = sights.per_unit[rows]
+            model.observe(
+                kind,
+                _in_units(function, per_unit, per_radian if kind == "direction" else None),
+                *arguments,
+                period=2 * np.pi * per_unit if kind in ANGLES else None,
+                labels=[sights.records[row].label for row in rows.tolist()],
+                **observed(rows),
+            )
+            batches.append(rows)
+    return Stated(choice, model, datum, np.concatenate(batches), stations)
+
+
+def _in_units(
+    function: Callable[..., Any], per_unit: Floats, per_radian: float | None
+) -> Callable[..., Any]:
+    """The function in the observations' units, and with an orientation in the network's."""
+    if per_radian is None:
+        return lambda *arguments: function(*arguments) * per_unit
+    return lambda zero, *arguments: function(zero / per_radian, *arguments) * per_unit
+
+
+def _observed(sights: Sights, choice: Choice) -> Callable[[Indices], dict[str, Any]]:
+    """For some rows, their values and precision. Correlations may run from one kind to another."""
+    values = np.where(choice.kept, sights.value * sights.per_unit, 0.0)
+    sigmas = np.where(choice.kept, sights.sigma * sights.per_unit, 0.0)
+    if not sights.survey.correlations:
+        return lambda rows: {"observed": values[rows], "sigma": sigmas[rows]}
+    entries = [
+        (np.take(numbers, block.row), np.take(numbers, block.col), block.data)
+        for numbers, block in sights.survey.correlations
+    ]
+    row, column, correlation = map(np.concatenate, zip(*entries, strict=True))
+    products = (row != column) * correlation * sigmas[row] * sigmas[column]
+    covariance = sparse.csr_array((products, (row, column)), (len(values), len(values)))
+    joint = uncertain(values, covariance=covariance + sparse.diags_array(sigmas**2))
+    return lambda rows: {"observed": joint[rows]}
+
+
+def _distinct(stations: list[str]) -> list[str]:
+    """A station's second set is "A #2"."""
+    repeats = pd.Series(stations, dtype=object).groupby(stations).cumcount()
+    return [f"{name} #{k + 1}" if k else name for name, k in zip(stations, repeats, strict=True)]

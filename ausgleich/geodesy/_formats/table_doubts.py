@@ -1,0 +1,121 @@
+"""What a table of observations states, but the adjustment cannot take into account."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from ausgleich._errors import InputError, listing
+from ausgleich._tables.cell_dates import is_date, read_dates
+from ausgleich._tables.cells import Column
+from ausgleich.geodesy._formats.table_sheet import Sheet
+from ausgleich.geodesy._survey.checks import describe, fault, unapplied_heights
+from ausgleich.geodesy._survey.records import Kind, Observation
+from ausgleich.geodesy._survey.sights import KINDS
+
+# The kinds of observation for which a column is read.
+_READ_FOR: dict[str, tuple[Kind, ...]] = {
+    "ppm": ("distance", "slope_distance"),
+    "km": ("height_difference",),
+    "value": tuple(kind for kind in KINDS if kind != "vector"),
+    **dict.fromkeys(("dx", "dy", "dz", "sx", "sy", "sz"), ("vector",)),
+}
+# An instrument's height belongs to a station, and a target's to a station with its target.
+_HEIGHT_AT = {"instrument_height": slice(1), "target_height": slice(2)}
+# A campaign may last a year. Over a longer time marks move.
+_LONGEST_CAMPAIGN = np.timedelta64(366, "D")
+# A year alone, or at the head of 20190304, or with a fraction, or among other words.
+_YEAR = re.compile(r"(?<![\d.,:])((?:1[89]|20)\d\d)(?:\d{4})?(?![\d:])")
+# A spreadsheet's number for a date. Only differences count, so a modified Julian date serves too.
+_DAY_COUNT = re.compile(r"(\d{5})(?:[.,]\d*)?")
+
+
+def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterator[str]:
+    """`sights` has the observation of each row."""
+
+    def doubt(rows: list[int], message: str) -> str:
+        return str(fault(sheet.where(rows[0]), message))
+
+    def named(rows: list[int]) -> str:
+        return listing(describe(sights[row]) for row in rows)
+
+    for column, kinds in _READ_FOR.items():
+        if rows := [row for row in sheet.stated(column) if sights[row].kind not in kinds]:
+            yield doubt(rows, f"{column!r} does not apply to {named(rows)}, and is not used there.")
+    if rows := [
+        row
+        for row in sheet.stated("sigma")
+        if sights[row].kind == "vector" and all(sheet.text(f"s{axis}", row) for axis in "xyz")
+    ]:
+        yield doubt(rows, f"'sigma' is not used for {named(rows)}, since sx, sy and sz are given.")
+    # Heights change no horizontal observation, so there nothing is lost.
+    if rows := [
+        row
+        for row in sorted({*sheet.stated("instrument_height"), *sheet.stated("target_height")})
+        if sights[row].kind in ("height_difference", "vector") and not _heights_cancel(sheet, row)
+    ]:
+        yield doubt(rows, unapplied_heights(named(rows)))
+    for column, ends in _HEIGHT_AT.items():
+        if rows := _lacking_height(sheet, sights, column, ends):
+            yield doubt(
+                rows,
+                f"{column!r} is empty for {named(rows)}, and counts as 0, though another row "
+                "gives it. Fill in the cell; if 0 is right, write 0.",
+            )
+    yield from _years_apart(sheet, sights)
+
+
+def _lacking_height(
+    sheet: Sheet, sights: Mapping[int, Observation], column: str, ends: slice
+) -> list[int]:
+    """The zenith angles without a height, where another row with the same ends has one."""
+    known = {sights[row].points[ends] for row in sheet.stated(column)}
+    return [
+        row
+        for row, sight in sights.items()
+        if sight.kind == "zenith_angle"
+        and sight.points[ends] in known
+        and not sheet.text(column, row)
+    ]
+
+
+def _heights_cancel(sheet: Sheet, row: int) -> bool:
+    with suppress(InputError):
+        return sheet.length("instrument_height", row, 0) == sheet.length("target_height", row, 0)
+    return False
+
+
+def _years_apart(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterator[str]:
+    lines, day_of = defaultdict(list), cache(_day)
+    for column in ("date", "time"):
+        for row in sheet.stated(column):
+            cell = sheet.text(column, row)
+            # A time such as 1930 is no year.
+            if (column == "date" or is_date(cell)) and (day := day_of(cell)) is not None:
+                lines[frozenset(sights[row].points)].append((day, cell, sights[row].label))
+    spans = [(min(dated), max(dated)) for dated in lines.values()]
+    if apart := [
+        f"{first[2]} ({first[1]} and {last[1]})"
+        for first, last in spans
+        if last[0] - first[0] > _LONGEST_CAMPAIGN
+    ]:
+        yield (
+            f"Observations of one line are dated more than a year apart: {listing(apart)}. They "
+            "are adjusted as if no point had moved. If one may have, adjust each epoch alone."
+        )
+
+
+def _day(cell: str) -> np.datetime64 | None:
+    """A date, well enough to count years by. Of one in an unknown form only the year is read."""
+    for order in ("dmy", "mdy"):
+        with suppress(InputError):
+            return np.datetime64(
+                read_dates(Column("", "", [cell], np.zeros(1, np.int64)), order)[0], "D"
+            )
+    if days := _DAY_COUNT.fullmatch(cell):
+        return np.datetime64("1899-12-30") + np.timedelta64(int(days[1]), "D")
+    year = _YEAR.search(cell)
+    return np.datetime64(year[1], "D") if year else None

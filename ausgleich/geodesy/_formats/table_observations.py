@@ -1,0 +1,128 @@
+"""Observations from a table, one to a row."""
+
+from collections import Counter
+from dataclasses import replace
+from math import isnan, nan, sqrt
+
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich.geodesy._formats.table_doubts import doubts_about_rows
+from ausgleich.geodesy._formats.table_sheet import Sheet
+from ausgleich.geodesy._formats.table_words import DMS, KINDS, METRE, UNITS, Unit, plain
+from ausgleich.geodesy._survey import checks
+from ausgleich.geodesy._survey.records import ANGLES, Kind, Observation, Survey
+
+_PPM = 1e-6
+
+
+def read_observations(sheet: Sheet, survey: Survey, angle_unit: str | None) -> None:
+    """Add the rows to the survey. `angle_unit` is for the angles that state none, and results."""
+    values, only_kind = _column_of_values(sheet)
+    groups: dict[tuple[str, str], int] = {}
+    sights = {}
+    for row in sheet.rows:
+        sight = sights[row] = _sight(sheet, row, only_kind or _kind(sheet, row))
+        if sight.kind == "direction":
+            group = groups.setdefault((sight.station, sheet.text("set", row)), len(groups))
+            sight = sight._replace(group=group)
+        if sight.kind == "vector":
+            _add_vector(sheet, row, sight, survey)
+        else:
+            value, unit = _value(sheet, values, row, sight.kind in ANGLES, angle_unit)
+            sigma = nan if isnan(value) else _sigma(sheet, row, sight.kind, value, unit)
+            checks.add(survey, sight._replace(value=value, sigma=sigma, unit=unit.shown))
+    units = Counter(
+        one.unit for one in survey.observations if one.unit != "m" and not isnan(one.value)
+    )
+    if shown := angle_unit or max(units, key=units.__getitem__, default=None):
+        survey.conventions = replace(survey.conventions, angle_unit=shown)
+    if "km" in sheet:
+        survey.notes.append("Where a height difference has its length in km, σ is that of 1 km.")
+    if "set" not in sheet:
+        _warn_of_rounds(survey)
+    survey.warnings += doubts_about_rows(sheet, sights)
+
+
+def _column_of_values(sheet: Sheet) -> tuple[str, Kind | None]:
+    """Its name, and the kind of every row if the table has no column to tell them apart."""
+    sheet.require("from", "to")
+    named = sorted({kind for kind in KINDS.values() if kind in sheet})
+    if len(named) == 1 and "kind" not in sheet and "value" not in sheet:
+        return named[0], named[0]
+    if named:
+        raise InputError(
+            f"{sheet.source} has values under {listing(named)} as well as in other columns. "
+            "Give each observation a row of its own, with the columns 'kind' and 'value'."
+        )
+    if "dx" in sheet and "value" not in sheet:
+        return "value", None if "kind" in sheet else "vector"
+    sheet.require("kind", "value")
+    return "value", None
+
+
+def _kind(sheet: Sheet, row: int) -> Kind:
+    word = sheet.text("kind", row)
+    if (kind := KINDS.get(plain(word))) is None:
+        remedy = suggestion(plain(word), dict.fromkeys(KINDS.values()))
+        raise sheet.fault("kind", row, f"{word!r:.40} is no kind of observation. {remedy}")
+    return kind
+
+
+def _sight(sheet: Sheet, row: int, kind: Kind) -> Observation:
+    """An observation that still lacks its value."""
+    ends = sheet.name("from", row), sheet.name("to", row)
+    sight = Observation(kind, *ends, nan, nan, where=sheet.where(row), key=sheet.text("key", row))
+    if kind == "angle":
+        return sight._replace(back=sheet.name("back", row))
+    if sheet.text("back", row):
+        raise sheet.fault("back", row, "only an angle has this. Empty it, or correct the kind.")
+    if kind in ("slope_distance", "zenith_angle"):
+        instrument = sheet.length("instrument_height", row, 0.0)
+        return sight._replace(rise=sheet.length("target_height", row, 0.0) - instrument)
+    return sight
+
+
+def _value(
+    sheet: Sheet, column: str, row: int, is_angle: bool, angle_unit: str | None
+) -> tuple[float, Unit]:
+    """The value in metres or radians, and the unit in which it is written."""
+    number, unit = sheet.quantity(column, row, is_angle, "unit")
+    unit = unit or (UNITS.get(angle_unit or "") if is_angle else METRE)
+    if isnan(number):
+        return nan, unit or UNITS["gon"]
+    if unit is None or (unit == DMS and sheet.is_bare(column, row)):
+        raise sheet.fault(
+            column,
+            row,
+            f"the angle {sheet.text(column, row)} may be in gon or in degrees. Say which in the "
+            "header, as in 'value (m/gon)', or with angle_unit. Write D-M-S as 68-15-32.5.",
+        )
+    return number * unit.size, unit
+
+
+def _sigma(sheet: Sheet, row: int, kind: Kind, value: float, unit: Unit) -> float:
+    sigma = sheet.sigma("sigma", row, unit)
+    if kind == "height_difference" and not isnan(km := sheet.bare("km", row)):
+        return sigma * sqrt(km)
+    if kind in ("distance", "slope_distance") and (ppm := sheet.bare("ppm", row)) > 0:
+        if sigma < 0:
+            raise sheet.fault("sigma", row, "σ is negative. Give a positive one.")
+        return (0.0 if isnan(sigma) else sigma) + ppm * _PPM * abs(value)
+    return sigma
+
+
+def _add_vector(sheet: Sheet, row: int, sight: Observation, survey: Survey) -> None:
+    sheet.require("dx", "dy", "dz")
+    for axis in "xyz":
+        value, unit = _value(sheet, f"d{axis}", row, False, None)
+        sigma = sheet.sigma(f"s{axis}" if sheet.text(f"s{axis}", row) else "sigma", row, unit)
+        checks.add(survey, sight._replace(value=value, sigma=sigma, axis=axis))
+
+
+def _warn_of_rounds(survey: Survey) -> None:
+    """A target that is sighted twice suggests that the instrument was set up twice."""
+    sights = Counter(one.points for one in survey.observations if one.kind == "direction")
+    if stations := dict.fromkeys(station for (station, _), n in sights.items() if n > 1):
+        survey.warnings.append(
+            f"The directions at {listing(stations)} repeat a target, and are taken as one set with "
+            "one orientation. If the circle was moved between them, add a column 'set'."
+        )

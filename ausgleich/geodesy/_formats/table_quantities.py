@@ -1,0 +1,55 @@
+"""A column in which numbers, numbers with units, and sexagesimal angles stand side by side."""
+
+import re
+from typing import NamedTuple
+
+from ausgleich._tables.cell_numbers import (
+    decimal_mark,
+    evident_marks,
+    is_number,
+    read_degrees,
+    read_numbers,
+)
+from ausgleich._tables.cells import Column, is_missing
+from ausgleich._tables.grid import SAMPLE
+from ausgleich._tables.table import Table
+from ausgleich.geodesy._formats.table_words import ANY_UNIT, DMS, UNITS, Unit
+
+_WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({ANY_UNIT})")
+# Two fields set off by something other than a decimal mark.
+_SEXAGESIMAL = re.compile(r"[-+−–]? ?\d+(?:[-: ]| ?[°º˚d] ?)\d")
+
+
+class Quantity(NamedTuple):
+    """A number, NaN for none, and its unit if the table states one."""
+
+    number: float
+    unit: Unit | None
+
+
+def read_quantities(table: Table, name: str, decimal: str | None) -> list[Quantity]:
+    """Every cell of a column, with the unit that the cell itself states."""
+    whole = Column(table.source, name, table.text(name), table.lines)
+    if all(is_number(cell) or is_missing(cell) for cell in whole.cells):
+        numbers = table.values(name)
+        if numbers.dtype.kind == "f":  # not dates
+            return [Quantity(number, None) for number in numbers.tolist()]
+    parts = [_split(cell) for cell in whole.cells]
+    digits = Column(table.source, name, [text for text, _ in parts], table.lines)
+    numbers = read_numbers(digits, decimal or decimal_mark(digits, _likely_marks(table)))
+    return [
+        Quantity(read_degrees(cell, whole) if unit == DMS else number, unit)
+        for cell, number, (_, unit) in zip(whole.cells, numbers.tolist(), parts, strict=True)
+    ]
+
+
+def _split(cell: str) -> tuple[str, Unit | None]:
+    """A cell's plain number and its unit. A sexagesimal angle has no plain number."""
+    if (found := _WITH_UNIT.fullmatch(cell.lower())) and is_number(found[1]):
+        return found[1], UNITS[found[2]]
+    return ("", DMS) if _SEXAGESIMAL.match(cell) and not is_number(cell) else (cell, None)
+
+
+def _likely_marks(table: Table) -> set[str]:
+    cells = (cell for name in table.columns for cell in table.text(name)[:SAMPLE])
+    return evident_marks(_split(cell)[0] for cell in cells) or {"."}

@@ -1,0 +1,167 @@
+"""A table whose columns are known by their meaning, and whose numbers have units."""
+
+import re
+from collections.abc import Mapping
+from math import isnan, nan
+from typing import NamedTuple
+
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._tables.cell_numbers import is_number
+from ausgleich._tables.cells import is_missing
+from ausgleich._tables.table import Table
+from ausgleich.geodesy._formats.table_quantities import Quantity, read_quantities
+from ausgleich.geodesy._formats.table_words import ANY_UNIT, METRE, REMARK, UNITS, Unit, plain
+from ausgleich.geodesy._survey.checks import fault
+from ausgleich.geodesy._survey.records import PER_UNIT
+
+UNITS_INTO_HEADER = "Move the units into the header, as in 'sigma (mm)'."
+
+_HEADINGS = (
+    re.compile(r"(.+?) ?[(\[（](.+)[)\]）]"),
+    re.compile(rf"(.+?)[ _/]((?:{ANY_UNIT})(?:[ _/](?:{ANY_UNIT}))?)"),
+)
+# In m, gon or degrees. Beyond it lies the 0.1 mm, mgon or second of the finest instruments.
+_LARGEST_BARE_SIGMA = 0.099
+
+
+class _Heading(NamedTuple):
+    written: str
+    units: tuple[Unit, ...]
+
+
+class Sheet:
+    """A `table` in which every column is one of those `known`. An absent column reads as empty."""
+
+    def __init__(self, table: Table, known: Mapping[str, str], decimal: str | None) -> None:
+        self.source = table.source
+        self._table, self._decimal = table, decimal
+        self._headings: dict[str, _Heading] = {}
+        for written in table.columns:
+            column, units = _meaning(written, known, table)
+            if column in self._headings and column != REMARK:
+                raise InputError(
+                    f"{self.source}: the columns {self._headings[column].written!r} and "
+                    f"{written!r} both mean {column!r}. Keep only one."
+                )
+            self._headings[column] = _Heading(written, units)
+        self._cells = {name: table.text(head.written) for name, head in self._headings.items()}
+        self._numbers: dict[str, list[Quantity]] = {}
+        across = zip(*self._cells.values(), strict=True)
+        self.rows = [row for row, cells in enumerate(across) if not all(map(is_missing, cells))]
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._headings
+
+    def require(self, *columns: str) -> None:
+        if absent := [repr(column) for column in columns if column not in self]:
+            raise InputError(f"{self.source} has no column {listing(absent)}. Add it.")
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, line {self._table.lines[row]}"
+
+    def fault(self, column: str, row: int, complaint: str) -> InputError:
+        written = self._headings[column].written if column in self else column
+        return fault(f"{self.where(row)}, column {written!r}", complaint)
+
+    def text(self, column: str, row: int) -> str:
+        """A cell that may say "no value" in any of the usual ways."""
+        cell = self._cells[column][row] if column in self else ""
+        return "" if is_missing(cell) else cell
+
+    def name(self, column: str, row: int) -> str:
+        """The name of a point, which may well be NA."""
+        if column not in self or not self._cells[column][row]:
+            raise self.fault(column, row, "no point is named. Give its name.")
+        return " ".join(self._cells[column][row].split())
+
+    def bare(self, column: str, row: int) -> float:
+        """A number in the unit that its column is named after: km or ppm."""
+        number, unit = self._cell(column, row)
+        if isnan(number):
+            return nan
+        if {unit, *self._headings[column].units} - {None, UNITS.get(column)} or number < 0:
+            raise self.fault(column, row, f"give a positive number of {column}, in no other unit.")
+        return number
+
+    def length(self, column: str, row: int, default: float = nan) -> float:
+        """A length in metres."""
+        number, unit = self.quantity(column, row, is_angle=False)
+        return default if isnan(number) else number * (unit or METRE).size
+
+    def sigma(self, column: str, row: int, unit_of_value: Unit) -> float:
+        """A mean error in metres or radians. Unless it has a unit, it has that of its value."""
+        number, unit = self.quantity(column, row, unit_of_value.is_angle, "sigma_unit")
+        shown = number * unit_of_value.size * PER_UNIT[unit_of_value.shown]
+        if unit is None and shown > _LARGEST_BARE_SIGMA:
+            raise self.fault(
+                column,
+                row,
+                f"a σ of {number:g} without a unit may be meant in mm, mgon or seconds. State the "
+                f"unit in the cell, or in the header as in '{column} (mm/mgon)'.",
+            )
+        return number * (unit or unit_of_value).size
+
+    def quantity(self, column: str, row: int, is_angle: bool, units: str = "") -> Quantity:
+        """A number with the unit in its cell, or else in the column of `units`, or the header."""
+        number, unit = self._cell(column, row)
+        if isnan(number):
+            return Quantity(nan, None)
+        if unit is None and (word := self.text(units, row)):
+            unit = _unit(word, self.where(row))
+        stated = (unit,) if unit else self._headings[column].units
+        fitting = next((one for one in stated if one.is_angle == is_angle), None)
+        if stated and fitting is None:
+            needed = "an angle" if is_angle else "a length"
+            raise self.fault(
+                column,
+                row,
+                f"this must be {needed}, but its unit is not. State the unit in the cell, "
+                "or two in the header, as in 'value (m/gon)' and 'sigma (mm/mgon)'.",
+            )
+        return Quantity(number, fitting)
+
+    def stated(self, column: str) -> list[int]:
+        """The rows in which a column holds anything but nothing or zero."""
+        return (
+            [row for row in self.rows if self.text(column, row).strip("0., ")]
+            if column in self
+            else []
+        )
+
+    def is_bare(self, column: str, row: int) -> bool:
+        """Whether a cell holds a number and nothing else."""
+        return is_number(self.text(column, row))
+
+    def _cell(self, column: str, row: int) -> Quantity:
+        if column not in self:
+            return Quantity(nan, None)
+        if column not in self._numbers:
+            written = self._headings[column].written
+            self._numbers[column] = read_quantities(self._table, written, self._decimal)
+        return self._numbers[column][row]
+
+
+def _meaning(written: str, known: Mapping[str, str], table: Table) -> tuple[str, tuple[Unit, ...]]:
+    """What a header calls its column, and the units that it states."""
+    if plain(written) in known:
+        return known[plain(written)], ()
+    for pattern in _HEADINGS:
+        if (found := pattern.fullmatch(written.lower())) and plain(found[1]) in known:
+            where = f"{table.source}, column {written!r}"
+            words = [word for word in re.findall(r"[^\s,;/_]+", found[2]) if word != "or"]
+            units = tuple(_unit(word, where) for word in words)
+            if len({unit.is_angle for unit in units}) < len(units):
+                raise fault(where, "state one unit for lengths and one for angles, at most.")
+            return known[plain(found[1])], units
+    if any(column.lower().strip("()[]") in UNITS.keys() - known for column in table.columns):
+        raise InputError(f"{table.source} has a row of units. {UNITS_INTO_HEADER}")
+    remedy = suggestion(plain(written), dict.fromkeys([*known.values(), *known]))
+    raise InputError(
+        " ".join([f"{table.source}: the column {written!r} is not known.", remedy, *table.notes])
+    )
+
+
+def _unit(word: str, where: str) -> Unit:
+    if word.lower() not in UNITS:
+        raise fault(where, f"the unit {word!r:.40} is not known. {suggestion(word, UNITS)}")
+    return UNITS[word.lower()]

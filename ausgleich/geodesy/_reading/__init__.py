@@ -1,5 +1,0 @@
-"""Networks from files: the XML of gama-local, and plain tables."""
-
-from ausgleich.geodesy._reading.files import read_network
-
-__all__ = ["read_network"]

@@ -1,0 +1,1 @@
+"""An adjusted network: its Datasets, report and map."""

@@ -1,0 +1,181 @@
+"""`NetworkAdjustment`."""
+
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ausgleich._errors import InputError
+from ausgleich._report.document import Document
+from ausgleich._report.quality import Tests
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.by_observation import BY_OBSERVATION
+from ausgleich._result.saving import nested, restored_members, unnested
+from ausgleich._uncertain.value import Uncertain
+from ausgleich.geodesy._adjusting.verdict import Verdict, Word
+from ausgleich.geodesy._results.ellipses import ellipses
+from ausgleich.geodesy._results.format_1 import tested_anew
+from ausgleich.geodesy._results.map import draw_map
+from ausgleich.geodesy._results.report import network_document
+from ausgleich.geodesy._survey.geometry import bearing
+from ausgleich.geodesy._survey.records import PER_UNIT, Conventions, LeftOut
+from ausgleich.geodesy._survey.sights import numbered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TABLES = ("points", "orientations", "sights")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkAdjustment(Adjustment):
+    """An `Adjustment` with the unknowns x, y, z and orientation, and a batch for each kind."""
+
+    left_out: tuple[LeftOut, ...]
+    """The observations and points that took no part, each with its reason."""
+
+    _points: xr.Dataset
+    _orientations: xr.Dataset
+    _sights: xr.Dataset
+    _control: xr.Dataset
+    _verdict: Verdict
+
+    _KIND: ClassVar[str] = "network_adjustment"
+
+    @property
+    def verdict(self) -> Word:
+        """Whether the network has "passed" or "failed" its tests, or is "unchecked".
+
+        The global test, the outlier test and the test of the fixed points hold the network's level
+        together. The report opens with the reasons.
+        """
+        return self._verdict.word
+
+    @property
+    def control(self) -> xr.Dataset:
+        """Over the fixed `point`s: what would happen if that one alone were freed.
+
+        It would move by dx dy dz, and [pvv] would fall by `statistic`, which is χ² with `dof`
+        degrees of freedom if the point is right. `suspect` marks the points that explain a misfit.
+        """
+        return self._control.copy(deep=True)
+
+    @property
+    def points(self) -> xr.Dataset:
+        """Over `point`: x y z, sx sy sz, and the standard ellipse as major, minor and bearing."""
+        return self._points.copy(deep=True)
+
+    @property
+    def orientations(self) -> xr.Dataset:
+        """Over `set`: the station, the bearing of the circle's zero, and its mean error."""
+        return self._orientations.copy(deep=True)
+
+    @property
+    def observations(self) -> xr.Dataset:
+        """Over `observation`: what each is, with its residual and quality in its own unit."""
+        places = np.arange(self._sights.sizes["observation"])
+        columns = {name: self._values(name).copy() for name in BY_OBSERVATION} | {
+            "name": np.concatenate(
+                [frame.index(0) for frame in self._observations.frames.values()]
+            ),
+            "suspect": np.isin(places, self._tests().suspects),
+            "removed": np.isin(places, self._observations.removed),
+        }
+        table = self._sights.copy(deep=True).assign_coords(observation=places)
+        return table.assign({name: ("observation", column) for name, column in columns.items()})
+
+    def relative_ellipses(self, pairs: Iterable[tuple[Any, Any]] | None = None) -> xr.Dataset:
+        """The ellipse of one point against another, by default for all that a sight joins."""
+        if pairs is None:
+            stations, targets = self._joined()
+        else:
+            stations, targets = (
+                np.array([[str(a), str(b)] for a, b in pairs], dtype=object).reshape(-1, 2).T
+            )
+        shapes = dict.fromkeys(("major", "minor", "bearing"), np.empty(0))
+        if len(stations):
+            shapes = ellipses(self._conventions, *self._differences(stations, targets))
+        columns = {"station": stations, "target": targets, **shapes}
+        return xr.Dataset({name: ("pair", column) for name, column in columns.items()})
+
+    def distance(self, station: Any, target: Any) -> Uncertain:
+        """The horizontal distance between any two points."""
+        length: Any = np.hypot(*self._differences([station], [target]))
+        return length.at[0]  # type: ignore[no-any-return]
+
+    def bearing(self, station: Any, target: Any) -> Uncertain:
+        """The bearing from one point to any other, from north and in the network's angle unit."""
+        angle = bearing(self._conventions, *self._differences([station], [target])).at[0]
+        turned: Uncertain = angle % (2 * np.pi) * PER_UNIT[self._conventions.angle_unit]
+        return turned
+
+    def plot(self, ax: Any = None) -> "Figure":
+        """A map, with error ellipses and suspect observations."""
+        return draw_map(self._points, self.observations, ax)
+
+    @property
+    def _level(self) -> float:
+        return float(self._points.attrs["level"])
+
+    @property
+    def _conventions(self) -> Conventions:
+        attrs = self._points.attrs
+        return Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"])
+
+    def _dataset(self, by_observation: Iterable[str]) -> xr.Dataset:
+        reasons = ("reason", np.array(self._verdict.reasons, dtype=object))
+        dataset = super()._dataset(by_observation).assign(verdict=self.verdict, reasons=reasons)
+        return dataset.assign(nested("control", self._control).data_vars)
+
+    def _saved(self) -> xr.Dataset:
+        rows = np.array([astuple(each) for each in self.left_out], dtype=object).reshape(
+            -1, len(fields(LeftOut))
+        )
+        left_out = xr.Dataset(
+            {field.name: ("entry", rows[:, k]) for k, field in enumerate(fields(LeftOut))}
+        )
+        tables = {name: getattr(self, f"_{name}") for name in _TABLES} | {"left_out": left_out}
+        parts = [super()._saved(), *(nested(name, table) for name, table in tables.items())]
+        return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
+
+    @classmethod
+    def _restored(cls, saved: xr.Dataset) -> Self:
+        columns = (saved[f"left_out_{field.name}"].values.tolist() for field in fields(LeftOut))
+        tables: dict[str, Any] = {f"_{name}": unnested(name, saved) for name in _TABLES}
+        members = restored_members(saved)
+        if "verdict" in saved:
+            control = unnested("control", saved)
+            verdict = Verdict(saved["verdict"].item(), tuple(saved["reasons"].values.tolist()))
+        else:
+            control, verdict = tested_anew(Adjustment(**members), *tables.values())
+        left_out = tuple(map(LeftOut, *columns))
+        return cls(**members, left_out=left_out, **tables, _control=control, _verdict=verdict)
+
+    def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
+        tables = self._points, self._orientations, self.observations, self._control
+        return network_document(dataset, tests, *tables, self.relative_ellipses, self.left_out)
+
+    def _differences(self, stations: Any, targets: Any) -> tuple[Uncertain, Uncertain]:
+        names = self._points.get_index("point")
+        in_plane = np.isfinite(self._points["x"].values)
+        ends = np.array([numbered(names, stations), numbered(names, targets)])
+        if not in_plane[ends].all():
+            name = names[ends[~in_plane[ends]][0]]
+            raise InputError(f'{name} has a height only. Use result["z"] for height differences.')
+        first, second = (in_plane.cumsum() - 1)[ends]
+        x, y = self["x"], self["y"]
+        return x.at[second] - x.at[first], y.at[second] - y.at[first]
+
+    def _joined(self) -> Any:
+        """Each pair of points in the plane that some sight joins, unless both are fixed."""
+        names, sights = self._points.get_index("point"), self._sights
+        stations = np.tile(names.get_indexer(sights["station"].values), 2)
+        others = names.get_indexer(np.append(sights["target"].values, sights["back"].values))
+        ends = np.sort([stations, others], axis=0)[:, others >= 0]
+        planar = np.isfinite(self._points["x"].values)[ends].all(axis=0)
+        moving = ~np.isin(self._points["fixed"].values, ["xy", "xyz"])[ends].all(axis=0)
+        pairs = pd.unique(ends[0, planar & moving] * len(names) + ends[1, planar & moving])
+        return names.to_numpy()[np.array(np.divmod(pairs, len(names)))]

@@ -1,0 +1,136 @@
+"""The checks on conventions, observations and covariances, whichever way they come in."""
+
+from collections.abc import Sequence
+from math import inf, isnan
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._arrays import Matrix
+from ausgleich._errors import InputError, suggestion
+from ausgleich._input.labels import Frame
+from ausgleich._model.weighting import dependent_rows
+from ausgleich._weights.precision import stated_precision
+from ausgleich.geodesy._survey.records import (
+    ANGLE_UNITS,
+    AXES,
+    PER_UNIT,
+    Dimension,
+    Observation,
+    Point,
+    Survey,
+)
+
+_CONVENTIONS = {"axes": AXES, "angle_unit": ANGLE_UNITS}
+_AXES_OF: dict[Dimension, str] = {"plane": "xy", "height": "z"}
+
+
+def fault(where: str, message: str) -> InputError:
+    return InputError(f"{where}: {message}" if where else message[0].upper() + message[1:])
+
+
+def describe(observation: Observation) -> str:
+    return f"the {observation.kind.replace('_', ' ')} {observation.label}"
+
+
+def require_convention(option: str, value: str) -> None:
+    known = _CONVENTIONS[option]
+    if value not in known:
+        raise InputError(f"There is no {option}={value!r}. {suggestion(value, known)}")
+
+
+def declare(survey: Survey, name: str, point: Point, where: str = "") -> None:
+    """Add a point, or state it anew. The last statement holds, with a warning if it was fixed."""
+    earlier, survey.points[name] = survey.points.get(name), point
+    if earlier is None:
+        return
+    for dimension, axes in _AXES_OF.items():
+        old, new = ([getattr(each, axis) for axis in axes] for each in (earlier, point))
+        before, now = earlier.role(dimension), point.role(dimension)
+        if (
+            None not in old
+            and old != new
+            and (before == "fixed" or (before, now) == ("unused", "fixed"))
+        ):
+            old_text, new_text = (" ".join(f"{v:.12g}" for v in each) for each in (old, new))
+            warn_of(
+                survey,
+                where,
+                f"the fixed point {name} is given twice, with {axes} = {old_text} and then "
+                f"{new_text}. The last is taken: keep only the right one.",
+            )
+        elif before == "fixed" != now:
+            warn_of(
+                survey,
+                where,
+                f"the point {name} is first fixed in {axes}, then freed. It is adjusted.",
+            )
+
+
+def warn_of(survey: Survey, where: str, message: str) -> None:
+    survey.warnings.append(str(fault(where, message)))
+
+
+def fixed_and_free(name: str, axes: str) -> str:
+    return f"the point {name} is both fixed and free in {axes}. It is taken as fixed."
+
+
+def unapplied_heights(named: str) -> str:
+    return (
+        f"the instrument and target heights of {named} are not applied: a height difference or a "
+        "vector must run from mark to mark. If it does not, add the instrument's height to its z "
+        "and subtract the target's."
+    )
+
+
+def require_flag(option: str, value: object) -> None:
+    if value not in (True, False):
+        raise InputError(f"{option} is {value!r:.40}. Give True or False.")
+
+
+def add(survey: Survey, observation: Observation) -> int:
+    """Add an observation, and give its number."""
+    value, sigma, points = observation.value, observation.sigma, observation.points
+    if sigma <= 0 or sigma == inf:
+        cause = f"has a σ of {sigma * PER_UNIT[observation.unit]:g}. Give it a positive one."
+    elif abs(value) == inf or not abs(observation.rise) < inf:
+        cause = "is not finite. Correct it."
+    elif value <= 0 and observation.kind in ("distance", "slope_distance"):
+        cause = f"is {value:g}. A distance must be positive."
+    elif len(set(points)) < len(points):
+        cause = "names a point twice. Correct the names."
+    else:
+        survey.observations.append(observation)
+        return len(survey.observations) - 1
+    raise fault(observation.where, f"{describe(observation)} {cause}")
+
+
+def correlate(survey: Survey, numbers: Sequence[int], covariance: Matrix, where: str = "") -> None:
+    """Give some observations a covariance, in metres and radians, in place of their sigmas."""
+    labels = [survey.observations[number].label for number in numbers]
+    frame = Frame.named(labels)
+    try:
+        none_missing = np.zeros(len(labels), dtype=bool)
+        precision = stated_precision(frame, none_missing, "", None, None, covariance)
+        frame.refuse(np.isnan(precision.weights), "covariance is not finite", "Complete it.")
+        frame.refuse(
+            dependent_rows(precision.correlation, len(labels)),
+            "covariance is not positive definite: it leaves no variance",
+            "Check that its correlations lie within ±1, and can all hold at once.",
+        )
+    except InputError as error:
+        raise fault(where, f"the {error}") from error
+    sigmas = precision.weights**-0.5
+    for number, sigma in zip(numbers, sigmas.tolist(), strict=True):
+        survey.observations[number] = survey.observations[number]._replace(sigma=sigma)
+    if precision.correlation is not None:
+        survey.correlations.append((list(numbers), sparse.coo_array(precision.correlation)))
+
+
+def require_precision(survey: Survey) -> None:
+    for observation in survey.observations:
+        if isnan(observation.sigma) and not isnan(observation.value):
+            raise fault(
+                observation.where,
+                f"{describe(observation)} has no σ. Give it one, or a covariance.",
+            )

@@ -1,0 +1,311 @@
+"""`Network`: points and observations, built up in Python or read from files."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from math import nan
+from typing import Any, Unpack
+
+import numpy as np
+from scipy import sparse
+
+from ausgleich._errors import InputError
+from ausgleich._input.arrays import number, numbers
+from ausgleich._input.labels import Frame
+from ausgleich._input.level import confidence
+from ausgleich._notation.angles import parse_angle
+from ausgleich._solver.options import Options
+from ausgleich._weights.precision import covariance_matrix
+from ausgleich.geodesy._adjusting.adjust import adjust_survey
+from ausgleich.geodesy._results.result import NetworkAdjustment
+from ausgleich.geodesy._survey import checks
+from ausgleich.geodesy._survey.records import (
+    PER_UNIT,
+    Conventions,
+    Kind,
+    Observation,
+    Point,
+    Role,
+    Survey,
+)
+
+_PARTS = ("", "xy", "z", "xyz")
+
+
+class Network:
+    """A levelling, plane or spatial network in flat Cartesian space.
+
+    Lengths and their `sigma` are in metres. Angles and theirs are in the `angle_unit`, or text such
+    as "68°15′32″". Each method that adds observations returns their numbers, for `correlate`.
+    """
+
+    def __init__(
+        self,
+        *,
+        axes: str = "ne",
+        clockwise: bool = True,
+        angle_unit: str = "gon",
+        description: str = "",
+        max_misclosure: float = 1.0,
+        level: float = 0.95,
+    ) -> None:
+        """`axes` says where +x and +y point. A misclosure over `max_misclosure` metres is warned
+        of, and one ten times as large is left out. The report tests at the `level`.
+        """
+        checks.require_convention("axes", axes)
+        checks.require_convention("angle_unit", angle_unit)
+        checks.require_flag("clockwise", clockwise)
+        if not max_misclosure > 0:
+            raise InputError(f"max_misclosure is {max_misclosure}. Give a positive length.")
+        conventions = Conventions(axes, bool(clockwise), angle_unit)
+        self._survey = Survey(
+            conventions, description, level=confidence(level), tolerance=max_misclosure
+        )
+
+    def __repr__(self) -> str:
+        survey = self._survey
+        return f"<Network: {len(survey.points)} points, {len(survey.observations)} observations>"
+
+    def point(
+        self,
+        name: Any,
+        x: float | None = None,
+        y: float | None = None,
+        z: float | None = None,
+        *,
+        fixed: bool | str = False,
+        datum: bool | str = False,
+    ) -> None:
+        """Give a point coordinates: exact if `fixed`, otherwise a start.
+
+        `fixed` and `datum` are "xy", "z", "xyz", or True for the coordinates given. Datum points
+        place a network that nothing fixed holds. A point that is only observed needs no call.
+        """
+        name = _name(name)
+        given = {
+            axis: number(value, f"{axis} of {name}")
+            for axis, value in zip("xyz", (x, y, z), strict=True)
+            if value is not None and value == value
+        }
+        if ("x" in given) != ("y" in given):
+            raise InputError(f"{name} has only one of x and y. Give both, or neither.")
+        point = replace(self._survey.points.get(name, Point()), **given)  # type: ignore[arg-type]
+        known = "xy" * (point.x is not None) + "z" * (point.z is not None)
+        roles: dict[Role, bool | str] = {"datum": datum, "fixed": fixed}
+        marked = ""
+        for role, option in roles.items():
+            axes = option if isinstance(option, str) else (known or "xyz") * bool(option)
+            if axes not in _PARTS:
+                raise InputError(f'{role}={option!r} of {name}: give "xy", "z", "xyz" or True.')
+            if role == "fixed" and axes not in known:
+                raise InputError(
+                    f"{name} is fixed in {axes}, but lacks those coordinates. Add them."
+                )
+            if both := "".join(axis for axis in axes if axis in marked):
+                checks.warn_of(self._survey, "", checks.fixed_and_free(name, both))
+            marked = axes
+            point = replace(point, plane=role) if "x" in axes else point
+            point = replace(point, height=role) if "z" in axes else point
+        checks.declare(self._survey, name, point)
+
+    def height_difference(
+        self, station: Any, target: Any, value: float, *, sigma: Any = None, km: float = 1.0
+    ) -> list[int]:
+        """z(target) − z(station). With the line's length in `km`, `sigma` is that of 1 km."""
+        if number(km, "km") <= 0:
+            raise InputError(f"km is {km} from {station} to {target}. Give the line's length.")
+        return self._add("height_difference", station, target, value, _length(sigma) * km**0.5)
+
+    def distance(
+        self, station: Any, target: Any, value: float, *, sigma: Any = None, ppm: float = 0.0
+    ) -> list[int]:
+        """A horizontal distance, with the mean error sigma + ppm·10⁻⁶·value."""
+        return self._add("distance", station, target, value, _with_ppm(sigma, ppm, value))
+
+    def slope_distance(
+        self,
+        station: Any,
+        target: Any,
+        value: float,
+        *,
+        sigma: Any = None,
+        ppm: float = 0.0,
+        instrument_height: float = 0.0,
+        target_height: float = 0.0,
+    ) -> list[int]:
+        """The distance in space from the instrument to the target."""
+        sigma, rise = (
+            _with_ppm(sigma, ppm, value),
+            _length(target_height) - _length(instrument_height),
+        )
+        return self._add("slope_distance", station, target, value, sigma, rise=rise)
+
+    def zenith_angle(
+        self,
+        station: Any,
+        target: Any,
+        value: float | str,
+        *,
+        sigma: Any = None,
+        instrument_height: float = 0.0,
+        target_height: float = 0.0,
+    ) -> list[int]:
+        """The angle down from the zenith. One over half a circle is in face two."""
+        rise = _length(target_height) - _length(instrument_height)
+        return self._add_angle("zenith_angle", station, target, value, sigma, rise=rise)
+
+    def directions(self, station: Any, readings: Any, *, sigma: Any = None) -> list[int]:
+        """A set of directions with one unknown orientation.
+
+        `readings` maps targets to values, or lists such pairs. `sigma` is one for all, or a list.
+        """
+        pairs = list(readings.items() if hasattr(readings, "items") else readings)
+        first = len(self._survey.observations)
+        try:
+            for (target, value), own in zip(pairs, _each(sigma, len(pairs)), strict=True):
+                self._add_angle("direction", station, target, value, own, group=first)
+        except InputError:
+            del self._survey.observations[first:]
+            raise
+        return list(range(first, first + len(pairs)))
+
+    def angle(
+        self, station: Any, back: Any, target: Any, value: float | str, *, sigma: Any = None
+    ) -> list[int]:
+        """The horizontal angle at the station, from the point `back` to the target."""
+        return self._add_angle("angle", station, target, value, sigma, back=_name(back))
+
+    def azimuth(
+        self, station: Any, target: Any, value: float | str, *, sigma: Any = None
+    ) -> list[int]:
+        """The bearing from north, whatever the axes."""
+        return self._add_angle("azimuth", station, target, value, sigma)
+
+    def vector(
+        self, station: Any, target: Any, value: Any, *, sigma: Any = None, covariance: Any = None
+    ) -> list[int]:
+        """A GNSS vector (dx, dy, dz), target minus station, in the network's own axes."""
+        values = numbers(value, f"The vector from {station} to {target}")
+        if values.shape != (3,):
+            raise InputError(f"The vector from {station} to {target} needs (dx, dy, dz).")
+        components = dict(zip("xyz", values.tolist(), strict=True))
+        return self._add_components("vector", station, _name(target), components, sigma, covariance)
+
+    def coordinates(
+        self,
+        name: Any,
+        x: float | None = None,
+        y: float | None = None,
+        z: float | None = None,
+        *,
+        sigma: Any = None,
+        covariance: Any = None,
+    ) -> list[int]:
+        """Observed coordinates: a weighted datum, which holds a point only as firmly as is due."""
+        given = {axis: v for axis, v in zip("xyz", (x, y, z), strict=True) if v is not None}
+        if not given or (x is None) != (y is None):
+            raise InputError(f"The coordinates of {name} must be x and y, or z, or all three.")
+        return self._add_components("coordinate", name, "", given, sigma, covariance)
+
+    def correlate(self, observations: Iterable[int], covariance: Any) -> None:
+        """Give observations, by their numbers, a joint covariance in place of their sigmas."""
+        chosen, survey = list(observations), self._survey
+        taken = {number for others, _ in survey.correlations for number in others}
+        known = range(len(survey.observations))
+        if (
+            len(set(chosen) - taken) < len(chosen)
+            or not chosen
+            or any(k not in known for k in chosen)
+        ):
+            raise InputError(
+                f"{chosen!r:.60} are not the numbers of distinct, uncorrelated observations. "
+                "Pass what the methods that added them returned."
+            )
+        matrix = covariance_matrix(covariance, Frame.of(None, (len(chosen),)), "covariance")
+        units = sparse.diags_array([1 / PER_UNIT[survey.observations[k].unit] for k in chosen])
+        checks.correlate(survey, chosen, units @ matrix @ units)
+
+    def adjust(self, **options: Unpack[Options]) -> NetworkAdjustment:
+        """Adjust whatever can be determined, and list the rest in the result's `left_out`.
+
+        `datum` is "free" for a datum on all points, or the names of the points to carry it.
+        """
+        return adjust_survey(self._survey, options)
+
+    def _add(
+        self, kind: Kind, station: Any, target: Any, value: Any, sigma: float, **more: Any
+    ) -> list[int]:
+        target = target if kind == "coordinate" else _name(target)
+        observation = Observation(kind, _name(station), target, _length(value), sigma, **more)
+        return [checks.add(self._survey, observation)]
+
+    def _add_angle(
+        self, kind: Kind, station: Any, target: Any, value: Any, sigma: Any, **more: Any
+    ) -> list[int]:
+        unit = self._survey.conventions.angle_unit
+
+        def radians(angle: Any) -> float:
+            return parse_angle(angle) if isinstance(angle, str) else _length(angle) / PER_UNIT[unit]
+
+        return self._add(kind, station, target, radians(value), radians(sigma), unit=unit, **more)
+
+    def _add_components(
+        self,
+        kind: Kind,
+        station: Any,
+        target: str,
+        values: Mapping[str, Any],
+        sigma: Any,
+        covariance: Any,
+    ) -> list[int]:
+        if sigma is not None and covariance is not None:
+            raise InputError(f"The {kind} of {station} has sigma and covariance. Keep only one.")
+        first = len(self._survey.observations)
+        added = list(range(first, first + len(values)))
+        try:
+            for (axis, value), own in zip(values.items(), _each(sigma, len(values)), strict=True):
+                self._add(kind, station, target, value, _length(own), axis=axis)
+            if covariance is not None:
+                self.correlate(added, covariance)
+        except InputError:
+            del self._survey.observations[first:]
+            raise
+        return added
+
+
+def network_of(survey: Survey) -> Network:
+    """The network of what a reader has read."""
+    network = Network()
+    network._survey = survey
+    return network
+
+
+def _name(name: Any) -> str:
+    text = " ".join(str(name).split())
+    if not text or not isinstance(name, str | int | np.integer):
+        raise InputError(f"{name!r:.60} is not the name of a point. Give text or a whole number.")
+    return text
+
+
+def _length(value: Any) -> float:
+    """One number, or NaN for none."""
+    if isinstance(value, float):
+        return float(value)
+    array = numbers(nan if value is None else value, "The value or sigma")
+    if array.ndim:
+        raise InputError(f"{value!r:.60} is not one number. Add observations one at a time.")
+    return float(array)
+
+
+def _with_ppm(sigma: Any, ppm: float, value: Any) -> float:
+    if not ppm:
+        return _length(sigma)
+    if number(ppm, "ppm") < 0 or _length(sigma) < 0:
+        raise InputError(f"sigma is {sigma} and ppm {ppm}. Neither may be negative.")
+    return _length(0.0 if sigma is None else sigma) + 1e-6 * number(ppm, "ppm") * _length(value)
+
+
+def _each(sigma: Any, count: int) -> list[Any]:
+    sigmas = list(sigma) if np.ndim(sigma) else [sigma] * count
+    if len(sigmas) != count:
+        raise InputError(f"sigma has {len(sigmas)} values for {count} observations. Give one each.")
+    return sigmas

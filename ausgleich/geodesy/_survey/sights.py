@@ -1,0 +1,158 @@
+"""A survey as arrays."""
+
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._errors import InputError, suggestion
+from ausgleich.geodesy._survey.records import (
+    PER_UNIT,
+    Conventions,
+    Dimension,
+    Kind,
+    Observation,
+    Point,
+    Role,
+    Survey,
+)
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
+# The dimension that each of x, y and z belongs to.
+DIMENSION_OF = [0, 0, 1]
+_SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+
+
+class Sights:
+    """Points are numbered; -1 is no point. Arrays over points have a column for each dimension."""
+
+    def __init__(self, survey: Survey, datum: Any = None) -> None:
+        self.survey, self.records = survey, list(survey.observations)
+        self.table = table = dict(
+            zip(Observation._fields, zip(*self.records, strict=True), strict=True)
+        )
+        named = [*survey.points, *table["station"], *table["target"], *table["back"]]
+        self.names = pd.Index([name for name in dict.fromkeys(named) if name], dtype=object)
+        self.ends: Indices = np.array(
+            [self.names.get_indexer(table[end]) for end in ("station", "target", "back")]
+        )
+        self.station, self.target, self.back = self.ends
+        self.kind = pd.Index(KINDS).get_indexer(table["kind"])
+        self.axis = pd.Index(list("xyz")).get_indexer(table["axis"])
+        self.value, self.sigma, self.rise = (
+            np.array(table[n], dtype=float) for n in ("value", "sigma", "rise")
+        )
+        self.group = np.array(table["group"])
+        self.per_unit = np.array([PER_UNIT[unit] for unit in table["unit"]])
+        _, first, sort = np.unique(
+            4 * self.kind + self.axis, return_index=True, return_inverse=True
+        )
+        needs = [[each in self.records[k].dimensions for each in DIMENSIONS] for k in first]
+        self.needs: Mask = np.array(needs)[sort]
+
+        stranger = Point(plane="unused", height="unused") if survey.declared_only else Point()
+        self.points = [survey.points.get(name, stranger) for name in self.names]
+        self.given: Floats = np.array([(p.x, p.y, p.z) for p in self.points], dtype=float)
+        self.roles = np.array(
+            [[p.role(each) for each in DIMENSIONS] for p in self.points], dtype=object
+        )
+        if datum is not None:
+            moving = self.moving
+            self.roles[moving] = np.where(
+                self._chosen(datum)[:, None] & moving, "datum", "adjusted"
+            )[moving]
+
+    def _chosen(self, datum: Any) -> Mask:
+        if isinstance(datum, str) and datum == "free":
+            return np.ones(len(self.names), dtype=bool)
+        several = np.iterable(datum) and not isinstance(datum, str)
+        return np.isin(
+            np.arange(len(self.names)), numbered(self.names, datum if several else [datum])
+        )
+
+    def with_role(self, marked: Mask, role: Role) -> "Sights":
+        """The same survey, with another role for some dimensions of some points."""
+        changed = copy(self)
+        changed.roles = np.where(marked, role, self.roles)
+        return changed
+
+    def with_conventions(self, conventions: Conventions) -> "Sights":
+        """The same numbers, meant in other axes or in another sense of angles."""
+        changed = copy(self)
+        changed.survey = replace(self.survey, conventions=conventions)
+        return changed
+
+    @property
+    def moving(self) -> Mask:
+        """The dimensions of the points that are to be adjusted."""
+        return np.asarray((self.roles == "adjusted") | (self.roles == "datum"))
+
+    @property
+    def valueless(self) -> Mask:
+        """The dimensions of the points that are fixed, but have no coordinates."""
+        return np.array([("x" in p.valueless, "z" in p.valueless) for p in self.points])
+
+    @cached_property
+    def shots(self) -> Indices:
+        """A number that a direction shares with the distance and zenith angle read with it."""
+        shots = np.arange(len(self.records))
+        for kind in ("distance", "slope_distance", "zenith_angle"):
+            partners = self.partners(kind, "direction")
+            shots = np.where(partners >= 0, partners, shots)
+        return shots
+
+    @cached_property
+    def to_details(self) -> Mask:
+        """The observations whose target is a new point on which no instrument stood."""
+        new = self.moving[self.target].any(axis=1) & (self.target >= 0)
+        return np.asarray(new & ~np.isin(self.target, self.station))
+
+    def partners(self, kind: Kind, other: Kind) -> Indices:
+        """For each row of one kind, the row of the other kind that was read with it; else -1.
+
+        Both have one station and one target. Equal numbers of repeats pair off in their order;
+        otherwise the nearest row is taken.
+        """
+        line, found = self.station * len(self.names) + self.target, np.full(len(self.kind), -1)
+        own, others = (np.flatnonzero(self.of_kind(each)) for each in (kind, other))
+        own = own[np.isin(line[own], line[others])]
+        own, others = (rows[np.argsort(line[rows], kind="stable")] for rows in (own, others))
+        first, end = (np.searchsorted(line[others], line[own], side) for side in _SIDES)
+        own_first, own_end = (np.searchsorted(line[own], line[own], side) for side in _SIDES)
+        found[own] = others[np.minimum(first + np.arange(len(own)) - own_first, end - 1)]
+        for k in np.flatnonzero((end - first != own_end - own_first) & (end - first > 1)):
+            repeats = others[first[k] : end[k]]
+            found[own[k]] = repeats[np.abs(repeats - own[k]).argmin()]
+        return found
+
+    def of_kind(self, *kinds: Kind) -> Mask:
+        return np.isin(self.kind, [KINDS.index(kind) for kind in kinds])
+
+    def touching(self, marked: Mask) -> Mask:
+        """The observations that need a marked dimension of some point."""
+        padded = np.vstack([marked, [False, False]])
+        return np.asarray((padded[self.ends] & self.needs).any(axis=(0, 2)))
+
+    def reach(self, rows: Mask) -> Indices:
+        """How many of these observations need each dimension of each point."""
+        counts = [
+            np.bincount(self.ends[:, rows & need].ravel() + 1, minlength=len(self.names) + 1)[1:]
+            for need in self.needs.T
+        ]
+        return np.transpose(counts)
+
+
+def numbered(names: pd.Index, wanted: Iterable[Any]) -> Indices:
+    """The numbers of some points."""
+    asked = [str(name) for name in wanted]
+    found = names.get_indexer(asked)
+    if (found < 0).any():
+        name = asked[int(found.argmin())]
+        raise InputError(f"The network has no point {name!r}. {suggestion(name, names)}")
+    return np.asarray(found)
