@@ -1,4 +1,4 @@
-"""Word of a long run's progress: to the log, and to whoever asked with `progress=`."""
+"""Reports a long run's progress to the log, and to the listener in `progress=`."""
 
 import logging
 import sys
@@ -11,10 +11,12 @@ T = TypeVar("T")
 
 log = logging.getLogger("ausgleich")
 
-# A loop reports about so often, and a bar is so many characters wide.
-_REPORTS, _WIDTH = 50, 25
+# The reports of one loop: enough for a smooth bar.
+_REPORTS = 50
+# The characters of a bar, which leave room for the stage's name.
+_WIDTH = 25
 # A bar appears only once a run has lasted this many seconds.
-_PATIENCE = 0.5
+_DELAY = 0.5
 
 
 class Progress:
@@ -24,7 +26,7 @@ class Progress:
         self._listener = listener
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Progress, ()  # a listener does not travel with a pickled result
+        return Progress, ()  # a listener is not pickled with a result
 
     def report(self, stage: str, fraction: float) -> None:
         if self._listener is not None:
@@ -60,7 +62,7 @@ class Bar:
         self._began, self._drawn = time.monotonic(), 0
 
     def __call__(self, stage: str, fraction: float) -> None:
-        if sys.stderr is None or time.monotonic() - self._began < _PATIENCE:
+        if sys.stderr is None or time.monotonic() - self._began < _DELAY:
             return
         line = f"[{'#' * round(fraction * _WIDTH):{_WIDTH}}] {stage}" if fraction < 1 else ""
         print(f"\r{line:{self._drawn}}\r", end="", file=sys.stderr, flush=True)

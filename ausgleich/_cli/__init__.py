@@ -40,7 +40,7 @@ class _WithoutUnneeded(PathFinder):
 
 
 def process() -> int:
-    """The command in a process of its own, which it may tune."""
+    """Run the command as its own process, where it may change Python's settings."""
     finders: list[Any] = sys.meta_path
     finders[:] = [_WithoutUnneeded if finder is PathFinder else finder for finder in finders]
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -56,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments.run(arguments)  # its output holds the warnings
     except SystemExit as stop:  # argparse has printed its help or its complaint
         return _BAD_INPUT if stop.code else _DONE
-    except BrokenPipeError:  # the reader, `head` for example, has seen enough
+    except BrokenPipeError:  # a reader such as `head` has closed the pipe
         return _DONE
     except KeyboardInterrupt:
         return _complain("interrupted", _INTERRUPTED)
@@ -80,7 +80,7 @@ class _Store(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
-class _Parser(argparse.ArgumentParser):
+class _CommandParser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.register("action", None, _Store)
@@ -91,7 +91,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _parser() -> argparse.ArgumentParser:
     examples = "".join(f"  {command.EXAMPLE}\n" for command in _COMMANDS.values())
-    parser = _Parser(
+    parser = _CommandParser(
         prog="ausgleich",
         description="Least-squares adjustment with every weight and mean error.",
         epilog=f"examples:\n{examples}\n{_EXIT_CODES}",
@@ -108,6 +108,7 @@ def _parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         command.register(subparser)
+        subparser.set_defaults(run=command.run)
     return parser
 
 

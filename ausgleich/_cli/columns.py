@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._errors import InputError
+from ausgleich._notation.unit_words import unit_powers
 from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
 from ausgleich._tables.cell_numbers import is_angle
-from ausgleich._tables.headings import stated_unit, unit_powers
-from ausgleich._tables.table import Table
+from ausgleich._tables.headings import stated_unit
+from ausgleich._tables.table import TextTable
 
 _HALF_CIRCLE = 180
 
 
-class Columns(Mapping[str, pd.Series]):
+class FileColumns(Mapping[str, pd.Series]):
     """Series indexed by the line of the file, so that reports and errors name lines.
 
-    A column is converted when it is asked for: one of remarks does no harm unless it is used.
+    A column is converted only on request, so an unused column of text causes no error.
     """
 
-    def __init__(self, table: Table, options: Collection[str]) -> None:
+    def __init__(self, table: TextTable, options: Collection[str]) -> None:
         self._table, self._options = table, options
         self.doubts: list[str] = []  # about the way in which options use the columns
         self._used: dict[str, bool] = {}  # whether each holds dates
@@ -44,7 +45,7 @@ class Columns(Mapping[str, pd.Series]):
         return len(self._table.columns)
 
     def remarked(self, result: Adjustment, doubts: list[str]) -> Adjustment:
-        """The result with these doubts, and with all that is to be said of the reading."""
+        """The result with these doubts, and with the reader's warnings and notes."""
         source, idle = self._table.source, {}
         if self._table.is_workbook:
             idle = dict.fromkeys(("delimiter", "encoding"), f"{source} is a workbook")
@@ -91,7 +92,7 @@ class Columns(Mapping[str, pd.Series]):
         )
         if stated_unit(name) and stated_unit(column):
             raise InputError(complaint)
-        return [complaint]  # that a row holds units is only inferred
+        return [complaint]  # only a warning, since a row of units is a guess
 
     def check_angles(self, column: str) -> list[str]:
         """A warning if observed angles lie closer together across the end of the circle."""

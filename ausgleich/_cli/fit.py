@@ -18,12 +18,12 @@ from ausgleich._cli.options import (
     precision,
     read_columns,
 )
-from ausgleich._cli.outcome import outcome_of
 from ausgleich._cli.output import add_output_options, deliver
+from ausgleich._cli.presentation import presentation_of
 from ausgleich._errors import InputError, listing
 
 if TYPE_CHECKING:
-    from ausgleich._cli.columns import Columns
+    from ausgleich._cli.columns import FileColumns
     from ausgleich._formula.formula import Formula
 
 Value = TypeVar("Value")
@@ -37,8 +37,6 @@ _FOR_THE_FIT = ("max_iterations", "tolerance", "time_unit", "epoch")
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.set_defaults(run=run)
     add_table(parser)
     parser.add_argument(
         "formula",
@@ -82,12 +80,12 @@ def run(arguments: argparse.Namespace) -> None:
             **outlier_treatment(arguments),
             **given(arguments, _FOR_THE_FIT),
         )
-    deliver(outcome_of(columns.remarked(result, doubts)), arguments)
+    deliver(presentation_of(columns.remarked(result, doubts)), arguments)
 
 
 def _check_columns(
     formula: Formula,
-    columns: Columns,
+    columns: FileColumns,
     unknowns: Sequence[str],
     stated: dict[str, Any],
     sigma_x: Any,
@@ -170,8 +168,8 @@ def _limits(text: str) -> tuple[str, tuple[float | None, ...]]:
     return name.strip(), (low, high)
 
 
-def _sigma_x(texts: Sequence[str], columns: Columns) -> Any:
-    """The errors of the only variable, or a mapping from variables to theirs."""
+def _sigma_x(texts: Sequence[str], columns: FileColumns) -> Any:
+    """The errors of the only variable, or the errors of each variable by name."""
     if not texts:
         return None
     if len(texts) == 1 and (texts[0] in columns or "=" not in texts[0]):

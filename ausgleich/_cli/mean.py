@@ -15,8 +15,8 @@ from ausgleich._cli.options import (
     precision,
     read_columns,
 )
-from ausgleich._cli.outcome import outcome_of
 from ausgleich._cli.output import add_output_options, deliver
+from ausgleich._cli.presentation import presentation_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,8 +36,6 @@ _MEASURES = {
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.set_defaults(run=run)
     add_table(parser)
     parser.add_argument("column", metavar="COLUMN", help="the column of the observations")
     add_precision_options(parser)
@@ -65,11 +63,11 @@ def run(arguments: argparse.Namespace) -> None:
     if result.dof:
         measures = _measures(result.to_dataset())
         sections = [classical_measures({_MEASURES[name]: x for name, x in measures.items()})]
-    deliver(outcome_of(columns.remarked(result, doubts), sections, **measures), arguments)
+    deliver(presentation_of(columns.remarked(result, doubts), sections, **measures), arguments)
 
 
 def _measures(dataset: xr.Dataset) -> dict[str, float]:
-    """From the very observations and weights that the adjustment has used."""
+    """The measures, from the observations and weights that the adjustment used."""
     from ausgleich.stats import series
 
     observed, p = dataset["observed"].values, dataset["observation_weights"].values

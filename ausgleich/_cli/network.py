@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ausgleich._cli.console import is_watched
 from ausgleich._cli.options import (
+    TABLE_OPTIONS,
     add_layout_options,
     add_outlier_options,
     add_text_options,
@@ -14,6 +15,7 @@ from ausgleich._cli.options import (
     outlier_treatment,
 )
 from ausgleich._cli.output import add_output_options, check_outputs, deliver, path_ending_in
+from ausgleich._notation.unit_words import ANGLE_UNITS
 from ausgleich._storage.atomic import write_file
 
 if TYPE_CHECKING:
@@ -24,22 +26,11 @@ ARGUMENTS = "FILE"
 EXAMPLE = "ausgleich network survey.gkf --output points.csv --report survey.html"
 
 # Options that are handed on under their own names; the library knows their defaults.
-_FOR_THE_READER = (
-    "axes",
-    "clockwise",
-    "angle_unit",
-    "delimiter",
-    "decimal",
-    "encoding",
-    "header",
-    "sheet",
-)
+_FOR_THE_READER = ("axes", "clockwise", "angle_unit", *TABLE_OPTIONS)
 _FOR_THE_ADJUSTMENT = ("scale", "variance_components")
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.set_defaults(run=run)
     parser.add_argument(
         "file", metavar="FILE", help="a gama-local file, or a table of observations"
     )
@@ -53,13 +44,13 @@ def run(arguments: argparse.Namespace) -> None:
     """Read the network, adjust it and deliver the result."""
     check_outputs(arguments, [arguments.file, arguments.points])
 
-    from ausgleich._cli.network_output import network_outcome, observations_csv
+    from ausgleich._cli.network_output import network_presentation, observations_csv
 
     result = _adjusted(arguments)
-    outcome = network_outcome(result, arguments.between)
+    presentation = network_presentation(result, arguments.between)
     for path in arguments.residuals:
         write_file(path, observations_csv(result).encode())
-    deliver(outcome, arguments)
+    deliver(presentation, arguments)
 
 
 def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
@@ -86,7 +77,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         help="angles are counted counter-clockwise",
     )
     group.add_argument(
-        "--angle-unit", choices=("gon", "degrees", "dms"), help="that of plain numbers and results"
+        "--angle-unit", choices=ANGLE_UNITS, help="that of plain numbers and results"
     )
     add_text_options(group)
     add_layout_options(group)

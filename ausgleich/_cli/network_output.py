@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ausgleich._cli.outcome import Outcome, csv_text, finite, summary_of
+from ausgleich._cli.presentation import Presentation, csv_text, finite, summary_of
 from ausgleich._report.document import Section
 from ausgleich.geodesy import NetworkAdjustment
 from ausgleich.geodesy._results.report_tables import line_table
@@ -17,11 +17,13 @@ from ausgleich.geodesy._results.report_tables import line_table
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
-def network_outcome(result: NetworkAdjustment, between: Sequence[Sequence[str]]) -> Outcome:
+def network_presentation(
+    result: NetworkAdjustment, between: Sequence[Sequence[str]]
+) -> Presentation:
     """The network, and after it the lines between points that were asked for."""
     lines = _lines(result, between)
     tables = [line_table(lines, result.points.attrs["angle_unit"])] if between else []
-    return Outcome(
+    return Presentation(
         document=lambda: result._described().followed_by(Section("Between points", tables)),
         json=lambda: _json(result, lines),
         csv=lambda: _points_csv(result),

@@ -12,10 +12,10 @@ from ausgleich._cli.output import check_outputs
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ausgleich._cli.columns import Columns
+    from ausgleich._cli.columns import FileColumns
 
 # Options that are handed on under their own names; the reader knows their defaults.
-_FOR_THE_READER = ("delimiter", "decimal", "encoding", "dates", "header", "sheet")
+TABLE_OPTIONS = ("delimiter", "decimal", "encoding", "header", "sheet")
 
 
 def add_table(parser: argparse.ArgumentParser) -> None:
@@ -40,15 +40,15 @@ def add_layout_options(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
 
 
-def read_columns(arguments: argparse.Namespace, observed: Sequence[str]) -> Columns:
+def read_columns(arguments: argparse.Namespace, observed: Sequence[str]) -> FileColumns:
     """The columns of the file, once it is certain that the output will not replace it."""
     check_outputs(arguments, [arguments.file])
 
-    from ausgleich._cli.columns import Columns
+    from ausgleich._cli.columns import FileColumns
     from ausgleich._tables.table import read_table
 
-    options = given(arguments, _FOR_THE_READER)
-    return Columns(read_table(arguments.file, wanted=observed, **options), options)
+    options = given(arguments, [*TABLE_OPTIONS, "dates"])
+    return FileColumns(read_table(arguments.file, wanted=observed, **options), options)
 
 
 def add_precision_options(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +64,7 @@ def add_precision_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def precision(arguments: argparse.Namespace, columns: Columns) -> dict[str, Any]:
+def precision(arguments: argparse.Namespace, columns: FileColumns) -> dict[str, Any]:
     """`sigma=`, `weight=` and `scale=`."""
     stated = given(arguments, ["scale"])
     if arguments.weight is not None:
@@ -74,8 +74,8 @@ def precision(arguments: argparse.Namespace, columns: Columns) -> dict[str, Any]
     return stated
 
 
-def column_or_number(option: str, text: str, columns: Columns) -> pd.Series | float:
-    """What reads as a number is one, whatever the columns."""
+def column_or_number(option: str, text: str, columns: FileColumns) -> pd.Series | float:
+    """The number, or else the column. A number wins over a column of that name."""
     number = finite_number(text)
     if number is None:
         return columns.for_option(option, text)

@@ -1,4 +1,4 @@
-"""Where an outcome goes: to the console, and into the files that the options name."""
+"""Where a presentation goes: to the console, and into the files that the options name."""
 
 import argparse
 import re
@@ -9,10 +9,10 @@ from functools import cache
 from pathlib import Path
 
 from ausgleich._cli.console import remark, show
-from ausgleich._cli.outcome import Outcome
+from ausgleich._cli.presentation import Presentation
 from ausgleich._errors import InputError
 from ausgleich._report.html import as_page
-from ausgleich._report.plotting import pyplot, rendered
+from ausgleich._report.plot_style import pyplot, rendered
 from ausgleich._report.text import as_text
 from ausgleich._storage.atomic import write_file
 
@@ -74,24 +74,24 @@ def check_outputs(arguments: argparse.Namespace, sources: Iterable[str | None] =
         pyplot()
 
 
-def deliver(outcome: Outcome, arguments: argparse.Namespace) -> None:
+def deliver(presentation: Presentation, arguments: argparse.Namespace) -> None:
     """Write the files, and then print: a closed pipe must not lose them."""
-    document = cache(outcome.document)
+    document = cache(presentation.document)
     texts: dict[str, Callable[[], str]] = {
-        ".json": cache(outcome.json),
-        ".csv": outcome.csv,
+        ".json": cache(presentation.json),
+        ".csv": presentation.csv,
         ".txt": lambda: as_text(document()) + "\n",
     }
     for path in arguments.output:
-        if path.suffix.lower() == _NETCDF and outcome.save:
-            outcome.save(path)
+        if path.suffix.lower() == _NETCDF and presentation.save:
+            presentation.save(path)
         else:
             write_file(path, texts[path.suffix.lower()]().encode())
     with _one_note_on_glyphs():
         for path in arguments.report:
-            write_file(path, as_page(document(), outcome.plot).encode())
+            write_file(path, as_page(document(), presentation.plot).encode())
         for path in arguments.plot:
-            write_file(path, rendered(outcome.plot(), path.suffix[1:].lower(), _DOTS_PER_INCH))
+            write_file(path, rendered(presentation.plot(), path.suffix[1:].lower(), _DOTS_PER_INCH))
     show(texts[".json" if arguments.json else ".txt"]())
 
 

@@ -7,8 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ausgleich._cli.outcome import Outcome, as_csv, as_json
 from ausgleich._cli.output import TEXT_SUFFIXES, add_output_options, check_outputs, deliver
+from ausgleich._cli.presentation import Presentation, as_csv, as_json
 from ausgleich._errors import InputError, listing
 from ausgleich._notation.uncertainty import read
 
@@ -29,8 +29,6 @@ _EXAMPLE = "such as 'l=0.9286(18)' or 'l=0.9286+-0.0018'"
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    """Declare the command's arguments."""
-    parser.set_defaults(run=run)
     parser.add_argument("formula", metavar="FORMULA", help='such as "g = 4*pi**2*l/T**2"')
     parser.add_argument(
         "inputs", nargs="+", metavar="NAME=VALUE", help=f"{_EXAMPLE}; a plain number is exact"
@@ -50,13 +48,13 @@ def run(arguments: argparse.Namespace) -> None:
     formula = parse_formula(arguments.formula)
     _check_names(formula.right, inputs)
     content = _content(formula, _evaluate(formula.right, inputs), inputs)
-    outcome = Outcome(
+    presentation = Presentation(
         document=lambda: propagation_document(content),
         json=lambda: as_json(content),
         csv=lambda: as_csv(content),
         plot=lambda: draw_budget(content["budget"]),
     )
-    deliver(outcome, arguments)
+    deliver(presentation, arguments)
 
 
 def _read_inputs(assignments: Sequence[str]) -> Inputs:
@@ -77,7 +75,7 @@ def _read_inputs(assignments: Sequence[str]) -> Inputs:
 
 
 def _check_names(expression: Expression, inputs: Inputs) -> None:
-    """A misspelt name is both lacking and unused, so one message tells of both."""
+    """A misspelt name is both missing and unused, so one message reports both."""
     faults = []
     if lacking := [repr(name) for name in expression.names if name not in inputs]:
         faults.append(f"has no value for {listing(lacking)}")

@@ -18,7 +18,7 @@ from ausgleich._tables.headings import folded, headings_of, without_unit
 MAX_LENGTH = 10_000
 # Names with fewer letters (a, k, x0, dx) are what people call their unknowns.
 _FEWEST_LETTERS = 3
-# Admits one wrong letter in five, or one dropped from four.
+# Allows one wrong letter in five, or one dropped from four.
 _LEAST_LIKENESS = 0.8
 
 
@@ -52,7 +52,7 @@ class Expression:
         return self._compute(known)
 
     def __reduce__(self) -> tuple[Callable[[str], "Expression"], tuple[str]]:
-        """Closures cannot be pickled, so an expression travels as its text."""
+        """Closures cannot be pickled, so the expression is pickled as text."""
         return _parse_expression, (self.text,)
 
 
@@ -105,7 +105,7 @@ def match_columns(names: Iterable[str], columns: Iterable[str]) -> tuple[dict[st
 
 
 def misspelt(name: str, unused_columns: Iterable[str]) -> str | None:
-    """The column that a would-be unknown was probably meant to be, if any."""
+    """The column of which this name is probably a misspelling, if any."""
     if sum(map(str.isalpha, name)) < _FEWEST_LETTERS:
         # The t beside "t (s)" and "t (min)" is surely one of them.
         return next((c for c in unused_columns if without_unit(c) == name), None)
@@ -124,11 +124,11 @@ def nearest_pair(names: Iterable[str], unused_columns: Sequence[str]) -> tuple[s
 
 
 def _likeness(name: str, column: str) -> float:
-    """From 0 to 1, how much a name looks like a slip for a column, with or without its unit."""
+    """From 0 to 1, how much a name looks like a typo for a column, with or without its unit."""
     word = _bare(name)
     likeness = 0.0
     for heading in (_bare(column), _bare(without_unit(column))):
-        # Another initial (rate, date) or another number (temp0, temp) is meant to differ.
+        # Another first letter (rate, date) or number (temp0, temp) is no typo.
         if word[:1] == heading[:1] and re.findall(r"\d", word) == re.findall(r"\d", heading):
             swapped = _LEAST_LIKENESS if sorted(word) == sorted(heading) else 0.0
             likeness = max(likeness, swapped, SequenceMatcher(None, word, heading).ratio())

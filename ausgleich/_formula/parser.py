@@ -73,7 +73,7 @@ class Parser:
         return chained(first, steps)
 
     def _signed(self) -> Term:
-        # Every recursion of the grammar passes through here.
+        # Every recursion of the grammar comes through here.
         if self._depth > MAX_NESTING:
             cause = f"Brackets, signs and powers are nested more than {MAX_NESTING} deep"
             raise self._fault(self._next, cause, "Write the formula flatter.")

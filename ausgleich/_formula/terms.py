@@ -1,7 +1,7 @@
 """The terms of a formula, each a number or a closure, and the functions that it may call.
 
-Terms use only Python's operators and NumPy's or SciPy's functions, so whatever those accept
-passes through: arrays, dual numbers, uncertain values.
+Terms use only Python's operators and NumPy's or SciPy's functions, so they work on all that
+those accept: arrays, dual numbers, uncertain values.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -68,7 +68,7 @@ class TimeAxis:
         except (TypeError, ValueError) as error:
             kind = "durations" if self.epoch is None else "dates"
             raise InputError(f"{what} must be {kind}, as in the fit. ({error})") from error
-        # Whole seconds are subtracted apart, since 300 years of nanoseconds overflow an integer.
+        # Whole seconds are subtracted separately: 300 years of nanoseconds overflow an integer.
         seconds, rest = _split(times)
         if self.epoch is not None:
             first, first_rest = _split(self.epoch.to_datetime64())

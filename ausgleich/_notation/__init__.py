@@ -1,1 +1,1 @@
-"""Numbers as text: `uncertainty` and `angles` write and read them, by the rules of `rounding`."""
+"""Numbers as text: uncertainties, angles, their rounding, and the words for units."""

@@ -8,21 +8,13 @@ from typing import Any
 
 from ausgleich._errors import InputError, suggestion
 from ausgleich._notation.rounding import ERROR_DIGITS, count, last_place, positional, typed
+from ausgleich._notation.unit_words import ANGLE_SUFFIX, ARCSECONDS, DEGREE_SIGNS, UNITS
 
-# Each unit in arcseconds. Fractions keep 0.9° = 1 gon exact, and 180° the float nearest to π.
-_UNITS = {
-    "radians": 648_000 / Fraction(math.pi),
-    "degrees": Fraction(3600),
-    "gon": Fraction(3240),
-    "arcseconds": Fraction(1),
-}
 # Each form's smallest unit, its mark, and the decimals that resolve about a thousandth of a second.
 _FORMS = {"dms": ("arcseconds", "″", 3), "gon": ("gon", " gon", 7), "degrees": ("degrees", "°", 7)}
 # Beyond this many decimals float64 has no digit of any angle in practical use.
 _MOST_DECIMALS = 30
 
-# The masculine ordinal and the ring are what many keyboards offer for a degree sign.
-DEGREE_SIGNS = "°º˚"
 # The limits on length keep every angle within the range of float64.
 _FIELD = r"(?:[0-9]{1,100}(?:[.,][0-9]{0,400})?|[.,][0-9]{1,400})"
 _SECOND_MARK = "(?:[″\"”s]|''|′′|’’)"
@@ -32,15 +24,7 @@ _MARKED = re.compile(
     rf"(?:({_FIELD}) ?{_SECOND_MARK})?"
 )
 _SEPARATED = [re.compile(rf"({_FIELD}){by}({_FIELD})(?:{by}({_FIELD}))?") for by in "-: "]
-_WITH_UNIT = re.compile(rf"({_FIELD}) ?(gon|g|mgon|cc|rad|mrad)")
-_SUFFIXES = {
-    "gon": _UNITS["gon"],
-    "g": _UNITS["gon"],
-    "mgon": _UNITS["gon"] / 1000,
-    "cc": _UNITS["gon"] / 10_000,
-    "rad": _UNITS["radians"],
-    "mrad": _UNITS["radians"] / 1000,
-}
+_WITH_UNIT = re.compile(rf"({_FIELD}) ?({ANGLE_SUFFIX})")
 # Letters alone would also mark metres, seconds and grams.
 _UNMISTAKABLE_MARK = re.compile(rf"[{DEGREE_SIGNS}′″'\"]|deg|gon|rad|[0-9]d ?[0-9]")
 _SIGNED = re.compile(r"(?:(?P<minus>[-−–])|\+)? ?(?P<size>.*)")
@@ -76,7 +60,7 @@ def format_angle(
     ):
         raise InputError(f"decimals is {decimals!r}. Give a whole number, 0 to {_MOST_DECIMALS}.")
     smallest_unit, mark, most_decimals = _FORMS[form]
-    factor = _size_of(unit) / _UNITS[smallest_unit]
+    factor = _size_of(unit) / ARCSECONDS[smallest_unit]
     uncertain = hasattr(angle, "mean_error")
     value = _scalar(angle.value if uncertain else angle)
     error = _scalar(angle.mean_error) * float(factor) if uncertain else 0.0
@@ -105,15 +89,16 @@ def has_angle_mark(text: str) -> bool:
 
 
 def _size_of(unit: str) -> Fraction:
-    if unit not in _UNITS:
-        raise InputError(f"An angle has no unit {unit!r}. {suggestion(unit, _UNITS)}")
-    return _UNITS[unit]
+    if unit not in ARCSECONDS:
+        raise InputError(f"An angle has no unit {unit!r}. {suggestion(unit, ARCSECONDS)}")
+    return ARCSECONDS[unit]
 
 
 def _arcseconds(size: str, text: str) -> Fraction | None:
     """The angle without its sign, or None if it has no known spelling."""
     if found := _WITH_UNIT.fullmatch(size):
-        return _exact(found[1]) * _SUFFIXES[found[2]]
+        unit = UNITS["gon" if found[2] == "g" else found[2]]
+        return _exact(found[1]) * ARCSECONDS[unit.base] / Fraction(unit.parts)
     found = next(filter(None, (p.fullmatch(size) for p in (_MARKED, *_SEPARATED))), None)
     if not (size and found):
         return None

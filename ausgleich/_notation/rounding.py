@@ -23,7 +23,7 @@ def first_place(number: float) -> int:
 
 
 def last_place(number: float, digits: int | None = None) -> int:
-    """The place at which a number ends: as typed, or once it is rounded to so many digits."""
+    """The place at which a number ends: as typed, or once it is rounded to `digits` digits."""
     if digits is None:
         significand = repr(abs(float(number))).partition("e")[0]
         digits = len(significand.replace(".", "").strip("0")) or 1
@@ -38,5 +38,5 @@ def count(number: Fraction, place: int) -> int:
 
 
 def positional(units: int, place: int) -> str:
-    """So many units of a place, without an exponent: 9816 of place -3 are 9.816."""
+    """units·10**place without an exponent: 9816 and -3 give 9.816."""
     return f"{Decimal(f'{units}e{place}'):f}"

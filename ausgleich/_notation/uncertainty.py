@@ -94,7 +94,7 @@ def _check_choices(spec: str, letters: str, precision: int | None) -> None:
 
 
 def _written(value: float, error: float, letters: str, precision: int | None) -> str:
-    # An uncertainty of 0, NaN or infinity is nothing to round by: the value keeps its digits.
+    # With an uncertainty of 0, NaN or infinity, the value keeps all its digits.
     if 0 < error < math.inf or "f" in letters:
         place = _place(error, letters, precision)
     else:
@@ -107,7 +107,7 @@ def _written(value: float, error: float, letters: str, precision: int | None) ->
     if "%" in letters and value and math.isfinite(percent := _percent(value, error)):
         relative = _digits(percent, _place(percent, letters, precision), 0) if error else "0"
         return f"{shown}{exponent} ± {relative} %"
-    # In brackets the digits count the last place written, which a value of NaN has not.
+    # Digits in brackets are in units of the value's last place, and NaN has none.
     if "b" in letters and math.isfinite(value):
         return f"{shown}({_digits(error, place, min(place, shift))}){exponent}"
     pair = f"{shown} ± {_digits(error, place, shift) if error else 0}"
@@ -115,7 +115,7 @@ def _written(value: float, error: float, letters: str, precision: int | None) ->
 
 
 def _percent(value: float, error: float) -> float:
-    """The relative uncertainty, from the decimals as typed so that a tie stays one."""
+    """The relative uncertainty, from the decimals as typed so that a tie stays exact."""
     if not all(map(math.isfinite, (value, error / value * 100))):
         return math.nan
     return float(100 * typed(error) / abs(typed(value)))

@@ -10,10 +10,11 @@ from ausgleich._report.digits import beside_error, in_full, quoted, rounded
 from ausgleich._report.document import Column, Document, Section, Table, counted
 from ausgleich._report.observations import largest_residuals, missing_observations
 
-# A table of a few pages is still read. Of a longer one a sample shows what it is like.
+# Nobody reads a table of more than a few pages.
 _MOST_UNKNOWNS = 200
+# A longer table is cut to this sample, which fits a screen.
 _SAMPLE_OF_UNKNOWNS = 20
-# Pairs grow with the square of the unknowns, and the strongest few tell the story.
+# Pairs grow with the square of the unknowns, and only the strongest matter.
 _MOST_CORRELATIONS = 10
 # Correlations are shown to this many decimals, and to more where they would read as ±1.
 _CORRELATION_DECIMALS = 4
@@ -104,7 +105,7 @@ def _table_of_unknowns(dataset: xr.Dataset) -> Table:
 
     by_residuals = []
     place = errors
-    if _is_apriori(dataset) and int(dataset["dof"]):
+    if quality.is_apriori(dataset) and int(dataset["dof"]):
         scaled = float(dataset["sigma0"]) * errors
         by_residuals = [column("by residuals", scaled.tolist())]
         # The smaller of the two mean errors sets the last place of the estimate.
@@ -135,7 +136,7 @@ def _range_of_errors(dataset: xr.Dataset) -> list[str]:
 
 def _scale_in_words(dataset: xr.Dataset) -> str:
     redundant = int(dataset["dof"]) > 0
-    if _is_apriori(dataset):
+    if quality.is_apriori(dataset):
         stated = "Mean errors are a priori: they follow from the stated precision alone."
         scaled = ' Those "by residuals" are σ₀ times as large; σ₀ is near 1 if the two agree.'
         return stated + scaled if redundant else stated
@@ -145,10 +146,6 @@ def _scale_in_words(dataset: xr.Dataset) -> str:
         "Mean errors are a posteriori, so without σ₀ there are none. "
         "State the precision of the observations (sigma), and take the scale apriori."
     )
-
-
-def _is_apriori(dataset: xr.Dataset) -> bool:
-    return bool(dataset["scale"].item() == "apriori")
 
 
 def _coefficient(r: float) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 # The digits before a number's decimal point; a word counts as a whole.
 _WHOLE_PART = re.compile(r"-?\d+|.*")
-# What steers a terminal, breaks a line, turns the direction of writing, or cannot be encoded.
+# What controls a terminal, breaks a line, turns the direction of writing, or cannot be encoded.
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -46,7 +46,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Document:
-    """A whole report. But for the verdict, its parts are in reading order."""
+    """A whole report. Except for the verdict, its parts are in reading order."""
 
     warnings: Sequence[str]
     title: str

@@ -6,7 +6,7 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from ausgleich._report.document import Document, Section, Table, counted, printable
-from ausgleich._report.plotting import MissingMatplotlibError, rendered
+from ausgleich._report.plot_style import MissingMatplotlibError, rendered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

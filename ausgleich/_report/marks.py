@@ -8,19 +8,19 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats, Mask
-from ausgleich._report.plotting import BLUE, ORANGE, RED
-from ausgleich._report.quality import LOW_FACTOR
+from ausgleich._report.plot_style import BLUE, ORANGE, RED
+from ausgleich._report.quality import LOW_FACTOR, is_apriori
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# More error bars than this merge into a wall.
+# More error bars than this overlap.
 _MOST_BARS = 300
 # More dots than this hide where most of them are.
 _MOST_DOTS = 5000
 # Cells across a panel: each about a millimetre wide in print.
 _CELLS_ACROSS = 140
-# From a blue in which one stray observation still shows, to one on which a black curve does.
+# The light end still shows one observation, and the dark end still shows a black curve.
 _DENSITY_COLOURS = ("#b7d8ee", BLUE)
 
 _SET_ASIDE: dict[str, dict[str, Any]] = {
@@ -35,7 +35,7 @@ def marks_of(dataset: xr.Dataset) -> xr.Dataset:
     p = dataset["observation_weights"].values
     factors = dataset["robust_factors"].values if "robust_factors" in dataset else np.ones_like(p)
     removed = np.isin(np.arange(p.size), dataset["removed"].values)
-    unit = 1.0 if dataset["scale"].item() == "apriori" else float(dataset["sigma0"])
+    unit = 1.0 if is_apriori(dataset) else float(dataset["sigma0"])
     with np.errstate(divide="ignore", invalid="ignore"):
         # The bar is the stated precision, whatever a robust estimator made of it.
         errors = np.where(p > 0, unit * np.sqrt(factors / p), np.nan)
@@ -79,7 +79,7 @@ def draw_marks(
 
 
 def draw_set_aside(ax: Axes, marks: xr.Dataset, x: Floats, y: Floats) -> None:
-    """Single out the observations that had little or no say."""
+    """Mark the observations that had little or no weight."""
     for label, style in _SET_ASIDE.items():
         chosen = marks[label].values & np.isfinite(x) & np.isfinite(y)
         if count := int(chosen.sum()):

@@ -16,14 +16,15 @@ from ausgleich._arrays import Floats
 from ausgleich._report.digits import quoted
 from ausgleich._report.document import printable
 from ausgleich._report.marks import draw_marks, draw_set_aside, is_kept, marks_of
-from ausgleich._report.plotting import BLUE, VERBATIM, WIDTH, legend_above, pyplot
+from ausgleich._report.plot_style import BLUE, VERBATIM, WIDTH, legend_above, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# In inches: a main panel, one beneath it, and a row with its name.
-_MAIN, _BENEATH, _ROW = 3.6, 1.4, 0.25
+_MAIN = 3.6  # the main panel's height in inches: about half its width
+_BENEATH = 1.4  # a panel of residuals needs less
+_ROW = 0.25  # a row holds one line of text
 # More names than this along an axis cover one another.
 _MOST_NAMES = 30
 # A longer name would squeeze the panel beside it.
@@ -32,7 +33,7 @@ _LONGEST_NAME = 30
 _MOST_BINS = 80
 # The normal curve is drawn to where it meets the axis, in units of σ, in steps too fine to see.
 _NORMAL_GRID = np.linspace(-4, 4, 201)
-# So many names, or entries of a legend, fit across a panel.
+# The number of names, or entries of a legend, that fit across a panel.
 _SIDE_BY_SIDE = 4
 
 _CURVE: dict[str, Any] = {"color": "0.1", "linewidth": 1.2, "zorder": 2.5}
@@ -202,7 +203,7 @@ def _bin_edges(values: Floats) -> Floats:
 
 
 def _name_batches(ax: Axes, batches: Any) -> None:
-    """Part the batches by lines, and name each above its stretch."""
+    """Separate the batches by lines, and write each name above its batch."""
     starts = np.flatnonzero(np.append(True, batches[1:] != batches[:-1]))
     if len(starts) > _MOST_NAMES:
         return
@@ -217,7 +218,7 @@ def _name_batches(ax: Axes, batches: Any) -> None:
 
 
 def _name_rows(ax: Axes, names: Sequence[str]) -> None:
-    """The first row on top; very many keep their numbers."""
+    """The first row is on top. Too many rows are numbered, not named."""
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     if len(names) <= _MOST_NAMES:
         ax.set_yticks(range(len(names)), list(map(_short, names)), **VERBATIM)

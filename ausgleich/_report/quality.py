@@ -1,5 +1,6 @@
 """What a report says about tests, and about weights that the adjustment has changed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from ausgleich._report.observations import observation_table
 
 # More than this are a fault of the model or of the weights, not of single observations.
 _MOST_LISTED = 20
-# A robust factor under this has taken most of an observation's say.
+# A robust factor under this has taken most of an observation's weight.
 LOW_FACTOR = 0.5
 
 
@@ -26,11 +27,15 @@ class Tests:
     critical: float
 
 
+def is_apriori(dataset: xr.Dataset) -> bool:
+    return bool(dataset["scale"].item() == "apriori")
+
+
 def tests(dataset: xr.Dataset, found: Tests | None) -> Section:
     if found is None or not int(dataset["dof"]) or "robust_factors" in dataset:
         return Section("Tests", [])
     parts: list[str | Table] = []
-    apriori = dataset["scale"].item() == "apriori"
+    apriori = is_apriori(dataset)
     if apriori and "variance_components" not in dataset:  # those make [pvv] equal dof
         verdict = "the residuals agree with the stated precision"
         if found.p_value < 1 - found.level:
@@ -74,8 +79,10 @@ def variance_components(dataset: xr.Dataset) -> Section:
 
 
 def _listed(dataset: xr.Dataset, places: Indices) -> list[str | Table]:
-    if not len(places):
-        return []
-    rest = len(places) - _MOST_LISTED
-    table = observation_table(dataset, places[:_MOST_LISTED])
-    return [table, f"Not shown: {rest:,} more."] if rest > 0 else [table]
+    return first_rows(places, _MOST_LISTED, lambda shown: observation_table(dataset, shown))
+
+
+def first_rows(places: Indices, most: int, table: Callable[[Indices], Table]) -> list[str | Table]:
+    """A table of the first of some places, and a count of the rest."""
+    rest = [f"Not shown: {len(places) - most:,} more."] if len(places) > most else []
+    return [table(places[:most]), *rest] if len(places) else []

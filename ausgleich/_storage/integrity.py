@@ -38,7 +38,7 @@ class BoundedReader(io.BufferedReader):
 
 
 def checksum(version: int, kind: str, contents: str, stored: Mapping[str, NDArray[Any]]) -> str:
-    """SHA-256 of all that is read back. It is of the values, so a faithful copy has the same."""
+    """SHA-256 of all that is read back. It is of the values, so a rewritten copy matches."""
     digest = hashlib.sha256(json.dumps([version, kind, contents]).encode())
     for data in stored.values():
         for block in _canonical(data):

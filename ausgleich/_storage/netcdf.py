@@ -183,7 +183,7 @@ def _require_netcdf(source: BoundedReader, path: object) -> None:
             "is a copy of a saved file, use the original, or convert it back with "
             "xarray.load_dataset(path).to_netcdf(new_path, engine='scipy')."
         )
-    # A file that ends within the signature passes here, to be reported as cut off.
+    # A file that ends within the signature is reported later, as cut off.
     if not any(known.startswith(signature) for known in _NETCDF_3):
         raise InputError(f"{path} is not a NetCDF file. Give a file that `save` has written.")
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ausgleich._tables.cell_numbers import MARK_ANGLES, is_measure
-from ausgleich._tables.cells import Column, is_missing
+from ausgleich._tables.cells import TextColumn, is_missing
 
 # Microseconds span every year of the calendar; nanoseconds would begin in 1678.
 _DTYPE = "datetime64[us]"
@@ -48,10 +48,10 @@ def is_date(cell: str) -> bool:
     return bool(_fields(cell))
 
 
-def read_dates(column: Column, order: str | None) -> NDArray[np.datetime64]:
+def read_dates(column: TextColumn, order: str | None) -> NDArray[np.datetime64]:
     """The column as datetime64, with NaT where there is no value; zoned times become UTC."""
     if all(map(_ISO.fullmatch, filter(None, column.cells))):
-        # An impossible date is left to the slow way, which names its line.
+        # An impossible date goes on to the slow code below, which names its line.
         with suppress(ValueError):
             return np.array(column.cells, dtype=_DTYPE)
     dates = {cell: _fields(cell) for cell in column.cells if not is_missing(cell)}
@@ -76,7 +76,7 @@ def _fields(cell: str) -> Fields:
     return {}
 
 
-def _check_forms(column: Column, dates: dict[str, Fields]) -> None:
+def _check_forms(column: TextColumn, dates: dict[str, Fields]) -> None:
     zoned = any("zone" in fields for fields in dates.values())
     for cell, fields in dates.items():
         if not fields:
@@ -85,7 +85,7 @@ def _check_forms(column: Column, dates: dict[str, Fields]) -> None:
             raise column.fault(cell, "has no time zone, but other cells have. Give it one.")
 
 
-def _evident_order(column: Column, dates: dict[str, Fields]) -> str:
+def _evident_order(column: TextColumn, dates: dict[str, Fields]) -> str:
     """The order that the cells prove, by a day beyond 12 or by the dots of 3.4.2020."""
     remedy = "Name the order: --dates dmy or --dates mdy."
     for cell, fields in dates.items():

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import require_distinct
-from ausgleich._notation.angles import DEGREE_SIGNS, parse_angle
-from ausgleich._tables.cells import Column, is_missing
-from ausgleich._tables.headings import UNIT
+from ausgleich._notation.angles import parse_angle
+from ausgleich._notation.unit_words import DEGREE_SIGNS, UNIT
+from ausgleich._tables.cells import TextColumn, is_missing
 
 MARK_ANGLES = "An angle needs its degree sign, as in 68°15′32.5″."
 
@@ -53,7 +53,7 @@ def is_number(cell: str) -> bool:
 
 
 def as_plain_number(cell: str) -> str:
-    """A number as Python writes it, for a rough look: 1,234 is no thousand. Empty for others."""
+    """A number as Python writes it, or "" for other cells. Here 1,234 is 1.234."""
     marks = ",." if cell.count(",") == 1 else ".,"
     return next((cell.translate(_TO_PYTHON[m]) for m in marks if _NUMBER[m].fullmatch(cell)), "")
 
@@ -78,7 +78,7 @@ def evident_marks(cells: Iterable[str]) -> set[str]:
     }
 
 
-def decimal_mark(column: Column, likely: set[str]) -> str:
+def decimal_mark(column: TextColumn, likely: set[str]) -> str:
     """The column's decimal mark: the one its cells prove, or else the one `likely` in its table.
 
     A cell such as 1,234 is never taken for a thousand unless the user has named the mark.
@@ -98,7 +98,7 @@ def decimal_mark(column: Column, likely: set[str]) -> str:
     return "," if marks == {","} else "."
 
 
-def read_numbers(column: Column, mark: str) -> NDArray[np.float64]:
+def read_numbers(column: TextColumn, mark: str) -> NDArray[np.float64]:
     """The column as float64, with NaN where there is no value."""
     numbers = _plain_numbers(column.cells, mark)
     if numbers is None:
@@ -116,7 +116,7 @@ def read_numbers(column: Column, mark: str) -> NDArray[np.float64]:
 
 
 def _plain_numbers(cells: list[str], mark: str) -> NDArray[np.float64] | None:
-    """The fast way, for a column that Python's `float` reads, and reads rightly."""
+    """The fast way, for a column that Python's `float` reads correctly."""
     text = "\n".join(cell or "nan" for cell in cells)
     if "_" not in text and _OTHER_MARK[mark] not in text:
         with suppress(ValueError):
@@ -124,7 +124,7 @@ def _plain_numbers(cells: list[str], mark: str) -> NDArray[np.float64] | None:
     return None
 
 
-def _number(cell: str, mark: str, column: Column) -> float:
+def _number(cell: str, mark: str, column: TextColumn) -> float:
     """The one place that knows every way to write a number."""
     if _NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[mark]))
@@ -157,7 +157,7 @@ def _number(cell: str, mark: str, column: Column) -> float:
     raise column.fault(cell, "is not a number. Correct it, or empty the cell if it has no value.")
 
 
-def read_degrees(cell: str, column: Column) -> float:
+def read_degrees(cell: str, column: TextColumn) -> float:
     """An angle in any spelling, as decimal degrees."""
     try:
         return parse_angle(cell, "degrees")

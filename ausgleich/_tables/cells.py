@@ -22,7 +22,7 @@ def is_missing(cell: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """The stripped `cells` under one name, and where in the `source` each of them stands."""
 
     source: str

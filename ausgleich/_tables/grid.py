@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ausgleich._tables.cell_dates import is_date
 from ausgleich._tables.cell_numbers import is_angle, is_number
 
-# The layout is judged from this many rows: more than any title, few enough to try each delimiter.
+# The outline is judged from this many rows: more than any title, few enough to try each delimiter.
 SAMPLE = 200
 # A spreadsheet's #N/A and #DIV/0! are cells, not comments; a Markdown fence is one.
 COMMENT = re.compile(r"\s*(?:#(?!N/?A\b|NV\b|[A-Z/0]+[!?])#*|//|```|%+(?=\s|$))")

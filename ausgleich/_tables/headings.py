@@ -2,20 +2,12 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable
 
-_SYMBOL = (
-    r"(?:[pnµμumcdhkMG]?(?:[smgVAWNJKΩLl]|Hz|Pa|eV|bar|mol|rad|gon)"
-    r"|°[CF]?|deg[CF]?|arcsec|cc|sec|min|h|d|yr|ppm|dB|rpm|psi|ft|%)"
-)
-_POWER = rf"{_SYMBOL}(?:\^?-?[1-4]|⁻?[¹²³])?"
-UNIT = rf"(?:1/)?{_POWER}(?:[/·*]{_POWER})*"
-# Brackets may hold any unit. After a slash only a known one counts, for m/z is a name.
+from ausgleich._notation.unit_words import UNIT
+
+# Brackets may hold any unit. After a slash only a known one counts, because m/z is a name.
 _UNIT_AT_END = re.compile(rf"(?<=\S)(?: ?[(\[（].*[)\]）]|(?: ?/ ?| in |, ){UNIT})$")
-# Other spellings of a unit. As a difference, a degree Celsius is a kelvin.
-_SPELLINGS = {"sec": "s", "deg": "°", "°C": "K", "degC": "K", "degF": "°F", "arcsec": "′′"}
-_ARC_MARKS = ("′", "″")
 
 
 def without_unit(heading: str) -> str:
@@ -27,18 +19,6 @@ def stated_unit(heading: str) -> str:
     """The s of "t (s)", "t [s]", "t/s", "t, s" and "t in s"; empty if there is none."""
     ending = heading.strip().removeprefix(without_unit(heading))
     return re.sub(r"^\s*(?:[/,]|in |[(\[（](.*)[)\]）]$)", r"\1", ending).strip()
-
-
-def unit_powers(unit: str) -> dict[str, int] | None:
-    """The power of each symbol, alike for m/s² and m*s^-2; None if the unit is not a known one."""
-    if unit not in _ARC_MARKS and not re.fullmatch(UNIT, unit):
-        return None
-    plain = unicodedata.normalize("NFKC", unit).replace("−", "-").replace("μ", "u")
-    powers: Counter[str] = Counter()
-    for slash, symbol, power in re.findall(r"(/?)([^-/·*^\d]+)\^?(-?\d)?", plain):
-        name = _SPELLINGS.get(symbol, symbol).replace("L", "l")
-        powers[name] += int(power or 1) * (-1 if slash else 1)
-    return dict(powers)
 
 
 def folded(name: str) -> str:
@@ -64,8 +44,8 @@ _AGREEMENTS: tuple[Callable[[str, str], bool], ...] = (
 def headings_of(names: Iterable[str], headings: Iterable[str]) -> dict[str, str]:
     """The heading that each name alone agrees with, by the strictest agreement that it has.
 
-    A heading that one name has claimed is not offered to another on looser terms: with a column
-    `a`, the A of A*exp(-a*t) has none.
+    A heading that matches one name cannot match another name more loosely: with a column `a`,
+    the A of A*exp(-a*t) has no heading.
     """
     pending, free = list(names), list(dict.fromkeys(headings))
     matches: dict[str, str] = {}

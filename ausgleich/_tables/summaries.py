@@ -24,17 +24,19 @@ _STATISTIC = re.compile(
     r"|anzahl|varianz|stabw|standard(?:abweichung|fehler)|[eé]cart[- ]type)[.:]?",
     re.IGNORECASE,
 )
-# So many rows at the end may be summaries without a name: a sum, a mean, a scatter and a count.
+# The last rows that may be summaries without a name: a sum, a mean, a scatter and a count.
 _MOST_UNNAMED = 4
 # With fewer values, nothing tells how far the next may lie from them.
 _LEAST_SUMMED = 3
-# A row is in doubt if an observation would agree so well with a smaller chance than this.
+# A row is doubted if the chance that an observation matches the sum or mean is under this.
 _CHANCE = 0.002
-# And these for a row that lacks a cell which the others have, or that an empty row sets apart.
+# The limit for a row that lacks a cell which the others have, as summaries often do.
 _CHANCE_WITH_GAPS = 0.05
+# The limit for a row after an empty row, which is a strong sign by itself.
 _CHANCE_APART = 0.5
-# Each number that is no sum or mean multiplies the chance by this. Too many end the search.
+# Each number that is no sum or mean multiplies the chance by this.
 _MISMATCH = 3.0
+# Once mismatches outnumber matches by more than this, the row is data.
 _MOST_MISMATCHES = 3
 # A spreadsheet's sum may differ from an exact one by this share of the terms' sizes.
 _ROUNDING = 1e-13
@@ -84,7 +86,7 @@ def _unnamed(body: Grid, column: Callable[[int], Floats]) -> list[int]:
     rows on one side of it, or the block since the empty row before.
     """
     rows, count, steps = body.rows, len(body.rows), np.diff(body.lines)
-    # Where a block begins. Empty rows between all rows set none apart.
+    # Where a block begins. If all rows are equally spaced, there is one block.
     starts = (np.flatnonzero(steps > steps.min(initial=count))[-SAMPLE:] + 1).tolist()
     last_rows = range(count)[-_MOST_UNNAMED:]
     # Each row with the others that it may sum up, the nearest last.
@@ -145,9 +147,4 @@ def _numbers(rows: list[Row], place: int) -> Floats:
     try:
         return np.array(cells, dtype=np.float64)
     except ValueError:
-        return np.array(list(map(_number, cells)))
-
-
-def _number(cell: str) -> float:
-    """With either decimal mark, or NaN."""
-    return float(as_plain_number(cell.strip()) or "nan")
+        return np.array([float(as_plain_number(cell.strip()) or "nan") for cell in cells])

@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ausgleich._errors import InputError, listing, suggestion
-from ausgleich._notation.angles import DEGREE_SIGNS
+from ausgleich._notation.unit_words import DEGREE_SIGNS
 from ausgleich._tables.cell_dates import is_date, read_dates
 from ausgleich._tables.cell_numbers import decimal_mark, evident_marks, is_angle, read_numbers
-from ausgleich._tables.cells import Column, is_missing
+from ausgleich._tables.cells import TextColumn, is_missing
 from ausgleich._tables.decoding import decode, read_bytes
 from ausgleich._tables.grid import SAMPLE, Content, Grid, Row
 from ausgleich._tables.headings import headings_of, stated_unit
-from ausgleich._tables.layout import arrange, find_layout, row_of_units, with_wanted_header
+from ausgleich._tables.outline import arrange, find_outline, row_of_units, with_wanted_header
 from ausgleich._tables.summaries import check_summaries
 from ausgleich._tables.text import BLANKS, split_lines
 from ausgleich._tables.workbook import SIGNATURE, read_workbook
@@ -27,8 +27,8 @@ _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "s
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Named columns of text, converted one by one on request, so that the others do no harm.
+class TextTable:
+    """Named columns of text, converted one by one on request, so unused ones cause no error.
 
     `lines` holds each row's line in the `source`; `notes` say what was assumed or left out.
     """
@@ -97,7 +97,7 @@ class Table:
 
     def values(self, column: str) -> NDArray[Any]:
         """A column as float64 with NaN, or if it begins with a date as datetime64 with NaT."""
-        found = Column(self.source, self.find(column), self.text(column), self.lines)
+        found = TextColumn(self.source, self.find(column), self.text(column), self.lines)
         if is_date(next((cell for cell in found.cells if not is_missing(cell)), "")):
             return read_dates(found, self._dates)
         likely = {"."} if self._place(column) in self._content.typed else self._likely_marks
@@ -107,7 +107,7 @@ class Table:
         return self._places[self.columns.index(self.find(column))]
 
 
-def read_table(source: str | Path, **options: Any) -> Table:
+def read_table(source: str | Path, **options: Any) -> TextTable:
     """Read a file, or standard input for "-". The options are those of `parse_table`."""
     return parse_table(
         read_bytes(source), "standard input" if source == "-" else str(source), **options
@@ -125,7 +125,7 @@ def parse_table(
     header: int | None = None,
     sheet: str | int | None = None,
     wanted: Sequence[str] = (),
-) -> Table:
+) -> TextTable:
     """The table in a file's bytes. The options settle what the file leaves open.
 
     `header` is the line of the names, counted from 1, and `sheet` a sheet's title or number.
@@ -144,15 +144,15 @@ def parse_table(
     else:
         raise InputError(f"{name} is not an xlsx workbook, and has no sheets. Leave out --sheet.")
     grid = content.grid if header is None else _from_line(header, content.grid, name)
-    layout, rivals = find_layout(grid.rows, headed=header is not None), list[str]()
+    outline, rivals = find_outline(grid.rows, headed=header is not None), list[str]()
     if header is None:
-        layout, rivals = with_wanted_header(grid, layout, wanted, name)
-    columns, body, left_out = arrange(grid, layout, name, content.comments)
+        outline, rivals = with_wanted_header(grid, outline, wanted, name)
+    columns, body, left_out = arrange(grid, outline, name, content.comments)
     if among_data := [line for line in content.comments if line > grid.lines[0]]:
         left_out.append(f"Left out of {name} as a comment: line {listing(among_data)}.")
     warnings = [*content.warnings, *rivals, *check_summaries(body, name)]
-    units = row_of_units(grid, layout)
-    return Table(
+    units = row_of_units(grid, outline)
+    return TextTable(
         source=name,
         columns=tuple(columns.values()),
         lines=np.array(body.lines, dtype=np.int64),
@@ -179,7 +179,7 @@ def _from_line(header: int, grid: Grid, source: str) -> Grid:
 
 
 def _notes_on_angles(columns: dict[int, str], rows: list[Row]) -> list[str]:
-    # One search of the whole text spares most tables a look at every cell.
+    # Most tables have no angles, and one search of the whole text shows that.
     text = "".join(chain.from_iterable(rows))
     if not any(sign in text for sign in DEGREE_SIGNS):
         return []
@@ -193,7 +193,7 @@ def _notes_on_angles(columns: dict[int, str], rows: list[Row]) -> list[str]:
 def _likely_marks(rows: list[Row], delimiter: str | None) -> set[str]:
     """The decimal marks that the first rows prove, or else the point.
 
-    Semicolons come from where 1.234 is a thousand, so between them nothing is taken for granted.
+    Semicolons are common in countries where 1.234 means 1234, so with them no mark is assumed.
     """
     proven = evident_marks(cell.strip() for row in rows[:SAMPLE] for cell in row)
     return proven or (set() if delimiter == ";" else {"."})

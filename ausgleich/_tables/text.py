@@ -10,8 +10,8 @@ from threading import Lock
 from ausgleich._errors import InputError, listing
 from ausgleich._tables.cells import is_missing
 from ausgleich._tables.grid import COMMENT, SAMPLE, Content, Grid, Row, fits, is_value, trimmed
-from ausgleich._tables.layout import find_layout
-from ausgleich._tables.rules import Lines, cut_as_described, cut_at_ruler, is_rule
+from ausgleich._tables.outline import find_outline
+from ausgleich._tables.rulers import Lines, cut_as_described, cut_at_ruler, is_rule
 
 BLANKS = " "
 _WIDE_BLANKS = "  "
@@ -66,13 +66,8 @@ def split_lines(
             f"{source}, line {grid.lines[-1]}: a quotation mark opens a cell that does not end. "
             "Close it, or remove it."
         )
-    if (
-        grid.rows
-        and header in (None, grid.lines[0])
-        and chosen == ","
-        and not delimiter
-        and not decimal
-    ):
+    guessed_comma = chosen == "," and not delimiter and not decimal
+    if guessed_comma and grid.rows and header in (None, grid.lines[0]):
         _check_commas(grid, text, source, header is not None)
     left_out = sorted(comments.keys() - grid.lines[: _MOST_HEADING_LINES + 1])
     units = dict(_ECSV_UNIT.findall("\n".join(above.values())))
@@ -140,10 +135,10 @@ def _candidates(delimiter: str | None) -> tuple[str, ...]:
 
 def _merit(rows: list[Row], may_divide: bool, headed: bool) -> tuple[bool, int, bool]:
     """Whether a header fits the data, how many digits are in values, and whether rows divide."""
-    layout = find_layout(rows, headed=headed)
-    data = rows[layout.start :]
+    outline = find_outline(rows, headed=headed)
+    data = rows[outline.start :]
     values = ["".join(filter(is_value, trimmed(row))) for row in data]
-    names = [] if layout.header is None else trimmed(rows[layout.header])
+    names = [] if outline.header is None else trimmed(rows[outline.header])
     undivided = "|" in names or (len(names) == 1 and _UNDIVIDED.search(names[0]))
     width = 0 if undivided else len(names)
     fitting = sum(fits(row, width) for row, found in zip(data, values, strict=True) if found)
@@ -187,7 +182,7 @@ def _headed(grid: Grid, heading: Lines, delimiter: str, header: int | None) -> G
     """NumPy and gnuplot write the header as a comment: take that, if the data have no other."""
     if not (grid.rows and heading):
         return grid
-    width, head = find_layout(grid.rows).width, Grid([], [])
+    width, head = find_outline(grid.rows).width, Grid([], [])
     for number in list(heading)[: -_MOST_HEADING_LINES - 1 : -1]:
         names = [cell for row in _split({number: heading[number]}, delimiter).rows for cell in row]
         if number == header or not fits(names, width) or any(map(is_value, trimmed(names))):
@@ -198,16 +193,16 @@ def _headed(grid: Grid, heading: Lines, delimiter: str, header: int | None) -> G
         named = _split({header: heading[header]}, delimiter)
         head = Grid(named.rows + head.rows, named.lines + head.lines)
     whole = Grid(head.rows + grid.rows, head.lines + grid.lines)
-    found = find_layout(whole.rows, headed=header is not None).header
+    found = find_outline(whole.rows, headed=header is not None).header
     return whole if found is not None and found < len(head.rows) else grid
 
 
 def _check_commas(grid: Grid, text: list[str], source: str, headed: bool) -> None:
     """Refuse rows such as 1,5 unless a header such as x,y (not "Length, mm") says what they are."""
-    layout = find_layout(grid.rows, headed=headed)
-    if layout.header is not None and ", " not in text[grid.lines[layout.header] - 1]:
+    outline = find_outline(grid.rows, headed=headed)
+    if outline.header is not None and ", " not in text[grid.lines[outline.header] - 1]:
         return
-    numbers = grid.lines[layout.start :]
+    numbers = grid.lines[outline.start :]
     if numbers and all(_ONE_OR_TWO_NUMBERS.fullmatch(text[n - 1].strip()) for n in numbers):
         raise InputError(
             f"{source}, line {numbers[0]}: {text[numbers[0] - 1].strip()!r} may be two numbers "

@@ -15,9 +15,8 @@ from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
 from ausgleich._errors import InputError
 
-# The size of Excel's own sheet.
-_LAST_ROW = 1_048_576
-_LAST_COLUMN = 16_384
+_LAST_ROW = 1_048_576  # Excel's own limit
+_LAST_COLUMN = 16_384  # Excel's column XFD
 # Any workbook may unpack to this many bytes, and hold this many characters.
 _FREE_SIZE = 4_000_000
 # Or to this multiple of its own size. Real ones are packed by a factor of 5 to 20.
@@ -36,13 +35,13 @@ class Cell(NamedTuple):
     def text(self, mark: str) -> str:
         """As a CSV file with this decimal mark would hold it."""
         if self.value is None:
-            return self.formula  # one that was never calculated must not pass for an empty cell
+            return self.formula  # an uncalculated formula must not look like an empty cell
         if isinstance(self.value, float):
             return repr(self.value).replace(".", mark)
         return " ".join(str(self.value).split())
 
 
-class _Parser(WorkSheetParser):  # type: ignore[misc]
+class _SheetParser(WorkSheetParser):  # type: ignore[misc]
     def parse_cell(self, element: Any) -> Cell:
         found, formula = super().parse_cell(element), element.find(FORMULA_TAG)
         # A formula whose result is an empty text has a type, but no value.
@@ -66,7 +65,7 @@ class Workbook:
         self._book = reader.wb
         self.titles: list[str] = [sheet.title for sheet in self._book.worksheets]
         self.visible = [t for t in self.titles if self._book[t].sheet_state == "visible"]
-        # openpyxl reports this as set even where the file is silent.
+        # openpyxl reports this as set even if the file lacks it.
         settings = reader.archive.read(reader.parser.workbook_part_name)
         self.asks_for_calculation = bool(_CALCULATE_ON_LOAD.search(settings))
         self.hidden_lines: list[int] = []
@@ -79,7 +78,7 @@ class Workbook:
         """The cells that hold something, row by row."""
         book, sheet, characters = self._book, self._book[title], 0
         with sheet._get_source() as xml:
-            parser = _Parser(
+            parser = _SheetParser(
                 xml,
                 sheet._shared_strings,
                 data_only=True,

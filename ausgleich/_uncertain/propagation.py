@@ -14,8 +14,10 @@ from ausgleich._uncertain.sources import Errors
 
 Shape = tuple[int, ...]
 
-# A Jacobian is written out if it has no more entries than this, or than so many for each element.
-_MOST_ENTRIES, _MOST_PER_ELEMENT = 4_000_000, 8
+# A Jacobian of up to this number of entries takes little memory, and is written out.
+_MOST_ENTRIES = 4_000_000
+# So is a larger one with this number for each element: it only grows as the array does.
+_MOST_PER_ELEMENT = 8
 
 
 def by_source(slopes: Slopes) -> dict[Errors, Slopes]:

@@ -22,8 +22,9 @@ from ausgleich._uncertain.creation import (
 from ausgleich._uncertain.sources import Independent
 from ausgleich._uncertain.value import Uncertain, in_order
 
-# So many samples are also computed one by one, to see that a vectorised call means the same.
+# The samples that are also computed one by one, to check the vectorised call.
 _SPOT_CHECKS = 3
+# The two ways may differ by this share of the samples' range, through rounding.
 _SAME = 1e-9
 # An eigenvalue of a correlation matrix under this is the rounding of an exact dependence.
 _NO_VARIANCE = 1e-13

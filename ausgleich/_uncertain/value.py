@@ -20,6 +20,7 @@ from ausgleich._input.units import converts
 from ausgleich._notation.uncertainty import write
 from ausgleich._uncertain import propagation
 
+# These tests of a value lose no uncertainty, and are allowed.
 _HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
 _STACKING = (np.stack, np.vstack, np.column_stack)
 # Longer arrays are printed with their middle left out, as NumPy prints them.
@@ -78,9 +79,9 @@ class Uncertain(Dual):
         return self._labels
 
     @property
-    def at(self) -> "_ByPosition":
+    def at(self) -> "_PositionIndexer":
         """Index by position, whatever the labels."""
-        return _ByPosition(self)
+        return _PositionIndexer(self)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper limit of Student's interval, at the effective degrees of freedom."""
@@ -113,8 +114,8 @@ class Uncertain(Dual):
 
     def __getitem__(self, key: Any) -> Self:
         """Index a labelled vector by label, and any other array as NumPy does."""
-        if self._labels is not None and not _are_positions(self._labels):
-            key = by_label(self._labels, key, "value")
+        if (names := self._names) is not None:
+            key = by_label(names, key, "value")
         return super().__getitem__(key)
 
     if not TYPE_CHECKING:  # a type checker should still notice a misspelt name
@@ -134,19 +135,15 @@ class Uncertain(Dual):
             raise AttributeError(f"'Uncertain' object has no attribute {name!r}")
 
     def __iter__(self) -> Iterator[Self]:
-        return Dual.__iter__(_unlabelled(self))
+        return Dual.__iter__(type(self)(self._value, self._slopes, self._linear))
 
     def __format__(self, spec: str) -> str:
         if not self.ndim:
             return write(self.value, self.mean_error, spec)
-        values, errors = np.ravel(self.value), np.ravel(self.mean_error)
+        values, errors, names = np.ravel(self.value), np.ravel(self.mean_error), self._names
 
         def element(k: Any) -> str:
-            label = (
-                ""
-                if self._labels is None or _are_positions(self._labels)
-                else f"{self._labels[k]}: "
-            )
+            label = "" if names is None else f"{names[k]}: "
             return label + write(values[k], errors[k], spec)
 
         places = np.arange(self.size).reshape(self.shape)
@@ -182,6 +179,12 @@ class Uncertain(Dual):
         every, count = _matched((*arguments, *options.values()))[0], len(arguments)
         options = dict(zip(options, every[count:], strict=True))
         return super().__array_function__(function, types, every[:count], options)
+
+    @property
+    def _names(self) -> pd.Index | None:
+        """The labels, unless they are 0 … n−1: those are positions, and allow slices too."""
+        labels = self._labels
+        return None if labels is None or labels.equals(pd.RangeIndex(len(labels))) else labels
 
     def _shaped(self, values: Floats) -> Any:
         return values.reshape(self.shape) if self.ndim else float(np.ravel(values)[0])
@@ -230,7 +233,7 @@ class Uncertain(Dual):
 
 
 @dataclass(frozen=True)
-class _ByPosition:
+class _PositionIndexer:
     array: Uncertain
 
     def __getitem__(self, key: Any) -> Uncertain:
@@ -249,15 +252,6 @@ def labelled(vector: Uncertain, labels: pd.Index | None) -> Uncertain:
     return Uncertain(vector._value, vector._slopes, vector._linear, labels)
 
 
-def _are_positions(labels: pd.Index) -> bool:
-    """Under 0 … n−1, labels and positions are the same, and slices can be allowed too."""
-    return bool(labels.equals(pd.RangeIndex(len(labels))))
-
-
-def _unlabelled(value: Any) -> Any:
-    return type(value)(value._value, value._slopes, value._linear)
-
-
 def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], pd.Index | None]:
     """The operands in the order of the first labelled Uncertain, without labels; and its labels."""
     every = (x.labels for x in operands if isinstance(x, Uncertain) and x.labels is not None)
@@ -266,7 +260,7 @@ def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], pd.Index | Non
         return operands, None
 
     ordered = (in_order(operand, labels) for operand in operands)
-    return tuple(_unlabelled(x) if isinstance(x, Uncertain) else x for x in ordered), labels
+    return tuple(labelled(x, None) if isinstance(x, Uncertain) else x for x in ordered), labels
 
 
 def in_order(operand: Any, labels: pd.Index) -> Any:

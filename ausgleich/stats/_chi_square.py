@@ -20,7 +20,7 @@ from ausgleich.stats._samples import whole_number
 
 @dataclass(frozen=True)
 class ChiSquareTest:
-    """A χ² with its degrees of freedom, judged at a `level`. With none, nothing can pass."""
+    """A χ² with its degrees of freedom, judged at a `level`. With dof = 0 it fails."""
 
     statistic: float
     dof: int
@@ -55,7 +55,7 @@ def chi_square(
     if sigma is None:
         raise InputError("sigma is None. Give the mean errors, or test counts with frequencies().")
     values, frame = observed_values(observed, "observed", column=True)
-    # A value on a scale such as °C, not a difference: it is converted before it is spread.
+    # A value on a scale such as °C, not a difference: it is converted before broadcasting.
     expected = aligned(loaded(expected), frame, "expected", axes=(0, 1))
     plain = numbers(expected, "expected", frame.unit)
     model = elementwise(plain, frame, "expected", None)
@@ -69,7 +69,7 @@ def chi_square(
 
 
 def freedom(terms: int, fitted: int, what: str) -> int:
-    """The degrees of freedom that `fitted` unknowns leave of so many independent terms."""
+    """The degrees of freedom of independent `terms`, less the `fitted` unknowns."""
     dof = terms - whole_number(fitted, "fitted", least=0)
     if dof < 1:
         raise InputError(

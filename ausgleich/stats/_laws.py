@@ -16,7 +16,7 @@ from ausgleich.stats._samples import whole_number
 
 
 @dataclass(frozen=True)
-class Shape:
+class StandardLaw:
     """A law of mean error 1: its measures, and how to take it from `scipy.stats`."""
 
     probable_error: float
@@ -27,7 +27,7 @@ class Shape:
     distribution: Callable[[Any, float], Any]  # of the module and a mean error
 
 
-NORMAL = Shape(
+NORMAL = StandardLaw(
     probable_error=float(special.ndtri(0.75)),
     average_error=sqrt(2 / pi),
     fwhm=sqrt(8 * log(2)),
@@ -35,7 +35,7 @@ NORMAL = Shape(
     fourth_moment=3,
     distribution=lambda stats, m: stats.norm(0, m),
 )
-_UNIFORM = Shape(
+_UNIFORM = StandardLaw(
     probable_error=sqrt(3) / 2,
     average_error=sqrt(3) / 2,
     fwhm=2 * sqrt(3),
@@ -43,7 +43,7 @@ _UNIFORM = Shape(
     fourth_moment=9 / 5,
     distribution=lambda stats, m: stats.uniform(-sqrt(3) * m, 2 * sqrt(3) * m),
 )
-_TRIANGULAR = Shape(
+_TRIANGULAR = StandardLaw(
     probable_error=sqrt(6) - sqrt(3),
     average_error=sqrt(6) / 3,
     fwhm=sqrt(6),
@@ -140,7 +140,7 @@ def error_law(
     )
 
 
-def _mean_error(shape: Shape, **measures: float | None) -> float:
+def _mean_error(shape: StandardLaw, **measures: float | None) -> float:
     """The mean error that the one given measure implies."""
     given = [measure for measure, value in measures.items() if value is not None]
     if not given:

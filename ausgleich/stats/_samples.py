@@ -28,7 +28,7 @@ def one_series(values: Any, what: str) -> tuple[Floats, Frame]:
 
 
 def simultaneous(named: Mapping[str, Any], least: int) -> Floats:
-    """The readings that every series has, at `least` so many; shape (series, readings)."""
+    """The readings that every series has, no fewer than `least`; shape (series, readings)."""
     (first, values), *others = named.items()
     leading, frame = one_series(values, first)
     rows = [leading]
@@ -51,7 +51,7 @@ def simultaneous(named: Mapping[str, Any], least: int) -> Floats:
 
 
 def whole_number(value: Any, what: str, least: int) -> int:
-    """A count of at `least` so many."""
+    """The value as an integer, no smaller than `least`."""
     count = number(value, what)
     if count < least or not count.is_integer():
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")

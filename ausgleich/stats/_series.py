@@ -16,7 +16,7 @@ from ausgleich._weights.precision import stated_precision
 from ausgleich.stats._laws import NORMAL, precision_of
 from ausgleich.stats._samples import centred, one_series, simultaneous
 
-# Chauvenet's rule: suspect a deviation that less than half a measurement is expected to reach.
+# Chauvenet's rule: a deviation is suspect if the expected count of larger ones is under this.
 _FEWEST_EXPECTED = 0.5
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import ausgleich as ag
 from ausgleich._cli import main
-from ausgleich._cli.outcome import as_csv, as_json
+from ausgleich._cli.presentation import as_csv, as_json
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
 FIT = ["fit", str(DATA / "thermometer.csv"), "b = y1 + y2*(t - 20)"]

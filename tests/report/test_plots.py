@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib import dates, pyplot
 
 import ausgleich as ag
+from ausgleich._report.plot_style import rendered
 from ausgleich._report.plots import draw
-from ausgleich._report.plotting import rendered
 
 X = np.arange(12.0)
 Y = 1 + 2 * X + 0.1 * np.cos(5 * X)

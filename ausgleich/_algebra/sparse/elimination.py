@@ -28,7 +28,7 @@ def cholesky(
     triangle = Triangle(tree, stored, held.copy(), progress)
     updates: dict[int, Floats] = {}
     for front in progress.over(tree.fronts, "factorising"):
-        own, height = front.size, front.size + len(front.border)
+        own, height = front.size, front.height
         flat = np.zeros(height * height)
         flat[: height * own] = triangle.panel(front)
         for child, rows in front.children:
@@ -69,11 +69,9 @@ def orthogonal(
     triangle = Triangle(tree, np.zeros(tree.offsets[-1]), held.copy(), progress, delicate=True)
     updates: dict[int, Floats] = {}
     for front in progress.over(tree.fronts, "factorising orthogonally"):
-        number, own, height = front.number, front.size, front.size + len(front.border)
-        filled, mine = (
-            first_row[number + 1] - first_row[number],
-            slice(*first_entry[number : number + 2]),
-        )
+        number, own, height = front.number, front.size, front.height
+        filled = first_row[number + 1] - first_row[number]
+        mine = slice(*first_entry[number : number + 2])
         rows = np.zeros(
             (max(own, filled + sum(len(updates[c]) for c, _ in front.children)), height)
         )

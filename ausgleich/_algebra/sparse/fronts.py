@@ -7,6 +7,7 @@ numbers, in Fortran order.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,10 @@ class Front:
     def size(self) -> int:
         return int(self.own.stop - self.own.start)
 
+    @property
+    def height(self) -> int:
+        return self.size + len(self.border)
+
 
 @dataclass(frozen=True, eq=False)
 class Fronts:
@@ -50,7 +55,7 @@ class Fronts:
 
     @cached_property
     def heights(self) -> Indices:
-        return np.array([front.size + len(front.border) for front in self.fronts])
+        return np.array([front.height for front in self.fronts])
 
     @cached_property
     def offsets(self) -> Indices:
@@ -67,7 +72,7 @@ class Fronts:
 
     @cached_property
     def _rows(self) -> tuple[Indices, Indices]:
-        """The rows of all panels as sorted keys, and where each panel's begin among them."""
+        """The rows of all panels as sorted keys, and the index of each panel's first key."""
         rows = [
             part for f in self.fronts for part in (np.arange(f.own.start, f.own.stop), f.border)
         ]
@@ -151,13 +156,10 @@ def _postorder(parents: list[int], sizes: Indices) -> Indices:
 
 def _fronts(ends: Indices, indptr: Indices, neighbours: Indices) -> list[Front]:
     """Find the borders from the leaves up, joining the pieces of a wide separator on the way."""
-    runs: list[
-        tuple[int, int, Indices, list[int], int]
-    ] = []  # start, stop, border, children, zeros
+    # The start, stop, border, children and zeros of each front.
+    runs: list[tuple[int, int, Indices, list[int], int]] = []
     waiting: list[list[int]] = [[] for _ in ends]
-    for group, (start, stop) in enumerate(
-        zip([0, *ends[:-1].tolist()], ends.tolist(), strict=True)
-    ):
+    for group, (start, stop) in enumerate(pairwise([0, *ends.tolist()])):
         children, zeros = waiting[group], 0
         touched = np.concatenate(
             [neighbours[indptr[start] : indptr[stop]], *(runs[c][2] for c in children)]

@@ -15,8 +15,8 @@ _REFLECTIONS = 32
 
 
 def by_takahashi(front: Front, lower: Floats, below: Floats, known: dict[int, Floats]) -> Floats:
-    """The recurrence as it stands, handing down Q₂₂ itself."""
-    own, height = front.size, front.size + len(front.border)
+    """The plain recurrence: the children get Q₂₂ itself."""
+    own, height = front.size, front.height
     root = lapack.dtrtri(lower, lower=1)[0]
     q = np.empty((height, height if front.children else own), order="F")
     square = blas.dgemm(1.0, root, root, trans_a=1)
@@ -34,12 +34,12 @@ def by_takahashi(front: Front, lower: Floats, below: Floats, known: dict[int, Fl
 
 
 def by_roots(front: Front, lower: Floats, below: Floats, known: dict[int, Floats]) -> Floats:
-    """The same, handing down a root S of Q₂₂ = SSᵀ.
+    """The same, but the children get a root S of Q₂₂ = SSᵀ.
 
     Along a long traverse the border's cofactors are huge and almost equal, and GᵀQ₂₂G would lose
     twice the digits that GᵀS does.
     """
-    own, height = front.size, front.size + len(front.border)
+    own, height = front.size, front.height
     root = np.eye(height)
     if height > own:
         root[own:, own:] = known.pop(front.number)

@@ -24,7 +24,7 @@ class Workspace:
         self._located: tuple[Indices, Indices, Indices, Indices] | None = None
 
     def tree_for(self, pattern: Sparse) -> Fronts:
-        """Fronts that have room for this pattern; analysed anew only if the old ones have not."""
+        """Fronts that cover this pattern. The old ones are kept if they do."""
         if self._tree is None or not self.knows(pattern):
             if self._tree is None or self._pattern.shape != pattern.shape:
                 self._pattern, self.held = pattern_of(pattern), self.held[:0]

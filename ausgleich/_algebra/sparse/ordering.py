@@ -14,7 +14,7 @@ _HUB = 10
 
 
 def merge_twins(graph: Sparse) -> tuple[Sparse, Indices]:
-    """Unknowns with the same neighbours, like a point's x and y, as one vertex; and each one's.
+    """Merge twins (unknowns with the same neighbours). Returns the graph and each one's vertex.
 
     Twins are found by a hash of their neighbours. A false match would cost fill, not correctness.
     """

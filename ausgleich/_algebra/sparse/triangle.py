@@ -20,8 +20,10 @@ from ausgleich._progress import Progress
 
 # A row with more pairs of entries than this is solved for, rather than looked up pair by pair.
 _MOST_PAIRS = 100_000
-# So many pairs are looked up at once, and so many rows solved for at once.
-_PAIRS, _ROWS = 2_000_000, 128
+# The pairs looked up at once. It limits the memory for their indices.
+_PAIRS = 2_000_000
+# The rows solved for at once. It limits the width of their dense solution.
+_ROWS = 128
 # A looked-up sum whose terms cancel to under this share has lost half its digits.
 _CANCELLATION = 1e8 * EPS
 
@@ -63,7 +65,7 @@ class Triangle:
 
     @one_thread()
     def backward(self, right: Floats) -> Floats:
-        """L⁻ᵀ·right, likewise."""
+        """L⁻ᵀ·right, in place."""
         for own, border, lower, below in reversed(self._steps):
             x = right[own].T
             if len(border):
@@ -134,17 +136,9 @@ class Triangle:
         places = np.concatenate([np.arange(own.start, own.stop) for own, *_ in steps])
         right = np.zeros((len(places), rows.shape[0]))
         right[places.searchsorted(rows.col), rows.row] = rows.data
-        _substitute(
-            (
-                (
-                    slice(*places.searchsorted([own.start, own.stop])),
-                    places.searchsorted(border),
-                    *rest,
-                )
-                for own, border, *rest in steps
-            ),
-            right,
-        )
+        find = places.searchsorted
+        moved = [(slice(*find([o.start, o.stop])), find(b), *blocks) for o, b, *blocks in steps]
+        _substitute(moved, right)
         return right
 
 

@@ -99,7 +99,7 @@ def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
 
 
 def _curvature_warnings(trial: Trial) -> Iterator[str]:
-    """Over a sight of length d the plumb line turns by d/R, which flat space does not know."""
+    """Over a sight of length d the plumb line turns by d/R, which flat space ignores."""
     sights, coordinates = trial.stated.choice.sights, trial.coordinates
     dx, dy, dz = np.nan_to_num(coordinates[sights.target] - coordinates[sights.station]).T
     run = np.hypot(dx, dy)

@@ -1,4 +1,4 @@
-"""Adjusting what can be adjusted: without gross blunders.
+"""Finding gross blunders, and adjusting without them.
 
 A misclosure at the start may be the start's fault. So an observation is only left out if it also
 misses the coordinates that the other observations give. Of several ways to explain the
@@ -25,11 +25,10 @@ from ausgleich.geodesy._survey.sights import Sights
 TIED = 1e-3
 # A misfit counts shots, so a change under this is no progress.
 HALF_A_SHOT = 0.5
-# Each second opinion takes new starting coordinates. This number covers the shots around a few
-# blunders.
-_SECOND_OPINIONS = 20
+# Each retry computes a new start. This number covers the shots around a few blunders.
+_MOST_RETRIES = 20
 # Together they cover at most this number of observations, so a large network gets fewer.
-_OPINION_OBSERVATIONS = 30_000
+_RETRIED_OBSERVATIONS = 30_000
 
 
 class _TooManyError(AdjustmentError):
@@ -53,7 +52,7 @@ def screened(choice: Choice, start: Floats, options: Options) -> Trial:
         best = best if trial.gross.any() else _better(choice, best, trial)
     start = min(starts, key=lambda each: misfit(choice, each))
     doubted = missing(choice, start, GROSS)
-    # The start may itself rest on the blunder, so the tests also get their say without it.
+    # The start may rest on the blunder, so also try with nothing left out at first.
     for first in [doubted, np.zeros_like(doubted)][: 1 + doubted.any()]:
         if best and _is_settled(choice, best):
             return best
@@ -131,7 +130,7 @@ def _better(choice: Choice, first: Trial | None, second: Trial) -> Trial:
 
 def _is_settled(choice: Choice, trial: Trial) -> bool:
     """Whether no other explanation could be simpler."""
-    rest_fits = not trial.blunders or trial.misses[1].max() < SIGNIFICANT
+    rest_fits = not trial.blunders or trial.fits
     return _blame(choice, trial) <= 1 and not _lost(choice, trial) and rest_fits
 
 
@@ -195,19 +194,19 @@ def _reconsidered(choice: Choice, trial: Trial, options: Options) -> Trial:
     counts = sights.reach(choice.kept & (sights.shots == np.arange(len(sights.shots))))
     # A detail that is shot only once can spoil nothing.
     asked = ~choice.kept | sights.touching((counts == 1) & sights.moving)
-    for _ in range(min(_SECOND_OPINIONS, _OPINION_OBSERVATIONS // len(asked))):
-        blamed = np.isin(np.arange(len(asked)), trial.blunders)
+    for _ in range(min(_MOST_RETRIES, _RETRIED_OBSERVATIONS // len(asked))):
+        blamed = trial.blamed
         # How many blamed observations meet each one at its ends.
         met = np.append(sights.reach(blamed).max(axis=1), 0)[sights.ends].sum(axis=0) * ~asked
-        harmless = _only_costs_details(choice, trial) and trial.misses[1].max() < SIGNIFICANT
+        harmless = _only_costs_details(choice, trial) and trial.fits
         if harmless or _is_settled(choice, trial) or not met.any():
             break
         shot = sights.shots == sights.shots[met.argmax()]
         asked |= shot
         start = relocated(replace(choice, kept=choice.kept & ~shot), trial.coordinates, choice.used)
         doubted = missing(choice, start, GROSS)
-        # Only a poor fit of the rest is worth an explanation that blames as many shots.
-        most = _blame(choice, trial) - (trial.misses[1].max() < SIGNIFICANT)
+        # Another explanation must blame fewer shots, unless the rest fits poorly.
+        most = _blame(choice, trial) - trial.fits
         if len(set(sights.shots[doubted])) <= most and (doubted & ~blamed).any():
             with suppress(AdjustmentError):
                 other = _without_blunders(choice, start, doubted, options, trial)

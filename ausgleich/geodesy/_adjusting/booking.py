@@ -1,15 +1,12 @@
-"""Slips in the booking of spatial sights, which no residual shows at a detail point."""
+"""Mistakes in recording spatial sights, which no residual shows at a detail point."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ausgleich._arrays import Mask
-from ausgleich._errors import listing
 from ausgleich.geodesy._adjusting.choice import Choice
-from ausgleich.geodesy._survey.checks import describe
 
-# No tripod or pole is this number of metres high.
+# In metres: higher than any tripod or pole.
 _HIGHEST_POLE = 10.0
 # A sight with a greater cosine than this is within about 25° of straight up.
 _STEEP_COSINE = 0.9
@@ -18,13 +15,10 @@ _STEEP_COSINE = 0.9
 def doubts_about_booking(choice: Choice) -> Iterator[str]:
     sights, kept = choice.sights, choice.kept
 
-    def named(rows: Mask) -> str:
-        return listing(describe(sights.records[row]) for row in np.flatnonzero(rows))
-
     if (tall := kept & (np.abs(sights.rise) > _HIGHEST_POLE)).any():
         yield (
             f"The heights of instrument and target differ by over {_HIGHEST_POLE:g} m for "
-            f"{named(tall)}. Check that they are in metres, and above the mark."
+            f"{sights.named(tall)}. Check that they are in metres, and above the mark."
         )
     zeniths = kept & sights.of_kind("zenith_angle")
     if not zeniths.any():
@@ -33,12 +27,13 @@ def doubts_about_booking(choice: Choice) -> Iterator[str]:
     paired = zeniths & (slopes >= 0)
     if (bare := paired & (sights.rise == 0) & (sights.rise[slopes] != 0)).any():
         yield (
-            f"No heights of instrument and target apply to {named(bare)}, though they do to its "
-            "slope distance. If both were read together, give them to both: heights depend on it."
+            f"No heights of instrument and target apply to {sights.named(bare)}, though they do "
+            "to its slope distance. If both were read together, give them to both: heights depend "
+            "on it."
         )
     upward = zeniths & (np.cos(sights.value) > _STEEP_COSINE)
     if 2 * upward.sum() > zeniths.sum():
         yield (
-            f"Most zenith angles point almost straight up: {named(upward)}. If they count from "
-            "the horizon, subtract each from a right angle."
+            f"Most zenith angles point almost straight up: {sights.named(upward)}. If they count "
+            "from the horizon, subtract each from a right angle."
         )

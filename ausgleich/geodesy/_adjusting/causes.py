@@ -31,20 +31,15 @@ _FAR_BETTER = 100.0
 
 
 def doubts_about_blunders(choice: Choice, trial: Trial, options: Options) -> Iterator[str]:
-    """Where it is not certain that the right observations were left out."""
-    sights, kept = choice.sights, trial.stated.choice.kept
-    blamed = np.isin(np.arange(len(kept)), trial.blunders)
+    """Warnings where it is not certain that the right observations were left out."""
+    sights, kept, blamed = choice.sights, trial.stated.choice.kept, trial.blamed
 
     def named(rows: Mask) -> str:
         """Several readings of one shot have one name."""
         numbers = np.flatnonzero(rows)
         _, first, counts = np.unique(sights.shots[numbers], return_index=True, return_counts=True)
-        return listing(
-            describe(record) if count == 1 else f"the shot {record.label}"
-            for record, count in zip(
-                (sights.records[k] for k in numbers[first]), counts, strict=True
-            )
-        )
+        shots = zip((sights.records[k] for k in numbers[first]), counts, strict=True)
+        return listing(describe(one) if n == 1 else f"the shot {one.label}" for one, n in shots)
 
     for count, number in enumerate(np.unique(sights.shots[blamed])):
         shot = sights.shots == number
@@ -92,12 +87,8 @@ def mirror_image(choice: Choice, start: Floats, trial: Trial | None, options: Op
     sights, survey = choice.sights, choice.sights.survey
     if not (choice.kept & sights.of_kind("direction", "angle", "azimuth")).any():
         return ""
-    if (
-        trial
-        and not trial.blunders
-        and is_clean(choice, trial)
-        and trial.result.pvv < _FAR_BETTER * max(trial.result.dof, 1)
-    ):
+    clean = trial and not trial.blunders and is_clean(choice, trial)
+    if trial and clean and trial.result.pvv < _FAR_BETTER * max(trial.result.dof, 1):
         return ""
     axes, clockwise = survey.conventions.axes, survey.conventions.clockwise
     sense = "counter-clockwise" if clockwise else "clockwise"
@@ -145,7 +136,7 @@ def mirrored_starts(choice: Choice, start: Floats) -> Iterator[str]:
 
 
 def _is_promising(choice: Choice, start: Floats, trial: Trial) -> bool:
-    """Whether fewer shots miss this start than miss the trial, so that an adjustment may pay."""
+    """Whether fewer shots miss this start than miss the trial, so an adjustment may help."""
     before = misfit(replace(trial.stated.choice, kept=choice.kept), trial.coordinates)
     return misfit(choice, start) <= max(before - HALF_A_SHOT, 0)
 
@@ -158,7 +149,7 @@ def with_moved_points(
     `plain` says that the control was tested under the trial's own weights.
     """
     sights = choice.sights
-    blamed = sights.reach(np.isin(np.arange(len(choice.kept)), trial.blunders))
+    blamed = sights.reach(trial.blamed)
     fixed = (sights.roles == "fixed") & choice.used
     counts = (blamed * fixed).sum(axis=1)
     # A single blunder can only be the fault of a point at its end.
@@ -190,7 +181,7 @@ def _with_true_suspects(
 ) -> xr.Dataset:
     """Test the others anew once a point that moves far is really freed.
 
-    What its linearised shift leaves of the misfit would be blamed on sound points.
+    A linearised shift leaves some misfit, which would be blamed on correct points.
     """
     rest, named = control, []
     for _ in range(most):

@@ -55,9 +55,8 @@ class Choice:
         asked = np.array([(point.plane, point.height) for point in sights.points], dtype=object)
         wanted = np.isin(asked, ["adjusted", "datum"]) & ~used
         wanted[:, 0] |= (asked == None).all(axis=1) & ~used.any(axis=1)  # noqa: E711
-        wanted[sights.names.isin([each.name for each in self.left_out if each.kind == "point"])] = (
-            False
-        )
+        listed = [each.name for each in self.left_out if each.kind == "point"]
+        wanted[sights.names.isin(listed)] = False
         return self.left_out + self._points(wanted, "has no usable observation")
 
     def losses(self) -> str:
@@ -113,11 +112,11 @@ def _part(sights: Sights, point: int, dimensions: Mask) -> str:
 def usable(choice: Choice) -> Choice:
     """The observations that have a value, between points that take part."""
     sights = choice.sights
-    strangers = ~sights.names.isin(list(sights.survey.points))[:, None] & (sights.roles == "unused")
+    declared = sights.names.isin(list(sights.survey.points))[:, None]
     idle, others = "is neither fixed nor adjusted", ~sights.of_kind("zenith_angle")
     return (
         choice.without(np.isnan(sights.value), lambda _: "it has no value")
-        .without_points(strangers, "is not declared")
+        .without_points(~declared & (sights.roles == "unused"), "is not declared")
         .without_points(sights.valueless, "is fixed, but has no coordinates")
         .without_points(sights.roles == "unused", idle)
         .without_points(sights.roles == "held", idle, among=others)

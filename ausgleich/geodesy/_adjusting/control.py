@@ -42,7 +42,7 @@ class Freed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Equations:
+class _ControlEquations:
     """The reduced normal equations of each fixed point, with three columns to a point."""
 
     factor: Factor
@@ -102,7 +102,9 @@ def shared_level(level: float, count: int) -> float:
     return float(level ** (1 / count))
 
 
-def _suspects(equations: _Equations, result: Adjustment, level: float, further: bool) -> Mask:
+def _suspects(
+    equations: _ControlEquations, result: Adjustment, level: float, further: bool
+) -> Mask:
     """The point with the greatest fall; then, with that one freed, any other that stands out.
 
     One moved point strains all the others, and so does one wrong observation.
@@ -163,7 +165,7 @@ def with_freed(control: xr.Dataset, freed: Mapping[str, Freed]) -> xr.Dataset:
 
 def _equations(
     stated: Stated, result: Adjustment, precision: Precision, columns: Indices
-) -> _Equations:
+) -> _ControlEquations:
     factor = result._unknowns.factor
     weighting = Weighting(precision, statement_of(stated.model).observations)
     design = sparse.csc_array(weighting.whiten(stated.design(result.estimates.values)))
@@ -176,4 +178,4 @@ def _equations(
         absorbed = factor.bilinear(shared[i::3], shared[j::3]) if shared.shape[1] else 0.0
         normal[:, i, j] = normal[:, j, i] = own[i::3, j::3].diagonal() - absorbed
     right = rows @ weighting.whiten(result.residuals.values)
-    return _Equations(factor, own, shared, normal, right.reshape(-1, 3))
+    return _ControlEquations(factor, own, shared, normal, right.reshape(-1, 3))

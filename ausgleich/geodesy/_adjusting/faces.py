@@ -70,9 +70,9 @@ def turn_directions(choice: Choice, second: Mask) -> None:
 
 
 def _by_closure(choice: Choice, turned: Mask, doubtful: Mask) -> tuple[bool, Mask, Mask]:
-    """Whether the network closes only with the doubtful turned; which stay so; and all to turn.
+    """Returns: whether the doubtful directions need a turn; those still doubtful; all to turn.
 
-    A set is settled if the network closes, and does not once that set alone is taken otherwise.
+    A set is settled if the network closes, but not with the other choice for that set alone.
     """
     as_read, as_turned = _misfit_with(choice, turned), _misfit_with(choice, turned | doubtful)
     due = as_turned < as_read - HALF_A_SHOT
@@ -87,7 +87,7 @@ def _by_closure(choice: Choice, turned: Mask, doubtful: Mask) -> tuple[bool, Mas
 
 
 def _misfit_with(choice: Choice, turned: Mask) -> float:
-    """The misfit of coordinates that rest on no start. If points lack them, nothing is shown."""
+    """The misfit of coordinates computed without given starts; NaN if a point gets none."""
     sights = Sights(replace(choice.sights.survey, observations=_with_turns(choice.sights, turned)))
     sights.roles = choice.sights.roles
     other = replace(choice, sights=sights)

@@ -10,7 +10,7 @@ from ausgleich.geodesy._survey.sights import DIMENSION_OF
 
 
 def started(choice: Choice) -> tuple[Choice, Floats, list[str]]:
-    """What can be given a start, that start, and a warning of given starts that were not used."""
+    """The part that can be located, its start, and a warning of given starts that were not used."""
     sights = choice.sights
     twins = np.zeros_like(choice.used)
     ends = _together(choice, sights.given)[1:]
@@ -74,7 +74,7 @@ def relocated(choice: Choice, start: Floats, doubtful: Mask) -> Floats:
 
 
 def _aligned(choice: Choice, found: Floats, start: Floats, doubtful: Mask) -> Floats:
-    """With nothing to hold on to, points come in a frame of their own. Move that to the start."""
+    """Without known points, the found ones are in a local frame. Move that onto the start."""
     sights, found = choice.sights, found.copy()
     both = choice.used & ~np.isnan(found[:, 1:] + start[:, 1:])
     held, datum = both & ~doubtful, both & (sights.roles == "datum")

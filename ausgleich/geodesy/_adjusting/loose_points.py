@@ -18,8 +18,9 @@ from ausgleich.geodesy._survey.sights import DIMENSION_OF
 
 # A point moves if it does so by this share of the largest movement.
 _MOVES = 1e-6
-# So many clusters of three neighbouring points are tried as the seed of the rigid body.
+# The clusters of points tried as the seed of the rigid body. Few contain a loose point.
 _SEEDS = 30
+# The points in a cluster: three determine a motion in space.
 _CLUSTER = 3
 # A figure is flat if its points can move by 1 m while no observation changes by this much.
 _FLAT = 1e-5

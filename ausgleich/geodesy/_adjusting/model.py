@@ -12,12 +12,13 @@ from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats, Indices, Sparse
 from ausgleich._model.model import Model, statement_of
 from ausgleich._model.variables import Selection
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.observation_equations import ModelProblem
 from ausgleich._uncertain.creation import uncertain
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._survey.geometry import equation, misclosures
-from ausgleich.geodesy._survey.records import ANGLES, PER_UNIT
+from ausgleich.geodesy._survey.records import ANGLES
 from ausgleich.geodesy._survey.sights import DIMENSION_OF, KINDS, Sights
 
 

@@ -52,7 +52,7 @@ def _is_in_the_plane(sights: Sights) -> bool:
 
 
 def _reduce_slopes(sights: Sights) -> Mask:
-    """Where heights take no part, make horizontal distances. Gives the zenith angles used up."""
+    """Where heights take no part, make horizontal distances. Returns the zenith angles used."""
     survey, records = sights.survey, sights.records
     flat = sights.roles[:, 1] == "unused"
     zeniths = sights.partners("slope_distance", "zenith_angle")

@@ -22,7 +22,7 @@ GROSS = 10.0
 SIGNIFICANT = 5.0
 # With a redundancy under this, nothing checks an observation.
 UNCHECKED = 1e-6
-# A network converges in a handful of iterations, unless a blunder tears at it.
+# A network converges in a handful of iterations, unless it has a blunder.
 MOST_ITERATIONS = 60
 # Moved by about this number of metres, points no longer form a special figure such as a line.
 _SHAKE = 1.0
@@ -63,6 +63,14 @@ class Trial:
         )
         metres *= (tests > SIGNIFICANT) * reaches(sights, self.coordinates) / sights.per_unit
         return metres, tests
+
+    @property
+    def blamed(self) -> Mask:
+        return np.isin(np.arange(len(self.stated.choice.kept)), self.blunders)
+
+    @property
+    def fits(self) -> bool:
+        return bool(self.misses[1].max() < SIGNIFICANT)
 
     @property
     def strained(self) -> Mask:

@@ -12,20 +12,19 @@ from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.control import shared_level
 from ausgleich.geodesy._adjusting.model import Stated
-from ausgleich.geodesy._survey.checks import describe
 
 Word = Literal["passed", "failed", "unchecked"]
 
 # A test that fails with a p under this is warned of. Clean data do so once in a thousand.
 ALARMING = 1e-3
-# A smaller p says no more than this one.
+# A smaller p is shown as "under this": its digits mean nothing.
 _LEAST_SHOWN = 1e-9
 # Test values that agree to this share belong to observations that only check each other.
 _TIED = 1e-6
 
 
 class Finding(NamedTuple):
-    """One test: how probable so poor an outcome is by chance, and what to say of it."""
+    """One test: its p-value, and the sentence for each result."""
 
     p: float
     if_failed: str
@@ -38,7 +37,7 @@ class Verdict(NamedTuple):
 
     @property
     def lines(self) -> list[str]:
-        """As the report opens."""
+        """The first lines of the report."""
         return [f"Verdict: {self.word}.", *self.reasons]
 
     def __str__(self) -> str:
@@ -77,7 +76,7 @@ def _global(result: Adjustment) -> Iterator[Finding]:
 def _outliers(stated: Stated, result: Adjustment) -> Iterator[Finding]:
     """Baarda's w; and where σ₀ comes from the same residuals, Pope's τ must agree.
 
-    Alone, τ would fail an observation that is as good as stated, if only the others are better.
+    Alone, τ would fail an observation that is as good as stated when the others are better.
     """
     sizes, dof = np.abs(result.standardized_residuals.values), result.dof
     tested = int(np.isfinite(sizes).sum())
@@ -88,8 +87,7 @@ def _outliers(stated: Stated, result: Adjustment) -> Iterator[Finding]:
     if result.scale != "apriori":
         single = max(_beyond_tau(largest, dof), special.chdtrc(1, (largest * result.sigma0) ** 2))
     p = _among(single, tested)
-    worst = stated.rows[sizes >= largest * (1 - _TIED)].tolist()
-    named = listing(describe(stated.choice.sights.records[row]) for row in worst)
+    named = stated.choice.sights.named(stated.rows[sizes >= largest * (1 - _TIED)])
     yield Finding(
         p,
         f"The outlier test fails, worst for {named} (test value {largest:.2f}, {_chance(p)}).",

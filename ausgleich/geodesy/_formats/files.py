@@ -1,14 +1,15 @@
 """`read_network`: tell XML from tables, and read either."""
 
 from pathlib import Path
+from typing import Any
 
 from ausgleich._errors import InputError, listing
-from ausgleich._tables.table import Table
+from ausgleich._tables.decoding import read_bytes
+from ausgleich._tables.table import parse_table
 from ausgleich.geodesy._formats.gama import read_gama
-from ausgleich.geodesy._formats.source import Source
 from ausgleich.geodesy._formats.table_observations import read_observations
 from ausgleich.geodesy._formats.table_points import read_points
-from ausgleich.geodesy._formats.table_sheet import Sheet
+from ausgleich.geodesy._formats.table_sheet import UNITS_INTO_HEADER, Sheet
 from ausgleich.geodesy._formats.table_words import OBSERVATION_COLUMNS, POINT_COLUMNS
 from ausgleich.geodesy._formats.xml_events import is_xml
 from ausgleich.geodesy._survey.checks import require_convention, require_flag, require_precision
@@ -43,32 +44,46 @@ def read_network(
         require_flag("clockwise", clockwise)
     if path == points == "-":
         raise InputError("Standard input can hold only one table. Give the other as a file.")
-    source = Source.read(path)
-    text = {"delimiter": delimiter, "decimal": decimal}
+    data, source = _read(path)
+    text: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal}
     layout = {"header": header, "sheet": sheet}
-    if is_xml(source.data):
+    if is_xml(data):
         for_tables = {"points": points, "axes": axes, "clockwise": clockwise}
-        _refuse_for_xml(source.name, **for_tables, angle_unit=angle_unit, **text, **layout)
-        survey = read_gama(source.data, source.name, encoding)
+        _refuse_for_xml(source, **for_tables, angle_unit=angle_unit, **text, **layout)
+        survey = read_gama(data, source, encoding)
     else:
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
-        survey = Survey(conventions, source=source.name)
+        survey = Survey(conventions, source=source)
         text["encoding"] = encoding
         if points is not None:
-            table = Source.read(points).table(text)
-            read_points(_sheet(table, POINT_COLUMNS, decimal, survey), survey)
-            survey.points_source = table.source
-        table = source.table(text | layout)
-        read_observations(_sheet(table, OBSERVATION_COLUMNS, decimal, survey), survey, angle_unit)
+            known = _sheet(*_read(points), POINT_COLUMNS, survey, **text)
+            read_points(known, survey)
+            survey.points_source = known.source
+        observed = _sheet(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
+        read_observations(observed, survey, angle_unit)
     require_precision(survey)
     return network_of(survey)
 
 
-def _sheet(table: Table, known: dict[str, str], decimal: str | None, survey: Survey) -> Sheet:
-    """The table by its meaning. What the reader has to say of it goes to the survey."""
+def _read(path: str | Path) -> tuple[bytes, str]:
+    """A file's content and name. It is read only once, since it may be a pipe."""
+    if not isinstance(path, str | Path):
+        raise InputError(f"{path!r:.60} is not the path of a file. Give text or a Path.")
+    source, data = "standard input" if path == "-" else str(path), read_bytes(path)
+    if not data.strip():
+        raise InputError(f"{source} is empty. Give gama-local XML, or a table.")
+    return data, source
+
+
+def _sheet(data: bytes, source: str, known: dict[str, str], survey: Survey, **how: Any) -> Sheet:
+    """The table in a file. The reader's notes and warnings go to the survey."""
+    table = parse_table(data, source, **how)
+    # Here units change the numbers, so a row of units cannot just be skipped.
+    if line := table.line_of_units:
+        raise InputError(f"{source}, line {line} is a row of units. {UNITS_INTO_HEADER}")
     survey.notes += table.notes
     survey.warnings += table.warnings
-    return Sheet(table, known, decimal)
+    return Sheet(table, known, how["decimal"])
 
 
 def _refuse_for_xml(source: str, **options: object) -> None:

@@ -11,14 +11,13 @@ from ausgleich.geodesy._formats.gama_grammar import BLOCKS, DOCUMENT, SIGHTS, ch
 from ausgleich.geodesy._formats.gama_values import MILLIMETRE, Attributes
 from ausgleich.geodesy._formats.xml_events import Fault, decode_xml, stream
 from ausgleich.geodesy._survey import checks
-from ausgleich.geodesy._survey.records import AXES, Conventions, Point, Survey
+from ausgleich.geodesy._survey.records import AXES, UNDECLARED, Conventions, Point, Survey
 
 _ANGLE_UNITS = {"400": "gon", "360": "dms"}
 # The format's default. It cancels from every result, except as the mm per √km of levelling.
 _SIGMA_APR = 10.0
 # Most elements of a large file have no other attributes than these.
 _ALWAYS_USED = frozenset(["id", "x", "y", "z", "adj", "from", "to", "val", "stdev"])
-_UNDECLARED = Point(plane="unused", height="unused")
 
 
 def read_gama(data: bytes, source: str, encoding: str | None) -> Survey:
@@ -38,7 +37,7 @@ def read_gama(data: bytes, source: str, encoding: str | None) -> Survey:
 
 
 class _Reader:
-    """Fills a survey, element by element. The grammar sees to it that parents come first."""
+    """Fills a survey, element by element. The grammar ensures that parents come first."""
 
     _defaults: Defaults
     _block: Block
@@ -152,7 +151,7 @@ class _Reader:
         if ("x" in given) != ("y" in given):
             raise Fault(f"the point {name} has only one of x and y. Give both, or neither.")
         plane, height = values.roles(attributes)
-        earlier = self._survey.points.get(name, _UNDECLARED)
+        earlier = self._survey.points.get(name, UNDECLARED)
         point = Point(
             given.get("x", earlier.x),
             given.get("y", earlier.y),

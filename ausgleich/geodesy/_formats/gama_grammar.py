@@ -20,15 +20,9 @@ SIGHTS: dict[str, tuple[Kind, str]] = {
 # Each of these holds observations that may share a covariance.
 BLOCKS = ("obs", "height-differences", "vectors", "coordinates")
 # These steer Gama's own computation and listing, and change no result.
-_FOR_GAMA_ONLY = frozenset(
-    [
-        "algorithm",
-        "cov-band",
-        "language",
-        "encoding",
-        "update-constrained-coordinates",
-        "orientation",
-    ]
+_FOR_GAMA_ONLY = (
+    *("algorithm", "cov-band", "language", "encoding"),
+    *("update-constrained-coordinates", "orientation"),
 )
 
 

@@ -3,21 +3,22 @@
 import re
 from collections.abc import Collection, Mapping
 from functools import lru_cache
-from math import inf, nan, pi
+from math import inf, nan
 
 import numpy as np
 from scipy import sparse
 
 from ausgleich._arrays import Sparse
 from ausgleich._errors import suggestion
+from ausgleich._notation.unit_words import PER_UNIT, UNITS
 from ausgleich.geodesy._formats.xml_events import Fault
-from ausgleich.geodesy._survey.records import PER_UNIT, Role
+from ausgleich.geodesy._survey.records import Role
 
 Attributes = Mapping[str, str]
 
-MILLIMETRE = 1e-3
+MILLIMETRE = UNITS["mm"].size
 # A stdev is in mm, cc or arcseconds, as its value is in metres, gon or degrees.
-STDEV_UNIT = {"m": MILLIMETRE, "gon": pi / 200e4, "dms": pi / 648e3}
+STDEV_UNIT = {"m": MILLIMETRE, "gon": UNITS["cc"].size, "dms": UNITS["arcsec"].size}
 
 _DMS = re.compile(r"\s*([-+]?)(\d{1,9})-(\d{1,9})-(\d+\.?\d*)\s*")
 # A name recurs in the sights of its neighbours, and these stand near it in the file.

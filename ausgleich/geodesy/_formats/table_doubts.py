@@ -10,7 +10,7 @@ import numpy as np
 
 from ausgleich._errors import InputError, listing
 from ausgleich._tables.cell_dates import is_date, read_dates
-from ausgleich._tables.cells import Column
+from ausgleich._tables.cells import TextColumn
 from ausgleich.geodesy._formats.table_sheet import Sheet
 from ausgleich.geodesy._survey.checks import describe, fault, unapplied_heights
 from ausgleich.geodesy._survey.records import Kind, Observation
@@ -113,7 +113,7 @@ def _day(cell: str) -> np.datetime64 | None:
     for order in ("dmy", "mdy"):
         with suppress(InputError):
             return np.datetime64(
-                read_dates(Column("", "", [cell], np.zeros(1, np.int64)), order)[0], "D"
+                read_dates(TextColumn("", "", [cell], np.zeros(1, np.int64)), order)[0], "D"
             )
     if days := _DAY_COUNT.fullmatch(cell):
         return np.datetime64("1899-12-30") + np.timedelta64(int(days[1]), "D")

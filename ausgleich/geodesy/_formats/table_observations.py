@@ -5,9 +5,10 @@ from dataclasses import replace
 from math import isnan, nan, sqrt
 
 from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._notation.unit_words import DMS, METRE, UNITS, Unit
 from ausgleich.geodesy._formats.table_doubts import doubts_about_rows
 from ausgleich.geodesy._formats.table_sheet import Sheet
-from ausgleich.geodesy._formats.table_words import DMS, KINDS, METRE, UNITS, Unit, plain
+from ausgleich.geodesy._formats.table_words import KINDS, plain
 from ausgleich.geodesy._survey import checks
 from ausgleich.geodesy._survey.records import ANGLES, Kind, Observation, Survey
 

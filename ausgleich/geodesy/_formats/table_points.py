@@ -3,8 +3,8 @@
 from math import isnan
 
 from ausgleich._errors import InputError
+from ausgleich._notation.unit_words import METRE
 from ausgleich.geodesy._formats.table_sheet import Sheet
-from ausgleich.geodesy._formats.table_words import METRE
 from ausgleich.geodesy._survey import checks
 from ausgleich.geodesy._survey.records import Observation, Point, Role, Survey
 

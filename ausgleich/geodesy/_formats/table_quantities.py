@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from ausgleich._notation.unit_words import DEGREE_SIGNS, DMS, LENGTH_OR_ANGLE, UNITS, Unit
 from ausgleich._tables.cell_numbers import (
     decimal_mark,
     evident_marks,
@@ -10,14 +11,13 @@ from ausgleich._tables.cell_numbers import (
     read_degrees,
     read_numbers,
 )
-from ausgleich._tables.cells import Column, is_missing
+from ausgleich._tables.cells import TextColumn, is_missing
 from ausgleich._tables.grid import SAMPLE
-from ausgleich._tables.table import Table
-from ausgleich.geodesy._formats.table_words import ANY_UNIT, DMS, UNITS, Unit
+from ausgleich._tables.table import TextTable
 
-_WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({ANY_UNIT})")
+_WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({LENGTH_OR_ANGLE})")
 # Two fields set off by something other than a decimal mark.
-_SEXAGESIMAL = re.compile(r"[-+−–]? ?\d+(?:[-: ]| ?[°º˚d] ?)\d")
+_SEXAGESIMAL = re.compile(rf"[-+−–]? ?\d+(?:[-: ]| ?[{DEGREE_SIGNS}d] ?)\d")
 
 
 class Quantity(NamedTuple):
@@ -27,15 +27,15 @@ class Quantity(NamedTuple):
     unit: Unit | None
 
 
-def read_quantities(table: Table, name: str, decimal: str | None) -> list[Quantity]:
+def read_quantities(table: TextTable, name: str, decimal: str | None) -> list[Quantity]:
     """Every cell of a column, with the unit that the cell itself states."""
-    whole = Column(table.source, name, table.text(name), table.lines)
+    whole = TextColumn(table.source, name, table.text(name), table.lines)
     if all(is_number(cell) or is_missing(cell) for cell in whole.cells):
         numbers = table.values(name)
         if numbers.dtype.kind == "f":  # not dates
             return [Quantity(number, None) for number in numbers.tolist()]
     parts = [_split(cell) for cell in whole.cells]
-    digits = Column(table.source, name, [text for text, _ in parts], table.lines)
+    digits = TextColumn(table.source, name, [text for text, _ in parts], table.lines)
     numbers = read_numbers(digits, decimal or decimal_mark(digits, _likely_marks(table)))
     return [
         Quantity(read_degrees(cell, whole) if unit == DMS else number, unit)
@@ -50,6 +50,6 @@ def _split(cell: str) -> tuple[str, Unit | None]:
     return ("", DMS) if _SEXAGESIMAL.match(cell) and not is_number(cell) else (cell, None)
 
 
-def _likely_marks(table: Table) -> set[str]:
+def _likely_marks(table: TextTable) -> set[str]:
     cells = (cell for name in table.columns for cell in table.text(name)[:SAMPLE])
     return evident_marks(_split(cell)[0] for cell in cells) or {"."}

@@ -6,21 +6,21 @@ from math import isnan, nan
 from typing import NamedTuple
 
 from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._notation.unit_words import LENGTH_OR_ANGLE, METRE, PER_UNIT, UNITS, Unit
 from ausgleich._tables.cell_numbers import is_number
 from ausgleich._tables.cells import is_missing
-from ausgleich._tables.table import Table
+from ausgleich._tables.table import TextTable
 from ausgleich.geodesy._formats.table_quantities import Quantity, read_quantities
-from ausgleich.geodesy._formats.table_words import ANY_UNIT, METRE, REMARK, UNITS, Unit, plain
+from ausgleich.geodesy._formats.table_words import REMARK, plain
 from ausgleich.geodesy._survey.checks import fault
-from ausgleich.geodesy._survey.records import PER_UNIT
 
 UNITS_INTO_HEADER = "Move the units into the header, as in 'sigma (mm)'."
 
 _HEADINGS = (
     re.compile(r"(.+?) ?[(\[（](.+)[)\]）]"),
-    re.compile(rf"(.+?)[ _/]((?:{ANY_UNIT})(?:[ _/](?:{ANY_UNIT}))?)"),
+    re.compile(rf"(.+?)[ _/]((?:{LENGTH_OR_ANGLE})(?:[ _/](?:{LENGTH_OR_ANGLE}))?)"),
 )
-# In m, gon or degrees. Beyond it lies the 0.1 mm, mgon or second of the finest instruments.
+# In m, gon or degrees. A σ of 0.1 or more without a unit may mean mm, mgon or seconds.
 _LARGEST_BARE_SIGMA = 0.099
 
 
@@ -32,7 +32,7 @@ class _Heading(NamedTuple):
 class Sheet:
     """A `table` in which every column is one of those `known`. An absent column reads as empty."""
 
-    def __init__(self, table: Table, known: Mapping[str, str], decimal: str | None) -> None:
+    def __init__(self, table: TextTable, known: Mapping[str, str], decimal: str | None) -> None:
         self.source = table.source
         self._table, self._decimal = table, decimal
         self._headings: dict[str, _Heading] = {}
@@ -121,12 +121,9 @@ class Sheet:
         return Quantity(number, fitting)
 
     def stated(self, column: str) -> list[int]:
-        """The rows in which a column holds anything but nothing or zero."""
-        return (
-            [row for row in self.rows if self.text(column, row).strip("0., ")]
-            if column in self
-            else []
-        )
+        """The rows in which a column is neither empty nor zero."""
+        rows = self.rows if column in self else []
+        return [row for row in rows if self.text(column, row).strip("0., ")]
 
     def is_bare(self, column: str, row: int) -> bool:
         """Whether a cell holds a number and nothing else."""
@@ -141,7 +138,9 @@ class Sheet:
         return self._numbers[column][row]
 
 
-def _meaning(written: str, known: Mapping[str, str], table: Table) -> tuple[str, tuple[Unit, ...]]:
+def _meaning(
+    written: str, known: Mapping[str, str], table: TextTable
+) -> tuple[str, tuple[Unit, ...]]:
     """What a header calls its column, and the units that it states."""
     if plain(written) in known:
         return known[plain(written)], ()

@@ -1,9 +1,8 @@
 """The words that tables of observations and points may use for columns, kinds and units."""
 
 import re
-from typing import NamedTuple
 
-from ausgleich.geodesy._survey.records import PER_UNIT, Kind
+from ausgleich.geodesy._survey.records import Kind
 
 # Each column's own name comes first. Remarks are for the user, and are not read.
 REMARK = "remark"
@@ -64,38 +63,6 @@ POINT_COLUMNS = _by_synonym(
     *_SIGMAS,
     f"{_REMARKS} date time",
 )
-
-
-class Unit(NamedTuple):
-    """Its size in metres or radians, and the unit in which results then come."""
-
-    size: float
-    shown: str
-
-    @property
-    def is_angle(self) -> bool:
-        return self.shown != "m"
-
-
-_GON, _DEGREE = 1 / PER_UNIT["gon"], 1 / PER_UNIT["degrees"]
-METRE = Unit(1.0, "m")
-DMS = Unit(_DEGREE, "dms")
-_UNITS = {
-    "m metres meters": METRE,
-    "mm": Unit(1e-3, "m"),
-    "cm": Unit(1e-2, "m"),
-    "km": Unit(1e3, "m"),
-    "gon grad": Unit(_GON, "gon"),
-    "mgon": Unit(_GON / 1e3, "gon"),
-    "cc": Unit(_GON / 1e4, "gon"),
-    "degrees deg ° º ˚": Unit(_DEGREE, "degrees"),
-    "dms": DMS,
-    "arcsec arcseconds sec ″ \" ” ''": Unit(_DEGREE / 3600, "dms"),
-    "rad": Unit(1.0, "degrees"),
-    "mrad": Unit(1e-3, "degrees"),
-}
-UNITS = {word: unit for words, unit in _UNITS.items() for word in words.split()}
-ANY_UNIT = "|".join(map(re.escape, UNITS))
 
 
 def plain(words: str) -> str:

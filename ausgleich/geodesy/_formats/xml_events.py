@@ -13,7 +13,7 @@ from ausgleich.geodesy._survey.checks import fault
 _OPENING = re.compile(rb"[\xef\xbb\xbf\xfe\xff\x00\s]*<")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?\sencoding\s*=\s*["']([-\w.:]+)""")
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>|\A")
-# Unless a file stands alone, expat skips an unknown entity in silence: the DTD might define it.
+# Without standalone="yes", expat silently skips an unknown entity: the DTD might define it.
 _STANDING_ALONE = '<?xml version="1.0" standalone="yes"?>'
 
 _CUT_OFF = "the file ends too soon. It may be cut off: copy it again, or close its elements."

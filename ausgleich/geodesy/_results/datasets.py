@@ -9,12 +9,12 @@ import xarray as xr
 
 from ausgleich._arrays import Mask
 from ausgleich._errors import listing
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.model import Stated
 from ausgleich.geodesy._adjusting.verdict import Verdict
 from ausgleich.geodesy._results.ellipses import ellipses
 from ausgleich.geodesy._results.result import NetworkAdjustment
-from ausgleich.geodesy._survey.records import PER_UNIT
 
 
 def network_result(

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ausgleich._arrays import Floats
-from ausgleich.geodesy._survey.records import PER_UNIT, Conventions
+from ausgleich._notation.unit_words import PER_UNIT
+from ausgleich.geodesy._survey.records import Conventions
 
 
 def ellipses(conventions: Conventions, x: Any, y: Any) -> dict[str, Floats]:

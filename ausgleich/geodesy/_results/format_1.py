@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._model.model import statement_of
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.control import control_of, untested
 from ausgleich.geodesy._adjusting.model import Stated, state
 from ausgleich.geodesy._adjusting.verdict import Verdict, findings_of, judged
 from ausgleich.geodesy._survey.geometry import bearing, misclosures
-from ausgleich.geodesy._survey.records import PER_UNIT, Conventions, Observation, Point, Survey
+from ausgleich.geodesy._survey.records import Conventions, Observation, Point, Survey
 from ausgleich.geodesy._survey.sights import Sights
 
 # A model that is stated anew must give the saved residuals to this share of their σ.
@@ -48,8 +49,7 @@ def tested_anew(
 def _restated(
     result: Adjustment, points: xr.Dataset, orientations: xr.Dataset, table: xr.Dataset
 ) -> Stated:
-    attrs = points.attrs
-    survey = Survey(Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"]))
+    survey = Survey(Conventions.of(points.attrs))
     for name, x, y, z, fixed in zip(
         *(points[n].values for n in ("point", *"xyz", "fixed")), strict=True
     ):
@@ -58,7 +58,7 @@ def _restated(
     for k, (station, zero) in enumerate(
         zip(orientations["station"].values, orientations["orientation"].values, strict=True)
     ):
-        sets.setdefault(station, {})[k] = zero / PER_UNIT[attrs["angle_unit"]]
+        sets.setdefault(station, {})[k] = zero / PER_UNIT[survey.conventions.angle_unit]
     texts = (table[name].values for name in ("kind", "station", "target", "unit", "back", "axis"))
     numbers = result.observed.values, result.adjusted.values, table["sigma"].values
     for kind, station, target, unit, back, axis, *values in zip(*texts, *numbers, strict=True):

@@ -10,8 +10,9 @@ import xarray as xr
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import counted, printable
-from ausgleich._report.plotting import (
+from ausgleich._report.plot_style import (
     BLUE,
     GREEN,
     ORANGE,
@@ -22,7 +23,6 @@ from ausgleich._report.plotting import (
     pyplot,
 )
 from ausgleich.geodesy._results.report_tables import COMPASS
-from ausgleich.geodesy._survey.records import PER_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _MOST_NAMES = 80
 # Beyond this many lines, a PDF or SVG is smaller and quicker with them as an image.
 _MOST_STROKES = 20_000
-# In a large network the ellipses shown are so far apart that this many would span it.
+# A large network shows a sample of ellipses, at most this number side by side.
 _ELLIPSES_ACROSS = 20
 # The longest semi-axis or error bar is drawn at up to this share of the picture.
 _LARGEST_ERROR = 0.08
@@ -213,7 +213,7 @@ def _apart(places: Floats, candidates: Indices, gap: float) -> Indices:
 
 
 def _stroke(ax: Axes, paths: Floats, **style: Any) -> None:
-    """Many paths (count, corners, 2) as one artist: NaN lifts the pen between them."""
+    """Many paths (count, corners, 2) as one artist: NaN separates them."""
     lifted = np.pad(paths, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
     ax.plot(*lifted.reshape(-1, 2).T, rasterized=len(paths) > _MOST_STROKES, **style)
 

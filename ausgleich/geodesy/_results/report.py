@@ -21,8 +21,9 @@ from ausgleich.geodesy._survey.records import LeftOut
 
 Parts = list[str | Table]
 
-# Some eighty printed pages are still filed. Of a longer table only the worst rows are read.
+# About eighty printed pages: the longest table that is shown whole.
 _MOST_ROWS = 4000
+# Of a longer table, one page of the worst rows is shown.
 _WORST_ROWS = 50
 # A plane network has several lines to a point, so beyond this they would outgrow a table.
 _MOST_POINTS_FOR_PAIRS = 1000
@@ -111,7 +112,7 @@ def _tests(dataset: xr.Dataset, tests: quality.Tests | None, observations: xr.Da
 
 def _sigma0_range(dataset: xr.Dataset, level: float) -> Parts:
     """In place of the global test: a network states its precision even if σ₀ then rescales it."""
-    if dataset["scale"].item() == "apriori" or "variance_components" in dataset:
+    if quality.is_apriori(dataset) or "variance_components" in dataset:
         return []
     dof = int(dataset["dof"])
     low, high = np.sqrt(special.chdtri(dof, [(1 + level) / 2, (1 - level) / 2]) / dof)
@@ -149,7 +150,7 @@ def _coordinates(dataset: xr.Dataset, points: xr.Dataset) -> Section:
 
 def _ellipse_factor(dataset: xr.Dataset, level: float) -> float:
     """√χ²(2), or √(2F(2, dof)) where σ₀ came from the residuals."""
-    if dataset["scale"].item() == "apriori":
+    if quality.is_apriori(dataset):
         return sqrt(special.chdtri(2, 1 - level))
     return sqrt(2 * special.fdtri(2, int(dataset["dof"]), level))
 
@@ -193,8 +194,8 @@ def _all_or_worst(
 
 def _singled_out(observations: xr.Dataset, places: Indices) -> Parts:
     """The first few of some observations, each with the place where it was read."""
-    if not len(places):
-        return []
-    shown = observations.isel(observation=places[:_WORST_ROWS])
-    table, rest = tables.observation_table(shown, with_source=True), len(places) - _WORST_ROWS
-    return [table, f"Not shown: {rest:,} more."] if rest > 0 else [table]
+
+    def table(shown: Indices) -> Table:
+        return tables.observation_table(observations.isel(observation=shown), with_source=True)
+
+    return quality.first_rows(places, _WORST_ROWS, table)

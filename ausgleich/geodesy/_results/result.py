@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._errors import InputError
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
 from ausgleich._result.adjustment import Adjustment
@@ -21,7 +22,7 @@ from ausgleich.geodesy._results.format_1 import tested_anew
 from ausgleich.geodesy._results.map import draw_map
 from ausgleich.geodesy._results.report import network_document
 from ausgleich.geodesy._survey.geometry import bearing
-from ausgleich.geodesy._survey.records import PER_UNIT, Conventions, LeftOut
+from ausgleich.geodesy._survey.records import Conventions, LeftOut
 from ausgleich.geodesy._survey.sights import numbered
 
 if TYPE_CHECKING:
@@ -92,9 +93,8 @@ class NetworkAdjustment(Adjustment):
         if pairs is None:
             stations, targets = self._joined()
         else:
-            stations, targets = (
-                np.array([[str(a), str(b)] for a, b in pairs], dtype=object).reshape(-1, 2).T
-            )
+            names = np.array([[str(a), str(b)] for a, b in pairs], dtype=object)
+            stations, targets = names.reshape(-1, 2).T
         shapes = dict.fromkeys(("major", "minor", "bearing"), np.empty(0))
         if len(stations):
             shapes = ellipses(self._conventions, *self._differences(stations, targets))
@@ -122,8 +122,7 @@ class NetworkAdjustment(Adjustment):
 
     @property
     def _conventions(self) -> Conventions:
-        attrs = self._points.attrs
-        return Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"])
+        return Conventions.of(self._points.attrs)
 
     def _dataset(self, by_observation: Iterable[str]) -> xr.Dataset:
         reasons = ("reason", np.array(self._verdict.reasons, dtype=object))

@@ -8,14 +8,12 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from statistics import median_low
 
-from ausgleich.geodesy._starting._heights import level
-from ausgleich.geodesy._starting._plane import place_free, place_tied
-from ausgleich.geodesy._starting._reduction import horizontal_distances, horizontal_vectors
-from ausgleich.geodesy._starting._sights import Sights
-from ausgleich.geodesy._starting._spatial import trilaterate
+from ausgleich.geodesy._starting.graph import SightGraph
+from ausgleich.geodesy._starting.heights import carried_heights
+from ausgleich.geodesy._starting.horizontal import horizontal_distances, horizontal_vectors
+from ausgleich.geodesy._starting.plane import place_parts
+from ausgleich.geodesy._starting.trilateration import trilaterate
 from ausgleich.geodesy._survey.records import Conventions, Observation
-
-__all__ = ["starting_coordinates"]
 
 
 def starting_coordinates(
@@ -39,15 +37,15 @@ def starting_coordinates(
 
     # Heights reduce slope distances, and places give zenith angles a length: so they take turns.
     while True:
-        levels = level(observations, places, levels)
+        levels = carried_heights(observations, places, levels)
         if in_plane <= places.keys():
             break
-        sights = Sights(observations, horizontal_distances(observations, levels), vectors)
+        graph = SightGraph(observations, horizontal_distances(observations, levels), vectors)
         count = len(places) + len(levels)
-        places = place_tied(sights, places)
+        places = place_parts(graph, places, free=False)
         places, levels = trilaterate(observations, places, levels)
         if len(places) + len(levels) == count:
-            places = place_free(sights, places)
+            places = place_parts(graph, places, free=True)
         if len(places) + len(levels) == count:
             break
 

@@ -24,17 +24,13 @@ def equation(
     sights: Sights, kind: Kind, rows: Indices, take: Take
 ) -> tuple[Callable[..., Any], list[Any]]:
     """A function and its arguments, which give these rows' values in metres or radians."""
-    station, target, conventions = (
-        sights.station[rows],
-        sights.target[rows],
-        sights.survey.conventions,
-    )
+    station, target = sights.station[rows], sights.target[rows]
 
     def at(axes: str, *ends: Indices) -> list[Any]:
         return [take(axis, points) for points in ends for axis in axes]
 
     def azimuth(x: Any, y: Any, to_x: Any, to_y: Any) -> Any:
-        return bearing(conventions, to_x - x, to_y - y)
+        return bearing(sights.survey.conventions, to_x - x, to_y - y)
 
     along = [1.0 * (sights.axis[rows] == axis) for axis in range(3)]
     match kind:

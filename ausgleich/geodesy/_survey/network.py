@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from math import nan
 from typing import Any, Unpack
 
-import numpy as np
 from scipy import sparse
 
 from ausgleich._errors import InputError
@@ -13,20 +11,14 @@ from ausgleich._input.arrays import number, numbers
 from ausgleich._input.labels import Frame
 from ausgleich._input.level import confidence
 from ausgleich._notation.angles import parse_angle
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._solver.options import Options
 from ausgleich._weights.precision import covariance_matrix
 from ausgleich.geodesy._adjusting.adjust import adjust_survey
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey import checks
-from ausgleich.geodesy._survey.records import (
-    PER_UNIT,
-    Conventions,
-    Kind,
-    Observation,
-    Point,
-    Role,
-    Survey,
-)
+from ausgleich.geodesy._survey.arguments import one_each, one_number, point_name, with_ppm
+from ausgleich.geodesy._survey.records import Conventions, Kind, Observation, Point, Role, Survey
 
 _PARTS = ("", "xy", "z", "xyz")
 
@@ -80,7 +72,7 @@ class Network:
         `fixed` and `datum` are "xy", "z", "xyz", or True for the coordinates given. Datum points
         place a network that nothing fixed holds. A point that is only observed needs no call.
         """
-        name = _name(name)
+        name = point_name(name)
         given = {
             axis: number(value, f"{axis} of {name}")
             for axis, value in zip("xyz", (x, y, z), strict=True)
@@ -113,13 +105,13 @@ class Network:
         """z(target) − z(station). With the line's length in `km`, `sigma` is that of 1 km."""
         if number(km, "km") <= 0:
             raise InputError(f"km is {km} from {station} to {target}. Give the line's length.")
-        return self._add("height_difference", station, target, value, _length(sigma) * km**0.5)
+        return self._add("height_difference", station, target, value, one_number(sigma) * km**0.5)
 
     def distance(
         self, station: Any, target: Any, value: float, *, sigma: Any = None, ppm: float = 0.0
     ) -> list[int]:
         """A horizontal distance, with the mean error sigma + ppm·10⁻⁶·value."""
-        return self._add("distance", station, target, value, _with_ppm(sigma, ppm, value))
+        return self._add("distance", station, target, value, with_ppm(sigma, ppm, value))
 
     def slope_distance(
         self,
@@ -133,10 +125,8 @@ class Network:
         target_height: float = 0.0,
     ) -> list[int]:
         """The distance in space from the instrument to the target."""
-        sigma, rise = (
-            _with_ppm(sigma, ppm, value),
-            _length(target_height) - _length(instrument_height),
-        )
+        sigma = with_ppm(sigma, ppm, value)
+        rise = one_number(target_height) - one_number(instrument_height)
         return self._add("slope_distance", station, target, value, sigma, rise=rise)
 
     def zenith_angle(
@@ -150,7 +140,7 @@ class Network:
         target_height: float = 0.0,
     ) -> list[int]:
         """The angle down from the zenith. One over half a circle is in face two."""
-        rise = _length(target_height) - _length(instrument_height)
+        rise = one_number(target_height) - one_number(instrument_height)
         return self._add_angle("zenith_angle", station, target, value, sigma, rise=rise)
 
     def directions(self, station: Any, readings: Any, *, sigma: Any = None) -> list[int]:
@@ -161,7 +151,7 @@ class Network:
         pairs = list(readings.items() if hasattr(readings, "items") else readings)
         first = len(self._survey.observations)
         try:
-            for (target, value), own in zip(pairs, _each(sigma, len(pairs)), strict=True):
+            for (target, value), own in zip(pairs, one_each(sigma, len(pairs)), strict=True):
                 self._add_angle("direction", station, target, value, own, group=first)
         except InputError:
             del self._survey.observations[first:]
@@ -172,7 +162,7 @@ class Network:
         self, station: Any, back: Any, target: Any, value: float | str, *, sigma: Any = None
     ) -> list[int]:
         """The horizontal angle at the station, from the point `back` to the target."""
-        return self._add_angle("angle", station, target, value, sigma, back=_name(back))
+        return self._add_angle("angle", station, target, value, sigma, back=point_name(back))
 
     def azimuth(
         self, station: Any, target: Any, value: float | str, *, sigma: Any = None
@@ -188,7 +178,9 @@ class Network:
         if values.shape != (3,):
             raise InputError(f"The vector from {station} to {target} needs (dx, dy, dz).")
         components = dict(zip("xyz", values.tolist(), strict=True))
-        return self._add_components("vector", station, _name(target), components, sigma, covariance)
+        return self._add_components(
+            "vector", station, point_name(target), components, sigma, covariance
+        )
 
     def coordinates(
         self,
@@ -200,7 +192,7 @@ class Network:
         sigma: Any = None,
         covariance: Any = None,
     ) -> list[int]:
-        """Observed coordinates: a weighted datum, which holds a point only as firmly as is due."""
+        """Observed coordinates: a weighted datum, which holds a point as firmly as its σ says."""
         given = {axis: v for axis, v in zip("xyz", (x, y, z), strict=True) if v is not None}
         if not given or (x is None) != (y is None):
             raise InputError(f"The coordinates of {name} must be x and y, or z, or all three.")
@@ -234,8 +226,10 @@ class Network:
     def _add(
         self, kind: Kind, station: Any, target: Any, value: Any, sigma: float, **more: Any
     ) -> list[int]:
-        target = target if kind == "coordinate" else _name(target)
-        observation = Observation(kind, _name(station), target, _length(value), sigma, **more)
+        target = target if kind == "coordinate" else point_name(target)
+        observation = Observation(
+            kind, point_name(station), target, one_number(value), sigma, **more
+        )
         return [checks.add(self._survey, observation)]
 
     def _add_angle(
@@ -244,7 +238,9 @@ class Network:
         unit = self._survey.conventions.angle_unit
 
         def radians(angle: Any) -> float:
-            return parse_angle(angle) if isinstance(angle, str) else _length(angle) / PER_UNIT[unit]
+            return (
+                parse_angle(angle) if isinstance(angle, str) else one_number(angle) / PER_UNIT[unit]
+            )
 
         return self._add(kind, station, target, radians(value), radians(sigma), unit=unit, **more)
 
@@ -262,8 +258,10 @@ class Network:
         first = len(self._survey.observations)
         added = list(range(first, first + len(values)))
         try:
-            for (axis, value), own in zip(values.items(), _each(sigma, len(values)), strict=True):
-                self._add(kind, station, target, value, _length(own), axis=axis)
+            for (axis, value), own in zip(
+                values.items(), one_each(sigma, len(values)), strict=True
+            ):
+                self._add(kind, station, target, value, one_number(own), axis=axis)
             if covariance is not None:
                 self.correlate(added, covariance)
         except InputError:
@@ -277,35 +275,3 @@ def network_of(survey: Survey) -> Network:
     network = Network()
     network._survey = survey
     return network
-
-
-def _name(name: Any) -> str:
-    text = " ".join(str(name).split())
-    if not text or not isinstance(name, str | int | np.integer):
-        raise InputError(f"{name!r:.60} is not the name of a point. Give text or a whole number.")
-    return text
-
-
-def _length(value: Any) -> float:
-    """One number, or NaN for none."""
-    if isinstance(value, float):
-        return float(value)
-    array = numbers(nan if value is None else value, "The value or sigma")
-    if array.ndim:
-        raise InputError(f"{value!r:.60} is not one number. Add observations one at a time.")
-    return float(array)
-
-
-def _with_ppm(sigma: Any, ppm: float, value: Any) -> float:
-    if not ppm:
-        return _length(sigma)
-    if number(ppm, "ppm") < 0 or _length(sigma) < 0:
-        raise InputError(f"sigma is {sigma} and ppm {ppm}. Neither may be negative.")
-    return _length(0.0 if sigma is None else sigma) + 1e-6 * number(ppm, "ppm") * _length(value)
-
-
-def _each(sigma: Any, count: int) -> list[Any]:
-    sigmas = list(sigma) if np.ndim(sigma) else [sigma] * count
-    if len(sigmas) != count:
-        raise InputError(f"sigma has {len(sigmas)} values for {count} observations. Give one each.")
-    return sigmas

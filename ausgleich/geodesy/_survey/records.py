@@ -1,7 +1,6 @@
 """What a network is made of. Lengths are in metres and angles in radians, whatever was typed."""
 
 from dataclasses import dataclass, field
-from math import pi
 from typing import Any, Literal, NamedTuple
 
 from ausgleich._arrays import Sparse
@@ -25,10 +24,6 @@ Role = Literal["fixed", "adjusted", "datum", "held", "unused"]
 Dimension = Literal["plane", "height"]
 
 AXES = ("ne", "en", "nw", "wn", "se", "es", "sw", "ws")
-ANGLE_UNITS = ("gon", "degrees", "dms")
-
-# How many of each unit make a metre or a radian. "dms" is degrees, written sexagesimally.
-PER_UNIT = {"m": 1.0, "gon": 200 / pi, "degrees": 180 / pi, "dms": 180 / pi}
 
 
 @dataclass(frozen=True)
@@ -45,6 +40,10 @@ class Point:
 
     def role(self, dimension: Dimension) -> Role:
         return (self.plane if dimension == "plane" else self.height) or "adjusted"
+
+
+# A point that a Gama file observes, but does not declare.
+UNDECLARED = Point(plane="unused", height="unused")
 
 
 class Observation(NamedTuple):
@@ -106,6 +105,10 @@ class Conventions:
     clockwise: bool = True
     angle_unit: str = "gon"
 
+    @staticmethod
+    def of(attrs: Any) -> "Conventions":
+        return Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"])
+
     @property
     def frame(self) -> tuple[tuple[int, int], tuple[int, int]]:
         """The matrix from (x, y) to (north, across), where a bearing is atan2(across, north).
@@ -124,7 +127,7 @@ class Conventions:
 
 @dataclass
 class Survey:
-    """Everything that has been told about a network."""
+    """Everything that was given about a network."""
 
     conventions: Conventions
     description: str = ""

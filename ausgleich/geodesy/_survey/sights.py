@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Floats, Indices, Mask
-from ausgleich._errors import InputError, suggestion
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._notation.unit_words import PER_UNIT
+from ausgleich.geodesy._survey.checks import describe
 from ausgleich.geodesy._survey.records import (
-    PER_UNIT,
+    UNDECLARED,
     Conventions,
     Dimension,
     Kind,
@@ -56,17 +58,16 @@ class Sights:
         needs = [[each in self.records[k].dimensions for each in DIMENSIONS] for k in first]
         self.needs: Mask = np.array(needs)[sort]
 
-        stranger = Point(plane="unused", height="unused") if survey.declared_only else Point()
-        self.points = [survey.points.get(name, stranger) for name in self.names]
+        default = UNDECLARED if survey.declared_only else Point()
+        self.points = [survey.points.get(name, default) for name in self.names]
         self.given: Floats = np.array([(p.x, p.y, p.z) for p in self.points], dtype=float)
         self.roles = np.array(
             [[p.role(each) for each in DIMENSIONS] for p in self.points], dtype=object
         )
         if datum is not None:
             moving = self.moving
-            self.roles[moving] = np.where(
-                self._chosen(datum)[:, None] & moving, "datum", "adjusted"
-            )[moving]
+            self.roles[moving] = "adjusted"
+            self.roles[moving & self._chosen(datum)[:, None]] = "datum"
 
     def _chosen(self, datum: Any) -> Mask:
         if isinstance(datum, str) and datum == "free":
@@ -130,6 +131,10 @@ class Sights:
             repeats = others[first[k] : end[k]]
             found[own[k]] = repeats[np.abs(repeats - own[k]).argmin()]
         return found
+
+    def named(self, rows: Any) -> str:
+        """Some observations in words, given as a mask or by their numbers."""
+        return listing(describe(self.records[k]) for k in np.arange(len(self.records))[rows])
 
     def of_kind(self, *kinds: Kind) -> Mask:
         return np.isin(self.kind, [KINDS.index(kind) for kind in kinds])

@@ -7,22 +7,22 @@ from itertools import count
 from math import cos, sin, sqrt
 from statistics import median
 
-from ausgleich.geodesy._starting._consensus import camps, components
-from ausgleich.geodesy._starting._reduction import LEAST_SLOPE, slants
+from ausgleich.geodesy._starting.consensus import camps, components
+from ausgleich.geodesy._starting.horizontal import LEAST_SLOPE, slants
 from ausgleich.geodesy._survey.records import Observation
 
-# Heights within so many metres agree: curvature and refraction do as much over two kilometres.
+# Heights agree within this, in metres: the effect of curvature and refraction over 2 km.
 HEIGHT_AGREEMENT = 0.3
 
 # For each point and neighbour, what each observation allows for the point's height above it.
-Steps = dict[str, dict[str, list[tuple[float, ...]]]]
+HeightSteps = dict[str, dict[str, list[tuple[float, ...]]]]
 
 
-def level(
+def carried_heights(
     observations: Sequence[Observation], places: Mapping[str, complex], known: Mapping[str, float]
 ) -> dict[str, float]:
     """The known heights and all that follow. A part with no known height starts from 0."""
-    steps: Steps = defaultdict(dict)
+    steps: HeightSteps = defaultdict(dict)
     for o in observations:
         if o.target and "height" in o.dimensions:
             steps[o.station].setdefault(o.target, [])
@@ -69,7 +69,7 @@ def _climbs(
                 yield o, (length * cos(o.value) / abs(sin(o.value)) - o.rise,)
 
 
-def _spread(steps: Steps, heights: dict[str, float]) -> None:
+def _spread(steps: HeightSteps, heights: dict[str, float]) -> None:
     """Add heights, those with the clearest lead first."""
     queue: list[tuple[int, int, str]] = []
     votes: dict[str, tuple[int, float] | None] = {}

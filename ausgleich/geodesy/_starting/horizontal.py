@@ -7,7 +7,7 @@ from statistics import median_low
 
 from ausgleich.geodesy._survey.records import Observation
 
-# A sight within about a degree of level says little of its length, or of plumb, of its height.
+# About a degree. A sight this close to level gives no length, and this close to plumb no height.
 LEAST_SLOPE = 0.02
 
 Length = tuple[str, str, float]

@@ -1,19 +1,19 @@
 """The curves on which one observation puts a point: all are circles or straight lines.
 
-Each has a `misfit` at a place, that misfit's `gradient`, and an `equation` about a nearby origin.
+Each has a `misfit` at a place, that misfit's `gradient`, and `coefficients` about a near origin.
 """
 
 from cmath import phase
 from math import copysign, pi, sqrt
 from typing import NamedTuple
 
-from ausgleich.geodesy._starting._consensus import COINCIDENT
+from ausgleich.geodesy._starting.consensus import COINCIDENT
 
 # Below this a normalised coefficient is rounding error: the curves are parallel or concentric.
 VANISHING = 1e-12
 
 
-class Equation(NamedTuple):
+class Coefficients(NamedTuple):
     """a·|z|² + b∙z + c = 0, where ∙ is the scalar product. With |b|² − 4ac = 1, 2a is curvature."""
 
     a: float
@@ -33,9 +33,9 @@ class Circle(NamedTuple):
     def gradient(self, place: complex) -> complex:
         return (place - self.anchor) / self.radius**2
 
-    def equation(self, origin: complex) -> Equation:
+    def coefficients(self, origin: complex) -> Coefficients:
         centre, r = self.anchor - origin, self.radius
-        return Equation(1 / (2 * r), -centre / r, (abs(centre) ** 2 - r**2) / (2 * r))
+        return Coefficients(1 / (2 * r), -centre / r, (abs(centre) ** 2 - r**2) / (2 * r))
 
 
 class Ray(NamedTuple):
@@ -51,9 +51,9 @@ class Ray(NamedTuple):
     def gradient(self, place: complex) -> complex:
         return 1j / (place - self.anchor).conjugate()
 
-    def equation(self, origin: complex) -> Equation:
+    def coefficients(self, origin: complex) -> Coefficients:
         normal = 1j * self.bearing
-        return Equation(0.0, normal, _dot(normal, origin - self.anchor))
+        return Coefficients(0.0, normal, _dot(normal, origin - self.anchor))
 
 
 class Arc(NamedTuple):
@@ -70,10 +70,10 @@ class Arc(NamedTuple):
     def gradient(self, place: complex) -> complex:
         return 1j * (1 / (place - self.target) - 1 / (place - self.anchor)).conjugate()
 
-    def equation(self, origin: complex) -> Equation:
+    def coefficients(self, origin: complex) -> Coefficients:
         back, fore = self.anchor - origin, self.target - origin
         chord = abs(fore - back)
-        return Equation(
+        return Coefficients(
             -self.angle.imag / chord,
             1j * (fore / self.angle - back * self.angle) / chord,
             (fore * back.conjugate() / self.angle).imag / chord,
@@ -86,7 +86,7 @@ Locus = Circle | Ray | Arc
 def intersections(one: Locus, other: Locus) -> list[complex]:
     """Where the whole curves cross, or else where they come closest."""
     origin = one.anchor
-    curve, flatter = one.equation(origin), other.equation(origin)
+    curve, flatter = one.coefficients(origin), other.coefficients(origin)
     if abs(curve.a) < abs(flatter.a):
         curve, flatter = flatter, curve
     # Taking out the square term leaves the line through both crossings, foot + t·along.

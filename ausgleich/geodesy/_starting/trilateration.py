@@ -8,7 +8,7 @@ from math import sqrt
 import numpy as np
 
 from ausgleich._arrays import Floats
-from ausgleich.geodesy._starting._consensus import (
+from ausgleich.geodesy._starting.consensus import (
     AGREEMENT,
     DECISIVE,
     NOISE,
@@ -35,7 +35,7 @@ def trilaterate(
         if o.kind == "slope_distance":
             spheres[o.station][o.target] = o.value, o.rise
             spheres[o.target][o.station] = o.value, -o.rise
-    # Any other observation knows which way is up, which a local frame of distances does not.
+    # Other observations depend on the vertical, which a local frame of distances lacks.
     upright = {name for o in observations if o.kind != "slope_distance" for name in o.points}
     new_places, new_heights = {}, {}
     for part in components(spheres):

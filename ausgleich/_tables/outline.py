@@ -7,21 +7,17 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from ausgleich._errors import InputError, listing
+from ausgleich._notation.unit_words import RARE_UNIT, UNIT
 from ausgleich._tables.cell_numbers import is_measure
 from ausgleich._tables.cells import is_missing
 from ausgleich._tables.grid import SAMPLE, Grid, Row, fits, is_value, trimmed
-from ausgleich._tables.headings import UNIT, headings_of
+from ausgleich._tables.headings import headings_of
 
 _IN_BRACKETS = re.compile(r"[(\[].*[)\]]")
-# Units that are known only in a row of units, where nothing depends on their meaning.
-_OTHER_UNIT = (
-    r"[mµuk]?(?:mag|Jy|as)|[kMG]?(?:pc|yr)|arcmin|AU|au|[MLR]sun|sol(?:Mass|Lum|Rad)|Angstrom|Å"
-    r"|erg|sr|ct|counts?|pix|dex|days?|[Vv]olts|[Dd]eg ?[CF]|degrees"
-)
-_FACTOR = rf"(?:{UNIT}|{_OTHER_UNIT})(?:[-+]?\d)?"
-# Whatever stands beneath these describes the columns too.
+_FACTOR = rf"(?:{UNIT}|{RARE_UNIT})(?:[-+]?\d)?"
+# The types in an IPAC table. A row beneath them also describes the columns.
 _IPAC_TYPES = {"char", "double", "float", "real", "int", "long"}
-# The types of RDB, IPAC and NumPy, and what a Campbell logger did to its readings.
+# The types of RDB, IPAC and NumPy, and the processing codes of a Campbell logger.
 _TYPE = re.compile(
     r"\d*[SN]|char|double|real|long|date|(?:u?int|float|str|bool)\d*|[<>|][US]\d+"
     r"|Smp|Avg|Min|Max|Tot|Std|"
@@ -41,7 +37,7 @@ _FAILED_READING = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class Outline:
     """Which row is the `header`, if any, where the data `start`, and their usual `width`."""
 
     header: int | None
@@ -49,13 +45,13 @@ class Layout:
     width: int
 
 
-def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
+def find_outline(rows: list[Row], *, headed: bool = False) -> Outline:
     """The header is the last row above the data that has words where the data have values.
 
     Rows that describe the columns, such as units, do not count. If `headed`, it is the first row.
     """
     if not rows:
-        return Layout(None, 0, 0)
+        return Outline(None, 0, 0)
     sample = [[cell.strip() for cell in row] for row in rows[:SAMPLE]]
     values = [{i for i, cell in enumerate(row) if is_value(cell)} for row in sample]
     words = [
@@ -69,7 +65,7 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
     ]
     data = [r for r, found in enumerate(values) if found]
     if not data:
-        return Layout(0, 1, len(trimmed(sample[0])))
+        return Outline(0, 1, len(trimmed(sample[0])))
     # Counted from below, so that in a tie the data outvote a title with a number in it.
     width = Counter(len(sample[r]) for r in reversed(data)).most_common(1)[0][0]
     votes = Counter(i for r in data if len(sample[r]) == width for i in values[r])
@@ -78,11 +74,11 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
     complete = next((r for r in data if numeric <= values[r]), data[0])
 
     def may_be_head(r: int) -> bool:
-        """Not if it is a row such as "N,," or "A,,1": a name, and no word for any number."""
+        """False for a row such as "N,," or "A,,1", which has no word in a numeric column."""
         signs = (i in numeric or _NEVER_A_NAME.fullmatch(x) for i, x in enumerate(sample[r]) if x)
         return bool(names[r] & numeric) or (not values[r] and any(signs))
 
-    def beneath(header: int, last: int) -> Layout:
+    def beneath(header: int, last: int) -> Outline:
         """The data begin with the first row after `last` that describes nothing."""
         start = last + 1
         while start < complete and may_be_head(start):
@@ -90,7 +86,7 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
             if not (ends_ipac or _describes(sample[start], sample[header])):
                 break
             start += 1
-        return Layout(header, start, width)
+        return Outline(header, start, width)
 
     if headed:
         worded = takewhile(lambda r: names[r] & numeric and not values[r], range(1, complete))
@@ -103,7 +99,7 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
     headers = [r for r in headers if names[r] & numeric] or headers
     headers = headers or [r for r in above if words[r] & numeric]
     if not headers:
-        return Layout(None, data[0], width)
+        return Outline(None, data[0], width)
     last = sample.index(sample[headers[-1]])
     header = last
     for r in reversed(range(last)):
@@ -115,7 +111,7 @@ def find_layout(rows: list[Row], *, headed: bool = False) -> Layout:
 
 
 def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
-    """Whether a row holds units, types or dashes for the `names`, or no names for their numbers."""
+    """Whether a row describes the `names`: it holds units, types or dashes, not new names."""
     if len(row) != len(names) or _RATHER_NAMES.issuperset(row):
         return False
     if len(trimmed(names)) == len(trimmed(row)) == 1:  # a title above the name m looks the same
@@ -129,26 +125,26 @@ def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
 
 
 def with_wanted_header(
-    grid: Grid, layout: Layout, wanted: Sequence[str], source: str
-) -> tuple[Layout, list[str]]:
+    grid: Grid, outline: Outline, wanted: Sequence[str], source: str
+) -> tuple[Outline, list[str]]:
     """Of several rows that may be the header, the one that has a `wanted` name; and warnings.
 
     No list of units is complete, and a title may look like a header.
     """
-    if layout.header is None:
-        return layout, []
-    rows = {r: [cell.strip() for cell in grid.rows[r]] for r in range(layout.start)}
-    widths = layout.width, len(rows[layout.header])
+    if outline.header is None:
+        return outline, []
+    rows = {r: [cell.strip() for cell in grid.rows[r]] for r in range(outline.start)}
+    widths = outline.width, len(rows[outline.header])
     places = {
         r: {row.index(heading) for heading in headings_of(wanted, row).values()}
         for r, row in rows.items()
-        if r == layout.header or (len(row) in widths and not any(map(is_value, row)))
+        if r == outline.header or (len(row) in widths and not any(map(is_value, row)))
     }
     naming = [r for r in places if places[r]]
     if not naming:
-        return layout, []
-    header = layout.header if layout.header in naming else naming[0]
-    return replace(layout, header=header), [
+        return outline, []
+    header = outline.header if outline.header in naming else naming[0]
+    return replace(outline, header=header), [
         f"Line {grid.lines[header]} of {source} is taken for the header, but line {grid.lines[r]} "
         f"has {listing(map(repr, wanted))} in another column. Choose with --header LINE."
         for r in naming
@@ -157,10 +153,10 @@ def with_wanted_header(
 
 
 def arrange(
-    grid: Grid, layout: Layout, source: str, comments: list[int]
+    grid: Grid, outline: Outline, source: str, comments: list[int]
 ) -> tuple[dict[int, str], Grid, list[str]]:
     """The name of each column by its place, the rows of data, and notes on what was left out."""
-    body = Grid(grid.rows[layout.start :], grid.lines[layout.start :])
+    body = Grid(grid.rows[outline.start :], grid.lines[outline.start :])
     if not body.rows and comments:
         raise InputError(
             f"{source} has no rows of data, for lines that begin with #, // or % are comments: "
@@ -168,9 +164,9 @@ def arrange(
         )
     if not body.rows:
         raise InputError(f"{source} has no rows of data. Give a header, and values beneath it.")
-    header = [] if layout.header is None else grid.rows[layout.header]
+    header = [] if outline.header is None else grid.rows[outline.header]
     names = {i: " ".join(cell.split()) for i, cell in enumerate(header) if cell.strip()}
-    for i in range(len(header) or layout.width):
+    for i in range(len(header) or outline.width):
         if i not in names and any(row[i].strip() for row in body.rows if i < len(row)):
             names[i] = f"column{grid.columns[i] if grid.columns else i + 1}"
     if header and all(len(trimmed(row)) == len(header) + 1 for row in body.rows):
@@ -182,9 +178,9 @@ def arrange(
     _check_rows(body, max(names, default=0) + 1, source)
 
     notes = []
-    if layout.header is None:
+    if outline.header is None:
         notes.append(f"{source} has no header; its columns are {listing(names.values())}.")
-    if skipped := [grid.lines[r] for r in range(layout.start) if r != layout.header]:
+    if skipped := [grid.lines[r] for r in range(outline.start) if r != outline.header]:
         notes.append(f"Left out of {source} as a title or units: line {listing(skipped)}.")
     return dict(sorted(names.items())), body, notes
 
@@ -199,9 +195,9 @@ def _check_rows(body: Grid, width: int, source: str) -> None:
             )
 
 
-def row_of_units(grid: Grid, layout: Layout) -> int | None:
+def row_of_units(grid: Grid, outline: Outline) -> int | None:
     """The first row between the header and the data that states a unit."""
-    between = range(0) if layout.header is None else range(layout.header + 1, layout.start)
+    between = range(0) if outline.header is None else range(outline.header + 1, outline.start)
     for r in between:
         cells = [cell for cell in trimmed(grid.rows[r]) if not is_missing(cell.strip("-="))]
         if not all(map(_TYPE.fullmatch, cells)):

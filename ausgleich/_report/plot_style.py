@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 # In inches: the width of a page of text.
 WIDTH = 7.0
 # Okabe and Ito's colours, which the colour-blind can tell apart.
-BLUE, GREEN, ORANGE, RED = "#0072b2", "#009e73", "#e69f00", "#d55e00"
+BLUE = "#0072b2"
+GREEN = "#009e73"
+ORANGE = "#e69f00"
+RED = "#d55e00"
 # For users' text, in which a dollar sign is not the start of a formula.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 

@@ -23,12 +23,12 @@ if TYPE_CHECKING:
 # What is written of each unknown, and the variable of the Dataset that holds it.
 _FIELDS = {"estimate": "estimates", "weight": "weights", "mean_error": "mean_errors"}
 _SUMMARY = ("dof", "defect", "scale", "missing", "iterations", "derivatives", "warnings", "notes")
-# Where a spreadsheet would see a formula begin. In many countries it parts cells at semicolons.
+# Where a spreadsheet would see a formula begin. In many countries it splits cells at ";".
 _FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])')
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Presentation:
     """Each form is composed only on request: for a large result that takes a while."""
 
     document: Callable[[], Document]
@@ -38,7 +38,9 @@ class Outcome:
     save: Callable[[Path], None] | None = None
 
 
-def outcome_of(result: Adjustment, sections: Sequence[Section] = (), **members: float) -> Outcome:
+def presentation_of(
+    result: Adjustment, sections: Sequence[Section] = (), **members: float
+) -> Presentation:
     """An adjustment, with any further `sections` for its report and `members` for its JSON."""
     dataset = result.to_dataset()
     content = {
@@ -49,7 +51,7 @@ def outcome_of(result: Adjustment, sections: Sequence[Section] = (), **members: 
         "at_bound": list(result.at_bound),
         **members,
     }
-    return Outcome(
+    return Presentation(
         document=lambda: result._described().followed_by(*sections),
         json=lambda: as_json(content),
         csv=lambda: as_csv(content),

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 # Misfits up to this come from measuring, and from building one point on another.
 NOISE = 1e-3
-# Beyond this, about a degree, an observation contradicts a place. Less does an adjustment no harm.
+# Beyond this, about a degree, an observation contradicts a place. A smaller misfit is harmless.
 AGREEMENT = 0.02
 # Beyond this it no longer matters how wrong an observation is.
 BLUNDER = 0.1
@@ -17,7 +17,7 @@ BLUNDER = 0.1
 DECISIVE = 2.0
 # Lengths under a millimetre have no direction.
 COINCIDENT = 1e-3
-# So many pieces of evidence propose solutions, for all to judge. Some of them will be sound.
+# The pieces of evidence from which solutions are computed: enough to include correct ones.
 PROPOSERS = 8
 
 Item = TypeVar("Item")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ausgleich._arrays import Floats
-from ausgleich.geodesy._starting._consensus import (
+from ausgleich.geodesy._starting.consensus import (
     AGREEMENT,
     BLUNDER,
     COINCIDENT,
@@ -17,13 +17,13 @@ from ausgleich.geodesy._starting._consensus import (
     cost,
     proposers,
 )
-from ausgleich.geodesy._starting._frame import Frame
-from ausgleich.geodesy._starting._loci import Circle
-from ausgleich.geodesy._starting._sights import COMPASS
+from ausgleich.geodesy._starting.graph import COMPASS
+from ausgleich.geodesy._starting.loci import Circle
+from ausgleich.geodesy._starting.point_frame import PointFrame
 
-# A search starts from so many turns: solutions closer than that are rare.
+# The rotations from which a search starts. Solutions closer than 30° are rare.
 TURNS = 12
-# A start that has not arrived after so many steps is sliding along an undetermined valley.
+# A search that needs more steps than this has no well-determined minimum.
 SEARCH_STEPS = 40
 # A fit whose Jacobian has a singular value under this is not determined: noise would move it
 # by as much as the frame's size.
@@ -48,7 +48,7 @@ class Similarity(NamedTuple):
         return (place - self.shift) / self.factor
 
 
-def join(versions: Sequence[Frame], main: Frame) -> dict[str, complex]:
+def join(versions: Sequence[PointFrame], main: PointFrame) -> dict[str, complex]:
     """The new points of a local frame, as far as all its best-fitting versions agree on them."""
     fits = []
     for local in versions:
@@ -74,7 +74,7 @@ def join(versions: Sequence[Frame], main: Frame) -> dict[str, complex]:
 class _Ties:
     """All that connects two frames: common points, observations between them, north and scale."""
 
-    def __init__(self, local: Frame, main: Frame) -> None:
+    def __init__(self, local: PointFrame, main: PointFrame) -> None:
         self.local = local
         self.centre = sum(local.places.values()) / len(local.places)
         self.size = max(abs(place - self.centre) for place in local.places.values())

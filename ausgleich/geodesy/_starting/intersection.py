@@ -8,44 +8,38 @@ from enum import IntEnum
 from itertools import combinations
 from typing import NamedTuple
 
-from ausgleich.geodesy._starting._consensus import (
-    AGREEMENT,
-    COINCIDENT,
-    DECISIVE,
-    cost,
-    proposers,
-)
-from ausgleich.geodesy._starting._loci import Circle, Locus, intersections
+from ausgleich.geodesy._starting.consensus import AGREEMENT, COINCIDENT, DECISIVE, cost, proposers
+from ausgleich.geodesy._starting.loci import Circle, Locus, intersections
 
-# Sines of the angle at which loci cross. Under the first, errors grow more than fivefold;
-# under the second, noise alone could have made the angle.
+# If the sine of the angle between two loci is under this, errors grow more than fivefold.
 GLANCING = 0.2
+# Under this sine, noise alone could have made the angle.
 PARALLEL = 1e-3
 
 
 class Grade(IntEnum):
     """How far a place can be trusted, the best first."""
 
-    CHECKED = 0  # more loci than it takes, and all agree
-    OUTVOTING = 1  # more than it takes agree, but not all
+    CHECKED = 0  # more loci than needed, and all agree
+    OUTVOTING = 1  # more than needed agree, but not all
     UNCHECKED = 2
     DETAIL = 3  # unchecked and no station: its name may stand for another point as well
     WEAK = 4  # the loci cross at a glancing angle
-    DISPUTED = 5  # other loci make as good a case for another place
+    DISPUTED = 5  # other loci support another place equally well
     AMBIGUOUS = 6  # the same loci cross again elsewhere
 
 
-class Fix(NamedTuple):
+class Location(NamedTuple):
     grade: Grade
     places: list[complex]  # the best, then its rivals
     cost: float
 
 
-def locate(loci: Sequence[Locus]) -> Fix | None:
+def locate(loci: Sequence[Locus]) -> Location | None:
     """Where the loci put their point, if they do."""
     for locus in loci:
         if isinstance(locus, Circle) and locus.radius <= COINCIDENT:
-            return Fix(Grade.UNCHECKED, [locus.anchor], 0.0)
+            return Location(Grade.UNCHECKED, [locus.anchor], 0.0)
     candidates = _candidates(loci)
     if not candidates:
         return None
@@ -57,7 +51,7 @@ def locate(loci: Sequence[Locus]) -> Fix | None:
 
     places = [best]
     for price, place in candidates[1:]:
-        # Two places are distinct solutions if a ridge lies between them.
+        # Two places are distinct solutions if the cost is higher between them.
         if price < least + DECISIVE and all(
             _price(loci, (place + other) / 2) > price + DECISIVE for other in places
         ):
@@ -74,11 +68,11 @@ def locate(loci: Sequence[Locus]) -> Fix | None:
         grade = Grade.CHECKED if len(support) == len(loci) else Grade.OUTVOTING
     if len(support) > 2:
         places[0] = _refined(support, best)
-    return Fix(grade, places, least)
+    return Location(grade, places, least)
 
 
 def _candidates(loci: Sequence[Locus]) -> list[tuple[float, complex]]:
-    """Crossings of two loci, each with its cost in the eyes of all, the cheapest first."""
+    """Crossings of two loci, each with its cost over all loci, the cheapest first."""
     found: list[tuple[float, complex]] = []
     for one, other in combinations(proposers(loci), 2):
         crossings = [

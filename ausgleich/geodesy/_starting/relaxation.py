@@ -4,15 +4,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ausgleich.geodesy._starting._consensus import AGREEMENT, COINCIDENT
-from ausgleich.geodesy._starting._frame import Frame
-from ausgleich.geodesy._starting._sights import COMPASS
+from ausgleich.geodesy._starting.consensus import AGREEMENT, COINCIDENT
+from ausgleich.geodesy._starting.graph import COMPASS
+from ausgleich.geodesy._starting.point_frame import PointFrame
 
-# Added to the normal equations' diagonal, in proportion, to hold what nothing else holds.
+# This share of the normal equations' diagonal is added to it, so that they are never singular.
 DAMPING = 1e-10
 
 
-def relax(frame: Frame) -> None:
+def relax(frame: PointFrame) -> None:
     """One Gauss-Newton step on places and orientations, without the observations that disagree.
 
     For a line s, log(s / observed) has the misfit of a length as its real part, and the misfit of
@@ -23,12 +23,12 @@ def relax(frame: Frame) -> None:
     first_zero = 2 * len(places)  # the unknowns are north and across by point, then orientations
     rows = [
         (number[a], number[b], length, 1, 0)
-        for a, b, length in frame.sights.lengths
+        for a, b, length in frame.graph.lengths
         if frame.scaled and a in number and b in number and length > COINCIDENT
     ] + [
         (number[a], number[b], zeros[0] * direction, -1j, first_zero + bundle)
         for bundle, zeros in frame.orientations.items()
-        for a, b, direction in frame.sights.bundles[bundle]
+        for a, b, direction in frame.graph.bundles[bundle]
         if a in number and b in number
     ]
     start, end, observed, k, zero = map(np.array, zip(*rows, strict=True))
@@ -42,7 +42,7 @@ def relax(frame: Frame) -> None:
     columns = np.column_stack([2 * end, 2 * end + 1, 2 * start, 2 * start + 1, zero])
     design = sparse.csr_array(
         (values.ravel(), columns.ravel(), np.arange(0, values.size + 1, values.shape[1])),
-        shape=(len(rows), first_zero + len(frame.sights.bundles)),
+        shape=(len(rows), first_zero + len(frame.graph.bundles)),
     )
     free = design.power(2).sum(axis=0) > 0
     free[:first_zero] &= np.repeat([name not in frame.held for name in number], 2)

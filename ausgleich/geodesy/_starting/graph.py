@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ausgleich.geodesy._starting._consensus import AGREEMENT, COINCIDENT, camps, majorities, unit
-from ausgleich.geodesy._starting._reduction import Length, Vector
+from ausgleich.geodesy._starting.consensus import AGREEMENT, COINCIDENT, camps, majorities, unit
+from ausgleich.geodesy._starting.horizontal import Length, Vector
 from ausgleich.geodesy._survey.records import Observation
 
 # The number of the bundle that holds all azimuths. Its zero is north.
@@ -32,7 +32,7 @@ class Line:
     directions: list[tuple[int, complex]] = field(default_factory=list)
 
 
-class Sights:
+class SightGraph:
     """Lines between points, and bundles: sights that share an unknown orientation."""
 
     def __init__(
