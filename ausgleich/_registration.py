@@ -27,7 +27,7 @@ def _accessor(data: Any) -> Any:
 
 
 class _Watcher:
-    """Finds xarray as usual, and registers once it has run."""
+    """Finds xarray as usual. It stays until xarray has run, since a search need not import."""
 
     _searching = False
 
@@ -40,19 +40,22 @@ class _Watcher:
         finally:
             self._searching = False
         if spec is not None and spec.loader is not None:
-            spec.loader = _Registering(spec.loader)  # type: ignore[assignment]
+            spec.loader = _Registering(spec, self)  # type: ignore[assignment]
         return spec
 
 
 class _Registering:
-    """The usual loader, with one more step."""
+    """Stands in for xarray's loader once: runs xarray, registers, and removes the hook."""
 
-    def __init__(self, loader: Any) -> None:
-        self._loader = loader
+    def __init__(self, spec: Any, watcher: _Watcher) -> None:
+        self._spec, self._loader, self._watcher = spec, spec.loader, watcher
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._loader, name)
 
     def exec_module(self, module: ModuleType) -> None:
+        module.__loader__ = self._spec.loader = self._loader
         self._loader.exec_module(module)
+        # A new list, since another thread may be looping over the old one.
+        sys.meta_path = [finder for finder in sys.meta_path if finder is not self._watcher]
         _register(module)

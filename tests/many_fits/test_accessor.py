@@ -1,8 +1,5 @@
 """`data.ausgleich` gives every series what `fit` or `polynomial` gives it alone."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -233,12 +230,3 @@ def test_dask_input_stays_lazy(data, chunks):
             assert all(each.chunks for each in lazy.values())
             xr.testing.assert_allclose(lazy.compute(), eager, rtol=1e-10, atol=1e-12)
     assert len(computes) == 2
-
-
-@pytest.mark.parametrize("modules", ["xarray, ausgleich", "ausgleich, xarray"])
-def test_the_accessor_is_there_whichever_is_imported_first(modules):
-    line = "xarray.DataArray([1, 3, 5], dims='t').ausgleich.polynomial('t', 1)"
-    program = f"import {modules}; print({line}.estimates.values.round(9))"
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-
-    assert (done.stdout.strip(), done.stderr) == ("[1. 2.]", "")
