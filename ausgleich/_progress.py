@@ -16,7 +16,7 @@ _REPORTS = 50
 # The characters of a bar, which leave room for the stage's name.
 _WIDTH = 25
 # A bar appears only once a run has lasted this many seconds.
-_DELAY = 0.5
+_PATIENCE = 0.5
 
 
 class Progress:
@@ -62,7 +62,7 @@ class Bar:
         self._began, self._drawn = time.monotonic(), 0
 
     def __call__(self, stage: str, fraction: float) -> None:
-        if sys.stderr is None or time.monotonic() - self._began < _DELAY:
+        if sys.stderr is None or time.monotonic() - self._began < _PATIENCE:
             return
         line = f"[{'#' * round(fraction * _WIDTH):{_WIDTH}}] {stage}" if fraction < 1 else ""
         print(f"\r{line:{self._drawn}}\r", end="", file=sys.stderr, flush=True)
