@@ -6,10 +6,9 @@ passes, the first with a small shift if it breaks down, reach the accuracy that 
 The rank is decided from the accumulated basis, never from the first N.
 """
 
-from dataclasses import dataclass, replace
 from math import isfinite
 from operator import methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack, qr
@@ -26,10 +25,14 @@ _MOST_PASSES = 8
 _ORTHOGONAL = 4.0
 # The trace of N⁻¹ beyond which a factor is mostly rounding error, and a shift is safer.
 _BREAKDOWN = 0.01 / EPS
+_NONE_HELD = np.empty(0, dtype=np.intp)
 
 
-@dataclass(frozen=True, eq=False)
-class DenseFactor:
+class NotFiniteError(InputError):
+    """The normal equations hold NaN or infinity."""
+
+
+class DenseFactor(NamedTuple):
     """Q = (basis·root)(basis·root)ᵀ.
 
     The two are kept apart because rounding their product would undo the last pass. A single pass
@@ -48,6 +51,8 @@ class DenseFactor:
         return np.zeros((len(self.norms), 0)) if self.null is None else self.null
 
     def solve(self, right: DoubleDouble | Floats) -> Any:
+        if self.basis is None and type(right) is np.ndarray:
+            return self.root.dot(self.root.T.dot(right))
         inner = rounded(right if self.basis is None else self.basis.T @ right)
         inner = self.root.dot(self.root.T.dot(inner))
         solution = DoubleDouble.of(inner) if isinstance(right, DoubleDouble) else inner
@@ -55,7 +60,7 @@ class DenseFactor:
 
     def diagonal(self) -> Floats:
         root = self.root if self.basis is None else self.basis @ self.root
-        return np.asarray(np.einsum("ij,ij->i", root, root))
+        return np.asarray(np.vecdot(root, root))
 
     def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
         products = np.empty(left.shape[0])
@@ -71,32 +76,43 @@ class DenseFactor:
         return np.asarray(rows @ self.root)
 
 
-def factorise_dense(
-    equations: Summable, demand: Demand, damping: Floats | None = None
+def cholesky(
+    normal: Floats, equations: Summable, demand: Demand, damping: Floats | None = None
 ) -> DenseFactor:
-    """Factorise N, or N + diag(damping)."""
-    normal: Floats = equations.total(lambda block: block.normal_matrix())
+    """Factorise N + diag(damping). Only if once is not enough are the equations read again."""
     if damping is not None:
-        normal += np.diag(damping)
-    norms = np.sqrt(normal.diagonal())
+        normal = normal + np.diag(damping)
+    norms = np.sqrt(diagonal := normal.diagonal())
+    upper, failed = lapack.dpotrf(normal) if len(normal) else (normal, True)
+    if not failed:
+        root = lapack.dtrtri(upper)[0]
+        trace = sum(
+            diagonal.dot(root * root).tolist()
+        )  # of Q, in unknowns that give N a unit diagonal
+        if _is_accurate(trace, len(norms), demand) and trace * demand.rank_tolerance**2 <= 1:
+            return DenseFactor(None, root, norms, _NONE_HELD, trace**0.5, EPS * trace)
     require_finite(norms)
     free = norms > 0
     while True:
-        outcome = _passes(equations, normal, norms, free, demand, damping)
+        outcome = _repeated(equations, normal, norms, free, demand, damping)
         if isinstance(outcome, DenseFactor):
             return _with_null_space(outcome, equations) if len(outcome.held) else outcome
         free[outcome] = False
 
 
+def _is_accurate(trace: float, unknowns: int, demand: Demand) -> bool:
+    return EPS * trace <= demand.accuracy or trace <= _ORTHOGONAL * unknowns
+
+
 def require_finite(norms: Floats) -> None:
     if not isfinite(norms.dot(norms)):
-        raise InputError(
+        raise NotFiniteError(
             "The normal equations overflow float64: weighted values reach 1e150 or more. "
             "Express the data in other units."
         )
 
 
-def _passes(
+def _repeated(
     equations: Summable,
     normal: Floats,
     norms: Floats,
@@ -126,22 +142,22 @@ def _passes(
             if (vanishing := sizes * demand.rank_tolerance > 1).any():
                 return choose_held(directions[:, vanishing])
         error = EPS * trace
-        if not shifted and (error <= demand.accuracy or trace <= _ORTHOGONAL * len(scale)):
+        if not shifted and _is_accurate(trace, len(scale), demand):
             if basis is None:
                 return DenseFactor(None, whole, norms, held, condition, error)
             error = max(error, min(EPS * condition, demand.accuracy))
             return DenseFactor(basis, root, norms, held, condition, error)
         basis = whole
-        twofold = shifted or EPS * condition > demand.accuracy
-        normal = _normal_matrix(equations, basis, twofold, damping)
+        in_double_double = shifted or EPS * condition > demand.accuracy
+        normal = _normal_matrix(equations, basis, in_double_double, damping)
     # A basis that never settles is at the very edge of the rank tolerance.
     return choose_held(np.linalg.svd(whole * norms[:, None])[0][:, :1])
 
 
 def _normal_matrix(
-    equations: Summable, basis: Floats, twofold: bool, damping: Floats | None
+    equations: Summable, basis: Floats, in_double_double: bool, damping: Floats | None
 ) -> Floats:
-    normal: Floats = equations.total(lambda block: block.normal_matrix(basis, twofold))
+    normal: Floats = equations.total(lambda block: block.normal_matrix(basis, in_double_double))
     return normal if damping is None else normal + (basis.T * damping) @ basis
 
 
@@ -172,4 +188,4 @@ def _with_null_space(factor: DenseFactor, equations: Summable) -> DenseFactor:
 
     for _ in range(2):  # solve, and refine once
         null -= factor.solve(equations.total(methodcaller("normal_times", null)))
-    return replace(factor, null=null)
+    return factor._replace(null=null)

@@ -5,12 +5,12 @@ serve dense and sparse equations alike.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import qr
 
-from ausgleich._algebra.factor import Demand, Factor
-from ausgleich._algebra.normal_equations import factorise
+from ausgleich._algebra.factor import Demand, Factorisation, Normal
 from ausgleich._algebra.projection import Projected, onto
 from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._arrays import EPS, Floats, Indices, Mask
@@ -21,7 +21,7 @@ REPEATED = 1e-11
 _TOUCHED = 1e-7
 # An element of a null vector of unit length that is zero but for rounding.
 _CANCELLED = 1e3 * EPS
-# So many null vectors are enough to see which unknowns a defect involves.
+# This number of null vectors is enough to see which unknowns a defect involves.
 _SHOWN = 16
 
 
@@ -54,47 +54,34 @@ class Datum:
     offset: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Normal:
-    """Normal equations with their constraints and datum: dx = factor.solve(AᵀPl) + shift."""
+class Sides(NamedTuple):
+    """Independent constraints rows·dx = target, of unit length in unknowns of this scale."""
 
-    factor: Factor
-    shift: Floats
-    constraints: int = 0  # how many are independent
-    defect: int = 0  # how many directions the datum settles
-    nullity: int = 0  # how many nothing settles
-    null: Floats | None = None  # those directions, or mixtures of them
-    gauge: Floats | None = None  # the directions that the datum settles
+    rows: Floats
+    target: Floats
+    scale: Floats
+    norms: Floats  # of the design's columns, without the constraints
 
 
-def normal_equations(
-    equations: Summable,
-    demand: Demand,
-    constraints: Constraints | None = None,
-    datum: Datum | None = None,
-    damping: Floats | None = None,
-) -> Normal:
-    """Factorise, and settle what the constraints and the datum settle."""
-    unknowns = equations.shape[1]
-    rows, target = np.empty((0, unknowns)), np.empty(0)
-    if constraints is None:
-        base = factorise(equations, demand, damping)
-        if not len(base.held):
-            return Normal(base, np.zeros(unknowns))
-        norms = base.norms
-        scale = np.where(norms > 0, norms, 1.0)
+def stiffened(
+    equations: Summable, constraints: Constraints, demand: Demand, damping: Floats | None
+) -> tuple[Rows, Sides]:
+    """As equations too, the constraints change no solution, and keep N well-conditioned."""
+    assert isinstance(equations, Rows)  # constraints come with a model in memory
+    norms = equations.norms()
+    scale = constraints.metric(norms if damping is None else np.sqrt(norms**2 + damping))
+    rows, target = _independent(constraints, scale, demand)
+    return equations.extended(rows), Sides(rows, target, scale, norms)
+
+
+def constrained(base: Factorisation, n: Floats, sides: Sides | None, datum: Datum | None) -> Normal:
+    """Solve N·dx = n, and settle what the constraints and the datum settle."""
+    if sides is None:
         if datum is None:
-            return Normal(
-                base, np.zeros(unknowns), nullity=len(base.held), null=base.null_space(_SHOWN)
-            )
-    else:
-        assert isinstance(equations, Rows)  # constraints come with a model in memory
-        norms = equations.norms()
-        scale = constraints.metric(norms if damping is None else np.sqrt(norms**2 + damping))
-        rows, target = _independent(constraints, scale, demand)
-        # As equations too, the constraints change no solution, and keep N well-conditioned.
-        base = factorise(equations.extended(rows), demand, damping)
-
+            return Normal(base, base.solve(n), nullity=len(base.held), null=base.null_space(_SHOWN))
+        scale = np.where(base.norms > 0, base.norms, 1.0)
+        sides = Sides(np.empty((0, len(n))), np.empty(0), scale, base.norms)
+    rows, target, scale, norms = sides
     null = _orthonormal(base.null_space(), scale)
     mixtures, sizes, directions = np.linalg.svd(rows @ null)
     if settled := int(np.count_nonzero(sizes > _TOUCHED)):
@@ -108,9 +95,13 @@ def normal_equations(
     gauge, goal = np.vstack([rows[:settled], gauge]), np.append(target[:settled], goal)
     if len(goal):
         factor = Projected(factor, null @ np.linalg.inv(gauge @ null), gauge, goal, norms)
-    shift = onto(factor, np.zeros(unknowns))
-    nullity, gauged = loose.shape[1], null[:, settled:] if defect else None
-    return Normal(factor, shift, len(rows), defect, nullity, loose if nullity else None, gauged)
+    shift, nullity = onto(factor, np.zeros(len(n))), loose.shape[1]
+    normal = Normal(
+        factor, shift + factor.solve(n), len(rows), defect, nullity, loose if nullity else None
+    )
+    if not defect:
+        return normal
+    return normal._replace(gauge=null[:, settled:], drift=float(np.sum((norms * shift) ** 2)))
 
 
 def _independent(constraints: Constraints, scale: Floats, demand: Demand) -> tuple[Floats, Floats]:

@@ -1,7 +1,6 @@
-"""The interface of factorised normal equations."""
+"""The interfaces of solved normal equations: cofactors, and the covariance beside them."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.sparse.matrix import Workspace
@@ -12,8 +11,7 @@ from ausgleich._arrays import EPS, Floats, Indices, Matrix
 ROUNDED_COLUMNS = 2 * EPS
 
 
-@dataclass(frozen=True)
-class Demand:
+class Demand(NamedTuple):
     """What a factorisation must deliver."""
 
     accuracy: float  # the relative error allowed in the cofactors
@@ -56,5 +54,35 @@ class Factorisation(Factor, Protocol):
     def null_space(self, most: int | None = None) -> Floats:
         """One column for each held unknown: a change of the unknowns that no equation notices.
 
-        If there are more than `most`, so many random mixtures of them may do instead.
+        If there are more than `most`, that number of random mixtures of them may do instead.
         """
+
+
+class Normal(NamedTuple):
+    """Solved normal equations, with their constraints and datum."""
+
+    factor: Factor
+    correction: Floats  # dx
+    constraints: int = 0  # how many are independent
+    defect: int = 0  # how many directions the datum settles
+    nullity: int = 0  # how many nothing settles
+    null: Floats | None = None  # those directions, or mixtures of them
+    gauge: Floats | None = None  # the directions that the datum settles
+    drift: float = 0.0  # the squared size of the part of dx that only settles the datum
+
+
+class Covariance(Protocol):
+    """The covariance C of what was solved for, as an operator. σ₀²Q is one kind."""
+
+    @property
+    def dof(self) -> float:
+        """The degrees of freedom of its estimate."""
+
+    def times(self, right: Floats) -> Floats:
+        """C·right."""
+
+    def diagonal(self) -> Floats:
+        """diag C."""
+
+    def bilinear(self, left: Matrix) -> Floats:
+        """diag(left·C·leftᵀ)."""

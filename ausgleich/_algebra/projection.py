@@ -45,6 +45,10 @@ class Projected:
         return x - self.directions @ (self.rows @ rounded(x))
 
     def diagonal(self) -> Floats:
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Floats:
         unit = sparse.eye_array(len(self.norms), format="csr")
         return self._corrected(self.base.diagonal(), unit, unit)
 

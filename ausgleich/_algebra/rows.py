@@ -1,17 +1,17 @@
 """Linear observation equations v = Ax − l with weights p, read in blocks of rows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import reduce
-from operator import add
-from typing import Any, Protocol, TypeVar
+from math import prod
+from operator import add, methodcaller
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import ROUNDED_COLUMNS
-from ausgleich._arrays import Floats, Mask, Matrix, scaled_rows
+from ausgleich._arrays import Floats, Mask, Matrix, Sparse, dense, require_memory, scaled_rows
 
 T = TypeVar("T")
 
@@ -19,8 +19,19 @@ T = TypeVar("T")
 _BLOCK_NUMBERS = 2**16
 # With fewer rows than this, BLAS spends its time on writing the normal matrix.
 _LEAST_BLOCK_ROWS = 2048
-# A row with up to so many entries ties no more unknowns together than a small front does.
+# A row with up to this number of entries ties no more unknowns together than a small front does.
 _NARROW = 32
+# Up to this number of unknowns the dense path is faster and more accurate,
+_DENSE_UNKNOWNS = 100
+# unless the design would have more elements than this.
+_DENSE_ELEMENTS = 5_000_000
+# A sparse matrix fuller than this is multiplied faster as a dense one.
+_FULL = 0.25
+
+
+def prefers_sparse(rows: int, unknowns: int) -> bool:
+    """Whether a design of this size is worth keeping sparse, if it is."""
+    return unknowns > _DENSE_UNKNOWNS or (unknowns > 0 and rows * unknowns > _DENSE_ELEMENTS)
 
 
 def row_blocks(rows: int, columns: int) -> Iterator[slice]:
@@ -30,9 +41,9 @@ def row_blocks(rows: int, columns: int) -> Iterator[slice]:
 
 
 class Summable(Protocol):
-    """Equations that can be passed through, wherever they lie.
+    """Equations that can be read block by block, wherever they lie.
 
-    A part is given blocks with the methods `normal_matrix`, `normal_times`, `gradient` and `pvv`.
+    A part gets blocks with `bordered`, `normal_matrix`, `normal_times`, `gradient` and `pvv`.
     """
 
     @property
@@ -46,9 +57,13 @@ class Summable(Protocol):
 
     def total(self, part: Callable[[Any], T]) -> T: ...
 
+    def normal_equations(self) -> tuple[Matrix, Floats]:
+        """N = AᵀPA and n = AᵀPl, in one pass."""
+        bordered = self.total(methodcaller("bordered"))
+        return bordered[:, :-1], bordered[:, -1]
 
-@dataclass(frozen=True, eq=False)
-class Rows:
+
+class Rows(NamedTuple):
     """Uncorrelated equations. A row of weight 0 takes no part, and may hold NaN.
 
     The design is a matrix, or a DoubleDouble where its elements are known beyond float64.
@@ -58,16 +73,35 @@ class Rows:
     observed: Floats
     weights: Floats | None = None  # None: all are 1
 
-    rank_tolerance = ROUNDED_COLUMNS
+    @property
+    def rank_tolerance(self) -> float:
+        return ROUNDED_COLUMNS
 
     @property
     def sparse(self) -> bool:
-        return bool(sparse.issparse(self.design))
+        return type(self.design) is not np.ndarray and sparse.issparse(self.design)
 
     @property
     def shape(self) -> tuple[int, int]:
         rows, columns = self.design.shape
         return rows, columns
+
+    def normal_equations(self) -> tuple[Matrix, Floats]:
+        """N = AᵀPA and n = AᵀPl."""
+        A, l, p = self
+        if p is None and type(A) is np.ndarray:
+            return A.T.dot(A), l.dot(A)
+        if not self.sparse:
+            return Summable.normal_equations(self)
+        ties = int(np.minimum(np.sum(np.diff(A.indptr) ** 2.0), A.shape[1] ** 2))
+        remedy = "State a sum of very many unknowns as a condition, with an unknown of its own."
+        require_memory((ties, 4), "The normal matrix", remedy)
+        A = self.weighted()
+        return gram(A), A.T @ (l if p is None else scaled_rows(l, np.sqrt(p)))
+
+    def dense_if_full(self) -> "Rows":
+        full = self.design.nnz >= _FULL * prod(self.shape)
+        return self._replace(design=dense(self.design)) if full else self
 
     def total(self, part: Callable[["Rows"], T]) -> T:
         """Sum a function over blocks of the rows that take part: one pass through the data."""
@@ -91,16 +125,28 @@ class Rows:
     def _weigh(self, v: Any) -> Any:
         return v if self.weights is None else v * self.weights
 
-    def weighted(self, basis: Floats | None = None, twofold: bool = False) -> Matrix:
+    def weighted(self, basis: Floats | None = None, in_double_double: bool = False) -> Matrix:
         """√P·A, or √P·A·basis."""
         design = rounded(self.design)
         if basis is not None:
-            design = (DoubleDouble.of(self.design) @ basis).high if twofold else design @ basis
-        return design if self.weights is None else scaled_rows(design, np.sqrt(self.weights))
+            design = (
+                (DoubleDouble.of(self.design) @ basis).high if in_double_double else design @ basis
+            )
+        if self.weights is None:
+            return design
+        roots = np.sqrt(self.weights)  # a dense block has no weights of 0
+        return scaled_rows(design, roots) if self.sparse else design * roots[:, None]
 
-    def normal_matrix(self, basis: Floats | None = None, twofold: bool = False) -> Floats:
-        """N = AᵀPA, or the same for the design A·basis."""
-        weighted = self.weighted(basis, twofold)
+    def bordered(self) -> Floats:
+        """N, with n as a last column."""
+        A, l = self.weighted(), self.observed
+        return np.column_stack(
+            [A.T.dot(A), (l if self.weights is None else l * np.sqrt(self.weights)).dot(A)]
+        )
+
+    def normal_matrix(self, basis: Floats, in_double_double: bool) -> Floats:
+        """N for the design A·basis."""
+        weighted = self.weighted(basis, in_double_double)
         return np.asarray(weighted.T.dot(weighted))
 
     def normal_times(self, x: Floats) -> Floats:
@@ -140,3 +186,7 @@ class Rows:
     def pvv(self, x: DoubleDouble | Floats) -> float:
         v = self.residuals(x)
         return float(np.sum(v * self._weigh(v)))
+
+
+def gram(design: Sparse) -> Sparse:
+    return sparse.csr_array(design.T) @ design

@@ -1,12 +1,15 @@
 """Many small systems of normal equations, factorised side by side.
 
-Matrices have the shape (unknowns, unknowns, systems), and the weighted design (unknowns, systems,
-rows). So each step of the arithmetic is one long loop over the systems, not many short ones.
+Matrices have the shape (unknowns, unknowns, systems), and each column of the weighted design
+(systems, rows). So each step of the arithmetic is one long loop over the systems.
 """
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ausgleich._algebra.cholesky import factorise_dense
+from ausgleich._algebra.cholesky import cholesky
 from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.rows import Rows
 from ausgleich._arrays import EPS, Floats, Mask
@@ -15,11 +18,11 @@ from ausgleich._arrays import EPS, Floats, Mask
 _MENDABLE = 1e12
 
 
-def products(columns: Floats) -> Floats:
+def products(columns: Sequence[Floats]) -> Floats:
     """AᵀA."""
-    normal = np.empty((len(columns), *columns.shape[:2]))
-    for k, column in enumerate(columns):
-        normal[k, k:] = normal[k:, k] = np.vecdot(column, columns[k:])
+    normal = np.empty((len(columns), len(columns), len(columns[0])))
+    for j, k in combinations_with_replacement(range(len(columns)), 2):
+        normal[k, j] = np.vecdot(columns[j], columns[k], out=normal[j, k])
     return normal
 
 
@@ -30,7 +33,7 @@ def solved(roots: Floats, right: Floats) -> tuple[Floats, Floats]:
 
 
 def inverse_roots(
-    columns: Floats, normal: Floats, demand: Demand, damping: Floats | None = None
+    columns: Sequence[Floats], normal: Floats, demand: Demand, damping: Floats | None = None
 ) -> tuple[Floats, Mask]:
     """W with WᵀW = N⁻¹ for each system, and which unknowns it holds.
 
@@ -50,14 +53,15 @@ def inverse_roots(
         return roots, held
     mendable = poor & (trace < _MENDABLE)
     first = roots[:, :, mendable]
-    second = products(np.einsum("ijs,jsn->isn", first, columns[:, mendable]))
+    second = products(np.einsum("ijs,jsn->isn", first, [each[mendable] for each in columns]))
     if damping is not None:
         second += np.einsum("iks,ks,jks->ijs", first, damping[:, mendable], first)
     second = _cholesky_inverse(second + held[:, mendable] * unit)
     roots[:, :, mendable] = np.einsum("ijs,jks->iks", second, first)
     for k in np.flatnonzero(poor & ~mendable):
-        equations = Rows(columns[:, k].T, np.zeros(columns.shape[2]))
-        factor = factorise_dense(equations, demand, None if damping is None else damping[:, k])
+        equations = Rows(np.transpose([each[k] for each in columns]), np.zeros(columns[0].shape[1]))
+        costs = None if damping is None else damping[:, k]
+        factor = cholesky(equations.normal_equations()[0], equations, demand, costs)
         root = factor.root if factor.basis is None else factor.basis @ factor.root
         roots[:, :, k], held[factor.held, k] = 0.0, True
         roots[: root.shape[1], :, k] = root.T

@@ -6,35 +6,35 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ausgleich._algebra.cholesky import factorise_dense
-from ausgleich._algebra.double_double import DoubleDouble, inner_products, rounded
+from ausgleich._algebra.cholesky import cholesky
+from ausgleich._algebra.double_double import DoubleDouble, inner_products
 from ausgleich._algebra.factor import Demand
-from ausgleich._algebra.rows import Rows
+from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._arrays import EPS, Floats, Indices, dense
 
 T = TypeVar("T")
 
 # The relative error of sums formed in double-double.
-TWOFOLD_SUMS = 1e-27
+SUMS_ERROR = 1e-27
 # Each round of refinement gains at least half the digits of float64.
 _ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Summed:
+class Summed(Summable):
     """The matrix [A l]ᵀP[A l], that is N bordered by AᵀPl and lᵀPl, in double-double.
 
     [pvv] is a small difference of these sums, and the extra digits are what keeps it.
     """
 
     sums: DoubleDouble
-    error: float = TWOFOLD_SUMS
+    error: float = SUMS_ERROR
     bulk: float = 0.0  # the largest lᵀPl that has gone into the sums and come out again
 
     sparse = False
 
     @staticmethod
-    def of(equations: Rows) -> "Summed":
+    def of(equations: Summable) -> "Summed":
         return Summed(equations.total(_products))
 
     @property
@@ -52,9 +52,11 @@ class Summed:
     def total(self, part: Callable[[Any], T]) -> T:
         return part(self)
 
-    def normal_matrix(self, basis: Floats | None = None, twofold: bool = True) -> Floats:
-        normal = self.sums[:-1, :-1]
-        return np.array(rounded(normal if basis is None else basis.T @ (normal @ basis)))
+    def bordered(self) -> Floats:
+        return self.sums.high[:-1]
+
+    def normal_matrix(self, basis: Floats, in_double_double: bool) -> Floats:
+        return (basis.T @ (self.sums[:-1, :-1] @ basis)).high
 
     def normal_times(self, x: Floats) -> Floats:
         return (self.sums[:-1, :-1] @ x).high
@@ -81,7 +83,7 @@ class Summed:
         return Summed(DoubleDouble(high, low), self.error, self.largest)
 
     def among(self, places: Indices, count: int) -> DoubleDouble:
-        """The sums with their unknowns at these places among so many, and zeros for the others."""
+        """The sums with their unknowns at these places among `count`, and zeros for the others."""
         high, low = np.zeros((2, count + 1, count + 1))
         where = np.ix_(*[np.append(places, count)] * 2)
         high[where], low[where] = self.sums.high, self.sums.low
@@ -94,7 +96,7 @@ class Summed:
     def reduced(self, gone: Indices, kept: Indices) -> tuple["Summed", int]:
         """Gauss's elimination, N₂₂ − N₂₁N₁₁⁻¹N₁₂ with the border, and the rank of N₁₁."""
         inner, kept = self.only(gone), np.append(kept, -1)
-        factor = factorise_dense(inner, Demand(EPS, inner.rank_tolerance))
+        factor = cholesky(inner.normal_equations()[0], inner, Demand(EPS, inner.rank_tolerance))
         mixed, rest = self.sums[np.ix_(gone, kept)], self.sums[np.ix_(kept, kept)]
         known = np.isfinite(rest.high)  # all but an lᵀPl that was never given
         solved = DoubleDouble.of(np.zeros(mixed.shape))

@@ -51,6 +51,16 @@ class Whitening:
             products + inverse.bilinear(left.tocsr()[:, rows], right.tocsr()[:, rows])
         )
 
+    def log_determinant(self) -> float:
+        """ln det M⁻¹, without the dependent rows. W is a triangle, in some order of its rows."""
+        diagonals = [self.matrix.diagonal()]
+        if self.large is not None:
+            triangle, scale = self.large[1].triangle, self.large[1].scale
+            pivots = [triangle.blocks(front)[0].diagonal() for front in triangle.tree.fronts]
+            diagonals.append(scale / np.concatenate(pivots))
+        diagonal = np.concatenate(diagonals)
+        return 2 * float(np.log(diagonal[diagonal > 0]).sum())
+
     def _joined(
         self, result: Any, a: Matrix, operation: Callable[[Inverse, Floats], Floats]
     ) -> Any:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS, name_of
+from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS, curved_rule, name_of
 from ausgleich._derivatives.slopes import Origin, Slopes, from_jacobians, jacobians
 
 D = TypeVar("D", bound="Dual")
@@ -22,14 +22,57 @@ _UNSUPPORTED = ("where", "out", "dtype", "initial")
 _MOST_TERMS_PER_SOURCE = 16
 
 
-def _is_one(factor: Any) -> bool:
-    return type(factor) is float and factor == 1.0
+_NUMBERS = frozenset({float, int, np.float64})
+_FLOAT64 = np.dtype(np.float64)
+_REFLECTED = {np.add: "__radd__", np.subtract: "__rsub__", np.multiply: "__rmul__"}
+
+
+def _chained(slopes: Slopes, partial: Any, total: Slopes | None = None, own: bool = True) -> Slopes:
+    """Add partial·slopes to a total. A partial that is not our `own` may change, and is copied."""
+    total = {} if total is None else total
+    unit = type(partial) is float and partial == 1.0
+    for origin, factor in slopes.items():
+        if not unit:
+            factor = (
+                partial if own and type(factor) is float and factor == 1.0 else partial * factor
+            )
+        total[origin] = total[origin] + factor if origin in total else factor
+    return total
+
+
+def _quotient(a: Any, s: Slopes, b: Any, t: Slopes) -> tuple[Any, Slopes, bool]:
+    value, inverse = a / b, 1.0 / b
+    return value, _chained(t, value * -inverse, _chained(s, inverse)), False
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
     if reflected:
         return lambda self, other: self._apply(ufunc, (other, self))
     return lambda self, *others: self._apply(ufunc, (self, *others))
+
+
+def _arithmetic(
+    ufunc: np.ufunc, with_plain: Callable[..., Any], with_dual: Callable[..., Any] | None = None
+) -> Callable[..., Any]:
+    """An operator that takes a short way where nothing needs to be checked or converted.
+
+    Without a rule `with_dual`, it is the reflected one.
+    """
+
+    def operator(self: "Dual", other: Any) -> Any:
+        kind = type(other)
+        if not self._checked:
+            if kind in _NUMBERS or (kind is np.ndarray and other.dtype is _FLOAT64):
+                value, slopes, linear = with_plain(self._value, self._slopes, other)
+                return type(self)(value, slopes, linear and self._linear)
+            if with_dual and kind is type(self):
+                value, slopes, linear = with_dual(
+                    self._value, self._slopes, other._value, other._slopes
+                )
+                return kind(value, slopes, linear and self._linear and other._linear)
+        return self._apply(ufunc, (self, other) if with_dual else (other, self))
+
+    return operator
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -43,6 +86,7 @@ class Dual:
     """
 
     __slots__ = ("_linear", "_slopes", "_value")
+    _checked = False  # whether every operand must pass `_apply`
     __pandas_priority__ = 5000  # a Series or DataFrame leaves mixed arithmetic to this class
 
     def __init__(self, value: Any, slopes: Slopes, linear: bool = True) -> None:
@@ -67,6 +111,16 @@ class Dual:
     def T(self) -> Self:
         return rearranged(self, np.transpose)
 
+    def __neg__(self) -> Any:
+        if self._checked:
+            return self._apply(np.negative, (self,))
+        return type(self)(-self._value, _chained(self._slopes, -1.0), self._linear)
+
+    def __pow__(self, exponent: Any) -> Any:
+        if type(exponent) in _NUMBERS and exponent == 2 and not self._checked:
+            return type(self)(self._value**2, _chained(self._slopes, 2 * self._value), False)
+        return self._apply(np.power, (self, exponent))
+
     def __len__(self) -> int:
         return len(self._value)
 
@@ -85,6 +139,11 @@ class Dual:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
             self._refuse(f"{ufunc.__name__} with {', '.join(options) or method}")
+        if ufunc in _REFLECTED and type(inputs[0]) is not type(self):
+            return getattr(self, _REFLECTED[ufunc])(inputs[0])
+        if len(inputs) == 1 and not self._checked and (rule := curved_rule(ufunc)):
+            value = ufunc(self._value)
+            return type(self)(value, _chained(self._slopes, rule(self._value, value)), False)
         return self._apply(ufunc, inputs)
 
     def __array_function__(
@@ -124,7 +183,7 @@ class Dual:
             return operand._value
         if type(operand) is np.ndarray and operand.dtype.type is np.float64:
             return operand
-        if type(operand) is float:
+        if type(operand) in _NUMBERS:
             return np.float64(operand)
         array = np.asanyarray(operand)
         if array.dtype.kind not in "biuf" or type(array) is not np.ndarray:
@@ -180,25 +239,39 @@ class Dual:
         for position in varying:
             operand = inputs[position]
             linear = linear and operand._linear
-            partial = operand._partial(ufunc, position, values, result)
-            unit = _is_one(partial)
-            if unit and not slopes:
-                slopes = dict(operand._slopes)
-                continue
-            for origin, factor in operand._slopes.items():
-                term = factor if unit else partial if own and _is_one(factor) else partial * factor
-                slopes[origin] = slopes[origin] + term if origin in slopes else term
+            _chained(
+                operand._slopes, operand._partial(ufunc, position, values, result), slopes, own
+            )
         return kind(result, slopes, linear)
 
-    __add__, __radd__ = _operator(np.add), _operator(np.add, True)
-    __sub__, __rsub__ = _operator(np.subtract), _operator(np.subtract, True)
-    __mul__, __rmul__ = _operator(np.multiply), _operator(np.multiply, True)
-    __truediv__, __rtruediv__ = _operator(np.divide), _operator(np.divide, True)
+    # Each rule has the value a and the slopes s of this array, and those of the other, b and t.
+    __add__ = _arithmetic(
+        np.add,
+        lambda a, s, b: (a + b, s, True),
+        lambda a, s, b, t: (a + b, _chained(t, 1.0, dict(s)), True),
+    )
+    __sub__ = _arithmetic(
+        np.subtract,
+        lambda a, s, b: (a - b, s, True),
+        lambda a, s, b, t: (a - b, _chained(t, -1.0, dict(s)), True),
+    )
+    __mul__ = _arithmetic(
+        np.multiply,
+        lambda a, s, b: (a * b, _chained(s, b, own=False), True),
+        lambda a, s, b, t: (a * b, _chained(t, a, _chained(s, b)), False),
+    )
+    __radd__ = _arithmetic(np.add, lambda a, s, b: (b + a, s, True))
+    __rsub__ = _arithmetic(np.subtract, lambda a, s, b: (b - a, _chained(s, -1.0), True))
+    __rmul__ = _arithmetic(np.multiply, lambda a, s, b: (b * a, _chained(s, b, own=False), True))
+    __truediv__ = _arithmetic(
+        np.divide, lambda a, s, b: (a / b, _chained(s, np.divide(1.0, b)), True), _quotient
+    )
+    __rtruediv__ = _operator(np.divide, True)
     __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, True)
     __mod__, __rmod__ = _operator(np.remainder), _operator(np.remainder, True)
-    __pow__, __rpow__ = _operator(np.power), _operator(np.power, True)
+    __rpow__ = _operator(np.power, True)
     __matmul__, __rmatmul__ = _operator(np.matmul), _operator(np.matmul, True)
-    __neg__, __pos__, __abs__ = _operator(np.negative), _operator(np.positive), _operator(np.abs)
+    __pos__, __abs__ = _operator(np.positive), _operator(np.abs)
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
     __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)

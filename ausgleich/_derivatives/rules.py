@@ -35,6 +35,13 @@ def name_of(ufunc: np.ufunc) -> str:
     return name if known else f"The function {name}"
 
 
+@cache
+def curved_rule(ufunc: np.ufunc) -> Rule | None:
+    """The rule for a ufunc of one argument, if it has one and is not linear."""
+    name = name_of(ufunc)
+    return PARTIALS[name][0] if name in PARTIALS and name not in LINEAR else None
+
+
 def _step(x: Any) -> Any:
     """1 above zero and 0 below."""
     return np.where(x == 0, np.nan, x > 0)

@@ -16,14 +16,14 @@ from scipy import sparse
 from ausgleich._arrays import Floats, Indices, Sparse
 
 
+@dataclass(eq=False)
 class Source:
     """A vector of independent variables."""
 
-    def __init__(self, size: int) -> None:
-        self.size = size
-        # Set once a function has compared or rounded something that depends on them. Such a
-        # function may look linear here and be another one elsewhere.
-        self.branched = False
+    size: int
+    # Set once a function has compared or rounded something that depends on them. Such a function
+    # may look linear here and be another one elsewhere.
+    branched: bool = False
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -19,7 +19,7 @@ from ausgleich._uncertain.creation import holds_uncertain
 
 T = TypeVar("T")
 
-# So many small results are joined in one task.
+# This number of small results is joined in one task.
 _JOINED = 16
 
 

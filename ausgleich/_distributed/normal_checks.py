@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ausgleich._algebra.summed import TWOFOLD_SUMS, Summed
+from ausgleich._algebra.summed import SUMS_ERROR, Summed
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
@@ -16,8 +16,10 @@ from ausgleich._result.adjustment import Adjustment
 
 # A matrix that was printed and read again is symmetric, and semi-definite, to about this.
 _PRINTED = 1e-7
-# [pvv] should keep six digits; its error is taken to be within so many roundings of the sums.
-_SIX_DIGITS, _ROUNDINGS = 1e-6, 1e3
+# [pvv] should keep six digits.
+_SIX_DIGITS = 1e-6
+# Its error is taken to be within this number of roundings of the sums.
+_ROUNDINGS = 1e3
 
 
 def by_unknown(values: Any, names: tuple[str, ...], what: str) -> Floats:
@@ -67,7 +69,7 @@ def vouched(result: Adjustment, sums: Summed) -> Adjustment:
             "[pvv] is negative: a system was subtracted that had not been added, or a pll does not "
             "belong to its matrix. Check those."
         )
-    if noise > max(_SIX_DIGITS * result.pvv, _ROUNDINGS * TWOFOLD_SUMS * sums.sums.high[-1, -1]):
+    if noise > max(_SIX_DIGITS * result.pvv, _ROUNDINGS * SUMS_ERROR * sums.sums.high[-1, -1]):
         warning = (
             f"Rounding in the sums leaves [pvv] uncertain by about {noise:.1g}. Reckon them from "
             "an origin near the solution."

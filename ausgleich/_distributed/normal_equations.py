@@ -26,20 +26,20 @@ from ausgleich._fitting.linear import flat_unknowns, linear_statement, predict_r
 from ausgleich._input.arrays import number
 from ausgleich._input.containers import shape_of
 from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._model.description import Description
 from ausgleich._model.design import Design
-from ausgleich._model.statement import Condensed, condensed
-from ausgleich._model.weighting import Weighting
+from ausgleich._model.statement import Statement, Sums
 from ausgleich._result.adjustment import (
     Adjustment,
     announced,
     information_of,
     source_of,
-    time_axis_of,
 )
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
 from ausgleich._weights.precision import matrix_over
+from ausgleich._weights.weighting import weighting_of
 
 KIND = "normal_equations"
 _WHY = "Normal equations keep no observations. Compute residuals from the estimates and the data."
@@ -90,9 +90,9 @@ class NormalEquations:
         require_memory(
             (len(unknowns), 8 * len(unknowns)), "The normal matrix", "Use linear instead."
         )
-        weighting = Weighting(data.precision, [data])
+        weighting = weighting_of(data.precision, {data.name: data.frame})
         with np.errstate(all="ignore"):
-            sums = Summed.of(weighting.equations(dense(relation.matrix), data.values))
+            sums = Summed.of(weighting.rows(dense(relation.matrix), data.values))
         if not np.isfinite(sums.sums.high).all():
             raise InputError("The normal equations overflow float64. Use other units.")
         scale: Scale = "apriori" if data.absolute else "aposteriori"
@@ -159,14 +159,14 @@ class NormalEquations:
             estimates,
             summed,
             result.missing,
-            _time_axis=time_axis_of(result),
+            _time_axis=result._description.time_axis,
         )
 
     @property
     def matrix(self) -> xr.DataArray:
         """N = AᵀPA."""
         labels = [("unknown", list(self.names)), ("unknown_2", list(self.names))]
-        return xr.DataArray(self._sums.normal_matrix(), labels, name="matrix")
+        return xr.DataArray(self._sums.normal_equations()[0].copy(), labels, name="matrix")
 
     @property
     def rhs(self) -> xr.DataArray:
@@ -251,12 +251,6 @@ class NormalEquations:
         """The adjustment. Of the options, `scale=` and `datum=` apply."""
         if not self.names:
             raise InputError("No unknown is left in these normal equations. Add some observations.")
-        precision = {
-            "sigma": 1 if self.scale == "apriori" else None,
-            "weight": None,
-            "covariance": None,
-        }
-        statement = linear_statement(np.zeros((1, len(self.names))), [0], self.names, precision)
         sums, notes = self._sums.shifted(-DoubleDouble.of(self._origin)), []
         if self._eliminated:
             notes.append(f"Eliminated beforehand: {listing(self._eliminated)}.")
@@ -264,15 +258,20 @@ class NormalEquations:
             notes.append("[pvv] and σ₀ are unknown, since a matrix came without its pll.")
         notes += [f"observed is in {unit}." for unit in self._units]
         size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
-        summary = Condensed(
-            self.count - self._spent, self._missing, size, _WHY, equations=sums, source=self
+        names, count, absolute = (
+            pd.Index(self.names),
+            self.count - self._spent,
+            self.scale == "apriori",
         )
-        statement = replace(
-            condensed(statement, summary),
-            title="Solution of normal equations",
-            notes=tuple(notes),
+        frame, predictor = Frame.of(None, (count,)), partial(predict_rows, names)
+        statement = Statement(
+            Description("Solution of normal equations", tuple(notes), predictor),
+            flat_unknowns(names, len(names)),
+            batches=(),
+            sums=Sums(
+                "observed", frame, absolute, count, self._missing, size, sums, _WHY, source=self
+            ),
             warnings=self._doubts + about_units(self._units),
-            predictor=partial(predict_rows, pd.Index(self.names)),
         )
         result = adjust_statement(statement, settings_from(options), self._origin)
         return announced(vouched(result, sums))

@@ -11,17 +11,15 @@ import pandas as pd
 
 from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import ROUNDED_COLUMNS
-from ausgleich._algebra.rows import Rows
-from ausgleich._algebra.sparse.matrix import Workspace
+from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._arrays import Floats
 from ausgleich._distributed.blocks import Blocks
 from ausgleich._errors import InputError
 from ausgleich._model.design import Design
 from ausgleich._model.relation import Columns, Tangent
-from ausgleich._model.statement import Condensed, Statement, condensed
+from ausgleich._model.statement import Statement, Sums
 from ausgleich._solver.failures import require_defined
-from ausgleich._solver.observation_equations import ModelProblem
-from ausgleich._solver.rows import with_traits
+from ausgleich._solver.observation_equations import Equations
 
 T = TypeVar("T")
 # Turns a block's pieces, and the positions of its rows, into a statement of its own.
@@ -39,8 +37,7 @@ def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
         statement = stating(piece, rows)
         data, weights = statement.observations[0], statement.precision.weights
         if not linear and weights.any():
-            problem = _problem(statement, statement.unknowns.start)
-            require_defined(problem, problem.start)
+            require_defined(Equations(statement, statement.unknowns.start))
         squares = weights @ np.where(weights > 0, data.values, 0) ** 2
         sums = np.array([np.count_nonzero(weights), statement.missing, squares])
         return [(sums, statement.warnings)]
@@ -52,18 +49,28 @@ def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
 
     sums, doubts = zip(*blocks.total(tally), strict=True)
     count, missing, squares = np.sum(sums, axis=0)
-    first = replace(first, warnings=tuple(dict.fromkeys(chain(*doubts))))
-    summary = Condensed(int(count), int(missing), squares**0.5, _WHY, columns)
+    data, free = first.observations[0], len(first.unknowns) - len(first.fixed)
+    rows: Any = partial(_triangle_of_all, blocks, stating, free + 1)
     if linear:
-        shape = (int(count), len(first.unknowns))
-        return condensed(first, replace(summary, equations=_Scattered(blocks, stating, shape)))
-    return condensed(
-        first, summary, _Triangles(blocks, stating, len(first.unknowns) - len(first.fixed))
+        rows = _Scattered(blocks, stating, (int(count), free))
+    whole = Sums(
+        data.name,
+        data.frame,
+        data.absolute,
+        int(count),
+        int(missing),
+        squares**0.5,
+        rows,
+        _WHY,
+        columns,
     )
-
-
-def _problem(statement: Statement, variables: Floats) -> ModelProblem:
-    return ModelProblem(statement, variables, None, Workspace())
+    description, doubts = (
+        replace(first.description, abscissa=None),
+        tuple(dict.fromkeys(chain(*doubts))),
+    )
+    return replace(
+        first, description=description, batches=(), sums=whole, warnings=doubts, order=None
+    )
 
 
 def _column(
@@ -86,15 +93,19 @@ def _column(
 
 
 @dataclass(frozen=True, eq=False)
-class _Scattered:
+class _Scattered(Summable):
     """Linear equations whose passes, however many they need, run over the blocks."""
 
     blocks: Blocks
     stating: Stating
-    shape: tuple[int, int]
+    size: tuple[int, int]
 
     sparse = False
     rank_tolerance = ROUNDED_COLUMNS
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.size
 
     def total(self, part: Callable[[Any], T]) -> T:
         stating = self.stating  # the task must not carry all the blocks with it
@@ -108,29 +119,9 @@ class _Scattered:
         return self.blocks.total(of_block)
 
 
-class _Triangles:
+def _triangle_of_all(blocks: Blocks, stating: Stating, size: int, x: Floats) -> Tangent:
     """Nonlinear equations as the triangle of [A v] = QR: few rows, the same [pvv] and step."""
-
-    def __init__(self, blocks: Blocks, stating: Stating, free: int) -> None:
-        self._blocks, self._stating, self._size = blocks, stating, free + 1
-        self._last: tuple[bytes, Tangent] | None = None
-
-    def evaluator(self, x: Floats, columns: Columns, weights: Floats) -> "_Triangles":
-        return self
-
-    def values(self, x: Floats) -> Floats:
-        return self.tangent(x).values  # a pass is dear, and a trial mostly succeeds
-
-    def tangent(self, x: Floats) -> Tangent:
-        if self._last is None or self._last[0] != x.tobytes():
-            found = self._blocks.total(
-                partial(_triangle, self._stating, x.copy(), self._size), _joined
-            )
-            self._last = x.tobytes(), found._replace(linear=False)
-        return self._last[1]
-
-    def verify(self, x: Floats) -> float:
-        return 0.0  # each block checks its derivatives whenever it is linearised
+    return blocks.total(partial(_triangle, stating, x.copy(), size), _joined)
 
 
 def _triangle(stating: Stating, x: Floats, size: int, piece: Any, rows: pd.RangeIndex) -> Tangent:
@@ -139,18 +130,16 @@ def _triangle(stating: Stating, x: Floats, size: int, piece: Any, rows: pd.Range
     if not statement.precision.weights.any():
         return nothing
     try:
-        problem = _problem(statement, x)
+        equations = Equations(statement, x)
     except (ArithmeticError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         return nothing._replace(values=np.full(size, np.nan))  # a trial beyond the domain
-    tangent, whiten = problem.system(problem.start).tangent, problem.weighting.whiten
-    return _joined(
-        nothing, tangent._replace(values=whiten(tangent.values), jacobian=whiten(tangent.jacobian))
-    )
+    at, whiten = equations.linearise(equations.start), equations.weighting.whiten
+    return _joined(nothing, Tangent(whiten(at.misclosures), whiten(at.design), at.derivatives))
 
 
 def _joined(first: Tangent, second: Tangent) -> Tangent:
     rows = np.vstack([np.column_stack([each.jacobian, each.values]) for each in (first, second)])
     triangle = np.asarray(np.linalg.qr(rows, mode="r"))
-    return with_traits(triangle[:, -1], triangle[:, :-1], [first, second])
+    return Tangent(triangle[:, -1], triangle[:, :-1], first.derivatives | second.derivatives)

@@ -1,21 +1,28 @@
-"""A Python function or a formula, with its x, in the one form that `fit` works on."""
+"""The one form of curve that `fit` works on, and how a Python function gets it."""
 
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
+from operator import itemgetter
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ausgleich._errors import InputError, listing, suggestion
-from ausgleich._formula.formula import Formula, match_columns, misspelt, nearest_pair
+from ausgleich._arrays import Mask, dense
+from ausgleich._errors import InputError, suggestion
+from ausgleich._fitting.x_data import XData, rows_of
 from ausgleich._input.containers import shape_of
-from ausgleich._input.data import require_arithmetic
+from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.function import Argument, Function
 
+_TABLES = (Mapping, pd.DataFrame, xr.Dataset)
+_first = itemgetter(0)
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -41,7 +48,7 @@ class Curve:
 
 
 def is_table(x: Any) -> bool:
-    return isinstance(x, Mapping | pd.DataFrame | xr.Dataset) or bool(_fields(x))
+    return bool(_fields(x)) or (type(x) is not np.ndarray and isinstance(x, _TABLES))
 
 
 def _fields(x: Any) -> tuple[str, ...]:
@@ -75,6 +82,9 @@ def function_curve(
     names, positional, held = _parameters(function, start, fixed)
 
     def adapted(target: Callable[..., Any]) -> Callable[..., Any]:
+        if rebuild is _first and positional == len(names):
+            return target
+
         def call(*arguments: Any) -> Any:
             own = arguments[count:]
             if positional == len(names):
@@ -111,13 +121,22 @@ def _container(
         )
     if isinstance(x, tuple | list) and x and not isinstance(x[0], list) and shape_of(x[0]):
         return lambda parts: {f"x[{k}]": part for k, part in enumerate(parts)}, _stacked, len(x)
-    return lambda whole: {"x": whole}, lambda arrays: arrays[0], 1
+    return lambda whole: {"x": whole}, _first, 1
 
 
 def _stacked(arrays: Sequence[Any]) -> Any:
     """Alike arrays as one of shape (k, n), as curve_fit passes them."""
     kinds = {(np.shape(array), getattr(array, "dtype", None)) for array in arrays}
     return np.stack(arrays) if len(kinds) == 1 else tuple(arrays)
+
+
+def _plain_parameters(function: Any) -> tuple[str, ...] | None:
+    """Those after x of a function that has only required, positional ones: the common case."""
+    if type(function) is not FunctionType or vars(function) or function.__defaults__:
+        return None
+    code = function.__code__
+    starred = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+    return None if starred or code.co_kwonlyargcount else code.co_varnames[1 : code.co_argcount]
 
 
 def _parameters(
@@ -129,6 +148,8 @@ def _parameters(
     """
     if not callable(function):
         raise InputError(f"fit needs a function or a formula first, not {function!r:.60}.")
+    if (plain := _plain_parameters(function)) is not None:
+        return plain, len(plain), {}
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except ValueError:  # compiled code may not tell
@@ -156,94 +177,51 @@ def _parameters(
     return tuple(names), positional, held
 
 
-def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
-    """The right side of a formula. Its names are data if they are columns, otherwise unknowns."""
-    right = formula.right
-    if is_table(x):
-        known = [column for column in column_names(x) if isinstance(column, str)]
-        left = formula.left.names if formula.left else ()
-        matched, notes = match_columns(
-            [n for n in (*left, *right.names) if n not in declared], known
-        )
-        data = {name: matched[name] for name in right.names if name in matched}
-        if both := [name for name in declared if name in known and name in right.names]:
+def relation_of(curve: Curve, x_data: XData) -> FunctionRelation:
+    """The curve at these x, as a function of its unknowns."""
+    jacobian, constants, frame = curve.jacobian, x_data.constants, x_data.frame
+    call = explaining_times(curve.call, constants)
+    if jacobian is not None:
+        jacobian = _by_unknown(jacobian, len(curve.unknowns))
+    gaps = [gap for gap in x_data.gaps if gap is not None]
+    if gaps and len(frame.shape) == 1 and not (lacking := np.logical_or.reduce(gaps)).all():
+        # The function never sees a gap in x, lest it spread through a mean or a maximum.
+        shapes = (c.value.shape if isinstance(c.value, np.ndarray) else () for c in constants)
+        axes = [row_axis(shape, frame, True) for shape in shapes]
+        constants = rows_of(constants, axes, np.flatnonzero(~lacking))
+        call, jacobian = _spread(call, lacking), jacobian and _spread(jacobian, lacking)
+    unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
+    arguments: tuple[Argument | Constant, ...] = (*constants, *unknowns)
+    return FunctionRelation(Function("the fitted function", call, arguments, frame, jacobian))
+
+
+def _by_unknown(jacobian: Callable[..., Any], count: int) -> Callable[..., Any]:
+    def derivatives(*arguments: Any) -> tuple[Any, ...]:
+        returned = jacobian(*arguments)
+        if isinstance(returned, tuple):
+            return returned
+        matrix = dense(returned)
+        if count == 1 and matrix.shape[-1:] != (1,):
+            return (matrix,)
+        if matrix.shape[-1:] != (count,):
             raise InputError(
-                f"{listing(both)} is both a column and an unknown with a start. Rename the unknown."
+                f"jacobian returns the shape {matrix.shape}. It needs a row for each observation "
+                f"and a column for each of the {count} unknowns."
             )
-        undeclared = [name for name in right.names if name not in (*matched, *declared)]
-        unused = [column for column in known if column not in matched.values()]
-        _refuse_misspelt(undeclared, unused)
-        hint = _hint(undeclared, unused)
-        if not data and len(right.names) > 1 and len(known) > len(matched):
-            raise InputError(
-                f"None of {listing(right.names)} in the formula is a column, so it has no data "
-                f"to depend on. The columns are {listing(known)}.{hint}"
-            )
-    else:
-        sole = _sole_variable(formula, x, declared)
-        data, matched, notes, hint = {sole: sole}, {}, [], ""
-    unknowns = tuple(name for name in right.names if name not in data)
-    names = (*data, *unknowns)
+        return tuple(np.moveaxis(matrix, -1, 0))
 
-    def variables(source: Any) -> dict[Any, Any]:
-        if is_table(source):
-            present = column_names(source)
-            found = columns(source, {n: c if c in present else n for n, c in data.items()})
-        elif len(data) > 1:
-            raise InputError(f"The formula needs {listing(data)}. Pass a mapping of them as x.")
-        else:
-            found = dict.fromkeys(data, source)
-        for name, values in found.items():
-            require_arithmetic(values, name)
-        return found
-
-    def call(*arguments: Any) -> Any:
-        return right.evaluate(dict(zip(names, arguments, strict=True)))
-
-    title = formula.text if formula.left else f"y = {formula.text}"
-    ordinate = formula.left.text.replace("`", "").strip() if formula.left else "y"
-    ordinate = matched.get(ordinate, ordinate)
-    return Curve(
-        title,
-        unknowns,
-        variables,
-        call,
-        notes=tuple(notes),
-        hint=hint,
-        ordinate=ordinate,
-        is_opaque=False,
-    )
+    return derivatives
 
 
-def _refuse_misspelt(undeclared: Sequence[str], unused: Sequence[str]) -> None:
-    for name in undeclared:
-        if column := misspelt(name, unused):
-            raise InputError(
-                f"{name!r} in the formula is not a column. Did you mean {_written(column)}? "
-                f"If {name} is an unknown, give it a start."
-            )
+def _spread(function: Callable[..., Any], lacking: Mask) -> Callable[..., Any]:
+    """Give the function's output its full length again. The rows that it lacks have no weight."""
+    source = np.maximum(np.cumsum(~lacking) - 1, 0)
 
+    def full(output: Any) -> Any:
+        if isinstance(output, tuple):
+            return tuple(map(full, output))
+        if np.shape(output)[:1] != (np.count_nonzero(~lacking),):
+            return output
+        return np.take(np.stack(output) if isinstance(output, list) else output, source, axis=0)
 
-def _hint(undeclared: Sequence[str], unused: Sequence[str]) -> str:
-    if pair := nearest_pair(undeclared, unused):
-        return f" By {pair[0]!r}, did you mean the column {_written(pair[1])}?"
-    return ""
-
-
-def _written(column: str) -> str:
-    """A column in the quotes that a formula may need around it."""
-    return repr(column) if column.isidentifier() else f"`{column}`"
-
-
-def _sole_variable(formula: Formula, x: Any, declared: Sequence[str]) -> str:
-    """Which name of the formula a bare array stands for."""
-    undeclared = [name for name in formula.right.names if name not in declared]
-    for name in (getattr(x, "name", None), "x"):
-        if name in undeclared:
-            return str(name)
-    if len(undeclared) != 1:
-        raise InputError(
-            f"The formula does not show which of {listing(formula.right.names)} is x. "
-            'Pass x by name, as in {"t": t}.'
-        )
-    return undeclared[0]
+    return lambda *arguments: full(function(*arguments))

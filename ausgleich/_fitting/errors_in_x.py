@@ -96,5 +96,5 @@ def with_measured_x(
         batches=(*batches, Batch(y)),
         conditions=(Condition("curve", function, ~lacking),),
         points=True,
-        notes=(*plain.notes, "x has errors too, and is adjusted with y."),
+        description=plain.description.noting(after=["x has errors too, and is adjusted with y."]),
     )

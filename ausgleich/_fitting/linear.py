@@ -11,7 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._algebra.normal_equations import prefers_sparse
+from ausgleich._algebra.rows import prefers_sparse
 from ausgleich._arrays import Mask, dense
 from ausgleich._distributed.blocks import Blocks, require_blockwise
 from ausgleich._distributed.over_blocks import over_blocks
@@ -29,6 +29,7 @@ from ausgleich._input.labels import (
     places,
     reordered,
 )
+from ausgleich._model.description import Description
 from ausgleich._model.design import Design, fingerprint
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
@@ -76,7 +77,7 @@ def linear(
         Blocks.of({"design": design, "observed": observed} | precision, "observed"), stating
     )
     doubts = tuple(dict.fromkeys(whole.warnings + doubts))
-    statement = replace(whole, predictor=partial(predict_rows, columns), warnings=doubts)
+    statement = replace(whole, description=_description(columns), warnings=doubts)
     return announced(adjust_statement(statement, settings_from(options)))
 
 
@@ -91,15 +92,15 @@ def linear_statement(
         raise InputError(f"observed has the shape {frame.shape}. Adjust one column at a time.")
     stated, gaps = _design(aligned(design, frame, "The design"), frame)
     batch = read.weighted("observed", [gaps], **precision)
-    return Statement(
-        title="Linear adjustment",
-        unknowns=flat_unknowns(columns if names is None else names, stated.matrix.shape[1]),
-        batches=(Batch(batch, stated),),
-        warnings=batch.doubts
-        + about_categories(design, "The design")
-        + _about_names(names, columns),
-        predictor=partial(predict_rows, columns),
-    )
+    doubts = batch.doubts + _about_names(names, columns)
+    if not isinstance(design, np.ndarray | list):
+        doubts += about_categories(design, "The design")
+    unknowns = flat_unknowns(columns if names is None else names, stated.matrix.shape[1])
+    return Statement(_description(columns), unknowns, (Batch(batch, stated),), warnings=doubts)
+
+
+def _description(columns: pd.Index | None) -> Description:
+    return Description("Linear adjustment", predictor=partial(predict_rows, columns))
 
 
 def _about_names(names: Any, columns: pd.Index | None) -> tuple[str, ...]:
@@ -138,11 +139,10 @@ def mean(
     batch = read.weighted("values", sigma=sigma, weight=weight, covariance=covariance)
     ones = Design(np.ones((read.frame.size, 1)))
     statement = Statement(
-        "Mean of a series",
+        Description("Mean of a series", series=name_of(values, "observed")),
         flat_unknowns(["mean"], 1),
         (Batch(batch, ones),),
         warnings=batch.doubts,
-        series=name_of(values, "observed"),
     )
     return announced(adjust_statement(statement, settings_from(options)))
 

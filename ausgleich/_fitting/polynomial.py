@@ -72,15 +72,14 @@ def polynomial_statement(
             degree + 1 - distinct,
         )
     basis = CentredPowers.spanning(used, degree)
+    predictor = partial(basis.predict, x_data.reading())
     return Statement(
-        title=f"Polynomial of degree {degree}",
-        unknowns=flat_unknowns(None, degree + 1, "c{}"),
-        batches=(Batch(batch, Design(basis.design(points))),),
-        notes=x_data.notes,
+        x_data.description(f"Polynomial of degree {degree}", (), name_of(y, "y"), predictor),
+        flat_unknowns(None, degree + 1, "c{}"),
+        (Batch(batch, Design(basis.design(points))),),
         warnings=batch.doubts + x_data.doubts,
-        abscissa=x_data.abscissa(frame, name_of(y, "y")),
         transform=basis.transform(),
-        predictor=partial(basis.predict, x_data.reading(frame)),
+        order=x_data.order,
     )
 
 

@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ausgleich._arrays import Floats, Indices
+from ausgleich._arrays import Floats, Mask
 from ausgleich._distributed.blocks import Blocks
 from ausgleich._errors import InputError
 from ausgleich._fitting.curve import Curve
-from ausgleich._fitting.fitting import Fitting, rows_of
-from ausgleich._fitting.x_data import XData, read_x
+from ausgleich._fitting.x_data import XData, read_x, rows_of
 from ausgleich._input.containers import is_lazy, shape_of
 from ausgleich._input.data import Constant, explaining_times, row_axis
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.observations import Observed, read_observed
+from ausgleich._model.trials import mixes_rows
 
-# A function that treats each row by itself gives the same among other rows, to this share.
-_SAME = 1e-12
 # This number of rows from each block are tried together.
 _SAMPLED = 5
 # Of Dask arrays, this number of rows show which columns the function reads.
@@ -31,7 +29,7 @@ _FILLINGS = (0.7, np.nan, -1e30, 1e30)
 
 
 def unread_columns(
-    fitting: Fitting, variables: Mapping[Any, Any], y: Any, without: Callable[[list[Any]], Curve]
+    without: Callable[[list[Any]], Curve], point: Floats, variables: Mapping[Any, Any], y: Any
 ) -> list[Any]:
     """The columns with a gap or another flaw, `without` which the function gives the same."""
     lazy = any(map(is_lazy, [y, *variables.values()]))
@@ -55,7 +53,7 @@ def unread_columns(
 
     def values(data: dict[Any, Constant], left_out: list[Any]) -> Floats:
         kept = [column for name, column in data.items() if name not in left_out]
-        return _tried(replace(fitting, curve=without(left_out)), kept, frame)
+        return _tried(without(left_out), point, kept, frame)
 
     unread: list[Any] = []
     whole = values(constants, []) if flawed else None
@@ -66,23 +64,25 @@ def unread_columns(
     return unread
 
 
-def without_unread_gaps(fitting: Fitting, x_data: XData, frame: Frame) -> XData:
+def without_unread_gaps(curve: Curve, point: Floats, x_data: XData) -> XData:
     """Forget the gaps in columns that have no effect, but must stay to keep the others in place.
 
     Such are the parts of a tuple and the columns of a matrix. The function still gets their NaN.
     """
-    if all(gap is None for gap in x_data.gaps) or len(frame.shape) > 1:
+    if len((frame := x_data.frame).shape) > 1:
         return x_data
     constants, found = list(map(_completed, x_data.constants)), list(x_data.gaps)
     if len(constants) == 1 and np.ndim(constants[0].value) == 1:
         return x_data
-    whole = _tried(fitting, constants, frame)
+    whole = _tried(curve, point, constants, frame)
 
     def trials(k: int, axis: int, column: tuple[int, ...]) -> Iterator[Floats]:
         for filling in _FILLINGS:
             value = constants[k].value.copy()
             np.moveaxis(value, axis, -1)[column] = filling
-            yield _tried(fitting, [*constants[:k], Constant(value), *constants[k + 1 :]], frame)
+            yield _tried(
+                curve, point, [*constants[:k], Constant(value), *constants[k + 1 :]], frame
+            )
 
     for k, data in enumerate(x_data.constants):
         if found[k] is not None and data.value.dtype == float:
@@ -102,10 +102,10 @@ def _completed(data: Constant) -> Constant:
     return replace(data, value=np.nan_to_num(data.value, nan=present[0] if len(present) else 1.0))
 
 
-def _tried(fitting: Fitting, constants: list[Constant], frame: Frame) -> Floats:
+def _tried(curve: Curve, point: Floats, constants: list[Constant], frame: Frame) -> Floats:
     """The function's values, or NaN if it does not take these data."""
     try:
-        return _values(fitting.curve, constants, _trial_point(fitting), frame)
+        return _values(curve, constants, point, frame)
     except Exception:  # whatever a function may raise when it misses a column
         return np.full(frame.shape, np.nan)
 
@@ -134,7 +134,8 @@ class _Sample(NamedTuple):
 
 
 def require_row_by_row(
-    fitting: Fitting,
+    curve: Curve,
+    point: Floats,
     blocks: Blocks,
     axes: list[int | None],
     reading: Callable[[Any, pd.RangeIndex], tuple[Observed, XData]],
@@ -144,7 +145,6 @@ def require_row_by_row(
     Each block is tried against its halves. Then rows from all the blocks are tried together,
     which shows a term that is constant within each. The variables have their rows along `axes`.
     """
-    curve, point = fitting.curve, _trial_point(fitting)
 
     def probe(piece: Any, rows: pd.RangeIndex) -> list[_Sample]:
         observed, x_data = reading(piece, rows)
@@ -157,26 +157,27 @@ def require_row_by_row(
         y = observed.values.reshape(frame.shape)[present]
         whole = _values(curve, constants, point, Frame.of(None, y.shape, frame.unit))
 
-        def sample(chosen: Indices) -> _Sample:
-            return _Sample(rows_of(constants, axes, chosen), whole[chosen], y[chosen], frame.unit)
+        block, first_half = _Sample(constants, whole, y, frame.unit), np.arange(count) < count / 2
+        require_same(block, [half for half in (first_half, ~first_half) if half.any()])
+        chosen = np.linspace(0, count - 1, _SAMPLED).astype(np.intp)
+        return [_Sample(rows_of(constants, axes, chosen), whole[chosen], y[chosen], frame.unit)]
 
-        for half in np.array_split(np.arange(count), min(count, 2)):
-            _require_same(curve, point, sample(half))
-        return [sample(np.linspace(0, count - 1, _SAMPLED).astype(np.intp))]
+    def require_same(sample: _Sample, sets: list[Mask]) -> None:
+        def alone(rows: Mask) -> Floats:
+            frame = Frame.of(None, sample.values[rows].shape, sample.unit)
+            return _values(
+                curve, rows_of(sample.constants, axes, np.flatnonzero(rows)), point, frame
+            )
+
+        if mixes_rows(sample.values, alone, sets, np.abs(sample.observed)):
+            raise InputError(
+                "The fitted function mixes its rows, as x.mean() does, but on Dask arrays it sees "
+                "one block at a time. Compute such terms beforehand."
+            )
 
     if samples := blocks.total(probe):
-        _require_same(curve, point, _joined(samples, axes))
-
-
-def _require_same(curve: Curve, point: Floats, sample: _Sample) -> None:
-    own = _values(curve, sample.constants, point, Frame.of(None, sample.values.shape, sample.unit))
-    used = ~np.isnan(sample.observed)
-    tolerance = _SAME * np.abs(sample.observed[used])
-    if not np.allclose(own[used], sample.values[used], _SAME, tolerance, equal_nan=True):
-        raise InputError(
-            "The fitted function mixes its rows, as x.mean() does, but on Dask arrays it sees one "
-            "block at a time. Compute such terms beforehand."
-        )
+        joined = _joined(samples, axes)
+        require_same(joined, [np.ones(len(joined.values), dtype=bool)])
 
 
 def _joined(samples: list[_Sample], axes: list[int | None]) -> _Sample:
@@ -189,15 +190,6 @@ def _joined(samples: list[_Sample], axes: list[int | None]) -> _Sample:
         for each, axis in zip(zip(*constants, strict=True), axes, strict=True)
     ]
     return _Sample(joined, np.concatenate(values), np.concatenate(observed), units[0])
-
-
-def _trial_point(fitting: Fitting) -> Floats:
-    """Near the start, but off any 0 that would hide a term. Fixed values stay."""
-    unknowns = fitting.unknowns()
-    start, free = unknowns.start, ~unknowns.names.isin(fitting.fixed)
-    shares = np.random.default_rng(0).uniform(0.01, 0.02, len(start))
-    point: Floats = start + free * shares * np.where(start, start, 1)
-    return point if unknowns.limits is None else np.clip(point, *unknowns.limits)
 
 
 def _values(curve: Curve, constants: list[Constant], point: Floats, frame: Frame) -> Floats:

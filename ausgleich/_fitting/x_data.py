@@ -1,20 +1,21 @@
 """The independent variables of a fit: aligned with the observations, dates counted as numbers."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ausgleich._arrays import Mask
+from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, warn
-from ausgleich._input.arrays import numbers
+from ausgleich._input.arrays import is_plain, numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, constant, gaps
 from ausgleich._input.dates import COUNTED_IN, TimeAxis, time_axis, time_kind
 from ausgleich._input.doubts import about_plain_numbers
 from ausgleich._input.labels import Frame, aligned, name_of
-from ausgleich._model.statement import Abscissa
+from ausgleich._model.description import Abscissa, Description, Predictor
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,7 @@ class Reading:
 class XData:
     """One constant for each variable, and the observations that lack it."""
 
+    frame: Frame  # of the observations
     constants: list[Constant]
     gaps: list[Mask | None]
     axes: dict[Any, TimeAxis]
@@ -46,36 +48,39 @@ class XData:
     titles: tuple[str, ...]  # for plots
     doubts: tuple[str, ...]
 
-    def reading(self, frame: Frame) -> Reading:
+    def reading(self) -> Reading:
         pairs = zip(self.names, self.constants, strict=True)
         units = {
             name: (data.given_unit, data.unit) for name, data in pairs if data.unit is not None
         }
-        return Reading(self.axes, frame.unit, units)
+        return Reading(self.axes, self.frame.unit, units)
 
-    def abscissa(self, frame: Frame, of: str) -> Abscissa | None:
-        """The x to plot against, if there is just one."""
+    @cached_property
+    def order(self) -> Floats | None:
+        """The x, if there is just one."""
         values = self.constants[0].value if len(self.constants) == 1 else None
-        if (
-            not isinstance(values, np.ndarray)
-            or values.dtype != float
-            or frame.shape != (values.size,)
-        ):
+        if not isinstance(values, np.ndarray) or values.dtype != float:
             return None
-        return Abscissa(self.titles[0], values.ravel(), self.axes.get(self.names[0]), of)
+        return values.ravel() if self.frame.shape == (values.size,) else None
 
-    @property
-    def notes(self) -> tuple[str, ...]:
+    def description(
+        self, title: str, notes: tuple[str, ...], ordinate: str, predictor: Predictor
+    ) -> Description:
         dates = [f"{name}{COUNTED_IN}{axis}." for name, axis in self.axes.items()]
-        return (*dates, *(data.note for data in self.constants if data.note))
+        notes = (*notes, *dates, *[data.note for data in self.constants if data.note])
+        abscissa, time_axis = None, next((f"{axis}." for axis in self.axes.values()), "")
+        if (x := self.order) is not None:
+            abscissa = Abscissa(self.titles[0], x, self.axes.get(self.names[0]), ordinate)
+        return Description(title, notes, predictor, abscissa, time_axis=time_axis)
 
 
 def read_x(variables: Mapping[Any, Any], frame: Frame, time_unit: str | None, epoch: Any) -> XData:
     """All dates share one epoch, so that their differences keep their meaning."""
     constants, lacking, axes = [], [], {}
     for name, given in variables.items():
-        value = loaded(given)
-        if kind := time_kind(value):
+        plain = is_plain(given)
+        value = given if plain else loaded(given)
+        if not plain and (kind := time_kind(value)):
             value = aligned(value, frame, str(name))
             axes[name] = time_axis(value, time_unit, epoch)
             epoch = axes[name].epoch if kind == "dates" else epoch
@@ -93,4 +98,16 @@ def read_x(variables: Mapping[Any, Any], frame: Frame, time_unit: str | None, ep
         doubts.append(
             "epoch= has no effect, since the data hold durations and no dates. Leave it out."
         )
-    return XData(constants, lacking, axes, tuple(variables), titles, tuple(doubts))
+    return XData(frame, constants, lacking, axes, tuple(variables), titles, tuple(doubts))
+
+
+def rows_of(constants: list[Constant], axes: Sequence[int | None], rows: Indices) -> list[Constant]:
+    """Some rows of each variable, along its axis. One that has no such axis stays whole."""
+
+    def cut(value: Any, axis: int | None) -> Any:
+        return value if axis is None or value is None else np.take(value, rows, axis)
+
+    return [
+        replace(data, value=cut(data.value, axis), integers=cut(data.integers, axis))
+        for data, axis in zip(constants, axes, strict=True)
+    ]

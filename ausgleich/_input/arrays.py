@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from math import isfinite
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,12 +18,17 @@ _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "
 _FROM_TEXT = "Convert text with pandas.to_numeric, or if it is dates with pandas.to_datetime."
 
 
+def is_plain(value: Any) -> bool:
+    """Whether this is a float64 array already, with no labels, mask or unit to look for."""
+    return type(value) is np.ndarray and value.dtype.type is np.float64 and value.dtype.isnative
+
+
 def numbers(
     value: Any, what: str, unit: Any = None, *, difference: bool = False, copy: bool = True
 ) -> Floats:
     """A float64 array of its own (or, without `copy`, possibly the caller's)."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
-        return value.copy(order="K") if copy else value
+    if is_plain(value):
+        return cast(Floats, value.copy(order="K") if copy else value)
     array = array_of(value, what, unit, difference)
     mask = np.ma.getmask(array)
     if mask is not np.ma.nomask:
@@ -51,7 +56,9 @@ def numbers(
 
 def number(value: Any, what: str) -> float:
     """One finite number."""
-    if isinstance(value, float) and isfinite(value):
+    if (
+        isinstance(value, float) or (type(value) is int and abs(value) < _EXACT_INTEGERS)
+    ) and isfinite(value):
         return float(value)
     array = numbers(value, what)
     if array.ndim or not np.isfinite(array):

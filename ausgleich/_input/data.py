@@ -10,7 +10,7 @@ import pandas as pd
 
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import foreign_time_remedy, numbers
+from ausgleich._input.arrays import foreign_time_remedy, is_plain, numbers
 from ausgleich._input.containers import array_of, loaded, objects_of, unit_of
 from ausgleich._input.dates import first_present, time_kind
 from ausgleich._input.doubts import about_categories
@@ -29,13 +29,12 @@ def observed_values(
     column: bool = False,
     units: Iterable[Any] = (),
 ) -> tuple[Floats, Frame]:
-    """The observations, flat, and their frame.
+    """The observations as a flat array, and their frame.
 
     Unlabelled observations take the labels of an input `beside` them. With `column`, a shape
     (n, 1) means (n,). A quantity is converted to the first of the `units` that suits it.
     """
-    observed = loaded(observed)
-    unit = unit_of(observed)
+    unit = None if is_plain(observed) else unit_of(observed := loaded(observed))
     if unit is not None:
         unit = next((other for other in units if converts(unit, other)), unit)
     values = np.atleast_1d(numbers(observed, what, unit))
@@ -68,11 +67,6 @@ class Constant:
     unit: Any = None  # of a quantity's numbers, as the function gets them
     given_unit: Any = None  # before they were converted to that
 
-    def fresh(self, as_integers: bool) -> Any:
-        """A copy that the function may do with as it likes."""
-        value = self.integers if as_integers and self.integers is not None else self.value
-        return value.copy() if isinstance(value, np.ndarray) else value
-
     def as_array(self) -> "Constant":
         integers = None if self.integers is None else np.atleast_1d(self.integers)
         return replace(self, value=np.atleast_1d(self.value), integers=integers)
@@ -80,7 +74,7 @@ class Constant:
 
 def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     """Numbers become float64 in the frame's order. Other objects pass unchanged."""
-    if type(value) is np.ndarray and value.dtype == np.float64:
+    if is_plain(value):
         return Constant(value.copy(order="K")[()])
     value = loaded(value)
     if time_kind(value):
@@ -127,8 +121,7 @@ def require_arithmetic(value: Any, what: str) -> None:
 
 def explaining_times(function: Callable[..., Any], data: Iterable[Any]) -> Callable[..., Any]:
     """The function, with a remedy in case it fails on times that it gets as objects."""
-    values = [each.value for each in data if isinstance(each, Constant)]
-    objects = [value for value in values if getattr(value, "dtype", None) != np.float64]
+    objects = [c.value for c in data if isinstance(c, Constant) and not is_plain(c.value)]
     remedy = next(filter(None, map(foreign_time_remedy, map(first_present, objects))), None)
     if remedy is None:
         return function
@@ -187,7 +180,9 @@ def gaps(data: Constant, frame: Frame, what: str, prefer_last: bool = False) -> 
     value = data.value
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = np.where(pd.isna(value), np.nan, 0.0)
-    if not isinstance(value, np.ndarray) or value.dtype != np.float64 or np.isfinite(value).all():
+    if not isinstance(value, np.ndarray) or value.dtype != np.float64:
+        return None
+    if np.count_nonzero(np.isfinite(value)) == value.size:
         return None
     depth = len(frame.shape)
     axis = row_axis(value.shape, frame, prefer_last)

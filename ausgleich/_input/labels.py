@@ -14,6 +14,8 @@ from ausgleich._arrays import Indices, Mask
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._input.containers import loaded, objects_of
 
+_LABELLED = (pd.Series, pd.DataFrame, xr.DataArray)
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -27,6 +29,8 @@ class Frame:
     @staticmethod
     def of(value: Any, shape: tuple[int, ...], unit: Any = None) -> "Frame":
         """The frame of an array of this shape, with the value's own labels if it has any."""
+        if len(shape) == 1 and not isinstance(value, _LABELLED):
+            return Frame(shape, ("row",), (None,), unit)
         dims: list[Hashable] = ["row", "component", *(f"axis_{k}" for k in range(2, len(shape)))]
         indexes = [None] * len(shape)
         if isinstance(value, xr.DataArray) and value.ndim:
@@ -75,7 +79,7 @@ def name_of(value: Any, otherwise: str) -> str:
 
 
 def is_labelled(value: Any) -> bool:
-    return isinstance(value, pd.Series | pd.DataFrame | xr.DataArray)
+    return isinstance(value, _LABELLED)
 
 
 def labels_of(vector: Any) -> pd.Index | None:

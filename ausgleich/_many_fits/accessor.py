@@ -9,8 +9,9 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
-from ausgleich._fitting.curve import formula_curve, function_curve
-from ausgleich._fitting.fitting import Fitting, fixed_values, named_values
+from ausgleich._fitting.curve import function_curve
+from ausgleich._fitting.fit import Fitting, fixed_values, named_values
+from ausgleich._fitting.formula_curve import formula_curve
 from ausgleich._fitting.polynomial import polynomial_statement
 from ausgleich._formula.formula import parse_formula
 from ausgleich._input.containers import shape_of

@@ -17,7 +17,7 @@ from ausgleich._input.labels import Frame, aligned
 from ausgleich._many_fits.doubts import about_series
 from ausgleich._many_fits.series import FIGURES, OUTPUTS, Flag, ManySeries
 from ausgleich._model.statement import Statement
-from ausgleich._progress import Bar, Progress
+from ausgleich._progress import Progress
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.options import Options, Settings, settings_from
 
@@ -48,8 +48,8 @@ class Gridded:
         self.ones = np.ones(int(np.prod([data.sizes[each] for each in self.dims])))
         settings = settings_from(options)
         scale = settings.scale or ("aposteriori" if sigma is None else "apriori")
-        self.settings: Settings = replace(settings, scale=scale, progress=False)
-        self._progress = Progress(Bar() if settings.progress is True else settings.progress or None)
+        self.settings: Settings = replace(settings, scale=scale, progress=None)
+        self._progress = settings.progress or Progress()
         self._stripped: dict[Hashable, Any] = {}  # the units of the coordinates that were read
         self._stated_as = "weight" if sigma is None else "sigma"
         self._precision = self.beside(
@@ -200,9 +200,12 @@ class Gridded:
             "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
         }
         warn(doubts)
-        notes = [*model.notes, *(f"{name} is in {unit}." for name, unit in self._stripped.items())]
+        notes = [
+            *model.description.notes,
+            *(f"{name} is in {unit}." for name, unit in self._stripped.items()),
+        ]
         return result.assign_attrs(
-            title=model.title, scale=self.settings.scale, notes=" ".join(notes)
+            title=model.description.title, scale=self.settings.scale, notes=" ".join(notes)
         )
 
 

@@ -10,14 +10,16 @@ import numpy as np
 
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError
-from ausgleich._many_fits.stack import StackProblem, StackSolution, solve_stack
+from ausgleich._many_fits.iteration import Endings, minimise
+from ausgleich._many_fits.stack import Stack
 from ausgleich._model.differentiation import DualsRefusedError
+from ausgleich._model.trials import beside
 from ausgleich._progress import Progress
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.iteration import Status
 from ausgleich._solver.options import Settings
 
-# The series of one block hold about so many numbers, and their working arrays stay in the cache.
+# The series of one block hold this number of values, so that their arrays stay in the cache.
 _BLOCK = 130_000
 # A curve that broadcasts properly gives each series what it gives it alone, to this share.
 _SAME = 1e-12
@@ -109,21 +111,18 @@ class ManySeries:
         everyone = np.ones(len(block), dtype=bool)
         if not self._stackable or not len(self.free) or not self._broadcasts(start):
             return everyone
-        problem = StackProblem(
-            self.curve, observed, np.sqrt(weights), start, self.free, self.limits
-        )
+        stack = Stack(self.curve, observed, weights, start, self.free, self.limits)
         try:
-            solution = solve_stack(problem, start, self.settings)
+            endings, alone = minimise(stack, start[:, self.free].T.copy(), self.settings)
         except DualsRefusedError:
             return everyone
-        for name, values in self._assessed(solution, observed).items():
+        for name, values in self._assessed(stack, endings, observed).items():
             results[name][block] = values
-        return solution.awkward
+        return alone
 
     def _broadcasts(self, start: Floats) -> bool:
         """Try three different series together, and each by itself."""
-        shares = np.random.default_rng(0).uniform(0.01, 0.02, (3, start.shape[1]))
-        trials = start[0] + shares * np.where(start[0], start[0], 1)
+        trials = np.array([start[0] + k * (beside(start[0]) - start[0]) for k in (10, 14, 20)])
         try:
             together = np.broadcast_to(self.curve(*trials.T[:, :, None]), (3, len(self.present)))
             apart = [np.broadcast_to(self.curve(*trial), self.present.shape) for trial in trials]
@@ -133,18 +132,23 @@ class ManySeries:
             together, apart, _SAME, 0, equal_nan=True
         )
 
-    def _assessed(self, solution: StackSolution, observed: Floats) -> dict[str, Any]:
-        estimates, roots = solution.estimates, solution.roots
+    def _assessed(self, stack: Stack, endings: Endings, observed: Floats) -> dict[str, Any]:
+        steps = endings.steps
+        estimates = stack.unknowns(steps.x, steps.series)
         residuals = self.curve(*estimates.T[:, :, None]) - observed
+        roots = np.zeros((len(self.free), *estimates.T.shape))
+        pinned = np.zeros(estimates.shape, dtype=bool)
+        roots[:, self.free], pinned[:, self.free] = steps.roots, steps.pinned.T
         if self.transform is not None:
-            estimates, roots = estimates @ self.transform.T, roots @ self.transform.T
-        sigma0 = np.sqrt(solution.pvv / np.where(solution.dof, solution.dof, np.nan))
-        covariance = roots.mT @ roots
+            estimates, roots = estimates @ self.transform.T, self.transform @ roots
+        dof = stack.count - len(self.free) + steps.pinned.sum(axis=0)
+        sigma0 = np.sqrt(steps.pvv / np.where(dof, dof, np.nan))
+        covariance = np.einsum("kis,kjs->ijs", roots, roots)
         if self.settings.scale == "aposteriori":
-            covariance = np.where(covariance, sigma0[:, None, None] ** 2 * covariance, 0.0)
-        errors = np.where(solution.pinned, np.nan, np.sqrt(np.einsum("sii->si", covariance)))
-        values = estimates, errors, covariance, sigma0, solution.pvv, solution.dof, residuals
-        return dict(zip(FIGURES, values, strict=True)) | {"status": _BY_STATUS[solution.status]}
+            covariance = np.where(covariance, sigma0**2 * covariance, 0.0)
+        errors = np.where(pinned, np.nan, np.sqrt(np.einsum("iis->si", covariance)))
+        values = estimates, errors, covariance.T, sigma0, steps.pvv, dof, residuals
+        return dict(zip(FIGURES, values, strict=True)) | {"status": _BY_STATUS[endings.status]}
 
     def _alone(
         self, observed: Floats, weights: Floats, start: Floats, k: int, results: dict[str, Any]

@@ -11,7 +11,7 @@ from ausgleich._model.relation import Columns, Tangent
 
 # Allows for another order of summation, should BLAS use other threads the second time.
 _SAME_SUM = 1e-13
-# So many rows tell the size of each column well enough.
+# This number of rows tells the size of each column well enough.
 _SAMPLE_ROWS = 1000
 
 

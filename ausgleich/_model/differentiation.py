@@ -1,29 +1,23 @@
-"""Three ways to the derivatives of a user's function: duals, differences, its `jacobian=`."""
+"""Two ways to the derivatives of a user's function: dual numbers, and differences."""
 
-from collections.abc import Iterator
 from functools import partial
-from math import prod
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ausgleich._arrays import Floats, Indices, Mask, dense, require_memory
+from ausgleich._arrays import Floats, Indices, Matrix, require_memory
 from ausgleich._derivatives.differences import Slope, differentiate
 from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, Source, entries
 from ausgleich._derivatives.writable import WritableDual
-from ausgleich._errors import InputError
-from ausgleich._input.arrays import numbers
-from ausgleich._model.function import Argument, Function
-from ausgleich._model.relation import Entries
+from ausgleich._model.function import Function
+from ausgleich._model.relation import Columns, Entries, assemble
+from ausgleich._model.trials import mixing_error
 
 # The entries of the Jacobian, by the position of the argument that they belong to.
 ByArgument = dict[int, list[Entries]]
-
-# Pairs of rows that differ in one of so many low bits are tested for independence one by one.
-_EXHAUSTIVE_BITS = 10
-# A relative change that any dependence shows, and that rounding in vector code does not.
-_NUDGE, _UNCHANGED = 1e-3, 1e-13
+_FIRST = np.asarray(0)
 
 
 class DualsRefusedError(Exception):
@@ -33,28 +27,65 @@ class DualsRefusedError(Exception):
 class Duals:
     """Exact derivatives by the arguments at some positions."""
 
-    def __init__(self, function: Function, positions: list[int]) -> None:
-        self._function = function
+    def __init__(
+        self, function: Function, positions: list[int], columns: Columns | None = None
+    ) -> None:
+        self._function, self._columns = function, columns
         self._seeds = []
         self._positions: dict[Source, int] = {}
+        self._scalars: dict[Origin, int] = {}  # the unknowns that have a dense column to themselves
         for position in positions:
-            columns = function.variables[position].columns
-            origin = Origin(Source(columns.size), np.arange(columns.size).reshape(columns.shape))
-            self._seeds.append((position, columns, origin))
+            own = function.variables[position].columns
+            origin = Origin(
+                Source(own.size), np.arange(own.size).reshape(own.shape) if own.ndim else _FIRST
+            )
+            self._seeds.append((position, own if own.ndim else int(own), {origin: 1.0}))
             self._positions[origin.source] = position
+            if columns is not None and not (own.ndim or columns.sparse):
+                self._scalars[origin] = int(columns.place[own])
+        if len(set(self._scalars.values())) < len(self._scalars):
+            self._scalars = {}
 
-    def __call__(self, x: Floats) -> tuple[Floats, ByArgument, bool]:
-        """The values, their derivatives, and whether the function is linear."""
-        function = self._function
-        seeds = {k: WritableDual(x[columns], {origin: 1.0}) for k, columns, origin in self._seeds}
-        slopes: ByArgument = {position: [] for position in seeds}
+    def __call__(self, x: Floats) -> tuple[Floats, Matrix, bool]:
+        """The values, their Jacobian, and whether the function is linear."""
+        assert self._columns is not None
+        output, frame = self._called(x), self._function.frame
+        if type(output) is WritableDual and hasattr(output, "_slopes"):
+            values, slopes, linear = parts(output)
+            if (
+                values.shape == (frame.size,) == frame.shape
+                and slopes.keys() <= self._scalars.keys()
+            ):
+                transposed = np.zeros((self._columns.count, frame.size))  # each slope is a column
+                for origin, slope in slopes.items():
+                    transposed[self._scalars[origin]] = slope
+                return values, transposed.T, linear and self._never_branched()
+        values, terms, linear = self._opened(output)
+        return values, assemble(chain(*terms.values()), frame.size, self._columns), linear
+
+    def by_argument(self, x: Floats) -> tuple[Floats, ByArgument, bool]:
+        """The same, with the derivatives by each argument apart."""
+        return self._opened(self._called(x))
+
+    def _called(self, x: Floats) -> Any:
+        seeds = {k: WritableDual(x[columns], slopes) for k, columns, slopes in self._seeds}
         try:
-            output = function.function(*function.inputs(x, seeds))
+            return self._function.function(*self._function.inputs(x, seeds))
+        except Exception as error:  # a function may raise anything on dual numbers
+            raise DualsRefusedError from error
+
+    def _never_branched(self) -> bool:
+        return not any(source.branched for source in self._positions)
+
+    def _opened(self, output: Any) -> tuple[Floats, ByArgument, bool]:
+        function = self._function
+        slopes: ByArgument = {position: [] for position in self._positions.values()}
+        try:
             pieces = [(*parts(piece), equations) for piece, equations in function.pieces(output)]
             values = np.empty(function.frame.size)
             for value, _, _, equations in pieces:
                 values[equations] = value
-        except Exception as error:  # whatever a function may raise on meeting a stranger
+        except Exception as error:  # it has returned something else than on numbers
             raise DualsRefusedError from error
         linear = True
         for _, terms, straight, equations in pieces:
@@ -63,7 +94,7 @@ class Duals:
                 if (position := self._positions.get(origin.source)) is None:
                     raise DualsRefusedError  # an uncertain value, or a dual kept from elsewhere
                 slopes[position].append(self._entries(position, equations, origin, factor))
-        return values, slopes, linear and not any(s.branched for s in self._positions)
+        return values, slopes, linear and self._never_branched()
 
     def _entries(self, position: int, equations: Indices, origin: Origin, factor: Any) -> Entries:
         argument, frame = self._function.variables[position], self._function.frame
@@ -76,7 +107,7 @@ class Duals:
         if argument.indexed:
             row = elements // (argument.columns.size // frame.rows)
             if not np.all((row == rows // (frame.size // frame.rows)) | (factor == 0)):
-                raise _mixing(self._function, argument)
+                raise mixing_error(self._function, argument)
         return Entries(rows, argument.columns.ravel()[elements], factor)
 
 
@@ -131,71 +162,3 @@ def _varied(
     argument[:, [k]] = allowed
     values = function.values(x, {position: argument.reshape(columns.shape)[()]})
     return np.where(allowed == value, values.reshape(len(value), -1), np.nan)
-
-
-def as_given(function: Function, x: Floats) -> ByArgument:
-    """The derivatives from `jacobian=`, which returns one array for each variable argument."""
-    assert function.jacobian is not None
-    returned = function.jacobian(*function.inputs(x))
-    count, frame = len(function.variables), function.frame
-    if count == 1 and not isinstance(returned, tuple):
-        returned = (returned,)
-    if not isinstance(returned, tuple | list) or len(returned) != count:
-        names = ", ".join(argument.name for argument in function.variables.values())
-        raise InputError(
-            f"The jacobian of {function.title} must return a tuple of {count} arrays: the "
-            f"derivatives by {names}."
-        )
-    slopes: ByArgument = {}
-    for (position, argument), given in zip(function.variables.items(), returned, strict=True):
-        what = f"The jacobian of {function.title} by {argument.name}"
-        own = argument.columns.shape[argument.indexed :]
-        array = numbers(dense(given), what)
-        if isinstance(given, tuple):
-            array = np.moveaxis(array, 0, len(frame.shape) - 1)
-        try:
-            array = np.broadcast_to(array, frame.shape + own)
-        except ValueError:
-            raise InputError(
-                f"{what} has the shape {array.shape}. Give it the shape {frame.shape + own}."
-            ) from None
-        equations = np.arange(frame.size).reshape(frame.rows, -1, 1)
-        columns = argument.columns.reshape(-1, 1, prod(own))
-        slopes[position] = [Entries(equations, columns, array.reshape(frame.rows, -1, prod(own)))]
-    return slopes
-
-
-def require_separate_rows(function: Function, x: Floats) -> None:
-    """Find out by trial whether a function that refuses duals keeps its indexed rows apart."""
-    indexed = {k: a for k, a in function.variables.items() if a.indexed}
-    if not indexed:
-        return
-    # Away from the start, where a zero may hide a dependence.
-    random = np.random.default_rng(0)
-    x = x + _NUDGE * random.uniform(0.5, 1, len(x)) * np.where(x == 0, 1, np.abs(x))
-    count = function.frame.rows
-    before = function.values(x).reshape(count, -1)
-    for position, argument in indexed.items():
-        for changed in _halves(count, random):
-            nudged = x[argument.columns]
-            nudged[changed] *= 1 + _NUDGE * random.uniform(0.5, 1, nudged[changed].shape)
-            after = function.values(x, {position: nudged}).reshape(count, -1)
-            if np.any((np.abs(after - before) > _UNCHANGED * np.abs(before))[~changed]):
-                raise _mixing(function, argument)
-
-
-def _halves(count: int, random: np.random.Generator) -> Iterator[Mask]:
-    """Sets of rows such that for any two rows, one holds the first and not the second."""
-    bits = (count - 1).bit_length()
-    masks = [np.arange(count) >> bit & 1 == 1 for bit in range(min(bits, _EXHAUSTIVE_BITS))]
-    masks += [random.random(count) < 0.5 for _ in range(_EXHAUSTIVE_BITS, bits, 2)]
-    for mask in masks:
-        yield from (mask, ~mask)
-
-
-def _mixing(function: Function, argument: Argument) -> InputError:
-    return InputError(
-        f"{function.subject} mixes the rows of its indexed argument {argument.name}[…]: each "
-        f"row's value may depend only on that row's element. Pass {argument.name} whole to use "
-        "it in any other way."
-    )

@@ -14,6 +14,8 @@ from ausgleich._input.arrays import numbers
 from ausgleich._input.data import Constant
 from ausgleich._input.labels import Frame
 
+_NONE: Mapping[int, Any] = {}
+
 
 @dataclass(frozen=True, eq=False)
 class Argument:
@@ -45,14 +47,22 @@ class Function:
         """The arguments that are not constant, by their position in the call."""
         return {k: a for k, a in enumerate(self.arguments) if isinstance(a, Argument)}
 
-    def inputs(self, x: Floats, instead: Mapping[int, Any] | None = None) -> list[Any]:
+    def inputs(self, x: Floats, instead: Mapping[int, Any] = _NONE) -> list[Any]:
         """The arguments at x, with some replaced."""
-        return [
-            instead[position]
-            if instead and position in instead
-            else (x[a.columns] if isinstance(a, Argument) else a.fresh(self.integers))
-            for position, a in enumerate(self.arguments)
-        ]
+        inputs: list[Any] = []
+        for position, argument in enumerate(self.arguments):
+            if position in instead:
+                inputs.append(instead[position])
+            elif isinstance(argument, Argument):
+                inputs.append(x[argument.columns])
+            else:  # a copy, that the function may do with as it likes
+                data = (
+                    argument.integers
+                    if self.integers and argument.integers is not None
+                    else argument.value
+                )
+                inputs.append(data.copy() if isinstance(data, np.ndarray) else data)
+        return inputs
 
     def first_call(self, x: Floats) -> tuple["Function", Any]:
         """The function as it works, and what it returns.
@@ -78,7 +88,7 @@ class Function:
             return (*np.broadcast_shapes(*map(np.shape, output)), len(output))
         return tuple(np.shape(output))
 
-    def values(self, x: Floats, instead: Mapping[int, Any] | None = None) -> Floats:
+    def values(self, x: Floats, instead: Mapping[int, Any] = _NONE) -> Floats:
         """The values, flat; NaN where a trial has left the function's domain."""
         try:
             output = self.function(*self.inputs(x, instead))
@@ -138,6 +148,8 @@ class Function:
 
 def rounding_of(output: Any) -> float:
     """The relative precision of the type in which a function returned its values."""
+    if type(output) is np.ndarray and output.dtype.type is np.float64:
+        return EPS
     pieces = output if isinstance(output, tuple) else [output]
     types = [np.asarray(piece).dtype for piece in pieces if not hasattr(piece, "units")]
     return max([EPS, *(float(np.finfo(kind).eps) for kind in types if kind.kind == "f")])

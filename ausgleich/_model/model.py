@@ -18,6 +18,7 @@ from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reorder
 from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
 from ausgleich._model.conditions import Draft
+from ausgleich._model.description import Description
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
 from ausgleich._model.observations import Observed, read_observed
@@ -270,7 +271,7 @@ def statement_of(model: Model) -> Statement:
             "model.measured and model.condition."
         )
     statement = Statement(
-        title=f"Adjustment of {listing(model._batches)}",
+        description=Description(f"Adjustment of {listing(model._batches)}"),
         unknowns=Catalogue(tuple(v for v in model._variables.values() if not v.measured)),
         batches=tuple(model._batches.values()),
         fixed=dict(model._fixed),
@@ -278,13 +279,14 @@ def statement_of(model: Model) -> Statement:
     )
     if not model._conditions:
         return statement
-    start = np.concatenate([statement.unknowns.start, statement.measured_start])
+    measured = (variable.start for variable in model._variables.values() if variable.measured)
+    start = np.concatenate([statement.unknowns.start, *measured])
     start[list(model._fixed)] = list(model._fixed.values())
     conditions = [
         each.placed(len(statement.unknowns), start) for each in model._conditions.values()
     ]
-    title = f"{statement.title}, under {listing(model._conditions)}"
-    return replace(statement, title=title, conditions=tuple(conditions))
+    title = f"{statement.description.title}, under {listing(model._conditions)}"
+    return replace(statement, description=Description(title), conditions=tuple(conditions))
 
 
 def _doubts(model: Model) -> Iterator[str]:
@@ -307,7 +309,7 @@ def _require_new(name: str, taken: dict[str, Any], kind: str) -> None:
 
 
 def _spread(values: Floats, count: int, what: str) -> Floats:
-    """One finite value for each of so many elements."""
+    """One finite value for each of `count` elements."""
     if values.shape not in ((), (count,)) or not count:
         raise InputError(
             f"{what} has the shape {values.shape}, for {count} elements. An unknown is a scalar "

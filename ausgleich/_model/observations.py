@@ -11,6 +11,7 @@ from scipy import sparse
 from ausgleich._arrays import Floats, Mask
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
+from ausgleich._input.arrays import is_plain
 from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.data import observed_values
 from ausgleich._input.doubts import about_plain_numbers, about_wrapping
@@ -56,10 +57,12 @@ class Observed:
         covariance: Any,
     ) -> Observations:
         """Add the precision. `gaps` are the observations that lack some other input."""
-        beside = {"sigma": sigma, "covariance": covariance}
-        doubts = self.doubts + about_plain_numbers(
-            self.given_unit, self.frame.unit, f"The batch {name!r}", beside
-        )
+        doubts = self.doubts
+        if self.given_unit is not None:
+            beside = {"sigma": sigma, "covariance": covariance}
+            doubts += about_plain_numbers(
+                self.given_unit, self.frame.unit, f"The batch {name!r}", beside
+            )
         if self.uncertain is not None:
             if any(given is not None for given in (sigma, weight, covariance)):
                 raise InputError(
@@ -72,15 +75,18 @@ class Observed:
             missing = missing if gap is None else missing | gap
         stated = stated_precision(self.key, missing, owner, sigma, weight, covariance)
         missing = np.isnan(stated.weights)
-        precision = Precision(np.where(missing, 0.0, stated.weights), stated.correlation)
+        stated.weights[missing] = 0.0
         absolute = sigma is not None or covariance is not None
         return Observations(
-            name, self.frame, self.values, precision, missing, absolute, self.uncertain, doubts
+            name, self.frame, self.values, stated, missing, absolute, self.uncertain, doubts
         )
 
 
 def read_observed(observed: Any, what: str, **how: Any) -> Observed:
     """Read plain or uncertain values; `how` is as for `observed_values`."""
+    if is_plain(observed):
+        values, frame = observed_values(observed, what, **how)
+        return Observed(values, frame, frame, None)
     observed, uncertain = loaded(observed), None
     if holds_uncertain(observed):
         uncertain = as_uncertain(observed)
@@ -90,7 +96,7 @@ def read_observed(observed: Any, what: str, **how: Any) -> Observed:
     values, frame = observed_values(observed, what, **how)
     renamed = how.get("labels") is not None and is_labelled(observed)
     key = replace(Frame.of(observed, frame.shape), unit=frame.unit) if renamed else frame
-    doubts = about_wrapping(observed, values, frame.unit, what)
+    doubts = () if frame.unit is None else about_wrapping(observed, values, frame.unit, what)
     return Observed(values, frame, key, uncertain, unit_of(observed), doubts)
 
 

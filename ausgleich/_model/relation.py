@@ -1,7 +1,9 @@
 """What the solver asks of a batch of equations, and how their derivatives are put together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import or_
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -10,7 +12,9 @@ from scipy import sparse
 from ausgleich._algebra.factor import ROUNDED_COLUMNS
 from ausgleich._arrays import EPS, Floats, Indices, Matrix, require_memory
 
-Derivatives = Literal["exact", "given", "differences"]
+DerivativeKind = Literal["exact", "given", "differences"]
+# The least trustworthy kind in a model is the one to report.
+_BY_TRUST: tuple[DerivativeKind, ...] = ("exact", "given", "differences")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +27,39 @@ class Columns:
     limits: Floats | None = None  # the bounds of the unknowns, which differences must respect
 
 
+class Derivatives(NamedTuple):
+    """How a Jacobian was found, and how good it is."""
+
+    kind: DerivativeKind
+    linear: bool  # is it the same everywhere?
+    error: float  # its relative error
+    rounding: float = EPS  # the relative error of the values
+
+    def __or__(self, other: "Derivatives") -> "Derivatives":
+        """The worse of the two in each respect."""
+        kind = max(self.kind, other.kind, key=_BY_TRUST.index)
+        error, rounding = max(self.error, other.error), max(self.rounding, other.rounding)
+        return Derivatives(kind, self.linear and other.linear, error, rounding)
+
+
+LINEAR = Derivatives("exact", True, ROUNDED_COLUMNS)
+# The error is what the roundings of a long expression add up to.
+EXACT = Derivatives("exact", False, 500 * EPS)
+
+
 class Tangent(NamedTuple):
     """The equations' values at a point, and their Jacobian there."""
 
     values: Floats
     jacobian: Matrix
-    derivatives: Derivatives = "exact"
-    linear: bool = True  # is the Jacobian the same everywhere?
-    error: float = ROUNDED_COLUMNS  # the Jacobian's relative error
-    rounding: float = EPS  # the values' relative error
+    derivatives: Derivatives = LINEAR
+
+    @staticmethod
+    def joined(tangents: Sequence["Tangent"]) -> "Tangent":
+        """One beneath the other."""
+        values, jacobians, derivatives = zip(*tangents, strict=True)
+        stack = partial(sparse.vstack, format="csr") if sparse.issparse(jacobians[0]) else np.vstack
+        return Tangent(np.concatenate(values), stack(jacobians), reduce(or_, derivatives))
 
 
 class Evaluator(Protocol):

@@ -1,8 +1,7 @@
 """A finished model: everything the solver needs, and nothing that can still change."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,18 +9,13 @@ import numpy as np
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.rows import Summable
 from ausgleich._arrays import Floats, Indices, Mask
-from ausgleich._input.dates import TimeAxis
 from ausgleich._input.labels import Frame
-from ausgleich._model.design import Design
+from ausgleich._model.description import Description
 from ausgleich._model.function import Function
 from ausgleich._model.observations import Observations, joint_precision
-from ausgleich._model.relation import Relation
+from ausgleich._model.relation import Relation, Tangent
 from ausgleich._model.variables import Catalogue
-from ausgleich._uncertain.value import Uncertain
 from ausgleich._weights.precision import Precision
-
-# Gives the fitted values at new x from the unknowns as solved for: with errors, and to 30 digits.
-Predictor = Callable[[Any, Uncertain, DoubleDouble], Uncertain]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,94 +37,66 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
-class Condensed:
-    """Stands in for observations that are not in memory: summed up, or in Dask arrays."""
+class Sums:
+    """Observations whose rows are not in memory: summed beforehand, or in Dask arrays."""
 
+    name: str
+    frame: Frame  # for its unit
+    absolute: bool
     count: int
     missing: int
     size: float  # the length of the weighted observations
-    why: str  # what to tell whoever asks for them
+    # Linear equations; or for given unknowns, a few weighted rows with the [pvv] and N of all.
+    rows: Summable | Callable[[Floats], Tangent]
+    why: str  # what to tell whoever asks for the observations
     columns: Callable[[DoubleDouble | Floats], dict[str, Any]] | None = None  # lazy results at x
-    equations: Summable | None = None  # of a linear model
-    source: Any = None  # the NormalEquations that those came from
-
-
-@dataclass(frozen=True, eq=False)
-class Abscissa:
-    """The one x of a curve, for its plot."""
-
-    name: str
-    values: Floats
-    axis: TimeAxis | None
-    of: str  # the name of what it is the abscissa of
-
-    def shown(self, values: Floats) -> Any:
-        return values if self.axis is None else self.axis.times(values)
+    source: Any = None  # the NormalEquations that they came from
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
-    """What to adjust. Its variables are the unknowns, and then the measured values."""
+    """What to adjust: `batches`, or else `sums`. Variables are unknowns, then measured values."""
 
-    title: str
+    description: Description
     unknowns: Catalogue
     batches: tuple[Batch, ...]
     fixed: dict[int, float] = field(default_factory=dict)  # values by column
     conditions: tuple[Condition, ...] = ()
-    notes: tuple[str, ...] = ()
+    sums: Sums | None = None
     warnings: tuple[str, ...] = ()  # doubts about the input, which the result repeats
     # Where the equations are stated in better-conditioned unknowns y: the user's are transform·y.
     transform: DoubleDouble | None = None
-    predictor: Predictor | None = None
-    condensed: Condensed | None = None
-    abscissa: Abscissa | None = None
-    series: str = ""  # the name of the one quantity, if that is all that was observed
+    order: Floats | None = None  # the x along which the observations are a series
     points: bool = False  # the batches are the coordinates of the same points
     # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
     datum: Mask | None = None
     origin: Floats | None = None
 
-    @cached_property
-    def observations(self) -> tuple[Observations, ...]:
-        return tuple(batch.observations for batch in self.batches)
+    @property
+    def observations(self) -> list[Observations]:
+        return [batch.observations for batch in self.batches]
 
-    @cached_property
+    @property
+    def observed(self) -> Sequence[Observations | Sums]:
+        """Whatever was observed, wherever it lies."""
+        return self.observations if self.sums is None else [self.sums]
+
+    @property
     def precision(self) -> Precision:
         return joint_precision(self.observations)
 
-    @cached_property
+    @property
     def measured_places(self) -> Indices:
         """Where each measured value lies among the observations."""
         measured = [batch.relation is None for batch in self.batches]
-        if not any(measured):
-            return np.empty(0, dtype=np.intp)
         return np.flatnonzero(np.repeat(measured, [each.frame.size for each in self.observations]))
 
     @property
     def missing(self) -> int:
-        if self.condensed is not None:
-            return self.condensed.missing
+        if self.sums is not None:
+            return self.sums.missing
         masks = [batch.missing for batch in self.observations]
-        return int(np.count_nonzero(np.any(masks, axis=0) if self.points else np.hstack(masks)))
-
-    @property
-    def measured_start(self) -> Floats:
-        starts = [measured_start(b.observations) for b in self.batches if b.relation is None]
-        return np.concatenate([np.empty(0), *starts])
-
-
-def condensed(like: Statement, summary: Condensed, relation: Relation | None = None) -> Statement:
-    """The statement with its one batch replaced by a few rows that have the same [pvv].
-
-    The relation gives a row for each free unknown and one more. Without it, the summary's equations
-    are solved, and a single row carries their [pvv].
-    """
-    rows = len(like.unknowns) - len(like.fixed) + 1 if relation else 1
-    data, zeros = like.observations[0], np.zeros(rows)
-    frame = Frame.of(None, (rows,), data.frame.unit)
-    few = Observations(data.name, frame, zeros, Precision(zeros + 1), zeros > 0, data.absolute)
-    batch = Batch(few, relation or Design(np.zeros((1, len(like.unknowns)))))
-    return replace(like, batches=(batch,), condensed=summary)
+        return int(sum(map(np.count_nonzero, [np.any(masks, axis=0)] if self.points else masks)))
 
 
 def measured_start(measured: Observations) -> Floats:

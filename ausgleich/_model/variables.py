@@ -143,9 +143,9 @@ class Catalogue:
 
     @property
     def start(self) -> Floats:
-        return np.concatenate([np.empty(0), *(variable.start for variable in self.variables)])
+        return np.concatenate([variable.start for variable in self.variables] or [np.empty(0)])
 
-    @property
+    @cached_property
     def limits(self) -> Floats | None:
         """The lower and the upper bounds, if any unknown has some."""
         if all(variable.limits is None for variable in self.variables):

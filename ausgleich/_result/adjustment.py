@@ -12,10 +12,10 @@ import xarray as xr
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError, warn
-from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
+from ausgleich._model.description import Description
 from ausgleich._model.design import ChangedDesignError, Design
-from ausgleich._model.relation import Derivatives
+from ausgleich._model.relation import DerivativeKind
 from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of
 from ausgleich._report.adjustment import describe
@@ -25,7 +25,6 @@ from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
 from ausgleich._result.by_observation import ByObservation
-from ausgleich._result.labelling import over_unknowns
 from ausgleich._result.observations import (
     QUALITY,
     VALUES,
@@ -70,15 +69,14 @@ class Adjustment(ByObservation):
     iterations: int
     scale: Literal["apriori", "aposteriori"]
     """Whether mean errors are √[αα], from the stated precision, or σ₀√[αα]."""
-    derivatives: Derivatives
+    derivatives: DerivativeKind
     """Whether the derivatives are "exact", by "differences", or "given" as jacobian=."""
     warnings: tuple[str, ...]
     """What puts the numbers in doubt. Each was also issued as an `AdjustmentWarning`."""
     at_bound: tuple[str, ...]
     """The unknowns that ended on a bound."""
 
-    _title: str
-    _notes: tuple[str, ...]
+    _description: Description
     _unknowns: AdjustedUnknowns
     _observations: ObservationResults
     _components: xr.Dataset | None
@@ -92,17 +90,17 @@ class Adjustment(ByObservation):
     @property
     def estimates(self) -> xr.DataArray:
         """The best values of the unknowns."""
-        return self._over_unknowns("estimates")
+        return self._unknowns.labelled("estimates")
 
     @property
     def weights(self) -> xr.DataArray:
         """The weights 1/[αα] of the estimates."""
-        return self._over_unknowns("weights")
+        return self._unknowns.labelled("weights")
 
     @property
     def mean_errors(self) -> xr.DataArray:
         """The standard deviations of the estimates, on the `scale` in use."""
-        return self._over_unknowns("mean_errors")
+        return self._unknowns.labelled("mean_errors")
 
     def __getitem__(self, name: str) -> Uncertain:
         """An unknown, a vector of them or one element, as in result["h[B]"], for computing with."""
@@ -127,15 +125,15 @@ class Adjustment(ByObservation):
 
         With the `sigma` or the `weight` of a new observation, its own error is included.
         """
-        if self._statement is None or self._statement.predictor is None:
+        if self._statement is None or self._description.predictor is None:
             raise InputError(
                 "predict needs the curve of a fit, polynomial or linear, and this result has none "
                 "(a saved or pickled one loses its function). Compute with result[name] instead."
             )
-        curve = self._statement.predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
+        curve = self._description.predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
         if sigma is None and weight is None:
             return curve
-        fitted = self._statement.observations[-1]
+        fitted = self._statement.observed[-1]
         frame = Frame.of(x, curve.shape or (1,), fitted.frame.unit)
         none_missing = np.zeros(frame.size, dtype=bool)
         weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
@@ -153,7 +151,7 @@ class Adjustment(ByObservation):
 
     def covariance(self, names: Names = None) -> xr.DataArray:
         """The covariance of the estimates, on the `scale` in use."""
-        return self._over_pairs("covariance", self._unknowns.covariance, names)
+        return self._over_pairs("covariance", self._unknowns.covariances, names)
 
     def correlation(self, names: Names = None) -> xr.DataArray:
         """The correlation coefficients of the estimates."""
@@ -218,12 +216,11 @@ class Adjustment(ByObservation):
 
     def __getstate__(self) -> dict[str, Any]:
         """A result can travel to another process even where its function cannot."""
-        statement = self._statement
-        if statement is None or (
-            isinstance(statement.batches[0].relation, Design) and not statement.condensed
-        ):
+        batches = () if self._statement is None else self._statement.batches
+        if batches and isinstance(batches[0].relation, Design):
             return vars(self)
-        return vars(self) | {"_statement": None}
+        description = replace(self._description, predictor=None, abscissa=None)
+        return vars(self) | {"_statement": None, "_description": description}
 
     @property
     def _level(self) -> float:
@@ -232,7 +229,7 @@ class Adjustment(ByObservation):
     def _sketched(self) -> xr.Dataset:
         if self._sketch is not None:
             return self._sketch
-        return sketch_of(self._statement, self._observations, self.predict)
+        return sketch_of(self._description, self._observations, self.predict)
 
     def _saved(self) -> xr.Dataset:
         ready = self._observations.ready
@@ -263,21 +260,18 @@ class Adjustment(ByObservation):
 
     def _dataset(self, by_observation: Iterable[str]) -> xr.Dataset:
         variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
-        variables |= {name: self._over_unknowns(name) for name in _BY_UNKNOWN}
+        variables |= {name: self._unknowns.labelled(name) for name in _BY_UNKNOWN}
         variables |= {name: self._over_observations(name) for name in by_observation}
         variables |= {
             "at_bound": ("unknown", self._unknowns.catalogue.names.isin(self.at_bound)),
             "removed": ("removal", self._observations.removed),
             "warnings": ("warning", np.array(self.warnings, dtype=object)),
-            "notes": ("note", np.array(self._notes, dtype=object)),
+            "notes": ("note", np.array(self._description.notes, dtype=object)),
         }
         if self._components is not None:
             table = self._components.to_dataarray("figure").rename(batch="variance_of")
             variables["variance_components"] = table.T
-        return xr.Dataset(variables, attrs={"title": self._title})
-
-    def _over_unknowns(self, member: str) -> xr.DataArray:
-        return over_unknowns(self._unknowns.catalogue, member, getattr(self._unknowns, member))
+        return xr.Dataset(variables, attrs={"title": self._description.title})
 
     def _over_pairs(
         self, member: str, compute: Callable[[Indices], Floats], names: Names
@@ -290,7 +284,8 @@ class Adjustment(ByObservation):
 
 def announced(result: R) -> R:
     """The result, once its warnings are issued. Each public way to a result ends with this."""
-    warn(result.warnings)
+    if result.warnings:
+        warn(result.warnings)
     return result
 
 
@@ -301,29 +296,25 @@ def with_warnings(result: R, warnings: Iterable[str]) -> R:
 
 def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:
     """The result with more to say in its report, such as how the data were read."""
-    return replace(result, _notes=(*notes, *result._notes))
+    return replace(result, _description=result._description.noting(before=notes))
 
 
-def origin_of(result: Adjustment) -> tuple[Statement, Precision]:
-    """The model that a result came from, and the precision of its last pass."""
+def origin_of(result: Adjustment) -> tuple[Statement, Precision | None]:
+    """The model that a result came from, and the precision of its last round if it has rows."""
     if result._statement is None:
         raise InputError("A saved or pickled result has lost its function. Adjust again.")
-    if isinstance(result._observations, AdjustedObservations):
-        return result._statement, result._observations.precision
-    return result._statement, result._statement.precision
+    observations = result._observations
+    return result._statement, observations.precision if isinstance(
+        observations, AdjustedObservations
+    ) else None
 
 
 def source_of(result: Adjustment) -> Any:
     """The NormalEquations that a result was solved from, if any."""
     if not isinstance(result, Adjustment):
         raise InputError(f"from_result needs an Adjustment, not {result!r:.60}.")
-    summary = result._statement and result._statement.condensed
-    return summary and summary.source
-
-
-def time_axis_of(result: Adjustment) -> str:
-    """How dates were counted, as the report says it; empty if there were none."""
-    return next((note.partition(COUNTED_IN)[2] for note in result._notes if COUNTED_IN in note), "")
+    sums = result._statement and result._statement.sums
+    return sums and sums.source
 
 
 def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, DoubleDouble]:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
-from ausgleich._result.labelling import frozen
 from ausgleich._result.observations import QUALITY, VALUES, ObservationResults, flat_labels
 
 BY_OBSERVATION = (*VALUES, *QUALITY, "robust_factors")
@@ -76,7 +76,12 @@ class ByObservation:
         return xr.Dataset(variables, labels)
 
     def _values(self, member: str) -> Any:
-        return frozen(self._observations.column(member))
+        """A view that cannot be written to, or a Dask array."""
+        values = self._observations.column(member)
+        if isinstance(values, np.ndarray):
+            values = values.view()
+            values.flags.writeable = False
+        return values
 
     def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
         values = self._values(member) if values is None else values

@@ -72,8 +72,8 @@ class ObservationResults(ABC):
 class AdjustedObservations(ObservationResults):
     """Computes each column when it is asked for."""
 
-    batches: tuple[Observations, ...]
-    precision: Precision  # as it was in the last pass
+    batches: list[Observations]
+    precision: Precision  # as it was in the last round
     quality: Quality
     unit_error: float
     scale: str

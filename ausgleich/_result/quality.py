@@ -10,8 +10,7 @@ from ausgleich._algebra.factor import Factor
 from ausgleich._arrays import Floats, Indices
 from ausgleich._input.level import confidence
 from ausgleich._model.design import Design
-from ausgleich._model.reduction import Reduction
-from ausgleich._model.weighting import Leverage, Weighting
+from ausgleich._weights.weighting import Leverage, Weighting
 
 # δ₀: the bias, in mean errors of its estimate, that a test at 0.1 % finds four times in five.
 _NONCENTRALITY = 4.1321479651
@@ -23,7 +22,7 @@ _UNCHECKED = 1e-9
 class Quality:
     """Each measure is computed when it is first asked for."""
 
-    weighting: Weighting | Reduction
+    weighting: Weighting
     design: Design
     factor: Factor
     residuals: Floats
@@ -54,7 +53,7 @@ class Quality:
 
     @property
     def pvv_shares(self) -> Floats:
-        return self.residuals * self.weighting.weighted_residuals(self.residuals)
+        return np.asarray(self.residuals * self.weighting.weighted_residuals(self.residuals))
 
     def standardized(self, unit_error: float, scale: str) -> Floats:
         """(Pv)/(σ√diag(PQᵥᵥP)); NaN for an observation that nothing checks."""

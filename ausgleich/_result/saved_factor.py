@@ -94,7 +94,9 @@ class _Deferred:
     def _factor(self) -> Factor:
         equations = Rows(self.design, np.zeros(self.design.shape[0]))
         with np.errstate(all="ignore"):
-            return factorise_sparse(equations, Demand(AMPLE_ACCURACY))
+            return factorise_sparse(
+                equations.normal_equations()[0], equations, Demand(AMPLE_ACCURACY)
+            )
 
     def solve(self, right: DoubleDouble | Floats) -> Any:
         return self._factor.solve(right)

@@ -10,11 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
+from ausgleich._model.description import Description
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
 from ausgleich._result.saved_factor import restored_factor, stored_factor
-from ausgleich._result.unknowns import AdjustedUnknowns
+from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 
 _NUMBERS = {
     "sigma0": float,
@@ -85,26 +87,29 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
     transform = None
     if "transform_high" in saved:
         transform = DoubleDouble(saved["transform_high"].values, saved["transform_low"].values)
+    factor, notes = restored_factor(saved), tuple(saved["notes"].values.tolist())
+    unit_error, dof = (1.0, np.inf) if apriori else (members["sigma0"], members["dof"])
+    # A file keeps the time axis only in its note.
+    time_axis = next((note.partition(COUNTED_IN)[2] for note in notes if COUNTED_IN in note), "")
     unknowns = AdjustedUnknowns(
         catalogue=_catalogue(saved),
         solved=DoubleDouble(saved["solved_high"].values, saved["solved_low"].values),
         place=saved["solved_place"].values,
         pinned=saved["solved_pinned"].values,
-        factor=restored_factor(saved),
+        factor=factor,
         constrained=bool(saved["solved_constrained"]),
-        unit_error=1.0 if apriori else members["sigma0"],
-        dof=np.inf if apriori else members["dof"],
+        covariance=ScaledCofactors(factor, unit_error, dof),
+        unit_error=unit_error,
         transform=transform,
         identity=saved["solved_identity"].item(),
-        known_diagonal=saved["solved_diagonal"].values,
+        known=(saved["solved_diagonal"].values, saved["mean_errors"].values),
     )
     return members | {
         "scale": saved["scale"].item(),
         "derivatives": saved["derivatives"].item(),
         "warnings": tuple(saved["warnings"].values.tolist()),
         "at_bound": tuple(saved["unknown"].values[saved["at_bound"].values].tolist()),
-        "_title": saved.attrs["title"],
-        "_notes": tuple(saved["notes"].values.tolist()),
+        "_description": Description(saved.attrs["title"], notes, time_axis=time_axis),
         "_unknowns": unknowns,
         "_observations": _observations(saved),
         "_components": components,

@@ -10,28 +10,28 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentWarning
-from ausgleich._model.statement import Abscissa, Statement
+from ausgleich._model.description import Abscissa, Description
 from ausgleich._result.observations import ObservationResults
 from ausgleich._uncertain.value import Uncertain
 
-# So many points make a smooth curve, and so many of the data check it.
-_ALONG, _CHECKS = 400, 20
+# This number of points makes a smooth curve.
+_ALONG = 400
+# This number of the data check it.
+_CHECKS = 20
 # The curve must pass through the adjusted values to this share of their range.
 _SAME = 1e-6
 
 
 def sketch_of(
-    statement: Statement | None,
-    observations: ObservationResults,
-    predict: Callable[[Any], Uncertain],
+    description: Description, observations: ObservationResults, predict: Callable[[Any], Uncertain]
 ) -> xr.Dataset:
-    if statement is None or statement.condensed or statement.abscissa is None:
-        series = "" if statement is None else statement.series
+    abscissa, series = description.abscissa, description.series
+    if abscissa is None:
         kind = "series" if series else "general"
         return xr.Dataset(attrs={"kind": kind, "xlabel": "", "ylabel": series})
-    abscissa, count = statement.abscissa, len(statement.abscissa.values)
-    adjusted = observations.column("adjusted")
-    x, y = adjusted[:count] if statement.points else abscissa.values, adjusted[-count:]
+    count, adjusted = len(abscissa.values), observations.column("adjusted")
+    # With errors in x, the adjusted x come before the adjusted y.
+    x, y = adjusted[:count] if len(adjusted) > count else abscissa.values, adjusted[-count:]
     known = np.flatnonzero(np.isfinite(x + y))
     known = known[np.argsort(x[known])]
     curve = _between(abscissa, x[known], y[known], predict)

@@ -1,14 +1,17 @@
 """The adjusted unknowns and their cofactors, as plain arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._algebra.factor import Factor
+from ausgleich._algebra.factor import Covariance, Factor
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense, require_memory
 from ausgleich._derivatives.slopes import Origin
 from ausgleich._errors import InputError, listing
@@ -25,6 +28,27 @@ _MOST_SEARCHED = 1000
 _SOLVED_AT_ONCE = 2**24
 # The relative error that inverting the cofactors may leave in the normal matrix.
 _INVERTIBLE = 1e-6
+# Building an index takes as long as a small fit, so those of small models are kept for the next.
+_MOST_REMEMBERED = 50
+# That of a fixed unknown, whose place is −1.
+_NO_VARIANCE = np.zeros(1)
+
+
+class ScaledCofactors(NamedTuple):
+    """The covariance σ²Q, where σ is the mean error of unit weight: 1, or σ₀."""
+
+    factor: Factor
+    unit_error: float
+    dof: float
+
+    def times(self, right: Floats) -> Floats:
+        return np.asarray(self.unit_error**2 * self.factor.solve(right))
+
+    def diagonal(self) -> Floats:
+        return self.unit_error**2 * self.factor.diagonal()
+
+    def bilinear(self, left: Matrix) -> Floats:
+        return self.unit_error**2 * self.factor.bilinear(left)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +61,16 @@ class AdjustedUnknowns:
     pinned: Mask  # held by a bound
     factor: Factor
     constrained: bool  # some cofactors may be zero only by cancellation
-    unit_error: float  # the mean error of unit weight: 1, or σ₀
-    dof: float  # of that mean error
+    covariance: Covariance  # of y
+    unit_error: float  # the mean error of an observation of unit weight
     transform: DoubleDouble | None = None  # S, where it is more than a selection
     identity: str = field(default_factory=new_identity)  # as a source of error
-    known_diagonal: Floats | None = None  # of a saved result, to spare it a factorisation
+    # The cofactors and mean errors of a saved result, to spare it a factorisation.
+    known: tuple[Floats, Floats] | None = None
+
+    @property
+    def dof(self) -> float:
+        return self.covariance.dof
 
     @cached_property
     def estimates(self) -> Floats:
@@ -52,7 +81,7 @@ class AdjustedUnknowns:
         """The adjustment as one source of error."""
         transform = None if self.transform is None else self.transform.high
         name = f"adjustment of {listing(self.catalogue.each_name())}"
-        source = Adjusted(self.factor, self.unit_error, name, self.dof, transform)
+        source = Adjusted(self.covariance, len(self.factor.norms), name, transform)
         source.identity = self.identity
         return source
 
@@ -93,30 +122,58 @@ class AdjustedUnknowns:
     @cached_property
     def diagonal(self) -> Floats:
         """[αα], [ββ], …"""
-        if self.known_diagonal is not None:
-            return self.known_diagonal
+        return self._diagonal_of(self.factor) if self.known is None else self.known[0]
+
+    def _diagonal_of(self, matrix: Factor | Covariance) -> Floats:
+        """diag(S·matrix·Sᵀ)."""
         if self.transform is not None:
-            return self.factor.bilinear(self.transform.high)
-        return np.asarray(np.append(self.factor.diagonal(), 0.0)[self.place])
+            return matrix.bilinear(self.transform.high)
+        return np.concatenate([matrix.diagonal(), _NO_VARIANCE])[self.place]
 
     @property
     def weights(self) -> Floats:
         with np.errstate(divide="ignore"):
             return np.where(self.pinned, np.nan, 1 / self.diagonal)
 
-    @property
+    @cached_property
     def mean_errors(self) -> Floats:
-        errors = np.where(self.fixed, 0.0, self.unit_error * np.sqrt(self.diagonal))
-        return np.where(self.pinned, np.nan, errors)
+        if self.known is not None:
+            return self.known[1]
+        errors = np.sqrt(self._diagonal_of(self.covariance))
+        errors[self.pinned] = np.nan
+        return errors
+
+    def labelled(self, member: str) -> xr.DataArray:
+        """One of the arrays over the unknowns, under their names, and safe from being changed."""
+        values = getattr(self, member).view()
+        values.flags.writeable = False
+        if len(values) > _MOST_REMEMBERED:
+            return xr.DataArray(values, [("unknown", self.catalogue.names)], name=member)
+        # xarray's own short way past its checks, which would take a tenth of a small fit's time.
+        labels, index = _remembered(tuple(self.catalogue.each_name()))
+        variable, coordinates = (
+            xr.Variable("unknown", values, fastpath=True),
+            {"unknown": labels.copy(deep=False)},
+        )
+        return xr.DataArray(
+            variable, coordinates, name=member, indexes={"unknown": index}, fastpath=True
+        )
 
     def cofactors(self, positions: Indices) -> Floats:
+        return self._block_of(self.factor.solve, positions)
+
+    def covariances(self, positions: Indices) -> Floats:
+        free = ~self.fixed[positions]
+        return np.where(np.outer(free, free), self._block_of(self.covariance.times, positions), 0.0)
+
+    def _block_of(self, times: Callable[[Floats], Floats], positions: Indices) -> Floats:
         count = len(positions)
         require_memory((count, count), "The cofactor matrix", "Name the unknowns that you need.")
         rows = self.rows(positions)
         block = np.empty((count, count))
         step = _SOLVED_AT_ONCE // (rows.shape[1] + 1) + 1
         for some in (slice(first, first + step) for first in range(0, count, step)):
-            block[:, some] = rows @ self.factor.solve(dense(rows[some].T))
+            block[:, some] = rows @ times(dense(rows[some].T))
         if self.constrained:
             varying = self.diagonal[positions] > 0
             block *= np.outer(varying, varying)
@@ -151,10 +208,6 @@ class AdjustedUnknowns:
             root = solve_triangular(self.transform.high, root.T, trans="T").T
         return DoubleDouble.of(root.T) @ DoubleDouble.of(root)
 
-    def covariance(self, positions: Indices) -> Floats:
-        cofactors, free = self.cofactors(positions), ~self.fixed[positions]
-        return np.where(np.outer(free, free), self.unit_error**2 * cofactors, 0.0)
-
     def correlation(self, positions: Indices) -> Floats:
         """An unknown without variance is correlated with nothing but itself."""
         cofactors = self.cofactors(positions)
@@ -171,3 +224,9 @@ class AdjustedUnknowns:
         order = np.argsort(-np.abs(r[first, second]), kind="stable")
         first, second = first[order], second[order]
         return list(zip(names[first], names[second], r[first, second].tolist(), strict=True))
+
+
+@lru_cache
+def _remembered(names: tuple[str, ...]) -> tuple[xr.Variable, xr.Index]:
+    labels = xr.Coordinates({"unknown": np.array(names, dtype=object)})
+    return labels.variables["unknown"], labels.xindexes["unknown"]

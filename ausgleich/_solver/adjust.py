@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._model.model import Model, statement_of
@@ -12,8 +13,9 @@ from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of, variable_of
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.assessment import assess
+from ausgleich._solver.iteration import equations_of, solution_of
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
-from ausgleich._solver.reweighting.repeat import Final, Passes
+from ausgleich._solver.reweighting.repeat import Final, Rounds
 from ausgleich._solver.reweighting.robust import robustly
 from ausgleich._solver.reweighting.snooping import snooped
 from ausgleich._solver.reweighting.variance_components import with_components
@@ -46,42 +48,48 @@ def adjust_statement(
     if settings.datum is not None:
         statement = replace(statement, datum=_datum(statement, settings.datum), origin=start)
     scale = settings.scale or _implied_scale(statement, settings)
-    if statement.condensed and (settings.robust or settings.snoop or settings.variance_components):
-        raise InputError(
-            "robust=, snoop= and variance_components= need each residual. "
-            + statement.condensed.why
-        )
-    passes = Passes(statement, settings, start)
-
-    def adjusted(kept: Floats | None) -> Final:
-        if settings.variance_components:
-            return with_components(passes, passes.ones() if kept is None else kept)
-        solution = passes.solve(None if kept is None else passes.stated.scaled(kept))
-        return Final(solution, solution.dof)
-
     # Trial steps may overflow or leave a function's domain; every such value is checked for.
     with np.errstate(all="ignore"):
-        if settings.robust is not None:
-            final = robustly(passes, settings.robust)
-        elif settings.snoop is not None:
-            final = snooped(adjusted, passes.ones(), settings.snoop, scale)
-        else:
-            final = adjusted(None)
-        return assess(final, passes, scale)
+        if settings.robust or settings.snoop or settings.variance_components:
+            return assess(_reweighted(statement, settings, start, scale), scale)
+        workspace = Workspace(settings.progress) if settings.progress else None
+        solution = solution_of(equations_of(statement, start, None, workspace), settings)
+        return assess(Final(solution, solution.dof), scale)
+
+
+def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: Scale) -> Final:
+    if statement.sums:
+        raise InputError(
+            f"robust=, snoop= and variance_components= need each residual. {statement.sums.why}"
+        )
+    rounds = Rounds(statement, settings, start)
+
+    def adjusted(kept: Floats) -> Final:
+        if settings.variance_components:
+            return with_components(rounds, kept)
+        solution = rounds.solve(rounds.stated.scaled(kept))
+        return Final(solution, solution.dof)
+
+    if settings.robust is not None:
+        return rounds.totalled(robustly(rounds, settings.robust))
+    if settings.snoop is not None:
+        return rounds.totalled(snooped(adjusted, rounds.ones(), settings.snoop, scale))
+    return rounds.totalled(adjusted(rounds.ones()))
 
 
 def unnoticed_change(model: Model) -> Floats:
     """A random change of the unknowns that no equation notices at the start; 0 if there is none."""
     statement = statement_of(model)
-    passes = Passes(statement, Settings(), statement.unknowns.start)
     with np.errstate(all="ignore"):
-        solution = passes.linearise(passes.stated)
-    layout, null = solution.problem.layout, solution.normal.null
-    change = np.zeros(len(layout.initial))
+        solution = Rounds(statement, Settings(), statement.unknowns.start).linearise(
+            statement.precision
+        )
+    equations, null = solution.equations, solution.normal.null
+    change = np.zeros(len(equations.initial))
     if null is not None:
         shares = np.random.default_rng(0).uniform(1, 2, null.shape[1])
-        change[layout.free] = null / np.abs(null).max(axis=0) @ shares
-    return change[: layout.unknowns]
+        change[equations.free] = null / np.abs(null).max(axis=0) @ shares
+    return change[: equations.unknowns]
 
 
 def _datum(statement: Statement, datum: Any) -> Mask:
@@ -104,7 +112,7 @@ def _datum(statement: Statement, datum: Any) -> Mask:
 
 
 def _implied_scale(statement: Statement, settings: Settings) -> Scale:
-    batches = [batch.observations for batch in statement.batches]
+    batches = statement.observed
     absolute = [batch.name for batch in batches if batch.absolute]
     relative = [batch.name for batch in batches if not batch.absolute]
     if absolute and relative and not settings.variance_components:

@@ -1,28 +1,30 @@
-"""A model at one x, as weighted observation equations and exact constraints."""
+"""Equations of a model with measured values: conditions, reduced to observation equations.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+The residuals are iterated until the conditions hold at x itself. So [pvv] is a function of x alone,
+by which the steps in x can be judged like those of any other model. Observation equations beside
+the conditions are conditions too, with B = −I.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ausgleich._algebra.constraints import Constraints
-from ausgleich._algebra.secant import Secant
-from ausgleich._arrays import EPS, Floats, Indices, Sparse, dense, require_memory
-from ausgleich._model.evaluation import FunctionRelation
-from ausgleich._model.reduction import Reduction
-from ausgleich._model.relation import Tangent
-from ausgleich._model.statement import Statement
-from ausgleich._model.weighting import Weighting
-from ausgleich._solver.layout import Layout
-from ausgleich._solver.rows import Part, Parts, with_traits
+from ausgleich._algebra.double_double import DoubleDouble, rounded
+from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse, dense
+from ausgleich._model.relation import Columns, Tangent
+from ausgleich._model.statement import measured_start
+from ausgleich._solver.observation_equations import Equations, Linearised, Parts, exact
+from ausgleich._solver.secant import Secant
+from ausgleich._weights.reduction import Reduction
 
 # The residuals at one x are found when they change by less than this share of their length.
 _SETTLED = 1e-13
-# Under the first share, a change that no longer shrinks is rounding; the second is the most that
-# may be left after the last round.
-_STUCK, _UNSETTLED = 1e-8, 1e-6
+# Under this share, a change that no longer shrinks is rounding.
+_STUCK = 1e-8
+# The most that may be left after the last round.
+_UNSETTLED = 1e-6
 # A curved condition gains a digit in each round or two, where it converges at all.
 _MOST_ROUNDS = 200
 # Where conditions add up to nothing, a derivative this small beside its terms is rounding.
@@ -31,154 +33,117 @@ _CANCELLED = 1e-9
 _AGREEMENT = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Exact:
-    """Constraints, the gaps they may be left with, and the rows of the model that make up each."""
+class ConditionEquations(Equations):
+    """x ends with the measured values that have no weight: to the conditions, those are unknowns.
 
-    constraints: Constraints
-    slack: Floats | float
-    sources: Sparse
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """The misclosures with their Jacobian by x, their weighting, and the residuals."""
-
-    tangent: Tangent
-    weighting: Weighting | Reduction
-    residuals: Floats
-    exact: Exact | None = None
-
-
-class ObservationSystems:
-    """For a model without measured values, whose conditions are all exact constraints."""
-
-    def __init__(self, statement: Statement, layout: Layout, weighting: Weighting) -> None:
-        self._layout, self._weighting = layout, weighting
-        direct, conditions = _parts(statement, weighting.weights)
-        self.rows = Parts(direct, layout.initial, layout.columns)
-        self.conditions = Parts(conditions, layout.initial, layout.columns)
-
-    def __call__(self, x: Floats) -> System:
-        variables = self._layout.variables(x)
-        tangent = self.rows.tangent(variables)
-        if not self.conditions.parts:
-            return System(tangent, self._weighting, tangent.values)
-        stated, used = self.conditions.tangent(variables), self.conditions.used
-        sources = sparse.eye_array(len(used), format="csr")[used]
-        exact = Exact(_constraints(stated.jacobian[used], stated.values[used]), 0.0, sources)
-        tangent = with_traits(tangent.values, tangent.jacobian, [tangent, stated])
-        return System(tangent, self._weighting, tangent.values, exact)
-
-
-class ConditionSystems:
-    """For a model with measured values. Its observation equations are conditions with B = −I.
-
-    The residuals are iterated until the conditions hold at x itself. So [pvv] is a function of x
-    alone, by which the steps in x can be judged like those of any other model.
+    Behind x, the Jacobian has a column for each observation, in which B lies.
     """
 
-    def __init__(self, statement: Statement, layout: Layout, weighting: Weighting) -> None:
-        self._layout, self._covariance = layout, weighting.covariance()
-        direct, conditions = _parts(statement, weighting.weights)
-        self.rows = self.conditions = Parts([*direct, *conditions], layout.initial, layout.columns)
-        count = len(weighting.used)
-        self._direct: Indices = np.setdiff1d(np.arange(count), layout.observation)
-        self._minus_one = -sparse.eye_array(count, format="csr")[self._direct]
-        self._minus_one.resize((len(self.rows.used), count))
-        self._in_use = sparse.eye_array(len(self.rows.used), format="csr")[self.rows.used]
-        self._root = np.sqrt(np.where(np.isinf(weighting.weights), 0.0, weighting.weights))
-        self._observed = np.concatenate([batch.values for batch in statement.observations])
+    comparable = False
+
+    def stay_near(self, at: Linearised, shake: float = 0.0) -> None:
+        """Seek the next residuals from these: a curve may have several points nearest to one.
+
+        With a `shake`, from a random share of that number of mean errors beside them.
+        """
+        guess = at.residuals
+        if shake:
+            guess = guess + shake * np.random.default_rng(0).uniform(-1, 1, len(guess)) / self._root
+            self.forget()
+        self._guess = np.where(self._root > 0, guess, 0.0)
+
+    def moved(self, at: Linearised, x: DoubleDouble | Floats) -> Linearised:
+        return super().moved(at, x)._replace(residuals=self.linearise(rounded(x)).residuals)
+
+    def _laid_out(self, start: Floats) -> tuple[Floats, Indices, Columns]:
+        initial, free, columns = super()._laid_out(start)
+        weights, self._places = self.precision.weights, self.statement.measured_places
+        measured = [b.observations for b in self.statement.batches if b.relation is None]
+        unweighted = np.flatnonzero((weights[self._places] == 0) & self._involved())
+        free = np.append(free, len(start) + unweighted)
+        place = len(free) + self._places
+        place[unweighted] = columns.count + np.arange(len(unweighted))
+        self._sparse, self._released = self._is_sparse(len(free)), self._places[unweighted]
+        place, count = np.append(columns.place, place), len(free) + len(weights)
+        initial = np.concatenate([initial, *map(measured_start, measured)])
+        return initial, free, replace(columns, place=place, count=count, sparse=True)
+
+    def _involved(self) -> Mask:
+        """The measured values that some condition in use depends on."""
+        involved = np.zeros(self.unknowns + len(self._places), dtype=bool)
+        for condition in self.statement.conditions:
+            rows = condition.used.reshape(condition.function.frame.rows, -1).any(axis=1)
+            for argument in condition.function.variables.values():
+                involved[argument.columns[rows] if argument.indexed else argument.columns] = True
+        return involved[self.unknowns :]
+
+    def _prepare(self) -> None:
+        every = [*self._observation_parts(), *self._condition_parts()]
+        self.parts = self.conditions = Parts(every, self.initial, self.columns)
+        weights, self._used = self.precision.weights, self.parts.used
+        self._covariance = self.precision.covariance()
+        self._direct: Indices = np.setdiff1d(np.arange(len(weights)), self._places)
+        minus_one = -sparse.eye_array(len(weights), format="csr")[self._direct]
+        minus_one.resize((len(self._used), len(weights)))
+        self._in_use = sparse.eye_array(len(self._used), format="csr")[self._used]
+        self._minus_one = self._in_use @ minus_one
+        self._root = np.sqrt(np.where(np.isinf(weights), 0.0, weights))
+        self._observed = np.concatenate([batch.values for batch in self.statement.observations])
         self._noise = EPS * float(np.linalg.norm(self._root * np.nan_to_num(self._observed)))
+        self._guess = np.zeros(len(weights))
 
-        self._guess = np.zeros(count)
-
-    def stay_near(self, system: System) -> None:
-        """Seek the next residuals from these: a curve may have several points nearest to one."""
-        self._guess = np.where(self._root > 0, system.residuals, 0.0)
-
-    def shaken(self, x: Floats, system: System, size: float) -> System:
-        """The system at x, with its residuals sought again from a little beside where they are."""
-        push = size * np.random.default_rng(0).uniform(-1, 1, len(self._root))
-        self._guess = np.where(self._root > 0, system.residuals + push / self._root, 0.0)
-        return self(x)
-
-    def __call__(self, x: Floats) -> System:
+    def _linearised(self, x: Floats) -> Linearised:
         v, least = self._guess, np.inf
         secant, first, curved = None, None, np.zeros(len(v), dtype=bool)
         for attempt in range(_MOST_ROUNDS, 0, -1):
-            full, tangent, b = self._linearised(x, v)
-            if not (np.isfinite(tangent.values).all() and np.isfinite(b.data).all()):
+            values, (w, a, derivatives), b = self._at_adjusted(x, v)
+            if not (np.isfinite(w).all() and np.isfinite(b.data).all()):
                 break
             reduction = Reduction(b, self._covariance)
-            change = reduction.residuals(tangent.values) - v
-            size, length = (float(np.linalg.norm(self._root * a)) for a in (change, v + change))
-            noise = self._noise * tangent.rounding / EPS
+            change = reduction.residuals(w) - v
+            size, length = (
+                float(np.linalg.norm(self._root * each)) for each in (change, v + change)
+            )
+            noise = self._noise * derivatives.rounding / EPS
             stuck = attempt == 1 or least <= size < _STUCK * length
             settled = size <= _SETTLED * length + noise or (stuck and size <= _UNSETTLED * length)
-            if settled or tangent.linear:
-                return self._system(x, full, tangent, reduction, v + change)
+            if settled or derivatives.linear:
+                v = v + change
+                v[self._direct] = values[: len(self._direct)]
+                v[self._released] = x[~self.visible] - self._observed[self._released]
+                return self._with_constraints(
+                    Linearised(a, w, reduction, derivatives, v), reduction
+                )
             if secant is None:
                 secant, first = Secant(self._groups(b)), b
-            # An observation whose derivatives never change has no say in the next linearisation.
-            curved |= abs(b - first).sum(axis=0) > tangent.error * abs(b).sum(axis=0)
+            # An observation whose derivatives never change has no effect on the next linearisation.
+            curved |= abs(b - first).sum(axis=0) > derivatives.error * abs(b).sum(axis=0)
             v, least = secant.next(v, v + change, self._root * curved), min(least, size)
-        undefined = tangent._replace(values=np.full(len(tangent.values), np.nan))
-        unit = sparse.eye_array(len(undefined.values), format="csr")
-        return System(undefined, Reduction(unit, unit), v)
+        unit = sparse.eye_array(len(w), format="csr")
+        return Linearised(a, np.full(len(w), np.nan), Reduction(unit, unit), derivatives, v)
 
     def _groups(self, b: Sparse) -> Indices:
         """The observations that conditions or correlations tie together."""
         ties = sparse.block_array([[self._covariance, b.T], [b, None]])
         return np.asarray(connected_components(ties, directed=False)[1][: b.shape[1]])
 
-    def _linearised(self, x: Floats, v: Floats) -> tuple[Tangent, Tangent, Sparse]:
-        """At the adjusted observations: all rows; w and A of those in use; and their B."""
-        layout = self._layout
-        variables = layout.variables(x).copy()
-        variables[layout.unknowns :] += v[layout.observation]
-        full = self.rows.tangent(variables)
-        jacobian = full.jacobian[self.rows.used]
+    def _at_adjusted(self, x: Floats, v: Floats) -> tuple[Floats, Tangent, Sparse]:
+        """At the adjusted observations: all the values; w and A of the rows in use; and their B."""
+        variables = self.variables(x).copy()
+        variables[self.unknowns :] += v[self._places]
+        values, jacobian, derivatives = self.parts.tangent(variables)
+        jacobian = jacobian[self._used]
         a, b = jacobian[:, : len(x)], jacobian[:, len(x) :]
-        w = full.values[self.rows.used] - b @ v
-        tangent = full._replace(values=w, jacobian=a if layout.sparse else dense(a))
-        return full, tangent, b + self._in_use @ self._minus_one
+        w = values[self._used] - b @ v
+        return values, Tangent(w, a if self._sparse else dense(a), derivatives), b + self._minus_one
 
-    def _system(
-        self, x: Floats, full: Tangent, tangent: Tangent, reduction: Reduction, v: Floats
-    ) -> System:
-        released = self._layout.released
-        v[self._direct] = full.values[: len(self._direct)]
-        v[released] = x[~self._layout.visible] - self._observed[released]
+    def _with_constraints(self, at: Linearised, reduction: Reduction) -> Linearised:
+        """A sum of conditions in which no observation is left is an exact constraint."""
         if not len(reduction.dependent):
-            return System(tangent, reduction, v)
+            return at
         sums = reduction.combinations()
-        matrix = _constraints(sums @ tangent.jacobian, sums @ tangent.values).matrix
-        matrix[np.abs(matrix) <= _CANCELLED * dense(abs(sums) @ abs(tangent.jacobian))] = 0.0
+        constraints = exact(sums @ at.design, sums @ at.misclosures)
+        cancelled = np.abs(constraints.matrix) <= _CANCELLED * dense(abs(sums) @ abs(at.design))
+        constraints.matrix[cancelled] = 0.0
         slack = (_AGREEMENT + self._noise) * (abs(sums) @ reduction.sigmas)
-        exact = Exact(Constraints(matrix, sums @ tangent.values), slack, sums @ self._in_use)
-        return System(tangent, reduction, v, exact)
-
-
-def _constraints(matrix: Sparse, gap: Floats) -> Constraints:
-    require_memory(matrix.shape, "The exact constraints", "State some by fixing unknowns.")
-    return Constraints(dense(matrix), gap)
-
-
-def _parts(statement: Statement, weights: Floats) -> tuple[Sequence[Part], Sequence[Part]]:
-    """The observation equations, and the conditions."""
-    direct, first = [], 0
-    for batch in statement.batches:
-        data = batch.observations
-        own, first = weights[first : first + data.frame.size], first + data.frame.size
-        if batch.relation is not None:
-            direct.append(
-                Part(data.name, data.frame, batch.relation, own, data.values, batch.period)
-            )
-    conditions = [
-        Part(
-            each.name, each.function.frame, FunctionRelation(each.function), each.used.astype(float)
-        )
-        for each in statement.conditions
-    ]
-    return direct, conditions
+        return at._replace(constraints=constraints, slack=slack, sources=sums @ self._in_use)

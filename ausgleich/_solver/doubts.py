@@ -1,13 +1,15 @@
 """What puts the numbers of a solution in doubt, as the warnings of its result."""
 
+from math import sqrt
+
 import numpy as np
 
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import listing
-from ausgleich._solver.observation_equations import involved
+from ausgleich._solver.failures import involved
 from ausgleich._solver.options import Scale
 from ausgleich._solver.reweighting.repeat import Final
-from ausgleich._solver.serial_correlation import FALSE_ALARMS, serial_correlation
+from ausgleich._solver.serial_correlation import FALSE_ALARMS, LEAST_IN_SERIES, serial_correlation
 from ausgleich._solver.solve import Solution
 from ausgleich.stats._chi_square import ChiSquareTest
 
@@ -18,12 +20,16 @@ _ROUGH = 1e-6
 # Warn if the iteration stopped this far from the minimum, as a share of the mean errors.
 _UNFINISHED = 1e-2
 # Under this σ₀ the stated precision is about right, however many observations can tell it from 1.
-_TOO_LARGE = 1.1
+_LARGE_SIGMA0 = 1.1
 # Each of these unknowns would be misread, so more are named than in other messages.
 _MOST_NAMED = 60
+# The words by which a client, such as a network, knows the doubts that it judges for itself.
+TOO_LARGE = "The residuals are far larger"
+SERIAL = "show serial correlation"
+BY_DATUM = "Only the datum settles them"
 
 
-def about_unknowns(solution: Solution, at_bound: tuple[str, ...], left_saddle: bool) -> list[str]:
+def about_unknowns(solution: Solution, at_bound: tuple[str, ...]) -> list[str]:
     warnings = []
     if at_bound:
         warnings.append(
@@ -31,17 +37,17 @@ def about_unknowns(solution: Solution, at_bound: tuple[str, ...], left_saddle: b
             "and those of the others take it as fixed. ausgleich.profile gives an interval."
         )
     if solution.normal.defect and not solution.normal.constraints:
-        layout = solution.problem.layout
-        idle = layout.free[layout.visible & (solution.normal.factor.norms == 0)]
+        equations = solution.equations
+        idle = equations.free[equations.visible & (solution.normal.factor.norms == 0)]
         if len(idle):
-            names = listing(solution.problem.statement.unknowns.names[idle])
+            names = listing(solution.equations.statement.unknowns.names[idle])
             warnings.append(f"No observation depends on {names}: the free datum keeps the start.")
-    if some := settled_by_datum(solution)[1]:
+    if solution.normal.defect and (some := settled_by_datum(solution)[1]):
         warnings.append(
-            f"The observations do not determine {listing(some, _MOST_NAMED)}. Only the datum "
-            "settles them, so their values and mean errors mean nothing on their own."
+            f"The observations do not determine {listing(some, _MOST_NAMED)}. {BY_DATUM}, so their "
+            "values and mean errors mean nothing on their own."
         )
-    if left_saddle:
+    if solution.left_saddle:
         warnings.append(
             "The start led to a saddle of [pvv], which the iteration has left. Another minimum, "
             "as good or better, may lie on its other side. Try other starts."
@@ -51,13 +57,13 @@ def about_unknowns(solution: Solution, at_bound: tuple[str, ...], left_saddle: b
 
 def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
     """The unknowns that depend on the datum: as a note if a free network, or as a doubt."""
-    problem, normal = solution.problem, solution.normal
+    equations, normal = solution.equations, solution.normal
     if normal.gauge is None:
         return [], []
-    layout, catalogue = problem.layout, problem.statement.unknowns
-    free, moves = np.zeros((2, len(layout.initial)), dtype=bool)
-    free[layout.free] = True
-    moves[layout.free] = involved(normal, solution.system.tangent.error, normal.gauge)
+    catalogue = equations.statement.unknowns
+    free, moves = np.zeros((2, len(equations.initial)), dtype=bool)
+    free[equations.free] = True
+    moves[equations.free] = involved(normal, solution.at.derivatives.error, normal.gauge)
     whole, others = [], []
     shifts = np.allclose(normal.gauge, normal.gauge[0], atol=0)
     for variable in catalogue.variables:
@@ -75,32 +81,30 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
 
 def about_precision(solution: Solution) -> list[str]:
     warnings = []
-    tangent, condition = solution.system.tangent, solution.normal.factor.condition
-    if tangent.rounding > EPS:
+    derivatives, condition = solution.at.derivatives, solution.normal.factor.condition
+    if derivatives.rounding > EPS:
         warnings.append(
-            f"The function returns values of only {-np.log10(tangent.rounding):.0f} digits, which "
-            "limits the estimates and their mean errors. Compute it in float64."
+            f"The function returns values of only {-np.log10(derivatives.rounding):.0f} digits, "
+            "which limits the estimates and their mean errors. Compute it in float64."
         )
-    elif tangent.error > _ROUGH:
+    elif derivatives.error > _ROUGH:
         warnings.append(
             "The function's values are too rough for precise derivatives, so the mean errors have "
             "only a few digits. Compute it more precisely."
         )
-    if condition * min(tangent.error, _ROUGH) > _SENSITIVE:
+    if condition * min(derivatives.error, _ROUGH) > _SENSITIVE:
         warnings.append(
             f"The unknowns are barely distinguishable (condition number {condition:.0e}), so the "
             "last digits of the data or of the derivatives affect the result. Centre the "
             "variables, or use fewer unknowns."
         )
-    if condition * (error := solution.problem.jacobian_error) > _UNFINISHED:
+    if condition * (error := solution.equations.jacobian_error) > _UNFINISHED:
         warnings.append(
             f"The jacobian is off by {error:.0e} of its length. With unknowns so alike (condition "
             f"number {condition:.0e}) that affects the mean errors. Correct it, or leave it out."
         )
     if solution.dof and solution.pvv > solution.noise**2:
-        remaining = np.sqrt(
-            solution.unfinished * solution.problem.rows(solution.system) / solution.pvv
-        )
+        remaining = sqrt(solution.unfinished * solution.at.weighting.count / solution.pvv)
         if remaining > _UNFINISHED:
             warnings.append(
                 f"The iteration stopped about {remaining:.1g} mean errors from the minimum, held "
@@ -114,18 +118,18 @@ def about_residuals(final: Final, scale: Scale) -> list[str]:
     solution, dof = final.solution, final.dof
     if not dof or solution.pvv <= solution.noise**2:
         return []
-    warnings, sigma0 = [], np.sqrt(solution.pvv / dof)
-    large = scale == "apriori" and sigma0 > _TOO_LARGE
+    warnings, sigma0 = [], sqrt(solution.pvv / dof)
+    large = scale == "apriori" and sigma0 > _LARGE_SIGMA0
     if large and (p := ChiSquareTest(solution.pvv, dof, 1 - FALSE_ALARMS).p_value) < FALSE_ALARMS:
         warnings.append(
-            f"The residuals are far larger than the stated precision allows (σ₀ = {sigma0:.3g}, "
+            f"{TOO_LARGE} than the stated precision allows (σ₀ = {sigma0:.3g}, "
             f"p = {p:.1g}), so the mean errors are too small. Look for a blunder or a fault of the "
             'model; or correct σ, or take scale="aposteriori".'
         )
     for name, (residuals, x) in _series(solution).items():
-        if found := serial_correlation(residuals, x, dof / solution.system.weighting.count):
+        if found := serial_correlation(residuals, x, dof / solution.at.weighting.count):
             warnings.append(
-                f"The residuals of {name!r} show serial correlation ({found}). Either the model "
+                f"The residuals of {name!r} {SERIAL} ({found}). Either the model "
                 "lacks a term, or the errors are correlated; then the mean errors may be several "
                 "times too small. Extend the model, or state the correlation with covariance=."
             )
@@ -134,17 +138,16 @@ def about_residuals(final: Final, scale: Scale) -> list[str]:
 
 def _series(solution: Solution) -> dict[str, tuple[Floats, Floats | None]]:
     """The weighted residuals of each batch that is one series, with its x if it has one."""
-    statement, system = solution.problem.statement, solution.system
-    if statement.condensed or (solution.problem.measured and not statement.points):
+    statement, at, x = solution.equations.statement, solution.at, solution.equations.statement.order
+    measured = any(batch.relation is None for batch in statement.batches)
+    if statement.sums or (measured and not statement.points) or solution.dof < LEAST_IN_SERIES:
         return {}
-    x = None if statement.abscissa is None else statement.abscissa.values
-    whitened = system.weighting.whiten(system.tangent.values)
+    whitened, found, first = at.weighting.whiten(at.misclosures), {}, 0
     if statement.points:
         used = statement.conditions[0].used
         return {statement.observations[-1].name: (whitened, None if x is None else x[used])}
-    ends = np.cumsum([batch.frame.size for batch in statement.observations])
-    return {
-        batch.name: (whitened[end - batch.frame.size : end], x)
-        for batch, end in zip(statement.observations, ends, strict=True)
-        if len(batch.frame.shape) == 1
-    }
+    for batch in statement.observations:
+        if len(batch.frame.shape) == 1:
+            found[batch.name] = whitened[first : first + batch.frame.size], x
+        first += batch.frame.size
+    return found

@@ -1,211 +1,261 @@
-"""A statement as the iteration sees it: weighted residuals as a function of the free unknowns."""
+"""A statement as the solver sees it: misclosures and their design, as functions of the unknowns.
 
-import logging
-from collections.abc import Callable
-from math import hypot, isfinite, sqrt
+`Equations` are observation equations, with any exact constraints. The other two kinds extend them:
+condition equations, and sums whose rows lie elsewhere.
+"""
+
+from collections.abc import Sequence
+from math import sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ausgleich._algebra.constraints import Datum, Normal
+from ausgleich._algebra.constraints import Constraints, Datum
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.factor import ROUNDED_COLUMNS, Demand
-from ausgleich._algebra.rows import Rows
+from ausgleich._algebra.rows import Rows, Summable, prefers_sparse
 from ausgleich._algebra.sparse.matrix import Workspace
-from ausgleich._arrays import EPS, Floats, Indices, Mask
+from ausgleich._arrays import Floats, Indices, Mask, Matrix, Sparse, dense, require_memory
 from ausgleich._errors import InputError
+from ausgleich._input.labels import Frame
+from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.relation import Columns, Derivatives, Relation, Tangent
 from ausgleich._model.statement import Statement
-from ausgleich._model.weighting import Weighting
-from ausgleich._progress import log
-from ausgleich._solver.bounds_and_constraints import Feasibility
-from ausgleich._solver.condition_equations import ConditionSystems, ObservationSystems, System
-from ausgleich._solver.layout import Layout
-from ausgleich._solver.step import StepProblem
 from ausgleich._weights.precision import Precision
+from ausgleich._weights.weighting import Weighting, weighting_of
 
-# A step need not be exact: the next one mends it.
-STEP_ACCURACY = 1e-6
-# What the roundings in the residuals may add up to in a gradient.
-_ROUNDINGS = 10.0
+# Within this size and its inverse, even the square of a rounding error is a float64.
+_SQUARABLE = 1e135
 
 
-class _Remembering:
-    """Keeps the last system, since a successful trial is the next point of linearisation."""
+class Linearised(NamedTuple):
+    """v = design·dx + misclosures, under the constraints."""
 
-    def __init__(self, systems: Callable[[Floats], System]) -> None:
-        self._systems = systems
-        self._last: tuple[bytes, System] | None = None
+    design: Matrix
+    misclosures: Floats
+    weighting: Weighting
+    derivatives: Derivatives
+    residuals: Floats  # of the observations: the misclosures, but for condition equations
+    constraints: Constraints | None = None
+    slack: Floats | float = 0.0  # the gaps that the constraints may be left with
+    sources: Sparse = None  # the rows of the conditions that make up each constraint
 
-    def __call__(self, x: Floats) -> System:
-        if self._last is None or self._last[0] != x.tobytes():
-            self._last = x.tobytes(), self._systems(x)
+
+class Equations:
+    """The variables are the unknowns and then the measured values; x is those that are `free`.
+
+    A `precision` replaces the stated one. A `workspace` carries what sparse factorisations learn.
+    """
+
+    # Whether the misclosures at two points can be subtracted, to find the model's curvature.
+    comparable = True
+
+    def __init__(
+        self,
+        statement: Statement,
+        start: Floats,
+        precision: Precision | None = None,
+        workspace: Workspace | None = None,
+    ) -> None:
+        self.statement, self._workspace = statement, workspace
+        self.jacobian_error = 0.0  # of a jacobian=, as far as it is known
+        self._last: tuple[bytes, Linearised] | None = None
+        self._weigh(precision)
+        if self.weighting.count <= 0:
+            raise InputError("Every observation is missing or has weight 0. Check the data.")
+        self.unknowns = len(start)
+        self.initial, self.free, self.columns = self._laid_out(start)
+        self.start, self.limits = self.initial[self.free], statement.unknowns.limits
+        if self.limits is not None:
+            lower, upper = self.limits
+            self.limits = np.array([self.of_free(lower, -np.inf), self.of_free(upper, np.inf)])
+        self._prepare()
+
+    def linearise(self, x: Floats) -> Linearised:
+        """The last answer is kept, since a successful trial is the next point of linearisation."""
+        key = x.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._linearised(x)
         return self._last[1]
 
     def forget(self) -> None:
         self._last = None
 
+    def weighted_misclosures(self, x: Floats, with_derivatives: bool = False) -> Any:
+        """√P·v at x. Exact derivatives are cheap enough to take along, if they may be needed."""
+        if self.comparable and not with_derivatives:
+            return self.weighting.whiten(self.parts.values(self.variables(x)))
+        at = self.linearise(x)
+        return at.weighting.whiten(at.misclosures)
 
-class ModelProblem:
-    """A stack of one series. A `precision` replaces the stated one."""
+    def moved(self, at: Linearised, x: DoubleDouble | Floats) -> Linearised:
+        """A linear model that was linearised at 0, at its solution."""
+        v = Rows(at.design, -at.misclosures).residuals(x)
+        return at._replace(misclosures=v, residuals=v)
 
-    def __init__(
-        self, statement: Statement, start: Floats, precision: Precision | None, workspace: Workspace
-    ) -> None:
-        self.workspace, self._linearisations, self._exact = workspace, 0, False
-        self.jacobian_error = 0.0  # of a jacobian=, as far as it is known
-        self.statement, self.batches = statement, statement.observations
-        self.precision = precision = precision or statement.precision
-        self.weighting = Weighting(precision, self.batches)
-        summary = statement.condensed
-        self.count = np.array([float((summary or self.weighting).count)])
-        if self.count[0] <= 0:
-            raise InputError("Every observation is missing or has weight 0. Check the data.")
-        self.layout = Layout(statement, start, precision.weights)
-        self.start = self.layout.initial[self.layout.free]
-        self.measured = len(self.layout.observation) > 0
-        self.bends = not (self.measured or statement.conditions or summary)
-        kind = ConditionSystems if self.measured else ObservationSystems
-        self.systems = kind(statement, self.layout, self.weighting)
-        self.system = _Remembering(self.systems)
-        # The length of the weighted observations.
-        observed = np.concatenate([batch.values for batch in self.batches])
-        self.size = self.weighting.length(observed) if summary is None else summary.size
-        limits = statement.unknowns.limits
-        self.feasibility = Feasibility(
-            self.system,
-            None if limits is None else self._limits(limits),
-            self.measured or bool(statement.conditions),
-            self.size,
-        )
-
-    def _limits(self, limits: Floats) -> Floats:
-        lower, upper = limits
-        return np.array([self.layout.of_free(lower, -np.inf), self.layout.of_free(upper, np.inf)])
+    def verify(self, x: Floats) -> None:
+        """Raise if the derivatives of some function prove untrue at x."""
+        self.jacobian_error = self.parts.verify(self.variables(x))
+        if self.conditions is not None and self.conditions is not self.parts:
+            self.conditions.verify(self.variables(x))
 
     def datum(self, x: Floats) -> Datum | None:
         """The least total correction, so that a nonlinear model keeps its shape."""
         if self.statement.datum is None or self.statement.origin is None:
             return None
-        chosen = self.layout.of_free(self.statement.datum, False)
-        return Datum(chosen, x - self.layout.of_free(self.statement.origin, 0.0))
+        chosen = self.of_free(self.statement.datum, False)
+        return Datum(chosen, x - self.of_free(self.statement.origin, 0.0))
 
-    def rows(self, system: System) -> int:
-        """The number of independent equations."""
-        return (self.statement.condensed or system.weighting).count
+    def demand(self, rows: Summable, accuracy: float, tolerance: float = ROUNDED_COLUMNS) -> Demand:
+        if not rows.sparse:
+            return Demand(accuracy, tolerance)
+        self._workspace = self._workspace or Workspace()
+        return Demand(accuracy, tolerance, self._workspace)
 
-    def demand(self, accuracy: float, rank_tolerance: float = ROUNDED_COLUMNS) -> Demand:
-        return Demand(accuracy, rank_tolerance, self.workspace)
+    def variables(self, x: Floats) -> Floats:
+        """All the variables, with the measured values as observed."""
+        if len(x) == len(self.initial):
+            return x
+        variables = self.initial.copy()
+        variables[self.free] = x
+        return variables
 
-    def is_singular(self, normal: Normal) -> bool:
-        """Missing measured values may stay undetermined; the user's unknowns may not."""
-        return normal.null is not None and bool(involved(normal)[self.layout.visible].any())
+    @property
+    def visible(self) -> Mask:
+        """The elements of x that are the user's unknowns."""
+        return np.less(self.free, self.unknowns)
 
-    def verify(self, x: Floats) -> None:
-        """Raise if the derivatives of some function prove untrue at x."""
-        every = dict.fromkeys([self.systems.rows, self.systems.conditions])
-        self.jacobian_error = max(rows.verify(self.layout.variables(x)) for rows in every)
+    def of_free(self, values: Floats | Mask, otherwise: float) -> Any:
+        """Something that each unknown has, for the elements of x."""
+        spread = np.full(len(self.free), otherwise, dtype=values.dtype)
+        spread[self.visible] = values[self.free[self.visible]]
+        return spread
 
-    def confine(self, x: Floats, series: Indices) -> Floats:
-        return x if self.feasibility.unlimited else self.feasibility.nearest(x[0])[None]
+    def _weigh(self, precision: Precision | None) -> None:
+        """Set the weighting, and `size`, the length of the weighted observations."""
+        batches = self.statement.observations
+        self.precision = precision or self.statement.precision
+        frames = {batch.name: batch.frame for batch in batches}
+        self.weighting: Weighting = weighting_of(self.precision, frames)
+        observed = self.weighting.whiten(_joined([batch.values for batch in batches]))
+        self.size = sqrt(observed.dot(observed))
+        if not 1 / _SQUARABLE < self.size < _SQUARABLE and observed.any():
+            raise InputError(
+                f"The weighted observations are near {np.abs(observed).max():.0e}, so their "
+                "squares leave the range of float64. Express them in another unit."
+            )
 
-    def residuals(self, x: Floats, series: Indices, likely: bool = False) -> Floats:
-        # Exact derivatives are cheap enough to be taken along, in the hope that they are needed.
-        if self.bends and not (likely and self._exact):
-            values = self.systems.rows.values(self.layout.variables(x[0]))
-            return np.asarray(self.weighting.whiten(values)[None])
-        if not self.feasibility.unlimited and np.isnan(x).any():
-            return np.full((1, 1), np.nan)
-        system = self.system(x[0])
-        return np.asarray(system.weighting.whiten(system.tangent.values)[None])
+    def _laid_out(self, start: Floats) -> tuple[Floats, Indices, Columns]:
+        """The variables at the start, those that are free, and their columns in the design."""
+        statement, initial = self.statement, start.copy()
+        free = place = np.arange(len(start))
+        if statement.fixed:
+            initial[list(statement.fixed)] = list(statement.fixed.values())
+            free, place = np.delete(free, list(statement.fixed)), np.full(len(start), -1)
+            place[free] = np.arange(len(free))
+        return (
+            initial,
+            free,
+            Columns(place, len(free), self._is_sparse(len(free)), statement.unknowns.limits),
+        )
 
-    def linearise(self, x: Floats, series: Indices) -> "ModelLinearisation":
-        stage, self._linearisations = f"iteration {self._linearisations}", self._linearisations + 1
-        with self.workspace.progress.stage(stage):
-            local = ModelLinearisation(self, x[0])
-        if log.isEnabledFor(logging.INFO):
-            log.info("%s: [pvv] = %.10g", stage, _length(local.residuals[0]) ** 2)
-        self._exact = local.system.tangent.derivatives == "exact"
-        if isinstance(self.systems, ConditionSystems):
-            self.systems.stay_near(local.system)
-        return local
+    def _is_sparse(self, free: int) -> bool:
+        """Scalar unknowns reach every row of their batch, so only vectors make a design sparse."""
+        if len(self.statement.unknowns.variables) >= free / 2:
+            return False
+        return prefers_sparse(len(self.precision.weights), free)
 
+    def _prepare(self) -> None:
+        self.parts = Parts(self._observation_parts(), self.initial, self.columns)
+        self.conditions: Parts | None = None
+        if self.statement.conditions:
+            self.conditions = Parts(self._condition_parts(), self.initial, self.columns)
+            self.comparable = False
 
-class ModelLinearisation:
-    """The weighted equations at one point, factorised and solved."""
+    def _observation_parts(self) -> list["Part"]:
+        parts, first = [], 0
+        for batch in self.statement.batches:
+            data, end = batch.observations, first + batch.observations.frame.size
+            if batch.relation is not None:
+                own = self.precision.weights[first:end]
+                parts.append(
+                    Part(data.name, data.frame, batch.relation, own, data.values, batch.period)
+                )
+            first = end
+        return parts
 
-    def __init__(self, problem: ModelProblem, x: Floats) -> None:
-        self._problem, self._x = problem, x
-        self.system = system = problem.system(x)
-        tangent = system.tangent
-        r = system.weighting.whiten(tangent.values)
-        self._design = design = system.weighting.whiten(tangent.jacobian)
-        self.equations = Rows(design, -r)
-        self.constraints = None if system.exact is None else system.exact.constraints
-        self.normal: Normal | None = None
-        self._gradient, self._room = design.T.dot(r), problem.feasibility.room(x)
-        step, norms, gain, drift = x, x, np.nan, 0.0  # stand-ins, if nothing is finite
-        if isfinite(self._gradient.sum() + r.dot(r)):
-            # A bound holds an unknown only if it presses by more than the gradient's own error.
-            self._felt = _ROUNDINGS * tangent.rounding * problem.size + tangent.error * _length(r)
-            demand = problem.demand(STEP_ACCURACY, tangent.error)
-            self._step = StepProblem(self.equations, self.constraints, demand, problem.datum(x))
-            (step, self.pinned, unfinished), self.normal = self._step.solved(self._room, self._felt)
-            norms, gain = self.normal.factor.norms, _length(design.dot(step)) ** 2 + unfinished
-            if self.normal.defect:
-                drift = _length(norms * self.normal.shift) ** 2
-        self.residuals, self.step, self.norms = r[None], step[None], norms[None]
-        self.gain, self.drift = np.array([gain]), drift
-        self.singular = np.array([self.normal is not None and problem.is_singular(self.normal)])
-        # Rounding the unknowns moves the residuals as well as rounding the function's values does.
-        self.noise = np.array([hypot(tangent.rounding * problem.size, EPS * _length(norms * x))])
-        self.blur = self.noise
-        if tangent.derivatives == "differences":
-            self.blur = np.maximum(self.noise, tangent.error**1.5 * problem.size)
+    def _condition_parts(self) -> list["Part"]:
+        return [
+            Part(c.name, c.function.frame, FunctionRelation(c.function), c.used.astype(float))
+            for c in self.statement.conditions
+        ]
 
-    def change(self, which: Indices, step: Floats) -> Floats:
-        return np.asarray(self._design.dot(step[0])[None])
-
-    def inner(self, step: Floats, other: Floats) -> Floats:
-        return np.array([self._design.dot(step[0]).dot(self._design.dot(other[0]))])
-
-    def damped(self, which: Indices, damping: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        demand = self._problem.demand(STEP_ACCURACY)
-        damped = StepProblem(self.equations, self.constraints, demand, damping=damping[0])
-        (step, pinned, _), normal = damped.solved(self._room, self._felt)
-
-        def solve(r: Floats) -> Floats:
-            return np.where(pinned, 0.0, -normal.factor.solve(self._design.T @ r[0]))[None]
-
-        return step[None], solve
-
-    def gradient_change(self, step: Floats) -> Floats:
-        """How half the gradient of [pvv] changes over a short step, with the constraints' pull."""
-        if self._room is None:
-            return self._gradient_change(step)
-        # An unknown on its bound can only step the other way.
-        blocked = np.clip(step, *self._room) != step
-        change = self._gradient_change(np.where(blocked, 0.0, step))
-        if blocked.any():
-            change -= self._gradient_change(np.clip(np.where(blocked, -step, 0.0), *self._room))
-        return change
-
-    def _gradient_change(self, step: Floats) -> Floats:
-        system = self._problem.system(self._problem.feasibility.clipped(self._x + step))
-        tangent, whiten = system.tangent, system.weighting.whiten
-        change: Floats = whiten(tangent.jacobian).T @ whiten(tangent.values) - self._gradient
-        here, there = self.constraints, None if system.exact is None else system.exact.constraints
-        if here is None or there is None or len(here.gap) != len(there.gap):
-            return change
-        return change + self._step.multipliers(self._gradient, self.pinned) @ (
-            there.matrix - here.matrix
+    def _linearised(self, x: Floats) -> Linearised:
+        variables = self.variables(x)
+        misclosures, design, derivatives = self.parts.tangent(variables)
+        if self.conditions is None:
+            return Linearised(design, misclosures, self.weighting, derivatives, misclosures)
+        (gaps, matrix, others), used = self.conditions.tangent(variables), self.conditions.used
+        sources = sparse.eye_array(len(used), format="csr")[used]
+        constraints, derivatives = exact(matrix[used], gaps[used]), derivatives | others
+        return Linearised(
+            design, misclosures, self.weighting, derivatives, misclosures, constraints, 0.0, sources
         )
 
 
-def involved(normal: Normal, tolerance: float = EPS, directions: Floats | None = None) -> Mask:
-    """The elements of x that can change without any equation noticing, or in these directions."""
-    directions, norms = normal.null if directions is None else directions, normal.factor.norms
-    assert directions is not None
-    null = np.abs(directions) * np.where(norms > 0, norms, 1)[:, None]
-    return np.asarray((null > np.sqrt(tolerance) * null.max(axis=0)).any(axis=1))
+def exact(matrix: Matrix, gap: Floats) -> Constraints:
+    require_memory(matrix.shape, "The exact constraints", "State some by fixing unknowns.")
+    return Constraints(dense(matrix), gap)
 
 
-def _length(vector: Floats) -> float:
-    return sqrt(vector.dot(vector))
+class Part(NamedTuple):
+    """One batch: relation(variables) − observed, which is zero for a condition."""
+
+    name: str
+    frame: Frame
+    relation: Relation
+    weights: Floats  # 0 for a row that is not in use
+    observed: Floats | float = 0.0
+    period: Floats | None = None
+
+    def misclosures(self, computed: Floats) -> Floats:
+        """For angles, the shorter way round."""
+        v = computed - self.observed
+        return v if self.period is None else v - self.period * np.round(v / self.period)
+
+
+class Parts:
+    """Several batches, one after the other, as functions of all the variables."""
+
+    def __init__(self, parts: Sequence[Part], variables: Floats, columns: Columns) -> None:
+        self._parts = [(p, p.relation.evaluator(variables, columns, p.weights)) for p in parts]
+
+    @property
+    def used(self) -> Mask:
+        return np.asarray(_joined([part.weights for part, _ in self._parts]) > 0)
+
+    def values(self, variables: Floats) -> Floats:
+        return _joined([part.misclosures(each.values(variables)) for part, each in self._parts])
+
+    def tangent(self, variables: Floats) -> Tangent:
+        tangents = []
+        for part, evaluator in self._parts:
+            values, jacobian, derivatives = evaluator.tangent(variables)
+            if part.period is not None:
+                derivatives = derivatives._replace(linear=False)
+            tangents.append(Tangent(part.misclosures(values), jacobian, derivatives))
+        return tangents[0] if len(tangents) == 1 else Tangent.joined(tangents)
+
+    def verify(self, variables: Floats) -> float:
+        return max(evaluator.verify(variables) for _, evaluator in self._parts)
+
+    def split(self, mask: Mask) -> list[tuple[Part, Mask]]:
+        """The parts in which a mask over all rows is set, each with its share of the mask."""
+        parts = [part for part, _ in self._parts]
+        shares = np.split(mask, np.cumsum([part.frame.size for part in parts]))
+        return [(part, own) for part, own in zip(parts, shares, strict=False) if own.any()]
+
+
+def _joined(vectors: list[Floats]) -> Floats:
+    return vectors[0] if len(vectors) == 1 else np.concatenate(vectors)

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypedDict
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.arrays import number
 from ausgleich._input.level import confidence
+from ausgleich._progress import Bar, Progress
 
 Scale = Literal["apriori", "aposteriori"]
 
@@ -46,7 +47,7 @@ class Settings:
     max_iterations: int = 1000
     # The step, as a fraction of the mean errors, at which to stop: none that matters is smaller.
     tolerance: float = 1e-10
-    progress: bool | Callable[[str, float], Any] = False
+    progress: Progress | None = None  # None if nobody listens
 
     def __post_init__(self) -> None:
         if self.scale not in (None, "apriori", "aposteriori"):
@@ -71,8 +72,6 @@ class Settings:
                     f"snoop={self.snoop} would remove good observations more often than not. It "
                     f"is the level, not α: did you mean {1 - self.snoop:g}?"
                 )
-        if not (isinstance(self.progress, bool) or callable(self.progress)):
-            raise InputError("progress= is True for a bar, or a function of (stage, fraction).")
         if self.variance_components not in (True, False):
             raise InputError("variance_components is True or False: there is one for each batch.")
         if self.robust and (self.snoop or self.variance_components):
@@ -82,7 +81,12 @@ class Settings:
             )
 
 
+_DEFAULTS = Settings()
+
+
 def settings_from(options: Options) -> Settings:
+    if not options:
+        return _DEFAULTS
     known = [field.name for field in fields(Settings)]
     for name in options:
         if name not in known:
@@ -93,6 +97,10 @@ def settings_from(options: Options) -> Settings:
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if "robust" in given:
         given["robust"] = _robust(given["robust"])
+    if (listener := given.pop("progress", False)) is not False:
+        if listener is not True and not callable(listener):
+            raise InputError("progress= is True for a bar, or a function of (stage, fraction).")
+        given["progress"] = Progress(Bar() if listener is True else listener)
     return Settings(**given)
 
 

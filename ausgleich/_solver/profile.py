@@ -9,20 +9,20 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, listing
-from ausgleich._model.design import Design
+from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, origin_of
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, settings_from
-from ausgleich._solver.reweighting.repeat import Passes
+from ausgleich._solver.reweighting.repeat import Rounds
 from ausgleich._uncertain.value import coverage
 from ausgleich._weights.precision import Precision
 
-# The search doubles its stride so often, and then calls the side open: a millionfold is no limit.
+# The search doubles its stride this often, and then calls the side open: a millionfold is no limit.
 _MOST_DOUBLINGS = 20
-# After so many halvings towards values where the model fails, the search gives up.
+# After this number of halvings towards values where the model fails, the search gives up.
 _MOST_RETREATS = 30
 # The limits are found to this share of a mean error; a [pvv] lower by as much is another minimum.
 _PRECISION = 1e-9
@@ -44,7 +44,8 @@ def profile(
     statement, precision = origin_of(result)
     column = statement.unknowns.position(name)
     linear = result.intervals(level).isel(unknown=column).rename("profile")
-    if isinstance(statement.batches[0].relation, Design):
+    stated = statement.sums.rows if statement.sums else statement.batches[0].relation
+    if not isinstance(stated, FunctionRelation | None) and not callable(stated):  # a linear model
         return linear
     if column in statement.fixed or result.defect:
         raise InputError(f"{name} has no profile: it is fixed, or depends on a free datum.")
@@ -86,7 +87,7 @@ class _Profile:
         statement: Statement,
         column: int,
         start: Floats,
-        precision: Precision,
+        precision: Precision | None,
         options: Options,
     ) -> None:
         self._statement, self._column, self._precision = statement, column, precision
@@ -98,7 +99,7 @@ class _Profile:
         # Where the held value leaves another unknown without effect, [pvv] is still defined.
         held = replace(held, datum=np.ones(len(start), dtype=bool), origin=start)
         with np.errstate(all="ignore"):
-            solution = Passes(held, self._settings, start).solve(self._precision)
+            solution = Rounds(held, self._settings, start).solve(self._precision)
         self._starts.append(solution.unknowns)
         return solution.pvv
 

@@ -13,14 +13,17 @@ from ausgleich._arrays import Floats
 FALSE_ALARMS = 1e-3
 # The standard normal variable exceeds this with that probability.
 _CRITICAL = 3.09
+# With fewer degrees of freedom, no correlation could reach that.
+LEAST_IN_SERIES = 9
 # Neighbours that correlate by this much make mean errors a fifth too small.
 _HARMFUL_CORRELATION = 0.2
 # The same harm, as the variance of a sum over what independent errors would give.
 _HARMFUL_VARIANCE = 1.5
 # With a lower mean redundancy, the adjustment itself ties the residuals together.
 _LEAST_REDUNDANCY = 0.8
-# A series is cut into this number of stretches, if that leaves this number of residuals in each.
+# A series is cut into this number of stretches,
 _STRETCHES = 20
+# if that leaves this number of residuals in each.
 _LEAST_STRETCH = 5
 
 
@@ -29,24 +32,23 @@ def serial_correlation(residuals: Floats, x: Floats | None, redundancy: float) -
 
     The residuals are weighted, and 0 for an observation that is not in use.
     """
-    if redundancy < _LEAST_REDUNDANCY or len(residuals) <= _CRITICAL**2:
+    if redundancy < _LEAST_REDUNDANCY or len(residuals) < LEAST_IN_SERIES:
         return ""
     by_rows = _evidence(residuals, redundancy)
-    if by_rows or x is None or (x[1:] >= x[:-1]).all():
+    if by_rows or x is None or np.count_nonzero(x[1:] >= x[:-1]) == len(x) - 1:
         return by_rows
     return _evidence(residuals[np.argsort(x, kind="stable")], redundancy)
 
 
 def _evidence(v: Floats, redundancy: float) -> str:
-    v = v[v != 0] if not v.all() else v
-    products = v[1:] * v[:-1]
-    correlation = products.sum() / v.dot(v)
+    v = v if np.count_nonzero(v) == len(v) else v[v != 0]
+    correlation = v[1:].dot(v[:-1]) / v.dot(v)
     # Unknowns that take up a share of the errors can correlate the rest by as much.
     if correlation > _HARMFUL_CORRELATION + (1 - redundancy):
         rising = v[1:] >= v[:-1]
         if rising.all() or not (v[1:] > v[:-1]).any():  # the values were listed by size
             return ""
-        if products.sum() > _CRITICAL * np.linalg.norm(products):
+        if (products := v[1:] * v[:-1]).sum() > _CRITICAL * np.linalg.norm(products):
             return f"neighbours correlate by {correlation:.2f}"
     length = len(v) // _STRETCHES
     if length < _LEAST_STRETCH:

@@ -1,170 +1,185 @@
-"""One weighted least-squares solution: directly for a linear model, otherwise by iteration."""
+"""Least squares as the textbook has it.
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from math import isfinite
-from operator import methodcaller
+    v = A·dx − l      the observation equations, linearised at x, with the weights P
+    N = AᵀPA          the normal equations N·dx = n, with n = AᵀPl
+    Q = N⁻¹           the cofactors, held as the Cholesky factor of N
+    [pvv] = vᵀPv      the sum that is least
+
+A linear model is solved at once. A nonlinear one takes such steps until they end (`iteration.py`).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from math import isfinite, sqrt
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ausgleich._algebra.constraints import Normal, normal_equations
-from ausgleich._algebra.double_double import DoubleDouble, rounded
-from ausgleich._algebra.normal_equations import attainable
-from ausgleich._algebra.refinement import AMPLE_ACCURACY, demand_for, refined_solution
-from ausgleich._algebra.rows import Rows
+from ausgleich._algebra.cholesky import NotFiniteError, cholesky
+from ausgleich._algebra.constraints import Constraints, Datum, constrained, stiffened
+from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._algebra.factor import Demand, Normal
+from ausgleich._algebra.refinement import AMPLE_ACCURACY, accuracy_for, refined_solution
+from ausgleich._algebra.rows import Rows, Summable
+from ausgleich._algebra.sparse.factor import factorise_sparse, sparse_accuracy
 from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._model.design import Design
-from ausgleich._model.evaluation import MisleadingDualsError
-from ausgleich._progress import log
 from ausgleich._result.quality import Quality
-from ausgleich._solver import failures
-from ausgleich._solver.condition_equations import System
-from ausgleich._solver.iteration import Status
-from ausgleich._solver.minimum import minimum
-from ausgleich._solver.observation_equations import ModelProblem
-from ausgleich._solver.options import Settings
-from ausgleich._solver.step import StepProblem, with_pins
+from ausgleich._solver.active_set import StepWithinBounds, felt_slope, with_pins
+from ausgleich._solver.observation_equations import Equations, Linearised
 
-# Residuals within so many roundings of the observations mean an exact fit.
+# A step need not be exact: the next one mends it.
+STEP_ACCURACY = 1e-6
+# Residuals within this number of roundings of the observations mean an exact fit.
 _EXACT_FIT = 1e3
+
+
+def solve(equations: Equations) -> "Solution":
+    """Adjust a linear model."""
+    zero = np.zeros(len(equations.start))  # from here, no digits cancel between x and dx
+    at = equations.linearise(zero)
+    A, l, P = at.design, -at.misclosures, at.weighting
+    rows = P.rows(A, l)
+    demand = equations.demand(rows, accuracy_for(rows), rows.rank_tolerance)
+    normal = solve_normal_equations(rows, demand, at.constraints, equations.datum(zero))
+    x = refined_solution(rows, normal.factor, normal.correction)
+    at = equations.moved(at, x)  # v = A·x − l
+    v = P.whiten(at.misclosures)  # √P·v
+    return Solution(equations, x, at, normal, pvv=float(v @ v), iterations=1)
+
+
+def solve_normal_equations(
+    rows: Summable,
+    demand: Demand,
+    constraints: Constraints | None = None,
+    datum: Datum | None = None,
+    damping: Floats | None = None,
+) -> Normal:
+    """Q and dx = Q·n. Every adjustment, and every step of one, comes through here."""
+    sides = None
+    if constraints is not None:
+        rows, sides = stiffened(rows, constraints, demand, damping)
+    if rows.sparse and isinstance(rows, Rows):
+        rows = rows.dense_if_full()
+    N, n = rows.normal_equations()
+    Q = (factorise_sparse if rows.sparse else cholesky)(N, rows, demand, damping)
+    if sides is not None or len(Q.held):  # exact constraints, or a rank defect
+        return constrained(Q, n, sides, datum)
+    return Normal(Q, Q.solve(n))
+
+
+def step_from(equations: Equations, x: Floats) -> "Step":
+    """The Gauss-Newton step of a nonlinear model."""
+    at = equations.linearise(x)
+    P = at.weighting
+    A, l = P.whiten(at.design), -P.whiten(at.misclosures)  # √P·A and √P·l
+    rows, pvv = Rows(A, l), float(l.dot(l))
+    try:
+        demand = equations.demand(rows, STEP_ACCURACY, at.derivatives.error)
+        normal, pinned, unfinished = solve_at(equations, x, at, rows, demand)
+    except NotFiniteError:
+        if isfinite(pvv + abs(A).sum()):
+            raise
+        return Step(x, at, rows, pvv)
+    moved = normal.factor.norms * x
+    noise = rounding_noise(at.derivatives.rounding * equations.size, float(moved.dot(moved)))
+    change = A.dot(normal.correction)
+    return Step(
+        x, at, rows, pvv, normal, pinned, change, float(change.dot(change)) + unfinished, noise
+    )
+
+
+def solve_at(
+    equations: Equations,
+    x: Floats,
+    at: Linearised,
+    rows: Rows,
+    demand: Demand,
+    damping: Floats | None = None,
+) -> tuple[Normal, Mask | None, float]:
+    """The normal equations at x; and with bounds, what they pin and what the step leaves undone."""
+    datum = equations.datum(x) if damping is None else None
+    if equations.limits is None:
+        return solve_normal_equations(rows, demand, at.constraints, datum, damping), None, 0.0
+    felt = felt_slope(at.derivatives, equations.size, rows.observed.dot(rows.observed))
+    solver = partial(solve_normal_equations, demand=demand, damping=damping)
+    problem = StepWithinBounds(solver, rows, at.constraints, datum, damping, felt)
+    return problem.solved(equations.limits - x)
+
+
+def rounding_noise(of_values: Any, squared_effect: Any) -> Any:
+    """Rounding the unknowns moves the residuals, as rounding the function's values does."""
+    return (of_values**2 + EPS**2 * squared_effect) ** 0.5
+
+
+class Step(NamedTuple):
+    """The model at x, and the step from there. It has no `normal` where it is not finite."""
+
+    x: Floats
+    at: Linearised
+    rows: Rows  # weighted
+    pvv: float
+    normal: Normal | None = None
+    pinned: Mask | None = None  # the unknowns that their bounds hold
+    change: Floats = np.empty(0)  # √P·A·dx
+    gain: float = np.nan  # the decrease of [pvv] that the step promises
+    noise: float = np.nan  # the length of the rounding error in the weighted residuals
+
+
+def solution_at(equations: Equations, step: Step, iterations: int = 0) -> "Solution":
+    """The point of a step as the solution, with cofactors that are accurate enough to report."""
+    at, normal = step.at, step.normal
+    assert normal is not None
+    demand, pinned = equations.demand(step.rows, AMPLE_ACCURACY, at.derivatives.error), step.pinned
+    wanted = (
+        sparse_accuracy(demand.workspace, AMPLE_ACCURACY) if demand.workspace else AMPLE_ACCURACY
+    )
+    if pinned is not None:  # without the step, only those that are on their bounds already
+        pinned = pinned & (step.x == equations.limits).any(axis=0)
+    if normal.factor.error > wanted or (pinned is not None and (pinned != step.pinned).any()):
+        constraints = with_pins(at.constraints, pinned)
+        normal = solve_normal_equations(step.rows, demand, constraints, equations.datum(step.x))
+    return Solution(equations, step.x, at, normal, step.pvv, iterations, pinned, step.gain)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The free unknowns, and the model linearised there."""
+    """The unknowns that were solved for, and the model linearised there."""
 
-    problem: ModelProblem
+    equations: Equations
     x: DoubleDouble | Floats
-    system: System
+    at: Linearised
     normal: Normal
+    pvv: float
     iterations: int
-    pinned: Mask | None = None  # the unknowns that are held by a bound
-    unfinished: float = 0.0  # |A·step|² of the step that was not taken
+    pinned: Mask | None = None  # the unknowns that their bounds hold
+    unfinished: float = 0.0  # the gain of the step that was not taken
     left_saddle: bool = False
-
-    @cached_property
-    def pvv(self) -> float:
-        whitened = self.system.weighting.whiten(self.system.tangent.values)
-        return float(whitened @ whitened)
 
     @property
     def dof(self) -> int:
         normal = self.normal
-        rank = len(normal.shift) - normal.constraints - normal.defect - normal.nullity
-        return self.problem.rows(self.system) - rank
+        rank = len(normal.correction) - normal.constraints - normal.defect - normal.nullity
+        return self.at.weighting.count - rank
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The length of weighted residuals that are no more than rounding."""
-        values = _EXACT_FIT * self.system.tangent.rounding * self.problem.size
+        values = _EXACT_FIT * self.at.derivatives.rounding * self.equations.size
         if isinstance(self.x, DoubleDouble):
             return values
-        return max(values, EPS * float(np.linalg.norm(self.normal.factor.norms * self.x)))
+        moved = self.normal.factor.norms * self.x
+        return max(values, EPS * sqrt(moved.dot(moved)))
 
     @property
     def unknowns(self) -> Floats:
         """All the unknowns, with the fixed ones."""
-        layout = self.problem.layout
-        return layout.variables(rounded(self.x))[: layout.unknowns]
+        x = self.x.high if isinstance(self.x, DoubleDouble) else self.x
+        return self.equations.variables(x)[: self.equations.unknowns]
 
     @cached_property
     def quality(self) -> Quality:
-        stated = self.problem.statement.batches[0].relation
-        design = stated if isinstance(stated, Design) else Design(self.system.tangent.jacobian)
+        stated = self.equations.statement.batches[0].relation
+        design = stated if isinstance(stated, Design) else Design(self.at.design)
         exact = self.pvv <= self.noise**2
-        return Quality(
-            self.system.weighting, design, self.normal.factor, self.system.residuals, exact
-        )
-
-
-def solve(problem: ModelProblem, settings: Settings, check: bool) -> Solution:
-    """`check` asks for the test of a minimum, which a start at an earlier solution can spare."""
-    if problem.statement.conditions or not _is_finite(problem.system(problem.start)):
-        failures.require_defined(problem, problem.start)
-    direct = problem.system(problem.start).tangent.linear and problem.feasibility.limits is None
-    try:
-        solution = _direct(problem) if direct else _iterated(problem, settings, check)
-    except MisleadingDualsError:
-        problem.system.forget()
-        return solve(problem, settings, check)
-    if problem.is_singular(solution.normal):
-        raise failures.rank_defect_error(problem, solution.normal, solution.system)
-    return solution
-
-
-def _is_finite(system: System) -> bool:
-    tangent = system.tangent
-    return isfinite(tangent.values.sum() + (0 if tangent.linear else tangent.jacobian.sum()))
-
-
-def at_start(problem: ModelProblem) -> Solution:
-    """The model linearised at its start, as if that were the solution."""
-    system = problem.system(problem.start)
-    equations = system.weighting.equations(system.tangent.jacobian, -system.tangent.values)
-    constraints = None if system.exact is None else system.exact.constraints
-    demand = problem.demand(AMPLE_ACCURACY, system.tangent.error)
-    step = StepProblem(equations, constraints, demand, problem.datum(problem.start))
-    normal, pinned = step.at_start(problem.feasibility.room(problem.start))
-    return Solution(problem, problem.start, system, normal, 0, pinned)
-
-
-def _direct(problem: ModelProblem) -> Solution:
-    problem.workspace.progress.report("solving", 0.0)
-    zero = np.zeros_like(problem.start)  # from here, no digits cancel between start and correction
-    system = problem.system(zero)
-    design, observed = system.tangent.jacobian, -system.tangent.values
-    summed = problem.statement.condensed and problem.statement.condensed.equations
-    equations = summed or system.weighting.equations(design, observed)
-    constraints = None if system.exact is None else system.exact.constraints
-    normal = normal_equations(
-        equations, demand_for(equations, problem.workspace), constraints, problem.datum(zero)
-    )
-    x = refined_solution(equations, normal.factor, normal.shift)
-    problem.verify(rounded(x))
-    problem.workspace.progress.report("solving", 1.0)
-    log.info("solved %d linear equations for %d unknowns", *equations.shape)
-    misclosures = Rows(design, observed).residuals(x)
-    if summed:
-        misclosures = np.sqrt([summed.total(methodcaller("pvv", x))])
-    residuals = misclosures
-    if problem.statement.conditions:
-        failures.require_consistent(problem, rounded(x))
-    if problem.measured:
-        residuals = problem.system(rounded(x)).residuals
-    tangent = system.tangent._replace(values=misclosures)
-    return Solution(problem, x, replace(system, tangent=tangent, residuals=residuals), normal, 1)
-
-
-def _free_step(problem: ModelProblem, x: Floats) -> Floats:
-    """The Gauss-Newton step that ignores the constraints."""
-    system = problem.system(x)
-    equations = system.weighting.equations(system.tangent.jacobian, -system.tangent.values)
-    factor = normal_equations(
-        equations, problem.demand(AMPLE_ACCURACY, system.tangent.error)
-    ).factor
-    return rounded(refined_solution(equations, factor, np.zeros(len(x))))
-
-
-def _iterated(problem: ModelProblem, settings: Settings, check: bool) -> Solution:
-    start = problem.start
-    if not problem.feasibility.unlimited:
-        start = problem.feasibility.approach(start)
-        if problem.feasibility.violated(start).any():
-            # A constraint may have no slope at the start, as c² + s² = 1 has none at 0.
-            start = problem.feasibility.approach(start + _free_step(problem, start))
-        start = problem.feasibility.from_within(start)
-        failures.require_consistent(problem, start)
-    outcome, left_saddle = minimum(problem, start, settings, check)
-    x, status, last = outcome.x[0], Status(outcome.status[0]), outcome.last
-    iterations = int(outcome.iterations[0])
-    normal = last.normal
-    if normal is None or status not in (Status.SOLVED, Status.SINGULAR):
-        raise failures.convergence_error(problem, status, x, float(outcome.pvv[0]), iterations)
-    demand = problem.demand(AMPLE_ACCURACY, last.system.tangent.error)
-    if normal.factor.error > attainable(last.equations, demand):
-        constraints = with_pins(last.constraints, last.pinned)
-        normal = normal_equations(last.equations, demand, constraints, problem.datum(x))
-    iterations, unfinished = max(iterations, 1), float(last.gain[0])
-    return Solution(
-        problem, x, last.system, normal, iterations, last.pinned, unfinished, left_saddle
-    )
+        return Quality(self.at.weighting, design, self.normal.factor, self.at.residuals, exact)

@@ -1,21 +1,20 @@
 """Sources of error: vectors of inputs with a covariance C, independent of all other sources."""
 
-import os
 from abc import ABC, abstractmethod
+from functools import partial
+from secrets import token_hex
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
-from ausgleich._algebra.factor import Factor
+from ausgleich._algebra.factor import Covariance
 from ausgleich._arrays import Floats, Matrix, Sparse, dense, require_memory
 from ausgleich._derivatives.slopes import Source
 
-
-def new_identity() -> str:
-    """By which a source is still itself after it has been pickled or saved."""
-    return os.urandom(16).hex()
+# By its identity a source is still itself after it has been pickled or saved.
+new_identity = partial(token_hex, 16)
 
 
 class Errors(Source, ABC):
@@ -86,26 +85,26 @@ class Adjusted(Errors):
     """The unknowns y of an adjustment. With a transform, the user's are transform·y."""
 
     def __init__(
-        self, factor: Factor, unit_error: float, name: str, dof: float, transform: Floats | None
+        self, covariance: Covariance, size: int, name: str, transform: Floats | None
     ) -> None:
-        super().__init__(len(factor.norms), name, dof)
-        self._factor, self._unit_error, self._transform = factor, unit_error, transform
+        super().__init__(size, name, covariance.dof)
+        self._covariance, self._transform = covariance, transform
 
     @property
     def sigmas(self) -> Floats:
-        return self._unit_error * np.sqrt(self._factor.diagonal())
+        return np.sqrt(self._covariance.diagonal())
 
     def times(self, matrix: Sparse) -> Matrix:
         rows, columns = matrix.shape
         require_memory((rows, columns), "The covariance", "Ask for fewer values at once.")
-        return self._unit_error**2 * self._factor.solve(dense(matrix))
+        return self._covariance.times(dense(matrix))
 
     def variances(self, jacobian: Sparse) -> Floats:
-        return self._unit_error**2 * self._factor.bilinear(jacobian)
+        return self._covariance.bilinear(jacobian)
 
     def linear_sum(self, jacobian: Sparse) -> Floats:
         if self._transform is None:
             return super().linear_sum(jacobian)
         by_unknown = solve_triangular(self._transform, dense(jacobian).T, trans="T").T
-        sigmas = self._unit_error * np.sqrt(self._factor.bilinear(self._transform))
+        sigmas = np.sqrt(self._covariance.bilinear(self._transform))
         return np.asarray(np.abs(by_unknown) @ sigmas)

@@ -36,6 +36,7 @@ class Uncertain(Dual):
     """
 
     __slots__ = ("_labels",)
+    _checked = True
 
     def __init__(
         self,

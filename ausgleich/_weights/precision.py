@@ -1,14 +1,14 @@
 """Precision stated as `sigma`, `weight` or `covariance`, turned into weights and correlation."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Mask, Sparse
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import numbers
+from ausgleich._input.arrays import is_plain, numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame, aligned, is_labelled, places
@@ -16,6 +16,8 @@ from ausgleich._input.units import difference_unit
 
 # A matrix printed to five digits may differ from its transpose by this much, as a correlation.
 _ASYMMETRY = 1e-4
+# Mean errors between this and its inverse need no further check.
+_USUAL = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,12 @@ class Precision:
 
     weights: Floats
     correlation: Sparse | None = None
+
+    def covariance(self) -> Sparse:
+        """Zero for the observations that are not in use."""
+        sigmas = sparse.diags_array(1 / np.sqrt(np.where(self.weights > 0, self.weights, np.inf)))
+        inner = sigmas if self.correlation is None else self.correlation @ sigmas
+        return sparse.csr_array(sigmas @ inner)
 
     def scaled(self, factors: Floats) -> "Precision":
         """The weights times the factors, with the correlation as it is."""
@@ -52,6 +60,8 @@ def stated_precision(
     if sigma is not None:
         what = f"sigma{owner}"
         sigmas = np.where(missing, np.nan, elementwise(sigma, frame, what, frame.unit))
+        if np.count_nonzero((sigmas > 1 / _USUAL) & (sigmas < _USUAL)) == len(sigmas):
+            return Precision((1 / sigmas) ** 2)
         frame.refuse(sigmas <= 0, f"{what} is zero or negative", "Give a positive mean error.")
         return Precision(_weights(sigmas, frame, what))
     weights = np.ones(frame.size)
@@ -65,6 +75,10 @@ def stated_precision(
 
 def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
     """One number for each observation, from one for all, for each row, column or element."""
+    if is_plain(value) and value.shape == frame.shape:
+        return cast(Floats, value.flatten())
+    if type(value) is float:
+        return np.full(frame.size, value)
     value = loaded(value)
     labelled = is_labelled(value)
     array = numbers(aligned(value, frame, what, axes=(0, 1)), what, unit, difference=True)

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ausgleich._algebra.cholesky import factorise_dense
+from ausgleich._algebra.cholesky import cholesky
 from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.rows import Rows
 from tests.reference import exact
 
 
 def factorised(design):
-    return factorise_dense(Rows(design, np.zeros(len(design))), Demand(1e-14))
+    return cholesky(design.T @ design, Rows(design, np.zeros(len(design))), Demand(1e-14))
 
 
 @pytest.mark.parametrize("condition", [1e1, 1e5, 1e9, 1e13])

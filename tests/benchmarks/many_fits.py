@@ -40,7 +40,7 @@ def main():
     clear = np.abs(estimates[:, 2]) > 1e-3
     assert_allclose(errors[clear], peer[1][clear], rtol=1e-3)
     our_time, their_time = best_times(ours, theirs, rounds=3)
-    return 0 if compare("time", our_time, "curvefit", their_time, "s", target=12) else 1
+    return 0 if compare("time", our_time, "curvefit", their_time, "s", target=25) else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""One fit of 3 unknowns to 50 points beside lmfit, and `curve_fit` for scale.
+"""One fit of 3 unknowns to 50 points beside lmfit and `curve_fit`.
 
 Run: python -m tests.benchmarks.small_fit
 
@@ -61,7 +61,7 @@ def main():
     our_time, minimize_time, model_time, scipy_time = 1e3 * np.array(seconds)
     fast = compare("time", our_time, "lmfit Model.fit", model_time, "ms", target=1)
     fast &= compare("time", our_time, "lmfit.minimize", minimize_time, "ms", target=1)
-    compare("time", our_time, "curve_fit", scipy_time, "ms")
+    fast &= compare("time", our_time, "curve_fit", scipy_time, "ms", target=1 / 3)
     return 0 if fast else 1
 
 

@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from ausgleich._algebra import normal_equations as normal
+from ausgleich._algebra import rows
 from ausgleich._algebra.sparse import matrix
 
 
@@ -38,8 +38,8 @@ def both_ways(either_order, analyses, monkeypatch):
         assert analyses, "the sparse path was not taken"
         analyses.clear()
         with monkeypatch.context() as patch:
-            patch.setattr(normal, "_DENSE_UNKNOWNS", np.inf)
-            patch.setattr(normal, "_DENSE_ELEMENTS", np.inf)
+            patch.setattr(rows, "_DENSE_UNKNOWNS", np.inf)
+            patch.setattr(rows, "_DENSE_ELEMENTS", np.inf)
             patch.setattr("ausgleich._algebra.whitening._LARGE", np.inf)
             expected = adjustment(*arguments, **options)
         assert not analyses, "the dense path was not taken"

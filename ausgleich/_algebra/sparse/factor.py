@@ -15,7 +15,7 @@ from scipy import sparse
 from ausgleich._algebra.cholesky import choose_held, require_finite
 from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import Demand
-from ausgleich._algebra.rows import Rows
+from ausgleich._algebra.rows import gram
 from ausgleich._algebra.sparse.elimination import orthogonal
 from ausgleich._algebra.sparse.fronts import Fronts
 from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert, renumbered
@@ -23,20 +23,28 @@ from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse, pattern_of, 
 from ausgleich._errors import AdjustmentError
 from ausgleich._progress import log
 
-# Cofactors must keep six digits. Where no front is wider than this, reflections cost little
-# more than Cholesky, and ten are asked for.
-_SIX_DIGITS, _TEN_DIGITS, _NARROW = 1e-6, 1e-10, 300
-# An error that is measured with a few random probes may fall short by the first factor, and one
-# that is only inferred from the condition by the second.
-_SAFETY, _DOUBT = 2.0, 30.0
+# The accuracy that cofactors must keep.
+_SIX_DIGITS = 1e-6
+# The accuracy that is asked for where reflections cost little more than Cholesky,
+_TEN_DIGITS = 1e-10
+# which is where no front is wider than this.
+_NARROW = 300
+# An error that is measured with a few random probes may fall short by this factor.
+_SAFETY = 2.0
+# One that is only inferred from the condition may fall short by this one.
+_DOUBT = 30.0
 # A null vector that has been missed makes the error about 1, so a smaller one shows none.
 _SUSPICIOUS = 1e-2
 # A pivot under this makes its unknown a candidate to be held.
 _LEAST_PIVOT = 1e-13
 # The least singular value that the roundings of a long elimination leave meaningful.
 _LEAST_SINGULAR_VALUE = 200 * EPS
-# So many random vectors probe the accuracy, and so many look for null vectors at a time.
-_PROBES, _SEARCHERS, _POLISHES = 2, 8, 3
+# The number of random vectors that probe the accuracy.
+_PROBES = 2
+# The number of random vectors that look for null vectors at a time.
+_SEARCHERS = 8
+# A null vector is refined this often.
+_POLISHES = 3
 # Up to this defect the null space is written out, to choose the best unknowns to hold.
 _MOST_CHOSEN = 64
 
@@ -83,14 +91,15 @@ class SparseFactor:
 
 
 def factorise_sparse(
-    equations: Rows, demand: Demand, damping: Floats | None = None
+    normal: Sparse, equations: Any, demand: Demand, damping: Floats | None = None
 ) -> SparseFactor:
-    """Factorise N, or N + diag(damping)."""
+    """Factorise N + diag(damping), where N is that of these sparse `Rows`."""
     workspace = demand.workspace or Workspace()
     design = equations.weighted()
     if damping is not None:
         design = sparse.vstack([design, sparse.diags_array(np.sqrt(damping))], format="csr")
-    attempt = _Attempt(design, demand, workspace)
+        normal = normal + sparse.diags_array(damping, format="csr")
+    attempt = _Attempt(normal, design, demand, workspace)
     remembered = workspace.held if damping is None else workspace.held[:0]
     for reflect in (True,) if workspace.orthogonal else (False, True):
         factor = attempt.run(remembered, reflect) if len(remembered) else None
@@ -112,14 +121,11 @@ def sparse_accuracy(workspace: Workspace, wanted: float) -> float:
 
 
 class _Attempt:
-    def __init__(self, design: Sparse, demand: Demand, workspace: Workspace) -> None:
-        self.design, self.workspace = design, workspace
+    def __init__(
+        self, normal: Sparse, design: Sparse, demand: Demand, workspace: Workspace
+    ) -> None:
+        self.normal, self.design, self.workspace = normal, design, workspace
         self.tolerance = max(demand.rank_tolerance, _LEAST_SINGULAR_VALUE)
-        unknowns = design.shape[1]
-        ties = int(np.minimum(np.sum(np.diff(design.indptr) ** 2.0), unknowns**2))
-        remedy = "State a sum of very many unknowns as a condition, with an unknown of its own."
-        require_memory((ties, 4), "The normal matrix", remedy)
-        self.normal = _gram(design)
         self.norms = np.sqrt(self.normal.diagonal())
         require_finite(self.norms)
         if not workspace.knows(self.normal):
@@ -128,7 +134,7 @@ class _Attempt:
 
     def _analysed(self) -> Fronts:
         """By the design's pattern: entries of N may vanish by chance, or cancel."""
-        return self.workspace.tree_for(_gram(pattern_of(self.design)))
+        return self.workspace.tree_for(gram(pattern_of(self.design)))
 
     def run(self, held: Indices, reflect: bool) -> SparseFactor | None:
         """An accurate factor that holds a minimal set, or None if this way does not lead to one."""
@@ -202,10 +208,6 @@ class _Attempt:
         x = np.linalg.qr(x * units)[0] / units
         x = x @ np.linalg.svd(np.linalg.qr(self.design @ x, mode="r"))[2].T
         return np.asarray(x[:, self._unnoticed(factor, x)])
-
-
-def _gram(design: Sparse) -> Sparse:
-    return sparse.csr_array(design.T) @ design
 
 
 def _random(rows: int, columns: int) -> Floats:

@@ -6,11 +6,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ausgleich._algebra.secant import Secant
 from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._solver.options import Robust
 from ausgleich._solver.reweighting.l1 import least_absolute
-from ausgleich._solver.reweighting.repeat import Final, Passes
+from ausgleich._solver.reweighting.repeat import Final, Rounds
+from ausgleich._solver.secant import Secant
 from ausgleich._solver.solve import Solution
 from ausgleich._weights.precision import Precision
 
@@ -26,39 +26,44 @@ _CONSTANTS = {"huber": 1.345, "tukey": 4.685, "danish": 2.0, "l1": 1.0}
 _REGRESSION = 2 / 3
 # An observation of less redundancy than this says nothing about its own error.
 _UNCHECKED = 1e-6
-# A factor under this rejects an observation. A measured value keeps the second as its factor,
-# since its residual must still be found.
-_REJECTED, _LEAST_FACTOR = 1e-8, 1e-9
-# The passes end when no factor changes by more than this; Huber's as a start needs far less.
-_SETTLED, _ROUGHLY = 1e-10, 1e-3
+# A factor under this rejects an observation.
+_REJECTED = 1e-8
+# A measured value keeps this factor, since its residual must still be found.
+_LEAST_FACTOR = 1e-9
+# The rounds end when no factor changes by more than this.
+_SETTLED = 1e-10
+# The same for Huber's solution, where it is only a start.
+_ROUGHLY = 1e-3
 # Once no factor changes by more than this, the secant rule speeds up the rest.
 _NEAR = 0.02
-# Two suspects that only check each other can trade weight for ever, at no gain. The passes end
-# once changes under this size have not shrunk so many times in a row.
-_DRIFT, _PATIENCE = 1e-4, 8
+# Two suspects that only check each other can trade weight for ever. Changes under this size
+_DRIFT = 1e-4
+# end the rounds, once they have failed to shrink this often in a row.
+_PATIENCE = 8
 # A scale within this factor of rounding comes from observations that agree exactly.
 _COLLAPSED = 1e4
 
 
-def robustly(passes: Passes, robust: Robust) -> Final:
+def robustly(rounds: Rounds, robust: Robust) -> Final:
     name = robust.name
     constant = robust.constant or _CONSTANTS[name]
-    plain = passes.solve()
-    errors = _Errors(passes, plain)
+    plain = rounds.solve()
+    errors = _Residuals(rounds, plain)
     if not errors.checked.any():
         warning = "No observation is redundant, so robust= has changed no weight."
-        return Final(plain, plain.dof, passes.ones(), warnings=[warning])
+        return Final(plain, plain.dof, rounds.ones(), warnings=(warning,))
     if name == "l1":
-        solution = least_absolute(passes, plain)
+        solution = least_absolute(rounds, plain)
         factors = errors.factors(solution, "huber", constant)
-        assessed = passes.linearise(errors.applied(factors))
-        system = replace(solution.system, weighting=assessed.system.weighting)
-        solution = replace(assessed, x=solution.x, system=system)
+        assessed = rounds.linearise(errors.applied(factors))
+        at = solution.at._replace(weighting=assessed.at.weighting)
+        v = at.weighting.whiten(at.misclosures)
+        solution = replace(assessed, x=solution.x, at=at, pvv=float(v @ v), unfinished=0.0)
     else:
         solution = plain
         if name != "huber":  # a weight that falls to zero needs a start that outliers have not bent
-            solution, _ = _settle(passes, plain, errors, "huber", _CONSTANTS["huber"], _ROUGHLY)
-        solution, factors = _settle(passes, solution, errors, name, constant, _SETTLED)
+            solution, _ = _settle(rounds, plain, errors, "huber", _CONSTANTS["huber"], _ROUGHLY)
+        solution, factors = _settle(rounds, solution, errors, name, constant, _SETTLED)
     dof = solution.dof
     if (lingering := errors.measured & (factors == 0)).any():
         dof -= round(float(solution.quality.redundancy[lingering].sum()))
@@ -74,22 +79,22 @@ def robustly(passes: Passes, robust: Robust) -> Final:
             "Most observations agree exactly, so the robust scale is 0: all others count as "
             "blunders, and mean errors from the residuals mean nothing."
         )
-    return Final(solution, dof, factors, notes=[note], warnings=warnings)
+    return Final(solution, dof, factors, notes=(note,), warnings=tuple(warnings))
 
 
-class _Errors:
+class _Residuals:
     """Residuals made comparable, and the factors that follow from them."""
 
-    def __init__(self, passes: Passes, plain: Solution) -> None:
-        self._stated, weights = passes.stated, passes.stated.weights
+    def __init__(self, rounds: Rounds, plain: Solution) -> None:
+        self._stated, weights = rounds.stated, rounds.stated.weights
         self.checked: Mask = (weights > 0) & np.isfinite(weights) & (plain.dof > 0)
         self.root = self._sharpened = np.sqrt(np.where(self.checked, weights, 0.0))
-        self.measured = np.isin(np.arange(len(weights)), plain.problem.layout.observation)
+        self.measured = np.isin(np.arange(len(weights)), rounds.statement.measured_places)
         self._quantile = 0.5
         self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
-        self._coordinates = len(passes.statement.batches) if passes.statement.points else 1
+        self._coordinates = len(rounds.statement.batches) if rounds.statement.points else 1
         if self._coordinates > 1:
-            self.checked &= np.tile(plain.problem.statement.conditions[0].used, self._coordinates)
+            self.checked &= np.tile(rounds.statement.conditions[0].used, self._coordinates)
         elif plain.dof < _REGRESSION * np.count_nonzero(self.checked):
             redundancy = plain.quality.redundancy
             self.checked &= redundancy > _UNCHECKED
@@ -97,12 +102,12 @@ class _Errors:
             # All but dof residuals can be fitted away, so take the middle one of those dof.
             self._quantile = 1 - min(plain.dof / np.count_nonzero(self.checked), 1) / 2
             # So few residuals can all be small by chance, which is no reason to doubt a stated σ.
-            if all(batch.absolute for batch in passes.statement.observations):
+            if all(batch.absolute for batch in rounds.statement.observations):
                 self._least_scale = 1.0
 
     def sizes(self, solution: Solution) -> Floats:
         """The coordinates of a point share one size, its distance from the curve."""
-        each = np.where(self.checked, solution.system.residuals * self._sharpened, 0.0)
+        each = np.where(self.checked, solution.at.residuals * self._sharpened, 0.0)
         distances = np.linalg.norm(each.reshape(self._coordinates, -1), axis=0)
         return np.tile(distances, self._coordinates)
 
@@ -124,14 +129,19 @@ class _Errors:
 
 
 def _settle(
-    passes: Passes, solution: Solution, errors: _Errors, name: str, constant: float, enough: float
+    rounds: Rounds,
+    solution: Solution,
+    errors: _Residuals,
+    name: str,
+    constant: float,
+    enough: float,
 ) -> tuple[Solution, Floats]:
     """Reweight until the factors repeat themselves."""
     factors = errors.factors(solution, name, constant)
     together, drifting = np.zeros(len(factors), dtype=np.intp), 0
     secant, mixing, before = Secant(together), False, np.zeros(len(factors))
-    for _ in range(passes.settings.max_iterations):
-        scale, solution = errors.scale(solution), passes.solve(errors.applied(factors))
+    for _ in range(rounds.settings.max_iterations):
+        scale, solution = errors.scale(solution), rounds.solve(errors.applied(factors))
         wanted = errors.factors(solution, name, constant)
         change = wanted - factors
         rounding = solution.noise / (np.sqrt(len(factors)) * errors.scale(solution))
@@ -149,4 +159,4 @@ def _settle(
             mixing = bool(np.abs(change).max() < _NEAR or change @ before < 0)
         mixed = np.clip(secant.next(factors, wanted), wanted / 2, np.minimum(2 * wanted, 1))
         factors, before = mixed if mixing else wanted, change
-    raise passes.unsettled("The robust weights", solution, 'Raise the constant, or take "huber".')
+    raise rounds.unsettled("The robust weights", solution, 'Raise the constant, or take "huber".')

@@ -38,4 +38,4 @@ def snooped(adjust: Callable[[Floats], Final], kept: Floats, level: float, scale
             f"{ties} of the removed observations had the same test value as another, which may "
             "be the faulty one instead."
         )
-    return replace(final, removed=tuple(removed), warnings=warnings)
+    return replace(final, removed=tuple(removed), warnings=tuple(warnings))

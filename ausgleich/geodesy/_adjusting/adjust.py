@@ -10,6 +10,7 @@ from ausgleich._errors import AdjustmentError, InputError, listing
 from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment, announced, origin_of
 from ausgleich._solver.adjust import adjust_model
+from ausgleich._solver.doubts import BY_DATUM, SERIAL, TOO_LARGE
 from ausgleich._solver.options import Options, settings_from
 from ausgleich.geodesy._adjusting.blunders import screened
 from ausgleich.geodesy._adjusting.booking import doubts_about_booking
@@ -33,11 +34,9 @@ from ausgleich.geodesy._survey.records import Survey
 _REWEIGHTING = ("robust", "snoop", "variance_components")
 # The Earth's mean radius, in metres.
 _RADIUS = 6_371_000.0
-# How the solver begins its own warning of a failed global test, which the verdict replaces.
-_RESIDUALS_TOO_LARGE = "The residuals are far larger"
-# Its doubts that mean nothing here: the observations of a kind are no series, and a free datum
-# that leaves some coordinate in place hides no loose point.
-_NOT_FOR_NETWORKS = ("show serial correlation", "Only the datum settles them")
+# The solver's doubts that mean nothing here: the observations of a kind are no series, and a free
+# datum that leaves some coordinate in place hides no loose point.
+_NOT_FOR_NETWORKS = (SERIAL, BY_DATUM)
 
 
 def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
@@ -76,7 +75,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
     doubts += doubts_about_booking(choice)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
-    dropped = [*_NOT_FOR_NETWORKS, *[_RESIDUALS_TOO_LARGE] * alarming]
+    dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself
     general = [each for each in result.warnings if not any(words in each for words in dropped)]
     result = replace(result, warnings=(*general, *[str(verdict)] * alarming))
     return announced(network_result(stated, result, doubts, control, verdict))

@@ -17,9 +17,9 @@ from scipy import sparse, special
 from ausgleich._algebra.factor import Factor
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
 from ausgleich._model.model import statement_of
-from ausgleich._model.weighting import Weighting
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._weights.precision import Precision
+from ausgleich._weights.weighting import weighting_of
 from ausgleich.geodesy._adjusting.model import Stated
 from ausgleich.geodesy._survey.sights import DIMENSION_OF
 
@@ -72,7 +72,11 @@ class _ControlEquations:
 
 
 def control_of(
-    stated: Stated, result: Adjustment, precision: Precision, level: float, further: bool = False
+    stated: Stated,
+    result: Adjustment,
+    precision: Precision | None,
+    level: float,
+    further: bool = False,
 ) -> xr.Dataset:
     """Over the fixed points: dx dy dz, statistic, dof and suspect. The level holds for all.
 
@@ -164,10 +168,10 @@ def with_freed(control: xr.Dataset, freed: Mapping[str, Freed]) -> xr.Dataset:
 
 
 def _equations(
-    stated: Stated, result: Adjustment, precision: Precision, columns: Indices
+    stated: Stated, result: Adjustment, precision: Precision | None, columns: Indices
 ) -> _ControlEquations:
     factor = result._unknowns.factor
-    weighting = Weighting(precision, statement_of(stated.model).observations)
+    weighting = weighting_of(precision or statement_of(stated.model).precision, {})
     design = sparse.csc_array(weighting.whiten(stated.design(result.estimates.values)))
     rows = sparse.csr_array(
         sparse.diags_array(1.0 * (columns.ravel() >= 0)) @ design.T[columns.ravel()]

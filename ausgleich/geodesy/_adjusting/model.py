@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats, Indices, Sparse
 from ausgleich._model.model import Model, statement_of
 from ausgleich._model.variables import Selection
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment
-from ausgleich._solver.observation_equations import ModelProblem
+from ausgleich._solver.observation_equations import Equations
 from ausgleich._uncertain.creation import uncertain
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._survey.geometry import equation, misclosures
@@ -52,8 +51,7 @@ class Stated:
         """The derivatives of the observations by all the unknowns, the fixed ones too."""
         statement = replace(statement_of(self.model), fixed={})
         with np.errstate(all="ignore"):
-            problem = ModelProblem(statement, unknowns, None, Workspace())
-            return sparse.csr_array(problem.system(unknowns).tangent.jacobian)
+            return sparse.csr_array(Equations(statement, unknowns).linearise(unknowns).design)
 
 
 def state(choice: Choice, start: Floats) -> Stated:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ausgleich._arrays import Mask
 from ausgleich._errors import listing
+from ausgleich._model.description import Description
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.model import Stated
@@ -34,12 +35,14 @@ def network_result(
     members |= {
         "warnings": without_folders(*warnings, *idle_warnings, *survey.warnings, *result.warnings),
         "missing": int(np.isnan(stated.choice.sights.value).sum()),
-        "_title": f"Adjustment of the network {PurePath(survey.source).name}".strip(),
-        "_notes": (
-            *filter(None, [survey.description]),
-            *without_folders(*survey.notes),
-            *idle_notes,
-            *result._notes,
+        "_description": Description(
+            f"Adjustment of the network {PurePath(survey.source).name}".strip(),
+            (
+                *filter(None, [survey.description]),
+                *without_folders(*survey.notes),
+                *idle_notes,
+                *result._description.notes,
+            ),
         ),
     }
     return NetworkAdjustment(

@@ -9,9 +9,9 @@ from scipy import sparse
 from ausgleich._arrays import Matrix
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
-from ausgleich._model.weighting import dependent_rows
 from ausgleich._notation.unit_words import ANGLE_UNITS, PER_UNIT
 from ausgleich._weights.precision import stated_precision
+from ausgleich._weights.weighting import dependent_rows
 from ausgleich.geodesy._survey.records import AXES, Dimension, Observation, Point, Survey
 
 _CONVENTIONS = {"axes": AXES, "angle_unit": ANGLE_UNITS}

@@ -3,18 +3,17 @@
 import numpy as np
 
 from ausgleich._arrays import Floats, Indices
+from ausgleich._solver.step import secant_share
 
-# The longest extrapolation, in steps. Positive shares interpolate; one of 1 or more would lead to
-# a fixed point that repels.
-_FARTHEST = -20.0
-# After turning round, a step may be this share of the last. The limit then recovers slowly, so
-# that a fixed point which has been passed is closed in on.
-_TURNED, _RECOVERY = 0.6, 1.2
+# After turning round, a step may be this share of the last.
+_TURNED = 0.6
+# That limit then recovers by this factor a step: slowly, to close in on a point that was passed.
+_RECOVERY = 1.2
 _TINY = float(np.finfo(float).tiny)
 
 
 class Secant:
-    """Anderson's acceleration of depth one, for groups of elements that move independently."""
+    """The rule of `secant_share`, for groups of elements that move independently."""
 
     def __init__(self, groups: Indices) -> None:
         self._groups = groups
@@ -35,9 +34,8 @@ class Secant:
             return image
         moved, change = x - last[0], image - x
         difference = change - (last[1] - last[0])
-        share = product(change, difference) / np.maximum(product(difference, difference), _TINY)
-        share = np.where(share < 1, np.maximum(share, _FARTHEST), 0.0)
-        step = change - share[self._groups] * (image - last[1])
+        share = secant_share(product(change, difference), product(difference, difference))
+        step: Floats = change - share[self._groups] * (image - last[1])
         turned = product(change, moved) < 0
         limit = _TURNED * np.sqrt(product(moved, moved))
         self._radius = np.where(turned, limit, _RECOVERY * self._radius)

@@ -13,7 +13,7 @@ from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.whitening import whitening
 from ausgleich._arrays import Floats, Matrix, Sparse, scaled_rows
-from ausgleich._model.weighting import Leverage
+from ausgleich._weights.weighting import Leverage
 
 # A condition that others explain to within this share of its variance repeats them.
 _REPEATED = 1e-12
@@ -41,7 +41,7 @@ class Reduction:
     def whiten(self, a: Matrix) -> Any:
         return self._whitening.apply(scaled_rows(a, self._scale.diagonal()))
 
-    def equations(self, design: Matrix, observed: Floats) -> Rows:
+    def rows(self, design: Matrix, observed: Floats) -> Rows:
         return Rows(self.whiten(design), self.whiten(observed))
 
     def residuals(self, misclosures: Floats) -> Floats:
@@ -74,6 +74,10 @@ class Reduction:
             redundancy=self._whitening.bilinear(spread, b) - factor.bilinear(moved, weighted),
             cofactors=np.maximum(conditioned, 0) + factor.bilinear(moved),
         )
+
+    def log_determinant(self) -> float:
+        independent = np.delete(self.sigmas, self.dependent)
+        return self._whitening.log_determinant() - 2 * float(np.log(independent).sum())
 
     def _solved(self, a: Matrix) -> Any:
         """M⁻¹·a."""
