@@ -1,10 +1,14 @@
-"""The package's structure: layers that import only downwards, and no cycle among modules."""
+"""The package's structure: layers that import only downwards, no cycle, and a short main road."""
 
 import ast
+import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 import ausgleich
+from tests.reference.samples import DECAY, START, X, decay
 
 ROOT = Path(ausgleich.__file__).parent
 # From the top down. Names in one entry may import from each other.
@@ -43,3 +47,33 @@ def test_each_layer_imports_only_from_those_below():
 def test_no_modules_import_each_other():
     graph = {module: imports(path) for module, path in MODULES.items()}
     assert set(TopologicalSorter(graph).static_order()) == set(MODULES)
+
+
+def entered(job):
+    """The package's modules in which a job runs code, once all that it needs is imported."""
+    job()
+    files, before = set(), sys.getprofile()
+    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
+    try:
+        job()
+    finally:
+        sys.setprofile(before)
+    return sorted(module for module, path in MODULES.items() if str(path) in files)
+
+
+def small_linear():
+    design = [[1, -1, 2], [3, 2, -5], [4, 1, 4], [-2, 6, 6]]
+    result = ausgleich.linear(design, [3, 5, 21, 28], weight=[1, 1, 1, 0.25])
+    return result.estimates, result.mean_errors
+
+
+def small_fit():
+    result = ausgleich.fit(decay, X, DECAY, START, sigma=0.1)
+    return result.estimates, result.mean_errors
+
+
+@pytest.mark.parametrize(("job", "most"), [(small_linear, 25), (small_fit, 30)])
+def test_a_small_adjustment_enters_few_modules(job, most):
+    modules = entered(job)
+    assert "_solver.solve" in modules
+    assert len(modules) <= most, ", ".join(modules)
