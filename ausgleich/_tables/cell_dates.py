@@ -62,9 +62,8 @@ def read_dates(column: TextColumn, order: str | None) -> NDArray[np.datetime64]:
         try:
             moments[cell] = _moment(fields, day_first)
         except (ValueError, OverflowError):
-            raise column.fault(
-                cell, "is not in the calendar. Correct it, or check the order with --dates."
-            ) from None
+            complaint = "is not in the calendar. Correct it, or check the order with --dates."
+            raise column.fault(cell, complaint) from None
     return np.array([moments.get(cell) for cell in column.cells], dtype=_DTYPE)
 
 

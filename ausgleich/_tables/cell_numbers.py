@@ -104,9 +104,8 @@ def read_numbers(column: TextColumn, mark: str) -> NDArray[np.float64]:
     if numbers is None:
         numbers = np.array([_number(cell, mark, column) for cell in column.cells])
     if (infinite := np.flatnonzero(np.isinf(numbers))).size:
-        raise column.fault(
-            column.cells[infinite[0]], "is not finite. Correct it, or empty the cell."
-        )
+        cell = column.cells[infinite[0]]
+        raise column.fault(cell, "is not finite. Correct it, or empty the cell.")
 
     def were_rounded() -> bool:
         return any(c.lstrip("+-").isdecimal() and int(c) != float(c) for c in column.cells)

@@ -34,6 +34,5 @@ class TextColumn:
         """An error about the first cell with this content."""
         line = self.lines[self.cells.index(cell)]
         shown = cell if len(cell) <= _MOST_QUOTED else f"{cell[:_MOST_QUOTED]}…"
-        return InputError(
-            f"{self.source}, line {line}, column {self.name!r}: {shown!r} {complaint}"
-        )
+        place = f"{self.source}, line {line}, column {self.name!r}"
+        return InputError(f"{place}: {shown!r} {complaint}")

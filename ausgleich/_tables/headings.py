@@ -26,18 +26,17 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFC", name).casefold()
 
 
-def _identifier(heading: str) -> str:
-    return "_".join(without_unit(heading).split())
+def _short_forms(heading: str) -> tuple[str, str]:
+    """The heading without its unit, and that with underscores for its blanks."""
+    return without_unit(heading), "_".join(without_unit(heading).split())
 
 
 # The ways in which a name may agree with a heading, the strictest first.
 _AGREEMENTS: tuple[Callable[[str, str], bool], ...] = (
     lambda name, heading: name == heading,
     lambda name, heading: folded(name) == folded(heading),
-    lambda name, heading: name in (without_unit(heading), _identifier(heading)),
-    lambda name, heading: (
-        folded(name) in map(folded, (without_unit(heading), _identifier(heading)))
-    ),
+    lambda name, heading: name in _short_forms(heading),
+    lambda name, heading: folded(name) in map(folded, _short_forms(heading)),
 )
 
 

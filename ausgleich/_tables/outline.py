@@ -119,9 +119,8 @@ def _describes(row: Row, names: Row, numeric: Set[int] = frozenset()) -> bool:
     if all(map(_DESCRIPTION.fullmatch, row)) or _IPAC_TYPES.issuperset(filter(None, names)):
         return True
     all_named = all(name for name, cell in zip(names, row, strict=True) if cell)
-    return all_named and any(
-        names[i] and _NEVER_A_NAME.fullmatch(row[i]) for i in numeric if i < len(row)
-    )
+    named = [i for i in numeric if i < len(row) and names[i]]
+    return all_named and any(_NEVER_A_NAME.fullmatch(row[i]) for i in named)
 
 
 def with_wanted_header(

@@ -63,15 +63,11 @@ class TextTable:
         for doubt in self._content.doubts:
             if not places.isdisjoint(doubt.places):
                 found.setdefault(doubt.complaint, set()).update(doubt.lines)
-        among_data = {text: self.lines[np.isin(self.lines, list(n))] for text, n in found.items()}
-        return (
-            *self._content.warnings,
-            *(
-                f"{self.source}, line {listing(n)}: {text}"
-                for text, n in among_data.items()
-                if n.size
-            ),
-        )
+        warnings = list(self._content.warnings)
+        for text, lines in found.items():
+            if len(among_data := self.lines[np.isin(self.lines, list(lines))]):
+                warnings.append(f"{self.source}, line {listing(among_data)}: {text}")
+        return tuple(warnings)
 
     def find(self, name: str) -> str:
         """The column of this name, or else the only one that has it in another case or a unit."""
@@ -109,9 +105,8 @@ class TextTable:
 
 def read_table(source: str | Path, **options: Any) -> TextTable:
     """Read a file, or standard input for "-". The options are those of `parse_table`."""
-    return parse_table(
-        read_bytes(source), "standard input" if source == "-" else str(source), **options
-    )
+    name = "standard input" if source == "-" else str(source)
+    return parse_table(read_bytes(source), name, **options)
 
 
 def parse_table(

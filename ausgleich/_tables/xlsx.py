@@ -45,10 +45,8 @@ class _SheetParser(WorkSheetParser):  # type: ignore[misc]
     def parse_cell(self, element: Any) -> Cell:
         found, formula = super().parse_cell(element), element.find(FORMULA_TAG)
         # A formula whose result is an empty text has a type, but no value.
-        is_formula = formula is not None and (
-            found["value"] is not None or found["data_type"] == "n"
-        )
-        written = f"={formula.text or '…'}" if is_formula else ""
+        empty_text = found["value"] is None and found["data_type"] != "n"
+        written = "" if formula is None or empty_text else f"={formula.text or '…'}"
         return Cell(self.row_counter, found["column"], found["value"], written)
 
 

@@ -44,13 +44,11 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     if not survey.observations:
         raise InputError(f"{survey.source or 'The network'} has no observations. Add some.")
     require_precision(survey)
-    given: dict[str, Any] = {"scale": survey.scale} | {
-        k: v for k, v in options.items() if v is not None
-    }
+    given: dict[str, Any] = {"scale": survey.scale}
+    given |= {name: value for name, value in options.items() if value is not None}
     choice, start, doubts = started(reduced(survey, given.pop("datum", None)))
-    plain: Any = {"max_iterations": MOST_ITERATIONS} | {
-        name: value for name, value in given.items() if name not in _REWEIGHTING
-    }
+    plain: Any = {"max_iterations": MOST_ITERATIONS}
+    plain |= {name: value for name, value in given.items() if name not in _REWEIGHTING}
     try:
         trial = screened(choice, start, plain)
     except AdjustmentError as error:

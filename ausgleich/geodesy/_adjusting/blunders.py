@@ -19,7 +19,6 @@ from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.locating import relocated
 from ausgleich.geodesy._adjusting.trial import GROSS, SIGNIFICANT, Trial, attempt
 from ausgleich.geodesy._survey.geometry import offsets
-from ausgleich.geodesy._survey.sights import Sights
 
 # Test values within this share of each other belong to observations that only check each other.
 TIED = 1e-3
@@ -142,10 +141,6 @@ def _only_costs_details(choice: Choice, trial: Trial) -> bool:
     return bool(sights.to_details[shots].all()) and distinct == _blame(choice, trial)
 
 
-def _same_shot(sights: Sights, rows: Mask) -> Mask:
-    return np.isin(sights.shots, sights.shots[rows])
-
-
 def _without_blunders(
     choice: Choice, start: Floats, doubted: Mask, options: Options, rival: Trial | None
 ) -> Trial:
@@ -174,10 +169,9 @@ def _without_blunders(
             doubted &= ~cleared
             continue
         misses, tests = trial.misses
-        beside = _same_shot(sights, doubted | convicted)
-        suspects = trial.gross | (
-            beside & (tests > SIGNIFICANT) & (tests > (1 - TIED) * tests.max())
-        )
+        beside = np.isin(sights.shots, sights.shots[doubted | convicted])
+        stands_out = (tests > SIGNIFICANT) & (tests > (1 - TIED) * tests.max())
+        suspects = trial.gross | (beside & stands_out)
         if not suspects.any():
             return replace(trial, blunders=tuple(np.flatnonzero(doubted | convicted).tolist()))
         # In a tie a detail is blamed: it moves one point, where a backsight turns all the others.

@@ -105,12 +105,9 @@ def mirror_image(choice: Choice, start: Floats, trial: Trial | None, options: Op
         with suppress(AdjustmentError):
             other = attempt(mirrored, start, options)
             whole = (other.stated.choice.kept == choice.kept).all() and not other.strained.any()
-            better = (
-                not trial
-                or (trial.stated.choice.kept != choice.kept).any()
-                or _FAR_BETTER * other.result.pvv < trial.result.pvv
-            )
-            if whole and other.result.dof and better:
+            same_rows = trial and (trial.stated.choice.kept == choice.kept).all()
+            to_beat = trial.result.pvv if trial and same_rows else np.inf
+            if whole and other.result.dof and _FAR_BETTER * other.result.pvv < to_beat:
                 return (
                     "The given coordinates are a mirror image of what was observed: all "
                     f"observations fit (σ₀ = {other.result.sigma0:.3g}) if x and y are swapped, or "
@@ -213,10 +210,8 @@ def _freed(choice: Choice, trial: Trial, point: int, options: Options) -> Trial 
         return None
     with suppress(AdjustmentError):
         other = attempt(freed, start, options)
-        if (
-            other.result.defect <= trial.result.defect
-            and other.stated.choice.used[own & choice.used].all()
-        ):
+        still_used = other.stated.choice.used[own & choice.used].all()
+        if still_used and other.result.defect <= trial.result.defect:
             return other
     return None
 

@@ -39,15 +39,13 @@ class Choice:
         marked = marked & self.used
 
         def because(row: int) -> str:
-            point = next(
-                p for p in sights.ends[:, row] if p >= 0 and (marked[p] & sights.needs[row]).any()
-            )
+            ends = sights.ends[:, row]
+            point = next(p for p in ends if p >= 0 and (marked[p] & sights.needs[row]).any())
             return f"{_part(sights, point, marked[point] & sights.needs[row])} {reason}"
 
         points = self._points(marked & ~np.isin(sights.roles, ["unused", "held"]), reason)
-        return replace(self, left_out=self.left_out + points).without(
-            sights.touching(marked) & among, because
-        )
+        listed = replace(self, left_out=self.left_out + points)
+        return listed.without(sights.touching(marked) & among, because)
 
     def finished(self) -> tuple[LeftOut, ...]:
         """All that is left out, with the points to be adjusted that have no observation."""
@@ -68,16 +66,11 @@ class Choice:
         )
 
     def _points(self, marked: Mask, reason: str) -> tuple[LeftOut, ...]:
-        sights = self.sights
-        return tuple(
-            LeftOut(
-                "point",
-                sights.names[k],
-                f"{_part(sights, k, marked[k])} {reason}",
-                sights.points[k].where,
-            )
-            for k in np.flatnonzero(marked.any(axis=1)).tolist()
-        )
+        sights, entries = self.sights, []
+        for k in np.flatnonzero(marked.any(axis=1)).tolist():
+            why = f"{_part(sights, k, marked[k])} {reason}"
+            entries.append(LeftOut("point", sights.names[k], why, sights.points[k].where))
+        return tuple(entries)
 
     def _dropped(self, rows: Mask, reason: Callable[[int], str]) -> "Choice":
         records = self.sights.records
@@ -96,9 +89,8 @@ class Choice:
         pairs = np.unique(sights.group[rows] * len(sights.names) + sights.target[rows])
         groups, targets = np.unique(pairs // len(sights.names), return_counts=True)
         lone = rows & np.isin(sights.group, groups[targets < 2])
-        return self._dropped(
-            lone, lambda _: "its set has no other target, so it only orients itself"
-        )
+        reason = "its set has no other target, so it only orients itself"
+        return self._dropped(lone, lambda _: reason)
 
 
 def _part(sights: Sights, point: int, dimensions: Mask) -> str:

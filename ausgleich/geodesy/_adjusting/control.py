@@ -151,11 +151,9 @@ def most_suspect(control: xr.Dataset) -> xr.Dataset:
 
 def untested(names: list[str]) -> xr.Dataset:
     """The table for points of which nothing can be said."""
-    blanks = {"dx": np.nan, "dy": np.nan, "dz": np.nan, "statistic": np.nan, "dof": 0}
-    return xr.Dataset(
-        {k: ("point", np.full(len(names), v)) for k, v in (blanks | {"suspect": False}).items()},
-        {"point": np.array(names, dtype=object)},
-    )
+    blanks = dict.fromkeys(("dx", "dy", "dz", "statistic"), np.nan) | {"dof": 0, "suspect": False}
+    columns = {name: ("point", np.full(len(names), blank)) for name, blank in blanks.items()}
+    return xr.Dataset(columns, {"point": np.array(names, dtype=object)})
 
 
 def with_freed(control: xr.Dataset, freed: Mapping[str, Freed]) -> xr.Dataset:
@@ -173,9 +171,8 @@ def _equations(
     factor = result._unknowns.factor
     weighting = weighting_of(precision or statement_of(stated.model).precision, {})
     design = sparse.csc_array(weighting.whiten(stated.design(result.estimates.values)))
-    rows = sparse.csr_array(
-        sparse.diags_array(1.0 * (columns.ravel() >= 0)) @ design.T[columns.ravel()]
-    )
+    present = sparse.diags_array(1.0 * (columns.ravel() >= 0))
+    rows = sparse.csr_array(present @ design.T[columns.ravel()])
     own, shared = rows @ rows.T, sparse.csr_array(rows @ design[:, ~result._unknowns.fixed])
     normal = np.zeros((len(columns), 3, 3))
     for i, j in combinations_with_replacement(np.flatnonzero((columns >= 0).any(axis=0)), 2):

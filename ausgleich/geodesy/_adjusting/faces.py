@@ -107,10 +107,8 @@ def _compared(angles: Floats, groups: Indices, first: Mask) -> Floats:
     """1 where an angle agrees with those of its group that are `first`, -1 if opposite, else 0."""
     known = first & np.isfinite(angles)
     _, group = np.unique(groups, return_inverse=True)
-    north, across = (
-        np.bincount(group, np.where(known, f(angles), 0))[group] for f in (np.cos, np.sin)
-    )
+    north = np.bincount(group, np.where(known, np.cos(angles), 0))[group]
+    across = np.bincount(group, np.where(known, np.sin(angles), 0))[group]
     along = np.nan_to_num(north * np.cos(angles) + across * np.sin(angles))
-    return np.where(
-        np.abs(along) > _CLEAR_COSINE * np.bincount(group, known)[group], np.sign(along), 0
-    )
+    clear = np.abs(along) > _CLEAR_COSINE * np.bincount(group, known)[group]
+    return np.where(clear, np.sign(along), 0)

@@ -39,11 +39,11 @@ def started(choice: Choice) -> tuple[Choice, Floats, list[str]]:
     rows, station, other = _together(choice, start)
     twins = np.zeros_like(twins)
     twins[np.where(sights.moving[other, 0], other, station), 0] = True
-    choice = choice.without_points(
-        twins & sights.moving, "starts at the same place as a point that it is sighted with"
-    ).without(
-        np.isin(np.arange(len(choice.kept)), rows),
-        lambda _: "it joins two fixed points that have the same coordinates",
+    reason = "starts at the same place as a point that it is sighted with"
+    choice = choice.without_points(twins & sights.moving, reason)
+    joins = np.isin(np.arange(len(choice.kept)), rows)
+    choice = choice.without(
+        joins, lambda _: "it joins two fixed points that have the same coordinates"
     )
     return choice, start, warnings
 
@@ -61,9 +61,8 @@ def located(choice: Choice, known: Floats) -> Floats:
         sights.survey.conventions,
     )
     places = np.array([plane.get(name, complex(np.nan, np.nan)) for name in sights.names])
-    return np.column_stack(
-        [places.real, places.imag, [heights.get(n, np.nan) for n in sights.names]]
-    )
+    levels = [heights.get(name, np.nan) for name in sights.names]
+    return np.column_stack([places.real, places.imag, levels])
 
 
 def relocated(choice: Choice, start: Floats, doubtful: Mask) -> Floats:

@@ -69,9 +69,8 @@ def _moved(stated: Stated, start: Floats, change: Floats, share: float) -> Mask:
     parts = connected_components(ties, directed=False)[1].reshape(-1, 2)
     for part in np.unique(parts[carrying]):
         members = (parts == part) & choice.used
-        loose[members] = _outside_body(members, ties, np.nan_to_num(start), motion, tolerance)[
-            members
-        ]
+        outside = _outside_body(members, ties, np.nan_to_num(start), motion, tolerance)
+        loose[members] = outside[members]
     return np.asarray(loose & choice.sights.moving)
 
 

@@ -12,7 +12,6 @@ from ausgleich._arrays import Floats, Indices, Sparse
 from ausgleich._model.model import Model, statement_of
 from ausgleich._model.variables import Selection
 from ausgleich._notation.unit_words import PER_UNIT
-from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._uncertain.creation import uncertain
 from ausgleich.geodesy._adjusting.choice import Choice
@@ -38,9 +37,6 @@ class Stated:
         spread[used.T] = values[: np.count_nonzero(used)]
         return spread.T
 
-    def coordinates(self, result: Adjustment) -> Floats:
-        return self.by_point(result.estimates.values)
-
     @property
     def columns(self) -> Indices:
         """The number of each coordinate among the unknowns, as (points, 3); -1 for none."""
@@ -59,9 +55,8 @@ def state(choice: Choice, start: Floats) -> Stated:
     unknowns, places, datum = {}, {}, []
     for axis, (name, dimension) in enumerate(zip("xyz", DIMENSION_OF, strict=True)):
         if (own := used[:, dimension]).any():
-            unknowns[name] = unknown = model.unknown(
-                name, start[own, axis], labels=sights.names[own]
-            )
+            unknown = model.unknown(name, start[own, axis], labels=sights.names[own])
+            unknowns[name] = unknown
             # A component of a vector names all three axes; those it ignores may point anywhere.
             places[name] = np.maximum(own.cumsum() - 1, 0)
             roles = sights.roles[own, dimension]

@@ -48,7 +48,7 @@ class Trial:
     @cached_property
     def coordinates(self) -> Floats:
         """The adjusted ones, and the start for the points that took no part."""
-        adjusted = self.stated.coordinates(self.result)
+        adjusted = self.stated.by_point(self.result.estimates.values)
         return np.where(np.isnan(adjusted), self.start, adjusted)
 
     @cached_property
@@ -58,9 +58,8 @@ class Trial:
         metres, tests = np.zeros((2, len(sights.records)))
         unit_error = 1.0 if result.scale == "apriori" else result.sigma0
         tests[rows] = np.nan_to_num(np.abs(result.standardized_residuals.values) * unit_error)
-        metres[rows] = np.abs(result.residuals.values) / np.maximum(
-            result.redundancy.values, UNCHECKED
-        )
+        redundancy = np.maximum(result.redundancy.values, UNCHECKED)
+        metres[rows] = np.abs(result.residuals.values) / redundancy
         metres *= (tests > SIGNIFICANT) * reaches(sights, self.coordinates) / sights.per_unit
         return metres, tests
 

@@ -107,9 +107,8 @@ def _control(control: xr.Dataset) -> Iterator[Finding]:
     singles = special.chdtrc(suspects["dof"].values, suspects["statistic"].values)
     p = _among(singles.min(initial=1), tested)
     lengths = np.sqrt(sum(np.nan_to_num(suspects[f"d{axis}"].values) ** 2 for axis in "xyz"))
-    named = listing(
-        f"{n} by {d:.3f} m" for n, d in zip(suspects["point"].values, lengths, strict=True)
-    )
+    moves = zip(suspects["point"].values, lengths, strict=True)
+    named = listing(f"{name} by {length:.3f} m" for name, length in moves)
     yield Finding(
         p,
         f"The control does not fit ({_chance(p)}). A fixed point that was freed would move: "

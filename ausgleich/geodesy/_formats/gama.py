@@ -152,14 +152,9 @@ class _Reader:
             raise Fault(f"the point {name} has only one of x and y. Give both, or neither.")
         plane, height = values.roles(attributes)
         earlier = self._survey.points.get(name, UNDECLARED)
-        point = Point(
-            given.get("x", earlier.x),
-            given.get("y", earlier.y),
-            given.get("z", earlier.z),
-            plane or earlier.plane,
-            height or earlier.height,
-            earlier.where or where,
-        )
+        x, y, z = (given.get(axis, getattr(earlier, axis)) for axis in "xyz")
+        plane, height = plane or earlier.plane, height or earlier.height
+        point = Point(x, y, z, plane, height, earlier.where or where)
         checks.declare(self._survey, name, point, where)
         if observed:
             self._block.coordinates(name, given, where)

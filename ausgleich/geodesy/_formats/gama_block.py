@@ -69,12 +69,9 @@ class Block:
             stdev = defaults.of_distance(value)
         sigma = values.number(attributes, "stdev", stdev) * STDEV_UNIT[unit]
         rise = self._rise(attributes) if kind in ("slope_distance", "zenith_angle") else 0.0
-        group, key = self._group, attributes.get("extern", "")
-        self._observations.append(
-            Observation(
-                kind, station, target, value, sigma, unit, back, "", group, rise, where, key
-            )
-        )
+        ends, group, key = (station, target), self._group, attributes.get("extern", "")
+        sight = Observation(kind, *ends, value, sigma, unit, back, "", group, rise, where, key)
+        self._observations.append(sight)
 
     def height_difference(self, attributes: Attributes, where: str, stdev_of_km: float) -> None:
         ends = values.name(attributes, "from"), values.name(attributes, "to")
@@ -84,18 +81,16 @@ class Block:
             raise Fault(f"dist is {km:g}. Give the length of the line in km.")
         value, key = values.number(attributes, "val"), attributes.get("extern", "")
         sigma = values.number(attributes, "stdev", stdev_of_km * km**0.5) * MILLIMETRE
-        self._observations.append(
-            Observation("height_difference", *ends, value, sigma, where=where, key=key)
-        )
+        levelled = Observation("height_difference", *ends, value, sigma, where=where, key=key)
+        self._observations.append(levelled)
 
     def vector(self, attributes: Attributes, where: str) -> str:
         """Add a vector's three components, and give its name."""
         ends = values.name(attributes, "from"), values.name(attributes, "to")
         for axis in "xyz":
             value, key = values.number(attributes, f"d{axis}"), attributes.get("extern", "")
-            self._observations.append(
-                Observation("vector", *ends, value, nan, axis=axis, where=where, key=key)
-            )
+            component = Observation("vector", *ends, value, nan, axis=axis, where=where, key=key)
+            self._observations.append(component)
         return "→".join(ends)
 
     def coordinates(self, name: str, given: dict[str, float], where: str) -> None:

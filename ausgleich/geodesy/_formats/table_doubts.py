@@ -45,18 +45,13 @@ def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterat
     for column, kinds in _READ_FOR.items():
         if rows := [row for row in sheet.stated(column) if sights[row].kind not in kinds]:
             yield doubt(rows, f"{column!r} does not apply to {named(rows)}, and is not used there.")
-    if rows := [
-        row
-        for row in sheet.stated("sigma")
-        if sights[row].kind == "vector" and all(sheet.text(f"s{axis}", row) for axis in "xyz")
-    ]:
+    vectors = [row for row in sheet.stated("sigma") if sights[row].kind == "vector"]
+    if rows := [row for row in vectors if all(sheet.text(f"s{axis}", row) for axis in "xyz")]:
         yield doubt(rows, f"'sigma' is not used for {named(rows)}, since sx, sy and sz are given.")
     # Heights change no horizontal observation, so there nothing is lost.
-    if rows := [
-        row
-        for row in sorted({*sheet.stated("instrument_height"), *sheet.stated("target_height")})
-        if sights[row].kind in ("height_difference", "vector") and not _heights_cancel(sheet, row)
-    ]:
+    raised = sorted({*sheet.stated("instrument_height"), *sheet.stated("target_height")})
+    unapplied = [row for row in raised if sights[row].kind in ("height_difference", "vector")]
+    if rows := [row for row in unapplied if not _heights_cancel(sheet, row)]:
         yield doubt(rows, unapplied_heights(named(rows)))
     for column, ends in _HEIGHT_AT.items():
         if rows := _lacking_height(sheet, sights, column, ends):
@@ -73,13 +68,9 @@ def _lacking_height(
 ) -> list[int]:
     """The zenith angles without a height, where another row with the same ends has one."""
     known = {sights[row].points[ends] for row in sheet.stated(column)}
-    return [
-        row
-        for row, sight in sights.items()
-        if sight.kind == "zenith_angle"
-        and sight.points[ends] in known
-        and not sheet.text(column, row)
-    ]
+    zeniths = [row for row, sight in sights.items() if sight.kind == "zenith_angle"]
+    empty = [row for row in zeniths if not sheet.text(column, row)]
+    return [row for row in empty if sights[row].points[ends] in known]
 
 
 def _heights_cancel(sheet: Sheet, row: int) -> bool:
@@ -112,9 +103,8 @@ def _day(cell: str) -> np.datetime64 | None:
     """A date, well enough to count years by. Of one in an unknown form only the year is read."""
     for order in ("dmy", "mdy"):
         with suppress(InputError):
-            return np.datetime64(
-                read_dates(TextColumn("", "", [cell], np.zeros(1, np.int64)), order)[0], "D"
-            )
+            column = TextColumn("", "", [cell], np.zeros(1, np.int64))
+            return np.datetime64(read_dates(column, order)[0], "D")
     if days := _DAY_COUNT.fullmatch(cell):
         return np.datetime64("1899-12-30") + np.timedelta64(int(days[1]), "D")
     year = _YEAR.search(cell)

@@ -31,9 +31,8 @@ def read_observations(sheet: Sheet, survey: Survey, angle_unit: str | None) -> N
             value, unit = _value(sheet, values, row, sight.kind in ANGLES, angle_unit)
             sigma = nan if isnan(value) else _sigma(sheet, row, sight.kind, value, unit)
             checks.add(survey, sight._replace(value=value, sigma=sigma, unit=unit.shown))
-    units = Counter(
-        one.unit for one in survey.observations if one.unit != "m" and not isnan(one.value)
-    )
+    angles = (one for one in survey.observations if one.unit != "m" and not isnan(one.value))
+    units = Counter(angle.unit for angle in angles)
     if shown := angle_unit or max(units, key=units.__getitem__, default=None):
         survey.conventions = replace(survey.conventions, angle_unit=shown)
     if "km" in sheet:

@@ -31,10 +31,8 @@ def read_points(sheet: Sheet, survey: Survey) -> None:
             if axis not in given or roles.get(axis) == "fixed":
                 complaint = f"a σ needs a {axis} that is given and not fixed. Empty one of them."
                 raise sheet.fault(f"s{axis}", row, complaint)
-            observed = Observation(
-                "coordinate", name, "", given[axis], sigma, axis=axis, where=where
-            )
-            checks.add(survey, observed)
+            observed = Observation("coordinate", name, "", given[axis], sigma, axis=axis)
+            checks.add(survey, observed._replace(where=where))
 
 
 def _columns_of_axes(sheet: Sheet, axes: str) -> dict[str, str]:

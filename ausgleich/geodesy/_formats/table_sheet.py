@@ -155,9 +155,8 @@ def _meaning(
     if any(column.lower().strip("()[]") in UNITS.keys() - known for column in table.columns):
         raise InputError(f"{table.source} has a row of units. {UNITS_INTO_HEADER}")
     remedy = suggestion(plain(written), dict.fromkeys([*known.values(), *known]))
-    raise InputError(
-        " ".join([f"{table.source}: the column {written!r} is not known.", remedy, *table.notes])
-    )
+    cause = f"{table.source}: the column {written!r} is not known."
+    raise InputError(" ".join([cause, remedy, *table.notes]))
 
 
 def _unit(word: str, where: str) -> Unit:

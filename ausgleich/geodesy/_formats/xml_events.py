@@ -87,9 +87,8 @@ def _declared_encoding(data: bytes, source: str) -> str | None:
     try:
         return None if codecs.lookup(name).name.startswith(("utf-8", "utf-16", "utf-32")) else name
     except LookupError:
-        raise fault(
-            f"{source}, line 1", f"there is no encoding {name!r}. Name one such as utf-8 or cp1250."
-        ) from None
+        complaint = f"there is no encoding {name!r}. Name one such as utf-8 or cp1250."
+        raise fault(f"{source}, line 1", complaint) from None
 
 
 def _refuse_entity(name: str, *_: object) -> NoReturn:

@@ -31,19 +31,13 @@ def network_result(
     idle_notes, idle_warnings = _idle(stated)
     if left_out:
         warnings = [f"Observations and points left out: {len(left_out)}.", *warnings]
+    title = f"Adjustment of the network {PurePath(survey.source).name}".strip()
+    notes = [*filter(None, [survey.description]), *without_folders(*survey.notes), *idle_notes]
     members: dict[str, Any] = {field.name: getattr(result, field.name) for field in fields(result)}
     members |= {
         "warnings": without_folders(*warnings, *idle_warnings, *survey.warnings, *result.warnings),
         "missing": int(np.isnan(stated.choice.sights.value).sum()),
-        "_description": Description(
-            f"Adjustment of the network {PurePath(survey.source).name}".strip(),
-            (
-                *filter(None, [survey.description]),
-                *without_folders(*survey.notes),
-                *idle_notes,
-                *result._description.notes,
-            ),
-        ),
+        "_description": Description(title, (*notes, *result._description.notes)),
     }
     return NetworkAdjustment(
         **members,
@@ -80,8 +74,9 @@ def _idle(stated: Stated) -> tuple[list[str], list[str]]:
 
 def _points(stated: Stated, result: Adjustment) -> xr.Dataset:
     sights, used = stated.choice.sights, stated.choice.used
-    conventions = sights.survey.conventions
-    columns: dict[str, Any] = dict(zip("xyz", stated.coordinates(result).T, strict=True))
+    conventions, level = sights.survey.conventions, sights.survey.level
+    coordinates = stated.by_point(result.estimates.values)
+    columns: dict[str, Any] = dict(zip("xyz", coordinates.T, strict=True))
     columns |= zip(("sx", "sy", "sz"), stated.by_point(result.mean_errors.values).T, strict=True)
     for name in ("major", "minor", "bearing"):
         columns[name] = np.full(len(used), np.nan)
@@ -91,12 +86,9 @@ def _points(stated: Stated, result: Adjustment) -> xr.Dataset:
     columns["fixed"] = _axes(used & ~sights.moving)
     columns["datum"] = _axes(used & (sights.roles == "datum") & (result.defect > 0))
     shown = used.any(axis=1)
-    return xr.Dataset(
-        {name: ("point", column[shown]) for name, column in columns.items()},
-        {"point": sights.names[shown]},
-        attrs=vars(conventions)
-        | {"clockwise": int(conventions.clockwise), "level": sights.survey.level},
-    )
+    variables = {name: ("point", column[shown]) for name, column in columns.items()}
+    attrs = vars(conventions) | {"clockwise": int(conventions.clockwise), "level": level}
+    return xr.Dataset(variables, {"point": sights.names[shown]}, attrs)
 
 
 def _axes(dimensions: Mask) -> Any:

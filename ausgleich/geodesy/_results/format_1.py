@@ -50,14 +50,12 @@ def _restated(
     result: Adjustment, points: xr.Dataset, orientations: xr.Dataset, table: xr.Dataset
 ) -> Stated:
     survey = Survey(Conventions.of(points.attrs))
-    for name, x, y, z, fixed in zip(
-        *(points[n].values for n in ("point", *"xyz", "fixed")), strict=True
-    ):
+    columns = (points[name].values for name in ("point", *"xyz", "fixed"))
+    for name, x, y, z, fixed in zip(*columns, strict=True):
         survey.points[name] = Point(x, y, z, *("fixed" if a in fixed else None for a in "xz"))  # type: ignore[arg-type]
     sets: dict[str, dict[int, float]] = {}
-    for k, (station, zero) in enumerate(
-        zip(orientations["station"].values, orientations["orientation"].values, strict=True)
-    ):
+    zeros = zip(orientations["station"].values, orientations["orientation"].values, strict=True)
+    for k, (station, zero) in enumerate(zeros):
         sets.setdefault(station, {})[k] = zero / PER_UNIT[survey.conventions.angle_unit]
     texts = (table[name].values for name in ("kind", "station", "target", "unit", "back", "axis"))
     numbers = result.observed.values, result.adjusted.values, table["sigma"].values
@@ -68,8 +66,7 @@ def _restated(
             a, b = survey.points[station], survey.points[target]
             zero = bearing(survey.conventions, b.x - a.x, b.y - a.y) - adjusted  # type: ignore[operator]
             group = min((abs(sin((zero - own) / 2)), k) for k, own in sets[station].items())[1]
-        survey.observations.append(
-            Observation(kind, station, target, observed, sigma, unit, back, axis, group)
-        )
+        record = Observation(kind, station, target, observed, sigma, unit, back, axis, group)
+        survey.observations.append(record)
     sights = Sights(survey)
     return state(Choice(sights, np.ones(len(sights.records), dtype=bool)), sights.given)

@@ -40,6 +40,7 @@ _LARGEST_ERROR = 0.08
 _CORNERS = 60
 
 _ERRORS: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "zorder": 4}
+_NAMES: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": "small"}
 _ROLES: dict[str, dict[str, Any]] = {
     "fixed point": {"marker": "^", "color": "black", "markersize": 8, "zorder": 6},
     "datum point": {"marker": "s", "color": GREEN, "markersize": 4.5, "zorder": 3.5},
@@ -76,9 +77,7 @@ def _lines(points: xr.Dataset, observations: xr.Dataset) -> tuple[Indices, Indic
     An angle has two lines. That of an observed coordinate begins and ends at its point.
     """
     find = points.get_index("point").get_indexer
-    station, target, back = (
-        find(observations[end].values) for end in ("station", "target", "back")
-    )
+    station, target, back = (find(observations[k].values) for k in ("station", "target", "back"))
     target = np.where(observations["kind"].values == "coordinate", station, target)
     lines = np.column_stack([np.tile(station, 2), np.concatenate([target, back])])
     drawn = np.flatnonzero((lines >= 0).all(axis=1))
@@ -136,15 +135,7 @@ def _draw_points(ax: Axes, places: Floats, points: xr.Dataset, part: str) -> Non
             ax.plot(*places[chosen].T, linestyle="", markeredgewidth=0, label=label, **look)
     if len(places) <= _MOST_NAMES:
         for name, place in zip(points["point"].values, places, strict=True):
-            ax.annotate(
-                printable(str(name)),
-                place,
-                xytext=(5, 5),
-                textcoords="offset points",
-                fontsize="small",
-                zorder=8,
-                **VERBATIM,
-            )
+            ax.annotate(printable(str(name)), place, zorder=8, **_NAMES, **VERBATIM)
 
 
 def _draw_ellipses(ax: Axes, places: Floats, points: xr.Dataset) -> None:
@@ -191,16 +182,10 @@ def _draw_scale_bar(ax: Axes, error: float, factor: float, upright: bool) -> Non
     bar = AuxTransformBox(ax.transData)
     bar.add_artist(Line2D(ends[0], ends[1], marker="_" if upright else "|", **_ERRORS))
     text = TextArea(f"{1000 * length:g} mm", textprops={"color": BLUE, "fontsize": "small"})
-    ax.add_artist(
-        AnchoredOffsetbox(
-            "lower right",
-            child=HPacker(children=[bar, text], align="center", pad=0, sep=6),
-            bbox_to_anchor=(1, 1),
-            bbox_transform=ax.transAxes,
-            borderpad=0.2,
-            frameon=False,
-        )
-    ).set_clip_on(False)
+    both = HPacker(children=[bar, text], align="center", pad=0, sep=6)
+    above: dict[str, Any] = {"bbox_to_anchor": (1, 1), "bbox_transform": ax.transAxes}
+    box = AnchoredOffsetbox("lower right", child=both, borderpad=0.2, frameon=False, **above)
+    ax.add_artist(box).set_clip_on(False)
 
 
 def _apart(places: Floats, candidates: Indices, gap: float) -> Indices:

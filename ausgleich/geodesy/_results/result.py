@@ -78,10 +78,9 @@ class NetworkAdjustment(Adjustment):
     def observations(self) -> xr.Dataset:
         """Over `observation`: what each is, with its residual and quality in its own unit."""
         places = np.arange(self._sights.sizes["observation"])
+        names = [frame.index(0) for frame in self._observations.frames.values()]
         columns = {name: self._values(name).copy() for name in BY_OBSERVATION} | {
-            "name": np.concatenate(
-                [frame.index(0) for frame in self._observations.frames.values()]
-            ),
+            "name": np.concatenate(names),
             "suspect": np.isin(places, self._tests().suspects),
             "removed": np.isin(places, self._observations.removed),
         }
@@ -130,12 +129,9 @@ class NetworkAdjustment(Adjustment):
         return dataset.assign(nested("control", self._control).data_vars)
 
     def _saved(self) -> xr.Dataset:
-        rows = np.array([astuple(each) for each in self.left_out], dtype=object).reshape(
-            -1, len(fields(LeftOut))
-        )
-        left_out = xr.Dataset(
-            {field.name: ("entry", rows[:, k]) for k, field in enumerate(fields(LeftOut))}
-        )
+        names = [field.name for field in fields(LeftOut)]
+        rows = np.array(list(map(astuple, self.left_out)), dtype=object).reshape(-1, len(names))
+        left_out = xr.Dataset({name: ("entry", rows[:, k]) for k, name in enumerate(names)})
         tables = {name: getattr(self, f"_{name}") for name in _TABLES} | {"left_out": left_out}
         parts = [super()._saved(), *(nested(name, table) for name, table in tables.items())]
         return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")

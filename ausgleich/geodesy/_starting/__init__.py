@@ -49,10 +49,7 @@ def starting_coordinates(
         if len(places) + len(levels) == count:
             break
 
-    found = {
-        name: complex((place / x_axis).real, (place / y_axis).real)
-        for name, place in places.items()
-    }
+    found = {name: complex((p / x_axis).real, (p / y_axis).real) for name, p in places.items()}
     return found | given, levels
 
 

@@ -48,14 +48,9 @@ class SightGraph:
         self.rounds: dict[str, dict[int, Round]] = defaultdict(dict)
 
         self._add_lengths([*lengths, *((a, b, abs(step)) for a, b, step in vectors)])
-        self._add_bundle(
-            [Sight(a, b, unit(step)) for a, b, step in vectors if abs(step) > COINCIDENT]
-            + [
-                Sight(o.station, o.target, rect(1, o.value))
-                for o in observations
-                if o.kind == "azimuth"
-            ]
-        )
+        compass = [Sight(a, b, unit(step)) for a, b, step in vectors if abs(step) > COINCIDENT]
+        azimuths = [o for o in observations if o.kind == "azimuth"]
+        self._add_bundle(compass + [Sight(o.station, o.target, rect(1, o.value)) for o in azimuths])
         for station, rounds in _rounds(observations).items():
             for chain in _chained(rounds):
                 self.rounds[station][len(self.bundles)] = chain

@@ -40,9 +40,7 @@ class _Waiting:
 
     def __init__(self, frame: PointFrame) -> None:
         self.frame = frame
-        self.queues: dict[Grade, OrderedDict[str, Location]] = {
-            grade: OrderedDict() for grade in Grade
-        }
+        self.queues = {grade: OrderedDict[str, Location]() for grade in Grade}
 
     def review(self, names: Iterable[str]) -> None:
         for name in dict.fromkeys(names):

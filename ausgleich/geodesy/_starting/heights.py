@@ -95,12 +95,8 @@ def _vote(
     steps: Mapping[str, list[tuple[float, ...]]], heights: Mapping[str, float]
 ) -> tuple[int, float] | None:
     """By how many votes the best height leads, and that height; None if a sign stays open."""
-    offers = [
-        [heights[other] + climb for climb in climbs]
-        for other in steps
-        if other in heights
-        for climbs in steps[other]
-    ]
+    ties = [(heights[other], each) for other in steps if other in heights for each in steps[other]]
+    offers = [[height + climb for climb in climbs] for height, climbs in ties]
     if not offers:
         return None
     certain = [offer[0] for offer in offers if len(offer) == 1]

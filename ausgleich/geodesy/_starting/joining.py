@@ -78,9 +78,7 @@ class _Ties:
         self.local = local
         self.centre = sum(local.places.values()) / len(local.places)
         self.size = max(abs(place - self.centre) for place in local.places.values())
-        self.common = [
-            (p, main.places[name]) for name, p in local.places.items() if name in main.places
-        ]
+        self.common = [(p, main.places[n]) for n, p in local.places.items() if n in main.places]
         # Distances from a common point only repeat what the frame was built from.
         shared = {place for pair in self.common for place in pair}
         self.inward = [

@@ -82,12 +82,8 @@ def _tied(graph: SightGraph, given: Places, order: Sequence[str], local_first: b
 
 def _free(graph: SightGraph, given: Places, order: Sequence[str]) -> PointFrame:
     """The largest local frame, turned to north if that is known, and moved onto the known point."""
-    frames = [
-        frame
-        for versions in _local_frames(graph, order, {})
-        for frame in versions
-        if given.keys() <= frame.places.keys()
-    ]
+    every = chain.from_iterable(_local_frames(graph, order, {}))
+    frames = [frame for frame in every if given.keys() <= frame.places.keys()]
     if not frames:
         return PointFrame(graph, given)
     best = max(frames, key=lambda f: (len(f.places), -f.contradictions().total()))

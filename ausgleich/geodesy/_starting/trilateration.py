@@ -132,8 +132,5 @@ def _fitted(local: Positions, known: Positions, free: bool) -> Positions:
     u, extents, vt = np.linalg.svd((here - here.mean(axis=0)).T @ (there - there.mean(axis=0)))
     if extents[-1] < NOISE**2 * extents[0]:  # points in one plane cannot tell its sides apart
         return {}
-    return {
-        name: (position - here.mean(axis=0)) @ u @ vt + there.mean(axis=0)
-        for name, position in local.items()
-        if name not in known
-    }
+    centre, target = here.mean(axis=0), there.mean(axis=0)
+    return {name: (p - centre) @ u @ vt + target for name, p in local.items() if name not in known}

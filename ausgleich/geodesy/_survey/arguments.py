@@ -31,9 +31,8 @@ def with_ppm(sigma: Any, ppm: float, value: Any) -> float:
         return one_number(sigma)
     if number(ppm, "ppm") < 0 or one_number(sigma) < 0:
         raise InputError(f"sigma is {sigma} and ppm {ppm}. Neither may be negative.")
-    return one_number(0.0 if sigma is None else sigma) + 1e-6 * number(ppm, "ppm") * one_number(
-        value
-    )
+    constant = one_number(0.0 if sigma is None else sigma)
+    return constant + 1e-6 * number(ppm, "ppm") * one_number(value)
 
 
 def one_each(sigma: Any, count: int) -> list[Any]:

@@ -40,24 +40,17 @@ def declare(survey: Survey, name: str, point: Point, where: str = "") -> None:
     for dimension, axes in _AXES_OF.items():
         old, new = ([getattr(each, axis) for axis in axes] for each in (earlier, point))
         before, now = earlier.role(dimension), point.role(dimension)
-        if (
-            None not in old
-            and old != new
-            and (before == "fixed" or (before, now) == ("unused", "fixed"))
-        ):
+        is_fixed = before == "fixed" or (before, now) == ("unused", "fixed")
+        if is_fixed and None not in old and old != new:
             old_text, new_text = (" ".join(f"{v:.12g}" for v in each) for each in (old, new))
-            warn_of(
-                survey,
-                where,
+            complaint = (
                 f"the fixed point {name} is given twice, with {axes} = {old_text} and then "
-                f"{new_text}. The last is taken: keep only the right one.",
+                f"{new_text}. The last is taken: keep only the right one."
             )
+            warn_of(survey, where, complaint)
         elif before == "fixed" != now:
-            warn_of(
-                survey,
-                where,
-                f"the point {name} is first fixed in {axes}, then freed. It is adjusted.",
-            )
+            complaint = f"the point {name} is first fixed in {axes}, then freed. It is adjusted."
+            warn_of(survey, where, complaint)
 
 
 def warn_of(survey: Survey, where: str, message: str) -> None:
@@ -123,7 +116,5 @@ def correlate(survey: Survey, numbers: Sequence[int], covariance: Matrix, where:
 def require_precision(survey: Survey) -> None:
     for observation in survey.observations:
         if isnan(observation.sigma) and not isnan(observation.value):
-            raise fault(
-                observation.where,
-                f"{describe(observation)} has no σ. Give it one, or a covariance.",
-            )
+            complaint = f"{describe(observation)} has no σ. Give it one, or a covariance."
+            raise fault(observation.where, complaint)

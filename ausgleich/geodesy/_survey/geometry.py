@@ -94,9 +94,8 @@ def misclosures(sights: Sights, rows: Mask, coordinates: Floats) -> tuple[Floats
     own = np.flatnonzero(rows & sights.of_kind("direction"))
     groups, member = np.unique(sights.group[own], return_inverse=True)
     rough = np.arctan2(*(np.bincount(member, part(gaps[own])) for part in (np.sin, np.cos)))
-    zeros = (
-        rough + pd.Series(_wrapped(gaps[own] - rough[member])).groupby(member).median().to_numpy()
-    )
+    beside = pd.Series(_wrapped(gaps[own] - rough[member]))
+    zeros = rough + beside.groupby(member).median().to_numpy()
     gaps[own] -= zeros[member]
     return np.where(sights.of_kind(*ANGLES), _wrapped(gaps), gaps), pd.Series(zeros, groups)
 

@@ -49,9 +49,8 @@ class Network:
         if not max_misclosure > 0:
             raise InputError(f"max_misclosure is {max_misclosure}. Give a positive length.")
         conventions = Conventions(axes, bool(clockwise), angle_unit)
-        self._survey = Survey(
-            conventions, description, level=confidence(level), tolerance=max_misclosure
-        )
+        level = confidence(level)
+        self._survey = Survey(conventions, description, level=level, tolerance=max_misclosure)
 
     def __repr__(self) -> str:
         survey = self._survey
@@ -178,9 +177,8 @@ class Network:
         if values.shape != (3,):
             raise InputError(f"The vector from {station} to {target} needs (dx, dy, dz).")
         components = dict(zip("xyz", values.tolist(), strict=True))
-        return self._add_components(
-            "vector", station, point_name(target), components, sigma, covariance
-        )
+        target = point_name(target)
+        return self._add_components("vector", station, target, components, sigma, covariance)
 
     def coordinates(
         self,
@@ -203,11 +201,8 @@ class Network:
         chosen, survey = list(observations), self._survey
         taken = {number for others, _ in survey.correlations for number in others}
         known = range(len(survey.observations))
-        if (
-            len(set(chosen) - taken) < len(chosen)
-            or not chosen
-            or any(k not in known for k in chosen)
-        ):
+        distinct = len(set(chosen) - taken) == len(chosen)
+        if not (chosen and distinct and all(k in known for k in chosen)):
             raise InputError(
                 f"{chosen!r:.60} are not the numbers of distinct, uncorrelated observations. "
                 "Pass what the methods that added them returned."
@@ -227,9 +222,8 @@ class Network:
         self, kind: Kind, station: Any, target: Any, value: Any, sigma: float, **more: Any
     ) -> list[int]:
         target = target if kind == "coordinate" else point_name(target)
-        observation = Observation(
-            kind, point_name(station), target, one_number(value), sigma, **more
-        )
+        station = point_name(station)
+        observation = Observation(kind, station, target, one_number(value), sigma, **more)
         return [checks.add(self._survey, observation)]
 
     def _add_angle(
@@ -258,9 +252,8 @@ class Network:
         first = len(self._survey.observations)
         added = list(range(first, first + len(values)))
         try:
-            for (axis, value), own in zip(
-                values.items(), one_each(sigma, len(values)), strict=True
-            ):
+            sigmas = one_each(sigma, len(values))
+            for (axis, value), own in zip(values.items(), sigmas, strict=True):
                 self._add(kind, station, target, value, one_number(own), axis=axis)
             if covariance is not None:
                 self.correlate(added, covariance)

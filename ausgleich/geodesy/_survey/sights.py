@@ -36,34 +36,29 @@ class Sights:
 
     def __init__(self, survey: Survey, datum: Any = None) -> None:
         self.survey, self.records = survey, list(survey.observations)
-        self.table = table = dict(
-            zip(Observation._fields, zip(*self.records, strict=True), strict=True)
-        )
+        columns = zip(*self.records, strict=True)
+        self.table = table = dict(zip(Observation._fields, columns, strict=True))
         named = [*survey.points, *table["station"], *table["target"], *table["back"]]
         self.names = pd.Index([name for name in dict.fromkeys(named) if name], dtype=object)
-        self.ends: Indices = np.array(
-            [self.names.get_indexer(table[end]) for end in ("station", "target", "back")]
-        )
+        ends = [self.names.get_indexer(table[end]) for end in ("station", "target", "back")]
+        self.ends: Indices = np.array(ends)
         self.station, self.target, self.back = self.ends
         self.kind = pd.Index(KINDS).get_indexer(table["kind"])
         self.axis = pd.Index(list("xyz")).get_indexer(table["axis"])
-        self.value, self.sigma, self.rise = (
-            np.array(table[n], dtype=float) for n in ("value", "sigma", "rise")
-        )
+        numbers = [table["value"], table["sigma"], table["rise"]]
+        self.value, self.sigma, self.rise = np.array(numbers, dtype=float)
         self.group = np.array(table["group"])
         self.per_unit = np.array([PER_UNIT[unit] for unit in table["unit"]])
-        _, first, sort = np.unique(
-            4 * self.kind + self.axis, return_index=True, return_inverse=True
-        )
+        kind_and_axis = 4 * self.kind + self.axis
+        _, first, sort = np.unique(kind_and_axis, return_index=True, return_inverse=True)
         needs = [[each in self.records[k].dimensions for each in DIMENSIONS] for k in first]
         self.needs: Mask = np.array(needs)[sort]
 
         default = UNDECLARED if survey.declared_only else Point()
         self.points = [survey.points.get(name, default) for name in self.names]
         self.given: Floats = np.array([(p.x, p.y, p.z) for p in self.points], dtype=float)
-        self.roles = np.array(
-            [[p.role(each) for each in DIMENSIONS] for p in self.points], dtype=object
-        )
+        roles = [[point.role(each) for each in DIMENSIONS] for point in self.points]
+        self.roles = np.array(roles, dtype=object)
         if datum is not None:
             moving = self.moving
             self.roles[moving] = "adjusted"
@@ -73,9 +68,8 @@ class Sights:
         if isinstance(datum, str) and datum == "free":
             return np.ones(len(self.names), dtype=bool)
         several = np.iterable(datum) and not isinstance(datum, str)
-        return np.isin(
-            np.arange(len(self.names)), numbered(self.names, datum if several else [datum])
-        )
+        chosen = numbered(self.names, datum if several else [datum])
+        return np.isin(np.arange(len(self.names)), chosen)
 
     def with_role(self, marked: Mask, role: Role) -> "Sights":
         """The same survey, with another role for some dimensions of some points."""
