@@ -96,9 +96,8 @@ def constrained(base: Factorisation, n: Floats, sides: Sides | None, datum: Datu
     if len(goal):
         factor = Projected(factor, null @ np.linalg.inv(gauge @ null), gauge, goal, norms)
     shift, nullity = onto(factor, np.zeros(len(n))), loose.shape[1]
-    normal = Normal(
-        factor, shift + factor.solve(n), len(rows), defect, nullity, loose if nullity else None
-    )
+    correction = shift + factor.solve(n)
+    normal = Normal(factor, correction, len(rows), defect, nullity, loose if nullity else None)
     if not defect:
         return normal
     return normal._replace(gauge=null[:, settled:], drift=float(np.sum((norms * shift) ** 2)))

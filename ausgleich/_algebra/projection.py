@@ -53,9 +53,8 @@ class Projected:
         return self._corrected(self.base.diagonal(), unit, unit)
 
     def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
-        return self._corrected(
-            self.base.bilinear(left, right), left, left if right is None else right
-        )
+        whole = self.base.bilinear(left, right)
+        return self._corrected(whole, left, left if right is None else right)
 
     @cached_property
     def _spread(self) -> Floats:
@@ -66,17 +65,14 @@ class Projected:
     def _corrected(self, whole: Floats, left: Matrix, right: Matrix) -> Floats:
         """By a correction of low rank; where that cancels, from the projected rows themselves."""
         terms = (left @ self.directions) * (right @ self._spread)
-        terms = terms + (
-            terms if right is left else (left @ self._spread) * (right @ self.directions)
-        )
+        mirrored = terms if right is left else (left @ self._spread) * (right @ self.directions)
+        terms = terms + mirrored
         products, sizes = whole - terms.sum(axis=1), np.abs(terms).sum(axis=1)
         shaky = np.flatnonzero(np.abs(products) < _SHAKY * sizes)
         step = _BLOCK // (len(self.norms) + 1) + 1
         for some in (shaky[first : first + step] for first in range(0, len(shaky), step)):
-            a, b = (
-                dense(rows[some]) - rows[some] @ self.directions @ self.rows
-                for rows in (left, right)
-            )
+            a = dense(left[some]) - left[some] @ self.directions @ self.rows
+            b = dense(right[some]) - right[some] @ self.directions @ self.rows
             found = self.base.bilinear(a, b)
             products[some] = np.where(np.abs(found) > _NONE * sizes[some], found, 0.0)
         return np.asarray(products)

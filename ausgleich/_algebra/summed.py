@@ -112,10 +112,7 @@ class Summed(Summable):
 
 def _products(block: Rows) -> DoubleDouble:
     rows = np.column_stack([dense(block.design), block.observed])
-    weights = block.weights
-    weighted = (
-        rows
-        if weights is None or (weights == 1).all()
-        else DoubleDouble.of(rows) * weights[:, None]
-    )
-    return inner_products(DoubleDouble.of(weighted).T, DoubleDouble.of(rows))
+    weighted = plain = DoubleDouble.of(rows)
+    if block.weights is not None and not (block.weights == 1).all():
+        weighted = plain * block.weights[:, None]
+    return inner_products(weighted.T, plain)

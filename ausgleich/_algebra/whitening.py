@@ -22,6 +22,7 @@ _FULL = 0.2
 _STACKED = 32
 # A larger group that is not full is factorised sparsely.
 _LARGE = 300
+_SPLIT = "Split them into smaller groups."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,8 @@ class Whitening:
         if self.large is None:
             return products
         rows, inverse = self.large
-        return np.asarray(
-            products + inverse.bilinear(left.tocsr()[:, rows], right.tocsr()[:, rows])
-        )
+        of_large = inverse.bilinear(left.tocsr()[:, rows], right.tocsr()[:, rows])
+        return np.asarray(products + of_large)
 
     def log_determinant(self) -> float:
         """ln det M⁻¹, without the dependent rows. W is a triangle, in some order of its rows."""
@@ -74,13 +74,12 @@ class Whitening:
         part = a.tocsr()[rows]
         columns = np.unique(part.indices)
         what = "Decorrelating observations that are tied to so many unknowns"
-        require_memory((len(rows), 4 * len(columns)), what, "Split them into smaller groups.")
+        require_memory((len(rows), 4 * len(columns)), what, _SPLIT)
         if not len(columns):
             return result
         block = sparse.coo_array(operation(inverse, dense(part[:, columns])))
-        return result + sparse.csr_array(
-            (block.data, (rows[block.row], columns[block.col])), a.shape
-        )
+        places = rows[block.row], columns[block.col]
+        return result + sparse.csr_array((block.data, places), a.shape)
 
 
 def whitening(matrix: Sparse, tolerance: float) -> Whitening:
@@ -115,9 +114,7 @@ def _groups(matrix: Sparse, group: Indices, sizes: Indices) -> Iterator[tuple[In
     place = np.empty_like(order)
     for size in np.unique(sizes[sizes > 0]):
         members = order[sizes[order] == size]
-        require_memory(
-            (len(members), size), "The correlated observations", "Split them into smaller groups."
-        )
+        require_memory((len(members), size), "The correlated observations", _SPLIT)
         place[members] = np.arange(len(members))
         chosen = sizes[entries.row] == size
         blocks = np.zeros((len(members), size))

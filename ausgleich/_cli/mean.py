@@ -53,12 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     values = columns.for_option("COLUMN", arguments.column)
     stated, name = precision(arguments, columns), str(values.name)
     doubts = columns.check_units("--sigma", stated.get("sigma"), name) + columns.check_angles(name)
-    result = mean(
-        values,
-        progress=is_watched(),
-        **stated,
-        **outlier_treatment(arguments),
-    )
+    result = mean(values, progress=is_watched(), **stated, **outlier_treatment(arguments))
     measures, sections = dict.fromkeys(_MEASURES, math.nan), []
     if result.dof:
         measures = _measures(result.to_dataset())

@@ -36,18 +36,15 @@ def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
     """Strict JSON with a line for each record; `indent=` would be several times slower."""
     dataset, points = result.to_dataset(), result.points
     summary = {"title": dataset.attrs["title"], "verdict": result.verdict}
-    summary |= {
-        "reasons": dataset["reasons"].values.tolist(),
-        **summary_of(dataset),
-        **points.attrs,
-    }
+    summary |= {"reasons": dataset["reasons"].values.tolist()} | summary_of(dataset) | points.attrs
     summary |= {"clockwise": bool(points.attrs["clockwise"]), "removed": result.removed}
     members = {name: _encode(value) for name, value in finite(summary).items()}
     members |= {"points": _by_point(points), "control": _by_point(result.control)}
     components = result.variance_components
+    by_kind = _records(components.assign(kind=components["batch"])) if components else []
     tables: dict[str, Iterable[Any]] = {
         "left_out": map(asdict, result.left_out),
-        "variance_components": _records(_by_kind(components)) if components else [],
+        "variance_components": by_kind,
         "between": _records(lines),
         "orientations": _records(result.orientations),
         "observations": _records(result.observations),
@@ -73,19 +70,13 @@ def observations_csv(result: NetworkAdjustment) -> str:
 
 
 def _lines(result: NetworkAdjustment, pairs: Sequence[Sequence[str]]) -> xr.Dataset:
-    columns: dict[str, list[Any]] = {
-        "station": [a for a, _ in pairs],
-        "target": [b for _, b in pairs],
-    }
+    columns: dict[str, list[Any]] = {"station": [a for a, _ in pairs]}
+    columns["target"] = [b for _, b in pairs]
     for name, measure in (("distance", result.distance), ("bearing", result.bearing)):
         found = [measure(*pair) for pair in pairs]
         columns[name] = [float(line.value) for line in found]
         columns[f"{name}_mean_error"] = [float(line.mean_error) for line in found]
     return xr.Dataset({name: ("pair", column) for name, column in columns.items()})
-
-
-def _by_kind(components: xr.Dataset) -> xr.Dataset:
-    return components.assign(kind=components["batch"])
 
 
 def _columns(table: xr.Dataset) -> dict[str, list[Any]]:
@@ -111,6 +102,5 @@ def _csv(columns: dict[str, list[Any]]) -> str:
 
 def _block(brackets: str, members: Iterable[str]) -> str:
     """A JSON object or array, indented, from members that are already encoded."""
-    opening, closing = brackets[0], brackets[1]
     body = ",\n".join(members).replace("\n", "\n  ")
-    return f"{opening}\n  {body}\n{closing}" if body else brackets
+    return f"{brackets[0]}\n  {body}\n{brackets[1]}" if body else brackets

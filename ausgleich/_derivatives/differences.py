@@ -10,6 +10,7 @@ So the search goes down the ladder until the function is smooth, and believes th
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -92,20 +93,16 @@ class _Rung(NamedTuple):
     bulge: Floats  # their mean, less the value at x; NaN where only one of them exists
 
 
+@dataclass(eq=False)
 class _Ladder:
     """Rung 0 has the first step, and those below it have shorter ones."""
 
-    def __init__(
-        self,
-        function: Callable[[Floats], Floats],
-        x: Floats,
-        value: Floats,
-        rounding: float,
-        first: Floats,
-    ) -> None:
-        self._function, self._x, self._value = function, x, value
-        self._rounding, self._first = rounding, first
-        self._rungs: dict[int, _Rung] = {}
+    function: Callable[[Floats], Floats]
+    x: Floats
+    value: Floats
+    rounding: float
+    first: Floats
+    _rungs: dict[int, _Rung] = field(default_factory=dict)
 
     def slope(self, number: int) -> Slope:
         """The derivative from a rung and the two below it."""
@@ -113,32 +110,32 @@ class _Ladder:
         values = _extrapolated(long, middle)
         doubt = _largest(values - _extrapolated(middle, short))
         doubt += _largest(_bulge_at_zero(long, middle, short)) / long.step
-        doubt += self._rounding * _largest(self._value) / middle.step
-        broken = (np.isfinite(self._value) & ~np.isfinite(values)).any(axis=1, keepdims=True)
+        doubt += self.rounding * _largest(self.value) / middle.step
+        broken = (np.isfinite(self.value) & ~np.isfinite(values)).any(axis=1, keepdims=True)
         error = np.where(broken, np.nan, doubt / _largest(values))
         return Slope(values, np.where(np.isnan(error), np.inf, error), doubt, long.step)
 
     def is_smooth(self, slope: Slope) -> Mask:
         """Whether rounding explains all the roughness: that of the values, and that of x."""
         steepest = _largest(slope.values)
-        sizes = _SMOOTH * (_largest(self._value) + steepest * slope.step) + steepest * abs(self._x)
-        return (slope.error < _USELESS) & (slope.roughness <= self._rounding * sizes)
+        sizes = _SMOOTH * (_largest(self.value) + steepest * slope.step) + steepest * abs(self.x)
+        return (slope.error < _USELESS) & (slope.roughness <= self.rounding * sizes)
 
     def is_flat(self, number: int) -> Mask:
         """Whether the shortest step of `slope(number)` changes nothing."""
         short = self._rung(number - 2)
-        still = (short.quotient == 0) | ~np.isfinite(self._value)
+        still = (short.quotient == 0) | ~np.isfinite(self.value)
         return np.asarray(still.all(axis=1, keepdims=True) & (_largest(short.bulge) == 0))
 
     def has_ended(self, number: int) -> Mask:
         """Whether the shortest step of `slope(number)` would be lost in the rounding of x."""
-        return self._first * _RUNG ** (number - 2) < np.spacing(np.abs(self._x))
+        return self.first * _RUNG ** (number - 2) < np.spacing(np.abs(self.x))
 
     def _rung(self, number: int) -> _Rung:
         if number not in self._rungs:
-            size = np.abs(self._x)
-            step = (size + self._first * _RUNG**number) - size  # exact on both sides of x
-            above, below = (self._function(self._x + s) - self._value for s in (step, -step))
+            size = np.abs(self.x)
+            step = (size + self.first * _RUNG**number) - size  # exact on both sides of x
+            above, below = (self.function(self.x + s) - self.value for s in (step, -step))
             # Where the function's domain has ended on one side, the other one must do.
             right, left = np.isfinite(above), np.isfinite(below)
             rise = np.where(right, above, 0.0) - np.where(left, below, 0.0)

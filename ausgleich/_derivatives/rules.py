@@ -14,7 +14,8 @@ import numpy as np
 
 Rule = Callable[..., Any]
 
-_LN2, _LN10 = np.log(2.0), np.log(10.0)
+_LN2 = np.log(2.0)
+_LN10 = np.log(10.0)
 _DEGREE = np.pi / 180
 _ERF_SLOPE = 2 / np.sqrt(np.pi)
 _ROOT_2PI = np.sqrt(2 * np.pi)

@@ -64,14 +64,9 @@ class Blocks:
             raise InputError(f"{observed} is empty. Give at least one observation.")
         cut = {name: _pieces(bare(array), along[name], sizes) for name, array in arrays.items()}
         ends = np.cumsum(sizes).tolist()
-        return Blocks(
-            [
-                {**inputs, **{name: each[k] for name, each in cut.items()}}
-                for k in range(len(sizes))
-            ],
-            [pd.RangeIndex(end - size, end) for size, end in zip(sizes, ends, strict=True)],
-            along,
-        )
+        pieces = [inputs | {name: each[k] for name, each in cut.items()} for k in range(len(sizes))]
+        rows = [pd.RangeIndex(end - size, end) for size, end in zip(sizes, ends, strict=True)]
+        return Blocks(pieces, rows, along)
 
     def total(self, part: Callable[[Any, pd.RangeIndex], T], join: Callable[[T, T], T] = add) -> T:
         """One pass through the data. The order of joining is fixed, so the result is too."""

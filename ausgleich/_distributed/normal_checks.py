@@ -51,9 +51,8 @@ def require_semidefinite(sums: Floats, fault: str) -> None:
     sums = sums[:-1, :-1] if len(sums) and np.isnan(sums[-1, -1]) else sums
     sizes = np.sqrt(np.abs(sums.diagonal()))
     unit = sums / np.where(sizes, sizes, 1) / np.where(sizes, sizes, 1)[:, None]
-    if len(unit) and (
-        np.abs(unit - unit.T).max() > _PRINTED or np.linalg.eigvalsh(unit)[0] < -_PRINTED
-    ):
+    asymmetry = np.abs(unit - unit.T).max(initial=0.0)
+    if len(unit) and (asymmetry > _PRINTED or np.linalg.eigvalsh(unit)[0] < -_PRINTED):
         raise InputError(
             f"{fault}: the sums are not symmetric and positive semi-definite. Check them."
         )

@@ -29,12 +29,7 @@ from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.description import Description
 from ausgleich._model.design import Design
 from ausgleich._model.statement import Statement, Sums
-from ausgleich._result.adjustment import (
-    Adjustment,
-    announced,
-    information_of,
-    source_of,
-)
+from ausgleich._result.adjustment import Adjustment, announced, information_of, source_of
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
@@ -87,20 +82,19 @@ class NormalEquations:
         data, relation = statement.observations[0], statement.batches[0].relation
         assert isinstance(relation, Design)
         unknowns = tuple(statement.unknowns.names)
-        require_memory(
-            (len(unknowns), 8 * len(unknowns)), "The normal matrix", "Use linear instead."
-        )
+        size = len(unknowns)
+        require_memory((size, 8 * size), "The normal matrix", "Use linear instead.")
         weighting = weighting_of(data.precision, {data.name: data.frame})
         with np.errstate(all="ignore"):
             sums = Summed.of(weighting.rows(dense(relation.matrix), data.values))
         if not np.isfinite(sums.sums.high).all():
             raise InputError("The normal equations overflow float64. Use other units.")
         scale: Scale = "apriori" if data.absolute else "aposteriori"
-        system = NormalEquations(
-            unknowns, weighting.count, scale, np.zeros(len(unknowns)), sums, statement.missing
-        )
+        system = NormalEquations(unknowns, weighting.count, scale, np.zeros(size), sums)
         units = () if data.frame.unit is None else (str(data.frame.unit),)
-        system = replace(system, _units=units, _doubts=statement.warnings)
+        system = replace(
+            system, _missing=statement.missing, _units=units, _doubts=statement.warnings
+        )
         return system._about(by_unknown(origin, unknowns, "origin"))
 
     @staticmethod
@@ -133,14 +127,12 @@ class NormalEquations:
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give the number of observations.")
         side = by_unknown(rhs, unknowns, "rhs")
-        sums = np.block(
-            [[normal, side[:, None]], [side, np.nan if pll is None else number(pll, "pll")]]
-        )
+        corner = np.nan if pll is None else number(pll, "pll")
+        sums = np.block([[normal, side[:, None]], [side, corner]])
         require_semidefinite(sums, "matrix, rhs and pll are not those of any observations")
         summed = Summed(DoubleDouble.of((sums + sums.T) / 2), EPS)
-        return NormalEquations(
-            unknowns, int(count), scale, by_unknown(origin, unknowns, "origin"), summed
-        )
+        origin = by_unknown(origin, unknowns, "origin")
+        return NormalEquations(unknowns, int(count), scale, origin, summed)
 
     @staticmethod
     def from_result(result: Adjustment) -> "NormalEquations":
@@ -152,15 +144,8 @@ class NormalEquations:
         sums[:, :-1, :-1], sums[0, -1, -1] = (normal.high, normal.low), result.pvv
         count = result.dof + len(names)
         summed = Summed(DoubleDouble(*sums))
-        return NormalEquations(
-            names,
-            count,
-            result.scale,
-            estimates,
-            summed,
-            result.missing,
-            _time_axis=result._description.time_axis,
-        )
+        system = NormalEquations(names, count, result.scale, estimates, summed, result.missing)
+        return replace(system, _time_axis=result._description.time_axis)
 
     @property
     def matrix(self) -> xr.DataArray:
@@ -198,24 +183,17 @@ class NormalEquations:
         if not isinstance(other, NormalEquations):
             return NotImplemented
         fault = "The subtracted system is not a part of the other"
-        rest = self._combined(
-            other, -1, tuple(n for n in self._eliminated if n not in other._eliminated)
-        )
-        if (
-            rest.count < 0
-            or len(rest.names) > len(self.names)
-            or set(other._eliminated) - set(self._eliminated)
-        ):
+        eliminated = tuple(n for n in self._eliminated if n not in other._eliminated)
+        rest = self._combined(other, -1, eliminated)
+        foreign = set(other._eliminated) - set(self._eliminated)
+        if rest.count < 0 or len(rest.names) > len(self.names) or foreign:
             raise InputError(f"{fault}: it has further observations or unknowns.")
         before, after = (each._sums.sums.high.diagonal() for each in (self, rest))
         noise = rest._sums.rank_tolerance**2
-        (kept,) = np.nonzero(
-            (np.abs(after) > noise * before)[:-1] | ~np.isin(self.names, other.names)
-        )
-        error = rest._sums.error * np.max(
-            before[kept] / np.where(after > 0, after, np.inf)[kept], initial=1
-        )
-        sums = replace(rest._sums.only(kept), error=float(error))
+        still_observed = (np.abs(after) > noise * before)[:-1]
+        kept = np.flatnonzero(still_observed | ~np.isin(self.names, other.names))
+        cancellation = np.max(before[kept] / np.where(after > 0, after, np.inf)[kept], initial=1)
+        sums = replace(rest._sums.only(kept), error=float(rest._sums.error * cancellation))
         require_semidefinite(sums.sums.high[:-1, :-1], fault)
         names = tuple(self.names[k] for k in kept)
         return replace(rest, names=names, _origin=rest._origin[kept], _sums=sums)
@@ -258,11 +236,8 @@ class NormalEquations:
             notes.append("[pvv] and σ₀ are unknown, since a matrix came without its pll.")
         notes += [f"observed is in {unit}." for unit in self._units]
         size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
-        names, count, absolute = (
-            pd.Index(self.names),
-            self.count - self._spent,
-            self.scale == "apriori",
-        )
+        names, count = pd.Index(self.names), self.count - self._spent
+        absolute = self.scale == "apriori"
         frame, predictor = Frame.of(None, (count,)), partial(predict_rows, names)
         statement = Statement(
             Description("Solution of normal equations", tuple(notes), predictor),
@@ -304,11 +279,9 @@ class NormalEquations:
 
     def _about(self, origin: Floats) -> "NormalEquations":
         change = DoubleDouble.of(origin) - self._origin
-        return (
-            replace(self, _origin=origin, _sums=self._sums.shifted(change))
-            if change.high.any()
-            else self
-        )
+        if not change.high.any():
+            return self
+        return replace(self, _origin=origin, _sums=self._sums.shifted(change))
 
     def _combined(
         self, other: "NormalEquations", sign: int, eliminated: tuple[str, ...]
@@ -335,14 +308,13 @@ class NormalEquations:
         added = other._about(origin[places])._sums
         terms = added.among(places, len(names))
         sums = self._sums.among(own, len(names)) + (terms if sign > 0 else -terms)
+        error, bulk = max(self._sums.error, added.error), max(self._sums.largest, added.largest)
         return NormalEquations(
             names=tuple(names),
             count=self.count + sign * other.count,
             scale=self.scale,
             _origin=origin,
-            _sums=Summed(
-                sums, max(self._sums.error, added.error), max(self._sums.largest, added.largest)
-            ),
+            _sums=Summed(sums, error, bulk),
             _missing=self._missing + sign * other._missing,
             _eliminated=eliminated,
             _spent=self._spent + sign * other._spent,
@@ -356,16 +328,13 @@ def restored(saved: xr.Dataset) -> NormalEquations:
     """The system that `save` wrote."""
     side = saved["rhs"].values
     high = np.block([[saved["matrix"].values, side[:, None]], [side, saved["pll"].item()]])
+    error, bulk = float(saved["relative_error"]), float(saved["largest_sum"])
     return NormalEquations(
         names=tuple(saved["unknown"].values.tolist()),
         count=int(saved["count"]),
         scale=saved["scale"].item(),
         _origin=saved["origin"].values,
-        _sums=Summed(
-            DoubleDouble(high, saved["low_digits"].values),
-            float(saved["relative_error"]),
-            float(saved["largest_sum"]),
-        ),
+        _sums=Summed(DoubleDouble(high, saved["low_digits"].values), error, bulk),
         _missing=int(saved["missing"]),
         _eliminated=tuple(saved["eliminated"].values.tolist()),
         _spent=int(saved["eliminated_rank"]),

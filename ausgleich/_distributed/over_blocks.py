@@ -53,23 +53,14 @@ def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
     rows: Any = partial(_triangle_of_all, blocks, stating, free + 1)
     if linear:
         rows = _Scattered(blocks, stating, (int(count), free))
-    whole = Sums(
-        data.name,
-        data.frame,
-        data.absolute,
-        int(count),
-        int(missing),
-        squares**0.5,
-        rows,
-        _WHY,
-        columns,
-    )
-    description, doubts = (
-        replace(first.description, abscissa=None),
-        tuple(dict.fromkeys(chain(*doubts))),
-    )
+    totals = int(count), int(missing), squares**0.5
     return replace(
-        first, description=description, batches=(), sums=whole, warnings=doubts, order=None
+        first,
+        description=replace(first.description, abscissa=None),
+        batches=(),
+        sums=Sums(data.name, data.frame, data.absolute, *totals, rows, _WHY, columns),
+        warnings=tuple(dict.fromkeys(chain(*doubts))),
+        order=None,
     )
 
 
@@ -85,10 +76,8 @@ def _column(
         values = Rows(relation.matrix, data.values).residuals(x)
     else:
         held = Columns(np.full(len(rounded(x)), -1), 0)
-        values = (
-            relation.evaluator(rounded(x), held, data.precision.weights).values(rounded(x))
-            - data.values
-        )
+        evaluator = relation.evaluator(rounded(x), held, data.precision.weights)
+        values = evaluator.values(rounded(x)) - data.values
     return np.where(data.missing, np.nan, values)
 
 

@@ -78,9 +78,8 @@ def with_measured_x(
         missing = np.isnan(values) | np.isnan(sigma)
         with np.errstate(divide="ignore"):
             weights = np.where(missing, 0.0, sigma**-2.0)
-        batches.append(
-            Batch(Observations(name, y.frame, values, Precision(weights), missing, True))
-        )
+        measured = Observations(name, y.frame, values, Precision(weights), missing, True)
+        batches.append(Batch(measured))
         arguments[position] = Argument(name, first + np.arange(count), indexed=True)
         first, lacking = first + count, lacking | missing
     arguments += [Argument(v.name, np.asarray(v.offset)) for v in plain.unknowns.variables]

@@ -21,9 +21,8 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
     if is_table(x):
         known = [column for column in column_names(x) if isinstance(column, str)]
         left = formula.left.names if formula.left else ()
-        matched, notes = match_columns(
-            [n for n in (*left, *right.names) if n not in declared], known
-        )
+        candidates = [name for name in (*left, *right.names) if name not in declared]
+        matched, notes = match_columns(candidates, known)
         data = {name: matched[name] for name in right.names if name in matched}
         if both := [name for name in declared if name in known and name in right.names]:
             raise InputError(
@@ -125,11 +124,8 @@ def left_side(formula: Formula, table: Any) -> Any:
     with np.errstate(all="ignore"):
         observed = formula.left.evaluate(values)
     complete = ~np.isnan(sum(values.values()))
-    frame.refuse(
-        complete & ~np.isfinite(observed),
-        f"{formula.left.text} is not finite",
-        "Correct or remove those data.",
-    )
+    undefined = complete & ~np.isfinite(observed)
+    frame.refuse(undefined, f"{formula.left.text} is not finite", "Correct or remove those data.")
     if isinstance(first, pd.Series):
         return pd.Series(observed, first.index)
     return first.copy(data=observed) if isinstance(first, xr.DataArray) else observed

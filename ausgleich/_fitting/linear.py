@@ -24,7 +24,7 @@ from ausgleich._input.labels import (
     Frame,
     aligned,
     as_index,
-    is_labelled,
+    labels_along,
     name_of,
     places,
     reordered,
@@ -73,9 +73,8 @@ def linear(
         block = dense(piece["design"]) if sparse.issparse(piece["design"]) else piece["design"]
         return linear_statement(block, piece["observed"], names, own, rows)
 
-    whole = over_blocks(
-        Blocks.of({"design": design, "observed": observed} | precision, "observed"), stating
-    )
+    blocks = Blocks.of({"design": design, "observed": observed} | precision, "observed")
+    whole = over_blocks(blocks, stating)
     doubts = tuple(dict.fromkeys(whole.warnings + doubts))
     statement = replace(whole, description=_description(columns), warnings=doubts)
     return announced(adjust_statement(statement, settings_from(options)))
@@ -119,11 +118,7 @@ def _rows_first(design: Any, observed: Any) -> Any:
 
 
 def _columns(design: Any) -> pd.Index | None:
-    return (
-        Frame.of(design, design.shape).indexes[1]
-        if is_labelled(design) and design.ndim == 2
-        else None
-    )
+    return labels_along(design, 1) if getattr(design, "ndim", 0) == 2 else None
 
 
 def mean(
@@ -163,7 +158,7 @@ def predict_rows(
 ) -> Uncertain:
     """Rows of a design times the unknowns. Labelled columns are matched with the design's."""
     rows, what = loaded(rows), "The rows to predict"
-    own = Frame.of(rows, rows.shape).indexes[-1] if is_labelled(rows) and rows.ndim else None
+    own = labels_along(rows, -1)
     if columns is not None and own is not None:
         if len(absent := columns.difference(own)):
             raise InputError(f"{what} lack the columns {listing(absent)}. Add them.")
@@ -189,9 +184,8 @@ def _design(design: Any, frame: Frame) -> tuple[Design, Mask]:
         matrix.data = numbers(matrix.data, "The design", copy=False)
         matrix.sum_duplicates()
     else:
-        matrix = numbers(
-            dense(design) if sparse.issparse(design) else design, "The design", copy=False
-        )
+        design = dense(design) if sparse.issparse(design) else design
+        matrix = numbers(design, "The design", copy=False)
     if matrix.ndim == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2 or matrix.shape[0] != frame.rows or not matrix.shape[1]:
@@ -201,9 +195,9 @@ def _design(design: Any, frame: Frame) -> tuple[Design, Mask]:
         )
     signature = matrix.sum(axis=1) if kept_sparse else fingerprint(matrix)
     suspects = np.flatnonzero(~np.isfinite(signature))
-    entries = sparse.coo_array(matrix[suspects]) if len(suspects) else None
     gaps, infinite = np.zeros((2, frame.rows), dtype=bool)
-    if entries is not None:
+    if len(suspects):
+        entries = sparse.coo_array(matrix[suspects])
         gaps[suspects[entries.row[np.isnan(entries.data)]]] = True
         infinite[suspects[entries.row[np.isinf(entries.data)]]] = True
     frame.refuse(infinite, "The design is infinite", NAN_REMEDY)

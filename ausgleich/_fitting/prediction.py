@@ -59,6 +59,5 @@ class CurvePredictor:
         stated, output = function(shape).first_call(point)
         used = np.isfinite(stated.flat(output))
         columns = Columns(np.arange(len(point)), len(point))
-        return shape, FunctionRelation(stated).evaluator(
-            point, columns, used.astype(float)
-        ).tangent(point)
+        evaluator = FunctionRelation(stated).evaluator(point, columns, used.astype(float))
+        return shape, evaluator.tangent(point)

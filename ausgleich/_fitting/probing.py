@@ -80,9 +80,8 @@ def without_unread_gaps(curve: Curve, point: Floats, x_data: XData) -> XData:
         for filling in _FILLINGS:
             value = constants[k].value.copy()
             np.moveaxis(value, axis, -1)[column] = filling
-            yield _tried(
-                curve, point, [*constants[:k], Constant(value), *constants[k + 1 :]], frame
-            )
+            filled = [*constants[:k], Constant(value), *constants[k + 1 :]]
+            yield _tried(curve, point, filled, frame)
 
     for k, data in enumerate(x_data.constants):
         if found[k] is not None and data.value.dtype == float:
@@ -165,9 +164,8 @@ def require_row_by_row(
     def require_same(sample: _Sample, sets: list[Mask]) -> None:
         def alone(rows: Mask) -> Floats:
             frame = Frame.of(None, sample.values[rows].shape, sample.unit)
-            return _values(
-                curve, rows_of(sample.constants, axes, np.flatnonzero(rows)), point, frame
-            )
+            constants = rows_of(sample.constants, axes, np.flatnonzero(rows))
+            return _values(curve, constants, point, frame)
 
         if mixes_rows(sample.values, alone, sets, np.abs(sample.observed)):
             raise InputError(

@@ -50,9 +50,7 @@ class XData:
 
     def reading(self) -> Reading:
         pairs = zip(self.names, self.constants, strict=True)
-        units = {
-            name: (data.given_unit, data.unit) for name, data in pairs if data.unit is not None
-        }
+        units = {name: (x.given_unit, x.unit) for name, x in pairs if x.unit is not None}
         return Reading(self.axes, self.frame.unit, units)
 
     @cached_property

@@ -56,9 +56,8 @@ def numbers(
 
 def number(value: Any, what: str) -> float:
     """One finite number."""
-    if (
-        isinstance(value, float) or (type(value) is int and abs(value) < _EXACT_INTEGERS)
-    ) and isfinite(value):
+    exact = isinstance(value, float) or (type(value) is int and abs(value) < _EXACT_INTEGERS)
+    if exact and isfinite(value):
         return float(value)
     array = numbers(value, what)
     if array.ndim or not np.isfinite(array):

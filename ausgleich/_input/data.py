@@ -89,9 +89,8 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
         )
     if frame is not None:
         value = aligned(value, frame, what)
-    if isinstance(value, bool) or not (
-        isinstance(value, Real | list | tuple | range) or hasattr(value, "__array__")
-    ):
+    array_like = isinstance(value, Real | list | tuple | range) or hasattr(value, "__array__")
+    if isinstance(value, bool) or not array_like:
         return Constant(value)
     if (own := unit_of(value)) is not None:
         return _from_quantity(value, own, None if frame is None else frame.unit, what)
@@ -142,11 +141,8 @@ def _from_quantity(value: Any, own: Any, unit: Any, what: str) -> Constant:
     if logarithm_of(own) and logarithm_of(unit) and not converts(own, unit):
         unit = own
     floats = numbers(value, what, "" if unit is None else unit)
-    if (
-        not logarithm_of(unit)
-        and converts(own, "rad")
-        and not np.allclose(floats, numbers(value, what, "rad"), 1e-12, 0, True)
-    ):
+    is_angle = not logarithm_of(unit) and converts(own, "rad")
+    if is_angle and not np.allclose(floats, numbers(value, what, "rad"), 1e-12, 0, True):
         raise InputError(
             f"{what} has the unit {own}. The function may want it in radians, or in the "
             f"observations' {unit}. Pass its plain numbers in the one you mean."

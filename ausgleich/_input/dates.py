@@ -52,11 +52,8 @@ class TimeAxis:
     def times(self, counts: Floats) -> Any:
         """Numbers on this axis as dates or durations again, to a microsecond."""
         microseconds = np.round(counts * (1e6 * _SECONDS[self.unit]))
-        elapsed = np.where(
-            np.isnan(counts),
-            np.timedelta64("NaT", "us"),
-            np.nan_to_num(microseconds).astype("m8[us]"),
-        )
+        elapsed = np.nan_to_num(microseconds).astype("m8[us]")
+        elapsed = np.where(np.isnan(counts), np.timedelta64("NaT", "us"), elapsed)
         if self.epoch is None:
             return elapsed
         return self.epoch.to_datetime64().astype("M8[us]") + elapsed

@@ -82,11 +82,16 @@ def is_labelled(value: Any) -> bool:
     return isinstance(value, _LABELLED)
 
 
-def labels_of(vector: Any) -> pd.Index | None:
-    """The labels of a Series or of a DataArray with one axis; None for anything else."""
-    if not is_labelled(vector) or vector.ndim != 1:
+def labels_along(value: Any, axis: int) -> pd.Index | None:
+    """The labels of one axis of a pandas or xarray value; None for anything else."""
+    if not is_labelled(value) or not value.ndim:
         return None
-    return Frame.of(vector, vector.shape).indexes[0]
+    return Frame.of(value, value.shape).indexes[axis]
+
+
+def labels_of(vector: Any) -> pd.Index | None:
+    """The same, for a value with a single axis."""
+    return labels_along(vector, 0) if getattr(vector, "ndim", 0) == 1 else None
 
 
 def aligned(value: Any, frame: Frame, what: str, axes: tuple[int, ...] = (0,)) -> Any:

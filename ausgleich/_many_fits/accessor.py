@@ -136,9 +136,8 @@ def _starts(start: Any) -> Any:
     if isinstance(start, xr.Dataset) and "estimates" in start:
         start = start["estimates"]
     if isinstance(start, xr.DataArray) and "unknown" in start.dims:
-        return {
-            name: start.sel(unknown=name, drop=True) for name in start["unknown"].values.tolist()
-        }
+        names = start["unknown"].values.tolist()
+        return {name: start.sel(unknown=name, drop=True) for name in names}
     return named_values(start, "start")
 
 

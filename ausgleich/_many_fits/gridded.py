@@ -34,9 +34,8 @@ class Gridded:
         self.dims: list[Hashable] = list(dim) if isinstance(dim, list | tuple) else [dim]
         for each in self.dims:
             if each not in data.dims:
-                raise InputError(
-                    f"The data have no dimension {each!r}. {suggestion(each, data.dims)}"
-                )
+                choices = suggestion(each, data.dims)
+                raise InputError(f"The data have no dimension {each!r}. {choices}")
         if unit_of(data) is not None or data.dtype.kind not in "biuf":
             raise InputError(
                 "The data must be plain real numbers. Strip any unit, or convert them."
@@ -52,16 +51,11 @@ class Gridded:
         self._progress = settings.progress or Progress()
         self._stripped: dict[Hashable, Any] = {}  # the units of the coordinates that were read
         self._stated_as = "weight" if sigma is None else "sigma"
-        self._precision = self.beside(
-            sigma if weight is None else weight, self._stated_as, self.dims
-        )
+        stated = sigma if weight is None else weight
+        self._precision = self.beside(stated, self._stated_as, self.dims)
         shared = self._precision.chunks is None and set(self._precision.dims) <= set(self.dims)
-        if (
-            shared
-            and (
-                np.nan_to_num(_weights(self._precision.values, self._stated_as), posinf=-1) < 0
-            ).any()
-        ):
+        weights = _weights(self._precision.values, self._stated_as) if shared else self.ones
+        if (np.nan_to_num(weights, posinf=-1) < 0).any():
             raise InputError(f"{self._stated_as} is negative, infinite or a σ of 0. Correct it.")
 
     def coordinate(self, name: Hashable) -> Any:
@@ -110,12 +104,10 @@ class Gridded:
         elif unit_of(value) is not None:
             raise InputError(f"{what} has the unit {unit_of(value)}. Give plain numbers.")
         else:  # before reindexing, which would drop a mask
-            value = value.copy(
-                data=value.data.map_blocks(numbers, what, meta=np.empty((0,) * value.ndim))
-            )
-        value = aligned(
-            value, Frame(value.shape, value.dims, tuple(map(data.indexes.get, value.dims))), what
-        )
+            meta = np.empty((0,) * value.ndim)
+            value = value.copy(data=value.data.map_blocks(numbers, what, meta=meta))
+        frame = Frame(value.shape, value.dims, tuple(map(data.indexes.get, value.dims)))
+        value = aligned(value, frame, what)
         try:
             value = xr.align(data, value, join="exact", copy=False)[1]
         except ValueError as error:
@@ -148,15 +140,11 @@ class Gridded:
             raise InputError(
                 f"A start must not vary along {listing(self.dims)}. Give one for each series."
             )
-        lacking = {
-            dim: self.data.sizes[dim] for dim in self.dims if dim not in self._precision.dims
-        }
+        lacking = {d: self.data.sizes[d] for d in self.dims if d not in self._precision.dims}
         # A copy, since older xarray strips the attributes from the coordinates that it is given.
         inputs = [self.data.copy(deep=False), self._precision.expand_dims(lacking).copy(deep=False)]
-        inputs = [
-            each if each.chunks is None else each.chunk(dict.fromkeys(self.dims, -1))
-            for each in inputs
-        ]
+        unsplit = dict.fromkeys(self.dims, -1)
+        inputs = [each if each.chunks is None else each.chunk(unsplit) for each in inputs]
         axes: dict[str, Sequence[Hashable]] = {
             "estimates": ["unknown"],
             "mean_errors": ["unknown"],
@@ -169,14 +157,9 @@ class Gridded:
         # Lazy series can be judged only when they are computed, chunk by chunk.
         doubts = list(model.warnings)
         announce = warn if any(map(is_lazy, [*inputs, *given])) else doubts.extend
+        fit = partial(_fit_block, series, len(self.dims), self._stated_as)
         results = xr.apply_ufunc(
-            partial(
-                _fit_block,
-                series,
-                len(self.dims),
-                self._stated_as,
-                lambda found: announce(judge(found)),
-            ),
+            partial(fit, lambda found: announce(judge(found))),
             *inputs,
             *given,
             input_core_dims=[self.dims, self.dims, *[[]] * len(given)],
@@ -189,9 +172,8 @@ class Gridded:
             },
             keep_attrs=False,
         )
-        result = xr.Dataset(
-            dict(zip(OUTPUTS, results, strict=True)), {"unknown": names, "unknown_2": names}
-        )
+        labels = {"unknown": names, "unknown_2": names}
+        result = xr.Dataset(dict(zip(OUTPUTS, results, strict=True)), labels)
         result["residuals"] = result["residuals"].transpose(*self.data.dims)
         for name in self.data.coords.keys() & result.coords.keys():
             result[name].attrs = dict(self.data[name].attrs)
@@ -200,13 +182,9 @@ class Gridded:
             "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
         }
         warn(doubts)
-        notes = [
-            *model.description.notes,
-            *(f"{name} is in {unit}." for name, unit in self._stripped.items()),
-        ]
-        return result.assign_attrs(
-            title=model.description.title, scale=self.settings.scale, notes=" ".join(notes)
-        )
+        units = [f"{name} is in {unit}." for name, unit in self._stripped.items()]
+        title, notes = model.description.title, " ".join([*model.description.notes, *units])
+        return result.assign_attrs(title=title, scale=self.settings.scale, notes=notes)
 
 
 def _weights(precision: Floats, stated_as: str) -> Floats:
@@ -233,6 +211,5 @@ def _fit_block(
     results = series(numbers(data, "The data", copy=False).reshape(-1, points), weights, start)
     review(results)
     shapes = {name: (*outer, *results[name].shape[1:]) for name in OUTPUTS}
-    return tuple(
-        results[name].reshape((shapes | {"residuals": data.shape})[name]) for name in OUTPUTS
-    )
+    shapes["residuals"] = data.shape
+    return tuple(results[name].reshape(shapes[name]) for name in OUTPUTS)

@@ -40,6 +40,7 @@ _BY_STATUS = np.array([_FLAGS.get(status, Flag.NOT_CONVERGED) for status in Stat
 
 FIGURES = ("estimates", "mean_errors", "covariance", "sigma0", "pvv", "dof", "residuals")
 OUTPUTS = (*FIGURES, "missing", "status")
+Results = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,25 +56,23 @@ class ManySeries:
     transform: Floats | None = None  # the user's unknowns, where the curve has other ones
     progress: Progress = field(default_factory=Progress)
 
-    def __call__(self, observed: Floats, weights: Floats, start: Floats) -> dict[str, Any]:
+    def __call__(self, observed: Floats, weights: Floats, start: Floats) -> Results:
         """Weights are NaN in gaps, and negative or infinite where the precision is impossible.
 
         Beside the `OUTPUTS` come the "warnings" of each series that was fitted alone.
         """
         (count, points), size = observed.shape, start.shape[1]
         shapes = [(size,), (size,), (size, size), (), (), (), (points,)]
-        results: dict[str, Any] = {
-            n: np.full((count, *s), np.nan) for n, s in zip(FIGURES, shapes, strict=True)
-        }
+        blanks = [np.full((count, *shape), np.nan) for shape in shapes]
+        results: Results = dict(zip(FIGURES, blanks, strict=True))
         gaps = np.isnan(observed) | np.isnan(weights) | ~self.present
         observed, weights = np.where(gaps, np.nan, observed), np.where(gaps, 0.0, weights)
         results["missing"] = np.count_nonzero(gaps, axis=1).astype(np.int64)
         status = results["status"] = np.zeros(count, dtype=np.int8)
         bad = (np.isinf(observed) | np.isinf(weights) | (weights < 0)).any(axis=1)
         status[bad | ~self._allowed(start)] = Flag.BAD_INPUT
-        status[~bad & (np.count_nonzero(weights, axis=1) < max(len(self.free), 1))] = (
-            Flag.TOO_FEW_OBSERVATIONS
-        )
+        too_few = np.count_nonzero(weights, axis=1) < max(len(self.free), 1)
+        status[~bad & too_few] = Flag.TOO_FEW_OBSERVATIONS
         waiting, step = np.flatnonzero(status == 0), _BLOCK // points + 1
         blocks = [waiting[k : k + step] for k in range(0, len(waiting), step)]
         alone, results["warnings"] = list[int](), []
@@ -90,9 +89,8 @@ class ManySeries:
     @cached_property
     def _stackable(self) -> bool:
         settings = self.settings
-        return not (
-            settings.robust or settings.snoop or settings.variance_components or settings.datum
-        )
+        reweighted = settings.robust or settings.snoop or settings.variance_components
+        return not (reweighted or settings.datum)
 
     def _allowed(self, start: Floats) -> Mask:
         free = start[:, self.free]
@@ -100,12 +98,7 @@ class ManySeries:
         return np.asarray(np.isfinite(start).all(axis=1) & inside)
 
     def _together(
-        self,
-        observed: Floats,
-        weights: Floats,
-        start: Floats,
-        block: Indices,
-        results: dict[str, Any],
+        self, observed: Floats, weights: Floats, start: Floats, block: Indices, results: Results
     ) -> Mask:
         """Fit a block of series, and say which of them must be fitted alone instead."""
         everyone = np.ones(len(block), dtype=bool)
@@ -128,11 +121,10 @@ class ManySeries:
             apart = [np.broadcast_to(self.curve(*trial), self.present.shape) for trial in trials]
         except Exception:  # whatever a function of scalars may raise on columns
             return False
-        return together.dtype == np.float64 and np.allclose(
-            together, apart, _SAME, 0, equal_nan=True
-        )
+        plain = together.dtype == np.float64
+        return plain and np.allclose(together, apart, _SAME, 0, equal_nan=True)
 
-    def _assessed(self, stack: Stack, endings: Endings, observed: Floats) -> dict[str, Any]:
+    def _assessed(self, stack: Stack, endings: Endings, observed: Floats) -> Results:
         steps = endings.steps
         estimates = stack.unknowns(steps.x, steps.series)
         residuals = self.curve(*estimates.T[:, :, None]) - observed
@@ -151,7 +143,7 @@ class ManySeries:
         return dict(zip(FIGURES, values, strict=True)) | {"status": _BY_STATUS[endings.status]}
 
     def _alone(
-        self, observed: Floats, weights: Floats, start: Floats, k: int, results: dict[str, Any]
+        self, observed: Floats, weights: Floats, start: Floats, k: int, results: Results
     ) -> None:
         try:
             result = self.single(observed, weights, start)

@@ -110,18 +110,16 @@ class Stack:
         pinned = np.zeros(x.shape, dtype=bool)
         if self.limits is not None:
             felt = felt_slope(EXACT, size, pvv) * norms
-            pinned = ((x <= self.limits[0]) & (gradient > felt)) | (
-                (x >= self.limits[1]) & (gradient < -felt)
-            )
+            pinned = (x <= self.limits[0]) & (gradient > felt)
+            pinned |= (x >= self.limits[1]) & (gradient < -felt)
             columns = without(columns, pinned)
             normal *= ~(pinned | pinned[:, None])
         roots, held = inverse_roots(columns, normal, Demand(accuracy, EXACT.error))
         dx, gain = solved(roots, -gradient)
         noise = rounding_noise(EPS * size, ((norms * x) ** 2).sum(axis=0))
-        gain, singular = np.where(np.isfinite(pvv), gain, np.nan), np.any(held & ~pinned, axis=0)
-        return Steps(
-            series, x, pvv, dx, gain, noise, normal, norms, roots, pinned, np.asarray(singular)
-        )
+        gain = np.where(np.isfinite(pvv), gain, np.nan)
+        singular = np.asarray(np.any(held & ~pinned, axis=0))
+        return Steps(series, x, pvv, dx, gain, noise, normal, norms, roots, pinned, singular)
 
     def _of(self, rows: Floats, series: Indices) -> Floats:
         return rows if len(series) == len(rows) else rows[series]

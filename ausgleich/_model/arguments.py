@@ -8,7 +8,7 @@ import pandas as pd
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
 from ausgleich._input.data import Constant, constant
-from ausgleich._input.labels import Frame, aligned, is_labelled, places, reordered
+from ausgleich._input.labels import Frame, aligned, labels_along, places, reordered
 from ausgleich._model.function import Argument
 from ausgleich._model.variables import Selection, Variable, columns_of, variable_of
 
@@ -60,9 +60,7 @@ def in_one_order(inputs: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _row_labels(value: Any) -> pd.Index | None:
-    if isinstance(value, Selection):
-        return value.rows
-    return Frame.of(value, value.shape).indexes[0] if is_labelled(value) and value.ndim else None
+    return value.rows if isinstance(value, Selection) else labels_along(value, 0)
 
 
 def _in_order(selection: Selection, labels: pd.Index | None, what: str) -> Selection:
@@ -71,7 +69,5 @@ def _in_order(selection: Selection, labels: pd.Index | None, what: str) -> Selec
     if found is None:
         return selection
     lacking = (found < 0) | (False if selection.lacking is None else selection.lacking[found])
-    positions = selection.positions[found]
-    return Selection(
-        selection.variable, positions, True, labels, lacking if np.any(lacking) else None
-    )
+    keyless = lacking if np.any(lacking) else None
+    return Selection(selection.variable, selection.positions[found], True, labels, keyless)

@@ -26,14 +26,12 @@ class Draft:
 
     def placed(self, unknowns: int, start: Floats) -> Condition:
         """Put the measured values behind the unknowns, and learn the shape from a first call."""
-        arguments = tuple(
-            replace(a, columns=np.asarray(a.columns + unknowns))
-            if k in self.measured and isinstance(a, Argument)
-            else a
-            for k, a in enumerate(self.arguments)
-        )
+        arguments = list(self.arguments)
+        for k in self.measured:
+            if isinstance(argument := arguments[k], Argument):
+                arguments[k] = replace(argument, columns=np.asarray(argument.columns + unknowns))
         title = f"the function of {self.name!r}"
-        function = Function(title, self.function, arguments, Frame((), (), ()))
+        function = Function(title, self.function, tuple(arguments), Frame((), (), ()))
         with np.errstate(all="ignore"):
             shape = function.output_shape(start) or (1,)
         for argument in function.variables.values():

@@ -36,9 +36,8 @@ class Duals:
         self._scalars: dict[Origin, int] = {}  # the unknowns that have a dense column to themselves
         for position in positions:
             own = function.variables[position].columns
-            origin = Origin(
-                Source(own.size), np.arange(own.size).reshape(own.shape) if own.ndim else _FIRST
-            )
+            index = np.arange(own.size).reshape(own.shape) if own.ndim else _FIRST
+            origin = Origin(Source(own.size), index)
             self._seeds.append((position, own if own.ndim else int(own), {origin: 1.0}))
             self._positions[origin.source] = position
             if columns is not None and not (own.ndim or columns.sparse):
@@ -52,10 +51,8 @@ class Duals:
         output, frame = self._called(x), self._function.frame
         if type(output) is WritableDual and hasattr(output, "_slopes"):
             values, slopes, linear = parts(output)
-            if (
-                values.shape == (frame.size,) == frame.shape
-                and slopes.keys() <= self._scalars.keys()
-            ):
+            is_vector = values.shape == (frame.size,) == frame.shape
+            if is_vector and slopes.keys() <= self._scalars.keys():
                 transposed = np.zeros((self._columns.count, frame.size))  # each slope is a column
                 for origin, slope in slopes.items():
                     transposed[self._scalars[origin]] = slope

@@ -64,9 +64,8 @@ class FunctionEvaluator:
         self._columns, self._weights, self._start = columns, weights, x.copy()
         self._free = list(function.variables)
         if columns.count < len(x) or columns.sparse:  # some may be fixed
-            self._free = [
-                k for k in self._free if (columns.place[function.variables[k].columns] >= 0).any()
-            ]
+            places = {k: columns.place[each.columns] for k, each in function.variables.items()}
+            self._free = [k for k in self._free if (places[k] >= 0).any()]
         self._duals: Duals | None = Duals(self._function, self._free, columns)
         self._last = b"", Tangent(values, None)
         if self._rounding > EPS or not self._duals_hold(x, values):
@@ -190,12 +189,8 @@ class FunctionEvaluator:
             share = EXACT.error + np.minimum(_SAFETY * self._by_column(errors), 1 / _SAFETY)
             noise = _UNFELT * self._rounding * np.linalg.norm(scaled_rows(true.values, roots))
             given = self._assembled(as_given(function, point))
-            return (
-                given,
-                true.jacobian,
-                share,
-                noise / np.maximum(self._by_column(np.abs(point)), 1),
-            )
+            sizes = np.maximum(self._by_column(np.abs(point)), 1)
+            return given, true.jacobian, share, noise / sizes
 
         others = self._start, *(self._beside(x, NUDGE * (np.abs(x) + k)) for k in (0, 1))
         return require_agreement(function, self._columns.place, roots, compare, x, others)

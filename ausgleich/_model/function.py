@@ -56,11 +56,8 @@ class Function:
             elif isinstance(argument, Argument):
                 inputs.append(x[argument.columns])
             else:  # a copy, that the function may do with as it likes
-                data = (
-                    argument.integers
-                    if self.integers and argument.integers is not None
-                    else argument.value
-                )
+                as_integers = self.integers and argument.integers is not None
+                data = argument.integers if as_integers else argument.value
                 inputs.append(data.copy() if isinstance(data, np.ndarray) else data)
         return inputs
 

@@ -36,9 +36,8 @@ def require_agreement(
     def disagreement(point: Floats) -> tuple[Floats, Floats, Floats]:
         """For each column: how far it is off, its true length, and the noise in that."""
         given, true, share, noise = compare(point)
-        gap, size = (
-            np.sqrt((scaled_rows(a, roots) ** 2).sum(axis=0)) for a in (given - true, true)
-        )
+        gap = np.sqrt((scaled_rows(given - true, roots) ** 2).sum(axis=0))
+        size = np.sqrt((scaled_rows(true, roots) ** 2).sum(axis=0))
         return gap, size, share * size + noise
 
     gap, size, noise = disagreement(x)

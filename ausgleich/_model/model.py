@@ -85,9 +85,8 @@ class Model:
         _require_new(name, self._variables, "variable")
         _require_new(name, self._batches, "batch")
         read = self._read(values, f"The values of {name!r}", labels)
-        batch = read.weighted(
-            name, (), f" of {name!r}", sigma=sigma, weight=weight, covariance=covariance
-        )
+        owner = f" of {name!r}"
+        batch = read.weighted(name, (), owner, sigma=sigma, weight=weight, covariance=covariance)
         scalar = read.frame.size == 1 and labels is None and not np.iterable(values)
         index = None if scalar else as_index(read.frame.index(0), f"The labels of {name}")
         self._batches[name] = Batch(batch)
@@ -103,9 +102,7 @@ class Model:
         Gauss-Helmert model; over unknowns alone, exact constraints.
         """
         _require_new(name, self._conditions, "condition")
-        variables = {
-            k: variable_of(a) for k, a in enumerate(arguments) if variable_of(a) is not None
-        }
+        variables = {k: v for k, v in enumerate(map(variable_of, arguments)) if v is not None}
         if not variables:
             raise InputError(f"{name!r} has no unknown or measured argument. Pass at least one.")
         if next(iter(self._frame_of(arguments).indexes), None) is None:
@@ -114,11 +111,10 @@ class Model:
             f"The precision of {v.name!r} and the data of {name!r} have their labels in different "
             f"orders, but are paired by position. Give the values of {v.name!r} labels too."
             for v in variables.values()
-            if v is not None
-            and any(reordered(labels_of(a), self._weighted_by.get(v.name)) for a in arguments)
+            if any(reordered(labels_of(a), self._weighted_by.get(v.name)) for a in arguments)
         )
         stated, lacking = self._function(name, function, arguments, self._frame_of(arguments), None)
-        measured = frozenset(k for k, v in variables.items() if v is not None and v.measured)
+        measured = frozenset(k for k, v in variables.items() if v.measured)
         self._conditions[name] = Draft(name, stated.function, stated.arguments, measured, lacking)
 
     def observe(
@@ -211,11 +207,8 @@ class Model:
             if isinstance(argument, Selection) and argument.indexed:
                 return Frame(argument.positions.shape[:1], ("row",), (argument.rows,), unit)
         for argument in arguments:
-            if (
-                isinstance(argument, Variable)
-                and argument.measured
-                and argument.name in self._batches
-            ):
+            measured = isinstance(argument, Variable) and argument.measured
+            if measured and argument.name in self._batches:
                 return self._batches[argument.name].observations.frame
         return Frame((), (), (), unit)
 
@@ -282,9 +275,8 @@ def statement_of(model: Model) -> Statement:
     measured = (variable.start for variable in model._variables.values() if variable.measured)
     start = np.concatenate([statement.unknowns.start, *measured])
     start[list(model._fixed)] = list(model._fixed.values())
-    conditions = [
-        each.placed(len(statement.unknowns), start) for each in model._conditions.values()
-    ]
+    unknowns = len(statement.unknowns)
+    conditions = [each.placed(unknowns, start) for each in model._conditions.values()]
     title = f"{statement.description.title}, under {listing(model._conditions)}"
     return replace(statement, description=Description(title), conditions=tuple(conditions))
 

@@ -60,9 +60,8 @@ class Observed:
         doubts = self.doubts
         if self.given_unit is not None:
             beside = {"sigma": sigma, "covariance": covariance}
-            doubts += about_plain_numbers(
-                self.given_unit, self.frame.unit, f"The batch {name!r}", beside
-            )
+            what = f"The batch {name!r}"
+            doubts += about_plain_numbers(self.given_unit, self.frame.unit, what, beside)
         if self.uncertain is not None:
             if any(given is not None for given in (sigma, weight, covariance)):
                 raise InputError(

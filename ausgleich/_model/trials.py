@@ -52,21 +52,21 @@ def mixes_rows(
 
 def require_separate_rows(function: Function, x: Floats, limits: Floats | None) -> None:
     """Find out by trial whether a function that refuses duals keeps its indexed rows apart."""
-    count = function.frame.rows
     for position, argument in function.variables.items():
-        if not argument.indexed:
-            continue
-        near = beside(x, None, limits)
-        here, there = near[argument.columns].T, beside(near, None, limits)[argument.columns].T
-
-        def values(
-            kept: Mask, position: int = position, pair: tuple[Floats, Floats] = (here, there)
-        ) -> Floats:
-            nudged = {position: np.where(kept, *pair).T}
-            return function.values(beside(x, None, limits), nudged).reshape(count, -1)[kept]
-
-        if mixes_rows(values(np.ones(count, dtype=bool)), values, _halves(count)):
+        if argument.indexed and _mixes_argument(function, position, x, limits):
             raise mixing_error(function, argument)
+
+
+def _mixes_argument(function: Function, position: int, x: Floats, limits: Floats | None) -> bool:
+    count, columns = function.frame.rows, function.variables[position].columns
+    near = beside(x, None, limits)
+    here, there = near[columns].T, beside(near, None, limits)[columns].T
+
+    def values(kept: Mask) -> Floats:
+        nudged = {position: np.where(kept, here, there).T}
+        return function.values(near, nudged).reshape(count, -1)[kept]
+
+    return mixes_rows(values(np.ones(count, dtype=bool)), values, _halves(count))
 
 
 def mixing_error(function: Function, argument: Argument) -> InputError:

@@ -55,9 +55,8 @@ def format_angle(
     """
     if form not in _FORMS:
         raise InputError(f"An angle has no form {form!r}. {suggestion(form, _FORMS)}")
-    if decimals is not None and not (
-        isinstance(decimals, Integral) and 0 <= decimals <= _MOST_DECIMALS
-    ):
+    usable = isinstance(decimals, Integral) and 0 <= decimals <= _MOST_DECIMALS
+    if decimals is not None and not usable:
         raise InputError(f"decimals is {decimals!r}. Give a whole number, 0 to {_MOST_DECIMALS}.")
     smallest_unit, mark, most_decimals = _FORMS[form]
     factor = _size_of(unit) / ARCSECONDS[smallest_unit]
@@ -102,11 +101,8 @@ def _arcseconds(size: str, text: str) -> Fraction | None:
     found = next(filter(None, (p.fullmatch(size) for p in (_MARKED, *_SEPARATED))), None)
     if not (size and found):
         return None
-    fields = {
-        seconds: _exact(field)
-        for seconds, field in zip((3600, 60, 1), found.groups(), strict=True)
-        if field
-    }
+    parts = zip((3600, 60, 1), found.groups(), strict=True)
+    fields = {seconds: _exact(field) for seconds, field in parts if field}
     numbers = list(fields.values())
     if any(number >= 60 for number in numbers[1:]):
         raise InputError(f"The angle {text!r} has 60 or more minutes or seconds. Correct it.")

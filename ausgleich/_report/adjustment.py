@@ -67,29 +67,23 @@ def precision(dataset: xr.Dataset) -> Section:
         else "σ₀ cannot be estimated: no observation is redundant, so the residuals tell nothing."
     )
     iterations = counted(int(dataset["iterations"]), "iteration")
-    return Section(
-        "Precision",
-        [
-            sigma0,
-            f"[pvv] = {rounded(float(dataset['pvv']))} (weighted sum of squared residuals)",
-            f"dof = {dof:,} (degrees of freedom)",
-            *([f"defect = {defect:,} (settled by the datum)"] if defect else []),
-            _scale_in_words(dataset),
-            f"Solved in {iterations} with {_DERIVATIVES[dataset['derivatives'].item()]}.",
-        ],
-    )
+    sentences = [
+        sigma0,
+        f"[pvv] = {rounded(float(dataset['pvv']))} (weighted sum of squared residuals)",
+        f"dof = {dof:,} (degrees of freedom)",
+        *([f"defect = {defect:,} (settled by the datum)"] if defect else []),
+        _scale_in_words(dataset),
+        f"Solved in {iterations} with {_DERIVATIVES[dataset['derivatives'].item()]}.",
+    ]
+    return Section("Precision", sentences)
 
 
 def strong_correlations(correlations: Sequence[tuple[str, str, float]]) -> Section:
     """The strongest of the given pairs."""
     shown = correlations[:_MOST_CORRELATIONS]
-    table = Table(
-        [
-            Column("unknowns", [f"{one}, {other}" for one, other, _ in shown], numeric=False),
-            Column("correlation", [_coefficient(r) for _, _, r in shown]),
-        ]
-    )
-    parts: list[str | Table] = [table] if shown else []
+    pairs = Column("unknowns", [f"{one}, {other}" for one, other, _ in shown], numeric=False)
+    coefficients = Column("correlation", [_coefficient(r) for _, _, r in shown])
+    parts: list[str | Table] = [Table([pairs, coefficients])] if shown else []
     if rest := len(correlations) - len(shown):
         parts.append(f"Not shown: {counted(rest, 'weaker pair')}.")
     return Section("Strong correlations", parts)
@@ -110,16 +104,15 @@ def _table_of_unknowns(dataset: xr.Dataset) -> Table:
         by_residuals = [column("by residuals", scaled.tolist())]
         # The smaller of the two mean errors sets the last place of the estimate.
         place = np.where(scaled > 0, np.minimum(errors, scaled), errors)
-    return Table(
-        [
-            Column("unknown", dataset["unknown"].values.tolist(), numeric=False),
-            Column("estimate", list(map(beside_error, estimates, place))),
-            column("mean error", errors.tolist(), if_fixed="fixed"),
-            *by_residuals,
-            column("weight", dataset["weights"].values.tolist()),
-            Column("quoted", list(map(quoted, estimates, errors))),
-        ]
-    )
+    columns = [
+        Column("unknown", dataset["unknown"].values.tolist(), numeric=False),
+        Column("estimate", list(map(beside_error, estimates, place))),
+        column("mean error", errors.tolist(), if_fixed="fixed"),
+        *by_residuals,
+        column("weight", dataset["weights"].values.tolist()),
+        Column("quoted", list(map(quoted, estimates, errors))),
+    ]
+    return Table(columns)
 
 
 def _range_of_errors(dataset: xr.Dataset) -> list[str]:

@@ -46,9 +46,8 @@ def largest_residuals(dataset: xr.Dataset) -> Section:
 
 def observation_table(dataset: xr.Dataset, places: NDArray[np.intp]) -> Table:
     """Some observations with their residuals, and how well they are checked."""
-    observed, adjusted, v = (
-        dataset[n].values[places] for n in ("observed", "adjusted", "residuals")
-    )
+    observed, adjusted = dataset["observed"].values[places], dataset["adjusted"].values[places]
+    v = dataset["residuals"].values[places]
     columns = [
         Column(_kind_of_label(dataset) or "observation", _names(dataset, places), numeric=False),
         Column("observed", list(map(in_full, observed))),
@@ -81,10 +80,8 @@ def _names(dataset: xr.Dataset, positions: NDArray[np.intp]) -> list[str]:
     """The input's own labels, or else batch[row] and batch[row, component]."""
     if not {"batch", "row", "component"} <= set(dataset.coords):
         return list(map(str, dataset.get_index("observation")[positions]))
-    batches, rows, components = (
-        dataset[name][positions].values for name in ("batch", "row", "component")
-    )
+    keys = [dataset[name][positions].values for name in ("batch", "row", "component")]
     return [
         f"{batch}[{row}, {component}]" if str(component) else f"{batch}[{row}]"
-        for batch, row, component in zip(batches, rows, components, strict=True)
+        for batch, row, component in zip(*keys, strict=True)
     ]

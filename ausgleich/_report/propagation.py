@@ -27,13 +27,12 @@ def propagation_document(content: Mapping[str, Any]) -> Document:
 
 def _table_of_inputs(budget: Mapping[str, Mapping[str, float]]) -> Table:
     rows = budget.values()
-    return Table(
-        [
-            Column("input", list(budget), numeric=False),
-            Column("value", [in_full(row["value"]) for row in rows]),
-            Column("mean error", [rounded(row["mean_error"]) for row in rows]),
-            Column("sensitivity", [rounded(row["sensitivity"]) for row in rows]),
-            Column("contribution", [rounded(row["contribution"]) for row in rows]),
-            Column("share", [f"{100 * row['share']:.1f} %" for row in rows]),
-        ]
-    )
+    columns = [
+        Column("input", list(budget), numeric=False),
+        Column("value", [in_full(row["value"]) for row in rows]),
+        Column("mean error", [rounded(row["mean_error"]) for row in rows]),
+        Column("sensitivity", [rounded(row["sensitivity"]) for row in rows]),
+        Column("contribution", [rounded(row["contribution"]) for row in rows]),
+        Column("share", [f"{100 * row['share']:.1f} %" for row in rows]),
+    ]
+    return Table(columns)

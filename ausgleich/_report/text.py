@@ -25,9 +25,8 @@ def as_text(document: Document) -> str:
 def _section(section: Section) -> str:
     """One paragraph: the heading, and the parts indented beneath it."""
     parts = (_table(part) if isinstance(part, Table) else _wrapped(part) for part in section.parts)
-    return "\n".join(
-        [printable(section.heading), *(textwrap.indent(part, _INDENT) for part in parts)]
-    )
+    indented = (textwrap.indent(part, _INDENT) for part in parts)
+    return "\n".join([printable(section.heading), *indented])
 
 
 def _wrapped(sentence: str) -> str:

@@ -74,9 +74,8 @@ class Quality:
         """The most that the detectable bias moves any function of the unknowns, in mean errors."""
         absorbed = np.maximum(np.nan_to_num(self._leverage.absorbed), 0)
         with np.errstate(all="ignore"):
-            return np.where(
-                absorbed > 0, _NONCENTRALITY * np.sqrt(absorbed / self._test_weights), 0
-            )
+            effect = _NONCENTRALITY * np.sqrt(absorbed / self._test_weights)
+        return np.where(absorbed > 0, effect, 0)
 
     def multipliers(self, cofactors: Floats) -> Floats:
         """PA·q, for a column q of the cofactor matrix."""

@@ -39,10 +39,8 @@ def stored_factor(factor: Factor) -> dict[str, Any]:
     if isinstance(factor, DenseFactor):
         if factor.basis is not None:
             variables["cofactor_basis"] = ("solved", "basis"), factor.basis
-        variables["cofactor_root"] = (
-            ("solved" if factor.basis is None else "basis", "root"),
-            factor.root,
-        )
+        rows = "solved" if factor.basis is None else "basis"
+        variables["cofactor_root"] = (rows, "root"), factor.root
         return variables
     assert isinstance(factor, SparseFactor | _Deferred)
     design = factor.design.copy()
@@ -66,18 +64,15 @@ def restored_factor(saved: xr.Dataset, *, refactorised: bool = False) -> Factor:
         held = np.empty(0, dtype=np.intp)
         factor = DenseFactor(basis, saved["cofactor_root"].values, norms, held, condition, error)
     else:
-        parts = tuple(
-            saved[f"design_{name}"].values for name in ("values", "columns", "row_starts")
-        )
-        design = sparse.csr_array(parts, (len(parts[2]) - 1, len(norms)))
+        parts = [saved[f"design_{name}"].values for name in ("values", "columns", "row_starts")]
+        design = sparse.csr_array(tuple(parts), (len(parts[2]) - 1, len(norms)))
         design.check_format()
         deferred = _Deferred(design, saved["cofactor_diagonal"].values, norms, condition, error)
         factor = deferred._factor if refactorised else deferred
     k = 0
     while f"projection_{k}_rows" in saved:
-        directions, rows = (
-            saved[f"projection_{k}_{name}"].values for name in ("directions", "rows")
-        )
+        directions = saved[f"projection_{k}_directions"].values
+        rows = saved[f"projection_{k}_rows"].values
         factor, k = Projected(factor, directions, rows, np.zeros(len(rows)), norms), k + 1
     return factor
 
@@ -94,9 +89,8 @@ class _Deferred:
     def _factor(self) -> Factor:
         equations = Rows(self.design, np.zeros(self.design.shape[0]))
         with np.errstate(all="ignore"):
-            return factorise_sparse(
-                equations.normal_equations()[0], equations, Demand(AMPLE_ACCURACY)
-            )
+            normal, _ = equations.normal_equations()
+            return factorise_sparse(normal, equations, Demand(AMPLE_ACCURACY))
 
     def solve(self, right: DoubleDouble | Floats) -> Any:
         return self._factor.solve(right)

@@ -43,9 +43,8 @@ def sketch_of(
         "curve": ("along", curve[1]),
         "curve_error": ("along", curve[2]),
     }
-    return xr.Dataset(
-        variables, attrs={"kind": "curve", "xlabel": abscissa.name, "ylabel": abscissa.of}
-    )
+    attrs = {"kind": "curve", "xlabel": abscissa.name, "ylabel": abscissa.of}
+    return xr.Dataset(variables, attrs=attrs)
 
 
 def _between(

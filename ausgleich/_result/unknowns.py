@@ -1,6 +1,6 @@
 """The adjusted unknowns and their cofactors, as plain arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -151,13 +151,10 @@ class AdjustedUnknowns:
             return xr.DataArray(values, [("unknown", self.catalogue.names)], name=member)
         # xarray's own short way past its checks, which would take a tenth of a small fit's time.
         labels, index = _remembered(tuple(self.catalogue.each_name()))
-        variable, coordinates = (
-            xr.Variable("unknown", values, fastpath=True),
-            {"unknown": labels.copy(deep=False)},
-        )
-        return xr.DataArray(
-            variable, coordinates, name=member, indexes={"unknown": index}, fastpath=True
-        )
+        variable = xr.Variable("unknown", values, fastpath=True)
+        coordinates = {"unknown": labels.copy(deep=False)}
+        indexes: dict[Hashable, xr.Index] = {"unknown": index}
+        return xr.DataArray(variable, coordinates, name=member, indexes=indexes, fastpath=True)
 
     def cofactors(self, positions: Indices) -> Floats:
         return self._block_of(self.factor.solve, positions)
@@ -190,9 +187,8 @@ class AdjustedUnknowns:
         rows = self.rows(np.flatnonzero(~self.fixed))
         if self.transform is not None:
             rows = np.eye(len(self.place))
-        require_memory(
-            (rows.shape[0], 8 * rows.shape[1]), "The normal matrix", "Use fewer unknowns."
-        )
+        height, width = rows.shape
+        require_memory((height, 8 * width), "The normal matrix", "Use fewer unknowns.")
         cofactors = rows @ self.factor.solve(dense(rows.T))
         scale = np.sqrt(cofactors.diagonal())
         try:

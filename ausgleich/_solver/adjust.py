@@ -80,10 +80,9 @@ def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: 
 def unnoticed_change(model: Model) -> Floats:
     """A random change of the unknowns that no equation notices at the start; 0 if there is none."""
     statement = statement_of(model)
+    rounds = Rounds(statement, Settings(), statement.unknowns.start)
     with np.errstate(all="ignore"):
-        solution = Rounds(statement, Settings(), statement.unknowns.start).linearise(
-            statement.precision
-        )
+        solution = rounds.linearise(statement.precision)
     equations, null = solution.equations, solution.normal.null
     change = np.zeros(len(equations.initial))
     if null is not None:

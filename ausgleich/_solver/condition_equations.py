@@ -101,9 +101,8 @@ class ConditionEquations(Equations):
                 break
             reduction = Reduction(b, self._covariance)
             change = reduction.residuals(w) - v
-            size, length = (
-                float(np.linalg.norm(self._root * each)) for each in (change, v + change)
-            )
+            size = float(np.linalg.norm(self._root * change))
+            length = float(np.linalg.norm(self._root * (v + change)))
             noise = self._noise * derivatives.rounding / EPS
             stuck = attempt == 1 or least <= size < _STUCK * length
             settled = size <= _SETTLED * length + noise or (stuck and size <= _UNSETTLED * length)
@@ -111,9 +110,8 @@ class ConditionEquations(Equations):
                 v = v + change
                 v[self._direct] = values[: len(self._direct)]
                 v[self._released] = x[~self.visible] - self._observed[self._released]
-                return self._with_constraints(
-                    Linearised(a, w, reduction, derivatives, v), reduction
-                )
+                at = Linearised(a, w, reduction, derivatives, v)
+                return self._with_constraints(at, reduction)
             if secant is None:
                 secant, first = Secant(self._groups(b)), b
             # An observation whose derivatives never change has no effect on the next linearisation.

@@ -1,7 +1,7 @@
 """Profile intervals: how far one unknown can move before [pvv], with the others free, objects."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -15,7 +15,7 @@ from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, origin_of
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
-from ausgleich._solver.options import Options, settings_from
+from ausgleich._solver.options import Options, Settings, settings_from
 from ausgleich._solver.reweighting.repeat import Rounds
 from ausgleich._uncertain.value import coverage
 from ausgleich._weights.precision import Precision
@@ -36,9 +36,8 @@ def profile(
 
     A side ends at the unknown's bound, or is infinite where the data set no limit.
     """
-    if isinstance(model, Adjustment) and (
-        late := {*options} - {"max_iterations", "tolerance", "progress"}
-    ):
+    late = {*options} - {"max_iterations", "tolerance", "progress"}
+    if isinstance(model, Adjustment) and late:
         raise InputError(f"{listing(sorted(late))}= cannot change a result. Give it to the fit.")
     result = model if isinstance(model, Adjustment) else adjust(model, **options)
     statement, precision = origin_of(result)
@@ -58,7 +57,7 @@ def profile(
     stride = float(np.nan_to_num(result.mean_errors.values[column]))
     sides = []
     for side, sign in enumerate((-1, 1)):
-        pvv = _Profile(statement, column, estimates, precision, options)
+        pvv = _Profile(statement, column, precision, settings_from(options), [estimates])
 
         def excess(value: float, pvv: _Profile = pvv) -> float:
             rise = (pvv(value) - result.pvv) / unit_error**2
@@ -76,31 +75,27 @@ def profile(
 
 
 class _LowerMinimumError(ConvergenceError):
-    pass
+    """The profile has found a lower [pvv] than the result's."""
 
 
+@dataclass(frozen=True, eq=False)
 class _Profile:
     """[pvv] with one unknown held. Each adjustment starts from the nearest one before it."""
 
-    def __init__(
-        self,
-        statement: Statement,
-        column: int,
-        start: Floats,
-        precision: Precision | None,
-        options: Options,
-    ) -> None:
-        self._statement, self._column, self._precision = statement, column, precision
-        self._settings, self._starts = settings_from(options), [start]
+    statement: Statement
+    column: int
+    precision: Precision | None
+    settings: Settings
+    starts: list[Floats]
 
     def __call__(self, value: float) -> float:
-        start = min(self._starts, key=lambda known: abs(known[self._column] - value))
-        held = replace(self._statement, fixed=self._statement.fixed | {self._column: value})
+        start = min(self.starts, key=lambda known: abs(known[self.column] - value))
+        held = replace(self.statement, fixed=self.statement.fixed | {self.column: value})
         # Where the held value leaves another unknown without effect, [pvv] is still defined.
         held = replace(held, datum=np.ones(len(start), dtype=bool), origin=start)
         with np.errstate(all="ignore"):
-            solution = Rounds(held, self._settings, start).solve(self._precision)
-        self._starts.append(solution.unknowns)
+            solution = Rounds(held, self.settings, start).solve(self.precision)
+        self.starts.append(solution.unknowns)
         return solution.pvv
 
 

@@ -65,7 +65,8 @@ def read(
             _require_netcdf(source, path)
             with netcdf_file(source, mmap=False) as file:
                 version, kind = _known_format(file, path), file.ausgleich_kind.decode()
-                contents = json.loads(file.ausgleich_contents)
+                listed = file.ausgleich_contents.decode()
+                contents = json.loads(listed)
                 stored = {
                     name: file.variables.get(_EXACT_PREFIX + name, file.variables[name]).data
                     for name in contents["variables"]
@@ -74,10 +75,7 @@ def read(
                 stated = getattr(file, "ausgleich_checksum", None)
                 if version == 1 and stated is None:
                     _require_copies_alike(file, contents, path)
-                elif (
-                    stated
-                    != checksum(version, kind, file.ausgleich_contents.decode(), stored).encode()
-                ):
+                elif stated != checksum(version, kind, listed, stored).encode():
                     raise altered(path, "its checksum does not match")
                 dataset = _dataset(contents, stored)
     except InputError:

@@ -82,9 +82,8 @@ def uncertain(
 
 def from_source(values: Any, source: Errors) -> Uncertain:
     """The inputs of a source themselves."""
-    return Uncertain(
-        values, {Origin(source, np.arange(source.size).reshape(np.shape(values))): 1.0}
-    )
+    index = np.arange(source.size).reshape(np.shape(values))
+    return Uncertain(values, {Origin(source, index): 1.0})
 
 
 def linearised(values: Floats, jacobian: Matrix, *inputs: Uncertain) -> Uncertain:
@@ -150,9 +149,8 @@ def _semidefinite(covariance: Any, frame: Frame) -> Sparse:
     variances = matrix.diagonal()
     fault, remedy = "covariance is not positive semi-definite", "Check its elements."
     frame.refuse(~np.isfinite(variances), "covariance is not finite", remedy)
-    frame.refuse(
-        (variances < 0) | ((variances == 0) & (abs(matrix).sum(axis=1) > 0)), fault, remedy
-    )
+    covarying = abs(matrix).sum(axis=1) > 0
+    frame.refuse((variances < 0) | ((variances == 0) & covarying), fault, remedy)
     correlation = correlation_matrix(matrix, np.sqrt(variances), frame, "covariance")
     if correlation is not None:
         lifted = correlation + _SEMIDEFINITE * sparse.eye_array(frame.size)

@@ -72,9 +72,8 @@ def degrees_of_freedom(slopes: Slopes, shape: Shape) -> Floats:
             shares[source.family] += (contribution(source, terms, shape) / total) ** 2
             continue
         for rows, jacobian in _in_blocks(source, terms, shape):
-            each = (
-                sparse.diags_array(1 / total[rows]) @ jacobian @ sparse.diags_array(source.sigmas)
-            )
+            relative = sparse.diags_array(1 / total[rows]) @ jacobian
+            each = relative @ sparse.diags_array(source.sigmas)
             inverse[rows] += each.power(4) @ np.broadcast_to(1 / source.dof, source.size)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(1 / (inverse + sum(s**2 / family.dof for family, s in shares.items())))
@@ -140,9 +139,8 @@ def _shared_variances(source: Errors, narrow: Sparse, wide: Slopes, shape: Shape
 def _looked_up(matrix: Any, rows: Indices, columns: Indices) -> Floats:
     if not len(rows):
         return np.empty(0)
-    return np.asarray(
-        (sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix)[rows, columns]
-    )
+    indexable = sparse.csr_array(matrix) if sparse.issparse(matrix) else matrix
+    return np.asarray(indexable[rows, columns])
 
 
 def _in_blocks(source: Errors, terms: Slopes, shape: Shape) -> Iterator[tuple[slice, Sparse]]:

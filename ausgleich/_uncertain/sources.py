@@ -1,7 +1,7 @@
 """Sources of error: vectors of inputs with a covariance C, independent of all other sources."""
 
 from abc import ABC, abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from secrets import token_hex
 from typing import Any
 
@@ -20,6 +20,8 @@ new_identity = partial(token_hex, 16)
 class Errors(Source, ABC):
     """What propagation needs of a source. Sensitivities J have a column for each input."""
 
+    sigmas: Floats  # √diag C
+
     def __init__(self, size: int, name: str, dof: Any) -> None:
         super().__init__(size)
         self.name, self.dof = name, dof
@@ -32,11 +34,6 @@ class Errors(Source, ABC):
 
     def __hash__(self) -> int:
         return hash(self.identity)
-
-    @property
-    @abstractmethod
-    def sigmas(self) -> Floats:
-        """√diag C."""
 
     @abstractmethod
     def times(self, matrix: Sparse) -> Matrix:
@@ -56,14 +53,10 @@ class Independent(Errors):
 
     def __init__(self, sigmas: Floats, name: str, dof: Any, family: Errors | None = None) -> None:
         super().__init__(len(sigmas), name, dof)
-        self._sigmas, self.family = sigmas, family
-
-    @property
-    def sigmas(self) -> Floats:
-        return self._sigmas
+        self.sigmas, self.family = sigmas, family
 
     def times(self, matrix: Sparse) -> Matrix:
-        return sparse.diags_array(self._sigmas**2) @ matrix
+        return sparse.diags_array(self.sigmas**2) @ matrix
 
 
 class Correlated(Errors):
@@ -71,11 +64,7 @@ class Correlated(Errors):
 
     def __init__(self, covariance: Sparse, name: str, dof: float) -> None:
         super().__init__(covariance.shape[0], name, dof)
-        self._covariance, self._sigmas = covariance, np.sqrt(covariance.diagonal())
-
-    @property
-    def sigmas(self) -> Floats:
-        return np.asarray(self._sigmas)
+        self._covariance, self.sigmas = covariance, np.sqrt(covariance.diagonal())
 
     def times(self, matrix: Sparse) -> Matrix:
         return self._covariance @ matrix
@@ -90,13 +79,12 @@ class Adjusted(Errors):
         super().__init__(size, name, covariance.dof)
         self._covariance, self._transform = covariance, transform
 
-    @property
-    def sigmas(self) -> Floats:
+    @cached_property
+    def sigmas(self) -> Floats:  # type: ignore[override]
         return np.sqrt(self._covariance.diagonal())
 
     def times(self, matrix: Sparse) -> Matrix:
-        rows, columns = matrix.shape
-        require_memory((rows, columns), "The covariance", "Ask for fewer values at once.")
+        require_memory(matrix.shape, "The covariance", "Ask for fewer values at once.")
         return self._covariance.times(dense(matrix))
 
     def variances(self, jacobian: Sparse) -> Floats:

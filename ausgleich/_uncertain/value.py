@@ -107,9 +107,7 @@ class Uncertain(Dual):
         repeat = table.groupby("source").cumcount()
         names = [f"{n} ({k + 1})" if k else n for n, k in zip(table["source"], repeat, strict=True)]
         table["share"] = (table["size"] / (self.mean_error or np.inf)) ** 2
-        extra = {
-            name: ("source", table[name].to_numpy()) for name in ("share", "sensitivity", "dof")
-        }
+        extra = {key: ("source", table[key].to_numpy()) for key in ("share", "sensitivity", "dof")}
         sizes = table["size"].to_numpy(copy=True)
         return xr.DataArray(sizes, {"source": names, **extra}, "source", name="contribution")
 

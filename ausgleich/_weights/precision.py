@@ -180,9 +180,6 @@ def correlation_matrix(matrix: Sparse, sigmas: Floats, frame: Frame, what: str) 
     frame.refuse(rows(row[~np.isfinite(values)]), f"{what} is not finite", "Complete the matrix.")
     correlation = sparse.csr_array((values, (row, column)), matrix.shape)
     skew = sparse.coo_array(correlation - correlation.T)
-    frame.refuse(
-        rows(skew.row[np.abs(skew.data) > _ASYMMETRY]),
-        f"{what} is not symmetric",
-        "Give both triangles of the matrix.",
-    )
+    asymmetric = rows(skew.row[np.abs(skew.data) > _ASYMMETRY])
+    frame.refuse(asymmetric, f"{what} is not symmetric", "Give both triangles of the matrix.")
     return sparse.csr_array((correlation + correlation.T) / 2 + sparse.eye_array(frame.size))

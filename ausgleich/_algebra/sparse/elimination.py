@@ -72,9 +72,8 @@ def orthogonal(
         number, own, height = front.number, front.size, front.height
         filled = first_row[number + 1] - first_row[number]
         mine = slice(*first_entry[number : number + 2])
-        rows = np.zeros(
-            (max(own, filled + sum(len(updates[c]) for c, _ in front.children)), height)
-        )
+        inherited = sum(len(updates[child]) for child, _ in front.children)
+        rows = np.zeros((max(own, filled + inherited), height))
         rows[entries.row[mine] - first_row[number], column[mine]] = entries.data[mine]
         for child, places in front.children:
             update = updates.pop(child)

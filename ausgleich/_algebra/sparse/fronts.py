@@ -73,9 +73,7 @@ class Fronts:
     @cached_property
     def _rows(self) -> tuple[Indices, Indices]:
         """The rows of all panels as sorted keys, and the index of each panel's first key."""
-        rows = [
-            part for f in self.fronts for part in (np.arange(f.own.start, f.own.stop), f.border)
-        ]
+        rows = [np.append(np.arange(f.own.start, f.own.stop), f.border) for f in self.fronts]
         keys = np.repeat(np.arange(len(self.fronts)), self.heights) * len(self.order)
         return keys + np.concatenate(rows), np.cumsum(self.heights) - self.heights
 
@@ -161,9 +159,8 @@ def _fronts(ends: Indices, indptr: Indices, neighbours: Indices) -> list[Front]:
     waiting: list[list[int]] = [[] for _ in ends]
     for group, (start, stop) in enumerate(pairwise([0, *ends.tolist()])):
         children, zeros = waiting[group], 0
-        touched = np.concatenate(
-            [neighbours[indptr[start] : indptr[stop]], *(runs[c][2] for c in children)]
-        )
+        direct = neighbours[indptr[start] : indptr[stop]]
+        touched = np.concatenate([direct, *(runs[c][2] for c in children)])
         touched = np.sort(touched[touched >= stop])
         border = touched[np.append(touched[1:] != touched[:-1], True)] if len(touched) else touched
         if children and children[-1] == len(runs) - 1:

@@ -45,10 +45,8 @@ class Workspace:
     def locate(self, matrix: Sparse) -> tuple[Indices, Indices]:
         """The matrix's entries that lie in the lower triangle, and their places in the panels."""
         assert self._tree is not None
-        known = self._located
-        if known is None or not all(
-            map(np.array_equal, known[:2], (matrix.indptr, matrix.indices))
-        ):
+        known, pattern = self._located, (matrix.indptr, matrix.indices)
+        if known is None or not all(map(np.array_equal, known[:2], pattern)):
             early = np.repeat(self._tree.place, np.diff(matrix.indptr))
             late = self._tree.place[matrix.indices]
             lower = np.flatnonzero(early <= late)
@@ -109,7 +107,6 @@ def invert(matrix: Sparse, scale: Floats, least: float, workspace: Workspace) ->
     held = scale[tree.order] == 0
     (ones,) = held.nonzero()
     places = np.append(places, tree.locate(ones, ones))
-    triangle = cholesky(
-        tree, places, np.append(values[lower], np.ones(len(ones))), held, least, workspace.progress
-    )
+    values = np.append(values[lower], np.ones(len(ones)))
+    triangle = cholesky(tree, places, values, held, least, workspace.progress)
     return Inverse(triangle, np.where(triangle.held, 0.0, scale[tree.order]))

@@ -79,9 +79,8 @@ def elimination_tree(graph: Sparse, order: Indices) -> list[int]:
     place, edges = np.argsort(order).astype(np.int32), sparse.coo_array(graph)
     early, late = place[edges.row], place[edges.col]
     early, late = early[early < late], late[early < late]
-    tree = sparse.coo_array(
-        minimum_spanning_tree(sparse.csr_array((late, (late, early)), graph.shape))
-    )
+    weighted = sparse.csr_array((late, (late, early)), graph.shape)
+    tree = sparse.coo_array(minimum_spanning_tree(weighted))
     early, late = np.minimum(tree.row, tree.col), np.maximum(tree.row, tree.col)
     by_time = np.argsort(late, kind="stable")
     parent, top = [size] * size, list(range(size))

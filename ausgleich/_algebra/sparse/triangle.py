@@ -87,9 +87,8 @@ class Triangle:
 
     def diagonal(self) -> Floats:
         tree = self.tree
-        column = np.arange(len(tree.order)) - np.repeat(
-            np.cumsum(tree.sizes) - tree.sizes, tree.sizes
-        )
+        firsts = np.cumsum(tree.sizes) - tree.sizes
+        column = np.arange(len(tree.order)) - np.repeat(firsts, tree.sizes)
         return self._inverse[tree.offsets[tree.owner] + column * (tree.heights[tree.owner] + 1)]
 
     def bilinear(self, left: Sparse, right: Sparse) -> Floats:
@@ -119,9 +118,8 @@ class Triangle:
         other = np.arange(len(one)) + (right.indptr[row] - np.cumsum(partners) + partners)[one]
         i, j = left.indices[one], right.indices[other]
         places = self.tree.locate(np.minimum(i, j), np.maximum(i, j))
-        terms = (
-            np.where(places < 0, np.nan, self._inverse[places]) * left.data[one] * right.data[other]
-        )
+        cofactors = np.where(places < 0, np.nan, self._inverse[places])
+        terms = cofactors * left.data[one] * right.data[other]
         sums, sizes = (np.bincount(row[one], each, count) for each in (terms, np.abs(terms)))
         return np.where(np.abs(sums) >= _CANCELLATION * sizes, sums, np.nan)
 

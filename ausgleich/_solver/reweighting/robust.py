@@ -114,18 +114,16 @@ class _Residuals:
     def scale(self, solution: Solution) -> float:
         """The mean error of unit weight, from a quantile of |v| and the normal law's."""
         typical = np.quantile(self.sizes(solution)[self.checked], self._quantile)
-        return max(
-            float(typical) / NormalDist().inv_cdf((1 + self._quantile) / 2), self._least_scale
-        )
+        expected = NormalDist().inv_cdf((1 + self._quantile) / 2)
+        return max(float(typical) / expected, self._least_scale)
 
     def factors(self, solution: Solution, name: str, constant: float) -> Floats:
         factors = _FACTORS[name](self.sizes(solution) / (constant * self.scale(solution)))
         return factors if name == "huber" else np.where(factors < _REJECTED, 0.0, factors)
 
     def applied(self, factors: Floats) -> Precision:
-        return self._stated.doubted(
-            np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)
-        )
+        factors = np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)
+        return self._stated.doubted(factors)
 
 
 def _settle(

@@ -60,9 +60,8 @@ def with_components(rounds: Rounds, kept: Floats) -> Final:
     errors = np.full(len(names), np.nan)
     errors[live] = variances[live] * np.sqrt(2 * np.linalg.pinv(helmert).diagonal())
     table = {"estimates": variances, "mean_errors": errors, "redundancy": redundancy}
-    components = xr.Dataset(
-        {key: ("batch", column) for key, column in table.items()}, {"batch": names}
-    )
+    columns = {key: ("batch", column) for key, column in table.items()}
+    components = xr.Dataset(columns, {"batch": names})
     faults = {
         "has no redundancy, so its stated precision stands": names[~estimable],
         "tends to zero, so the data cannot tell it": names[estimable & ~live],
