@@ -6,18 +6,8 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ausgleich._cli import options
 from ausgleich._cli.console import is_watched
-from ausgleich._cli.options import (
-    add_outlier_options,
-    add_precision_options,
-    add_table,
-    column_or_number,
-    finite_number,
-    given,
-    outlier_treatment,
-    precision,
-    read_columns,
-)
 from ausgleich._cli.output import add_output_options, deliver
 from ausgleich._cli.presentation import presentation_of
 from ausgleich._errors import InputError, listing
@@ -33,20 +23,20 @@ ARGUMENTS = "FILE FORMULA"
 EXAMPLE = 'ausgleich fit data.csv "y = a + b*x" --sigma 0.1 --plot fit.png'
 
 # Options that are handed on under their own names; the library knows their defaults.
-_FOR_THE_FIT = ("max_iterations", "tolerance", "time_unit", "epoch")
+_FOR_THE_FIT = ("max_iterations", "tolerance", "time_unit", "epoch", *options.OUTLIER_OPTIONS)
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    add_table(parser)
+    options.add_table(parser)
     parser.add_argument(
         "formula",
         metavar="FORMULA",
         help='such as "y = a + b*x"; names that are not columns are unknowns',
     )
-    add_precision_options(parser)
+    options.add_precision_options(parser)
     _add_errors_in_x(parser)
     _add_unknowns_options(parser)
-    add_outlier_options(parser)
+    options.add_outlier_options(parser)
     _add_iteration_options(parser)
     _add_time_options(parser)
     add_output_options(parser)
@@ -62,9 +52,9 @@ def run(arguments: argparse.Namespace) -> None:
     from ausgleich._formula.formula import parse_formula
 
     formula = parse_formula(arguments.formula)
-    columns = read_columns(arguments, formula.left.names if formula.left else ())
-    stated, sigma_x = precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
-    doubts = _check_columns(formula, columns, [*start, *fixed], stated, sigma_x)
+    columns = options.read_columns(arguments, formula.left.names if formula.left else ())
+    stated, sigma_x = options.precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
+    doubts = _check_columns(formula, columns, [*start, *fixed], stated.get("sigma"), sigma_x)
     if both := [name for name in start if name in fixed and start[name] != fixed[name]]:
         doubts.append(f"--start has no effect on {listing(both)}, which --fix holds.")
     with columns.explaining():
@@ -77,18 +67,13 @@ def run(arguments: argparse.Namespace) -> None:
             sigma_x=sigma_x,
             progress=is_watched(),
             **stated,
-            **outlier_treatment(arguments),
-            **given(arguments, _FOR_THE_FIT),
+            **options.given(arguments, _FOR_THE_FIT),
         )
     deliver(presentation_of(columns.remarked(result, doubts)), arguments)
 
 
 def _check_columns(
-    formula: Formula,
-    columns: FileColumns,
-    unknowns: Sequence[str],
-    stated: dict[str, Any],
-    sigma_x: Any,
+    formula: Formula, columns: FileColumns, unknowns: Sequence[str], sigma: Any, sigma_x: Any
 ) -> list[str]:
     """Check the units and angles, which only the file shows, and return the warnings."""
     from ausgleich._tables.headings import headings_of
@@ -97,7 +82,7 @@ def _check_columns(
     left = formula.left.names if formula.left else ()
     found = headings_of([n for n in (*left, *formula.right.names) if n not in unknowns], columns)
     if formula.left and formula.left.is_name and (observed := found.get(left[0])):
-        doubts += columns.check_units("--sigma", stated.get("sigma"), observed)
+        doubts += columns.check_units("--sigma", sigma, observed)
         doubts += columns.check_angles(observed)
     variables = {name: found[name] for name in formula.right.names if name in found}
     for name, column in variables.items():
@@ -150,7 +135,7 @@ def _add_time_options(parser: argparse.ArgumentParser) -> None:
 
 def _assignment(text: str) -> tuple[str, float]:
     name, _, value = text.partition("=")
-    number = finite_number(value)
+    number = options.finite_number(value)
     if not name.strip() or number is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER, such as a=1.5")
     return name.strip(), number
@@ -173,13 +158,13 @@ def _sigma_x(texts: Sequence[str], columns: FileColumns) -> Any:
     if not texts:
         return None
     if len(texts) == 1 and (texts[0] in columns or "=" not in texts[0]):
-        return column_or_number("--sigma-x", texts[0], columns)
+        return options.column_or_number("--sigma-x", texts[0], columns)
     sigmas = []
     for text in texts:
         name, _, sigma = map(str.strip, text.partition("="))
         if not (name and sigma):
             raise InputError(f"--sigma-x {text}: name the variable and its errors, as in x=0.1.")
-        sigmas.append((name, column_or_number("--sigma-x", sigma, columns)))
+        sigmas.append((name, options.column_or_number("--sigma-x", sigma, columns)))
     return _by_name("--sigma-x", sigmas)
 
 

@@ -6,15 +6,8 @@ import argparse
 import math
 from typing import TYPE_CHECKING
 
+from ausgleich._cli import options
 from ausgleich._cli.console import is_watched
-from ausgleich._cli.options import (
-    add_outlier_options,
-    add_precision_options,
-    add_table,
-    outlier_treatment,
-    precision,
-    read_columns,
-)
 from ausgleich._cli.output import add_output_options, deliver
 from ausgleich._cli.presentation import presentation_of
 
@@ -36,24 +29,25 @@ _MEASURES = {
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    add_table(parser)
+    options.add_table(parser)
     parser.add_argument("column", metavar="COLUMN", help="the column of the observations")
-    add_precision_options(parser)
-    add_outlier_options(parser)
+    options.add_precision_options(parser)
+    options.add_outlier_options(parser)
     add_output_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Read the table, adjust the column and deliver the result."""
-    columns = read_columns(arguments, [arguments.column])
+    columns = options.read_columns(arguments, [arguments.column])
 
     from ausgleich import mean
     from ausgleich._report.series import classical_measures
 
     values = columns.for_option("COLUMN", arguments.column)
-    stated, name = precision(arguments, columns), str(values.name)
+    stated, name = options.precision(arguments, columns), str(values.name)
     doubts = columns.check_units("--sigma", stated.get("sigma"), name) + columns.check_angles(name)
-    result = mean(values, progress=is_watched(), **stated, **outlier_treatment(arguments))
+    stated |= options.given(arguments, options.OUTLIER_OPTIONS)
+    result = mean(values, progress=is_watched(), **stated)
     measures, sections = dict.fromkeys(_MEASURES, math.nan), []
     if result.dof:
         measures = _measures(result.to_dataset())

@@ -5,16 +5,9 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
+from ausgleich._cli import options
 from ausgleich._cli.console import is_watched
-from ausgleich._cli.options import (
-    TABLE_OPTIONS,
-    add_layout_options,
-    add_outlier_options,
-    add_text_options,
-    given,
-    outlier_treatment,
-)
-from ausgleich._cli.output import add_output_options, check_outputs, deliver, path_ending_in
+from ausgleich._cli.output import add_file, add_output_options, check_outputs, deliver
 from ausgleich._notation.unit_words import ANGLE_UNITS
 from ausgleich._storage.atomic import write_file
 
@@ -26,8 +19,8 @@ ARGUMENTS = "FILE"
 EXAMPLE = "ausgleich network survey.gkf --output points.csv --report survey.html"
 
 # Options that are handed on under their own names; the library knows their defaults.
-_FOR_THE_READER = ("axes", "clockwise", "angle_unit", *TABLE_OPTIONS)
-_FOR_THE_ADJUSTMENT = ("scale", "variance_components")
+_FOR_THE_READER = ("axes", "clockwise", "angle_unit", *options.TABLE_OPTIONS)
+_FOR_THE_ADJUSTMENT = ("scale", "variance_components", *options.OUTLIER_OPTIONS)
 
 
 def register(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +29,7 @@ def register(parser: argparse.ArgumentParser) -> None:
     )
     _add_table_options(parser)
     _add_adjustment_options(parser)
-    add_outlier_options(parser)
+    options.add_outlier_options(parser)
     _add_result_options(parser)
 
 
@@ -56,13 +49,11 @@ def run(arguments: argparse.Namespace) -> None:
 def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
     from ausgleich.geodesy import read_network
 
-    network = read_network(arguments.file, arguments.points, **given(arguments, _FOR_THE_READER))
-    return network.adjust(
-        datum="free" if arguments.datum == ["free"] else arguments.datum,
-        progress=is_watched(),
-        **outlier_treatment(arguments),
-        **given(arguments, _FOR_THE_ADJUSTMENT),
-    )
+    reading = options.given(arguments, _FOR_THE_READER)
+    adjusting = options.given(arguments, _FOR_THE_ADJUSTMENT)
+    network = read_network(arguments.file, arguments.points, **reading)
+    datum = "free" if arguments.datum == ["free"] else arguments.datum
+    return network.adjust(datum=datum, progress=is_watched(), **adjusting)
 
 
 def _add_table_options(parser: argparse.ArgumentParser) -> None:
@@ -79,8 +70,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--angle-unit", choices=ANGLE_UNITS, help="that of plain numbers and results"
     )
-    add_text_options(group)
-    add_layout_options(group)
+    options.add_table_options(group)
 
 
 def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
@@ -106,14 +96,8 @@ def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_result_options(parser: argparse.ArgumentParser) -> None:
     group = add_output_options(parser)
-    group.add_argument(
-        "--residuals",
-        type=path_ending_in(".csv"),
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="write every observation with its residual and test value (.csv)",
-    )
+    meaning = "write every observation with its residual and test value"
+    add_file(group, "--residuals", meaning, ".csv")
     group.add_argument(
         "--between",
         nargs=2,

@@ -26,7 +26,7 @@ def network_presentation(
     return Presentation(
         document=lambda: result._described().followed_by(Section("Between points", tables)),
         json=lambda: _json(result, lines),
-        csv=lambda: _points_csv(result),
+        csv=lambda: _points_csv(result.points),
         plot=result.plot,
         save=result.save,
     )
@@ -58,9 +58,8 @@ def _by_point(table: xr.Dataset) -> str:
     return _block("{}", (f"{_encode(name)}: {_encode(row)}" for name, row in named))
 
 
-def _points_csv(result: NetworkAdjustment) -> str:
+def _points_csv(points: xr.Dataset) -> str:
     """One row for each point."""
-    points = result.points
     return _csv({"point": points["point"].values.tolist(), **_columns(points)})
 
 

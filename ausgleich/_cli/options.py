@@ -16,26 +16,22 @@ if TYPE_CHECKING:
 
 # Options that are handed on under their own names; the reader knows their defaults.
 TABLE_OPTIONS = ("delimiter", "decimal", "encoding", "header", "sheet")
+OUTLIER_OPTIONS = ("robust", "snoop")
 
 
 def add_table(parser: argparse.ArgumentParser) -> None:
     """Declare the file and the options that `read_columns` obeys."""
     parser.add_argument("file", metavar="FILE", help="a table, or - for standard input")
     group = parser.add_argument_group("the table")
-    add_text_options(group)
-    add_layout_options(group)
+    add_table_options(group)
     group.add_argument("--dates", metavar="ORDER", help="dmy or mdy: how to read 01/02/2025")
 
 
-def add_text_options(group: argparse._ArgumentGroup) -> None:
-    """Declare the options that say how the text of a table is written."""
+def add_table_options(group: argparse._ArgumentGroup) -> None:
+    """Declare the options that say how a table is written, and where in its file it stands."""
     group.add_argument("--delimiter", metavar="CHARACTER", help="what separates the cells")
     group.add_argument("--decimal", metavar="CHARACTER", help="the decimal mark")
     group.add_argument("--encoding", metavar="NAME", help="the file's encoding, such as cp1252")
-
-
-def add_layout_options(group: argparse._ArgumentGroup) -> None:
-    """Declare the options that say where in its file a table stands."""
     group.add_argument("--header", type=int, metavar="LINE", help="the line of the columns' names")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet, by name or number")
 
@@ -85,7 +81,7 @@ def column_or_number(option: str, text: str, columns: FileColumns) -> pd.Series 
 
 
 def add_outlier_options(parser: argparse.ArgumentParser) -> None:
-    """Declare the options that `outlier_treatment` obeys."""
+    """Declare the `OUTLIER_OPTIONS`, of which only one may be given."""
     either = parser.add_argument_group("gross errors").add_mutually_exclusive_group()
     either.add_argument(
         "--robust",
@@ -99,11 +95,6 @@ def add_outlier_options(parser: argparse.ArgumentParser) -> None:
         metavar="LEVEL",
         help="remove outliers one at a time, by a test at this level, such as 0.95",
     )
-
-
-def outlier_treatment(arguments: argparse.Namespace) -> dict[str, Any]:
-    """`robust=` or `snoop=`."""
-    return given(arguments, ["robust", "snoop"])
 
 
 def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:

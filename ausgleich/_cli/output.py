@@ -32,32 +32,24 @@ def add_output_options(
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON in place of the report")
 
-    def add(option: str, meaning: str, *endings: str) -> None:
-        group.add_argument(
-            option,
-            type=path_ending_in(*endings),
-            action="append",
-            default=[],
-            metavar="FILE",
-            help=f"{meaning} ({', '.join(endings)})",
-        )
-
-    add("--output", "also write the results to a file; may be repeated", *suffixes)
-    add("--report", "write the report and the plot as one page", ".html", ".htm")
-    add("--plot", "draw the result", ".png", ".svg", ".pdf")
+    add_file(group, "--output", "also write the results to a file; may be repeated", *suffixes)
+    add_file(group, "--report", "write the report and the plot as one page", ".html", ".htm")
+    add_file(group, "--plot", "draw the result", ".png", ".svg", ".pdf")
     return group
 
 
-def path_ending_in(*suffixes: str) -> Callable[[str], Path]:
-    """The type of an option that names a file to be written."""
+def add_file(group: argparse._ArgumentGroup, option: str, meaning: str, *suffixes: str) -> None:
+    """Declare an option that names a file to be written."""
+    listed = ", ".join(suffixes)
 
     def read(text: str) -> Path:
         path = Path(text)
         if path.suffix.lower() not in suffixes:
-            raise argparse.ArgumentTypeError(f"{text!r} must end in one of {', '.join(suffixes)}")
+            raise argparse.ArgumentTypeError(f"{text!r} must end in one of {listed}")
         return path
 
-    return read
+    meaning = f"{meaning} ({listed})"
+    group.add_argument(option, type=read, action="append", default=[], metavar="FILE", help=meaning)
 
 
 def check_outputs(arguments: argparse.Namespace, sources: Iterable[str | None] = ()) -> None:

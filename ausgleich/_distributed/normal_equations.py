@@ -15,12 +15,7 @@ from scipy import sparse
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.summed import Summed
 from ausgleich._arrays import EPS, Floats, dense, require_memory
-from ausgleich._distributed.normal_checks import (
-    about_units,
-    by_unknown,
-    require_semidefinite,
-    vouched,
-)
+from ausgleich._distributed import normal_checks as checks
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.linear import flat_unknowns, linear_statement, predict_rows
 from ausgleich._input.arrays import number
@@ -90,12 +85,11 @@ class NormalEquations:
         if not np.isfinite(sums.sums.high).all():
             raise InputError("The normal equations overflow float64. Use other units.")
         scale: Scale = "apriori" if data.absolute else "aposteriori"
-        system = NormalEquations(unknowns, weighting.count, scale, np.zeros(size), sums)
+        count, missing = weighting.count, statement.missing
+        system = NormalEquations(unknowns, count, scale, np.zeros(size), sums, missing)
         units = () if data.frame.unit is None else (str(data.frame.unit),)
-        system = replace(
-            system, _missing=statement.missing, _units=units, _doubts=statement.warnings
-        )
-        return system._about(by_unknown(origin, unknowns, "origin"))
+        system = replace(system, _units=units, _doubts=statement.warnings)
+        return system._about(checks.by_unknown(origin, unknowns, "origin"))
 
     @staticmethod
     def from_matrix(
@@ -126,12 +120,12 @@ class NormalEquations:
             )
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give the number of observations.")
-        side = by_unknown(rhs, unknowns, "rhs")
+        side = checks.by_unknown(rhs, unknowns, "rhs")
         corner = np.nan if pll is None else number(pll, "pll")
         sums = np.block([[normal, side[:, None]], [side, corner]])
-        require_semidefinite(sums, "matrix, rhs and pll are not those of any observations")
+        checks.require_semidefinite(sums, "matrix, rhs and pll are not those of any observations")
         summed = Summed(DoubleDouble.of((sums + sums.T) / 2), EPS)
-        origin = by_unknown(origin, unknowns, "origin")
+        origin = checks.by_unknown(origin, unknowns, "origin")
         return NormalEquations(unknowns, int(count), scale, origin, summed)
 
     @staticmethod
@@ -194,7 +188,7 @@ class NormalEquations:
         kept = np.flatnonzero(still_observed | ~np.isin(self.names, other.names))
         cancellation = np.max(before[kept] / np.where(after > 0, after, np.inf)[kept], initial=1)
         sums = replace(rest._sums.only(kept), error=float(rest._sums.error * cancellation))
-        require_semidefinite(sums.sums.high[:-1, :-1], fault)
+        checks.require_semidefinite(sums.sums.high[:-1, :-1], fault)
         names = tuple(self.names[k] for k in kept)
         return replace(rest, names=names, _origin=rest._origin[kept], _sums=sums)
 
@@ -246,10 +240,10 @@ class NormalEquations:
             sums=Sums(
                 "observed", frame, absolute, count, self._missing, size, sums, _WHY, source=self
             ),
-            warnings=self._doubts + about_units(self._units),
+            warnings=self._doubts + checks.about_units(self._units),
         )
         result = adjust_statement(statement, settings_from(options), self._origin)
-        return announced(vouched(result, sums))
+        return announced(checks.vouched(result, sums))
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file, which `ausgleich.load` opens."""

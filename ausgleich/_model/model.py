@@ -113,7 +113,7 @@ class Model:
             for v in variables.values()
             if any(reordered(labels_of(a), self._weighted_by.get(v.name)) for a in arguments)
         )
-        stated, lacking = self._function(name, function, arguments, self._frame_of(arguments), None)
+        stated, lacking = self._function(name, function, arguments, self._frame_of(arguments))
         measured = frozenset(k for k, v in variables.items() if v.measured)
         self._conditions[name] = Draft(name, stated.function, stated.arguments, measured, lacking)
 
@@ -149,23 +149,22 @@ class Model:
         if read.key.indexes[0] is None:
             *ordered, sigma, weight = in_one_order((*arguments, sigma, weight))
             arguments = tuple(ordered)
-        stated, keyless = self._function(name, function, arguments, read.key, jacobian)
+        stated, keyless = self._function(name, function, arguments, read.key)
         lacking = [np.repeat(rows, read.frame.size // read.frame.rows) for rows in keyless] + [
             gaps(argument, read.frame, f"Argument {position + 1}{owner}")
             for position, argument in enumerate(stated.arguments)
             if isinstance(argument, Constant)
         ]
-        doubts = about_plain_numbers(
-            read.given_unit, read.frame.unit, f"The batch {name!r}", {"period": period}
-        )
+        what = f"The batch {name!r}"
+        doubts = about_plain_numbers(read.given_unit, read.frame.unit, what, {"period": period})
         if period is not None:
             period = elementwise(period, read.key, f"period{owner}", read.frame.unit)
             wrong = ~(np.isfinite(period) & (period > 0))
             read.frame.refuse(wrong, f"period{owner} is no full circle", "Give one, such as 360.")
-        batch = read.weighted(
-            name, lacking, owner, sigma=sigma, weight=weight, covariance=covariance
-        )
-        self._batches[name] = Batch(batch, FunctionRelation(stated), period)
+        precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
+        batch = read.weighted(name, lacking, owner, **precision)
+        relation = FunctionRelation(replace(stated, jacobian=jacobian))
+        self._batches[name] = Batch(batch, relation, period)
         self._doubts += doubts
 
     def fix(self, unknown: Variable | Selection, value: Any = None) -> None:
@@ -230,12 +229,7 @@ class Model:
         return variable
 
     def _function(
-        self,
-        name: str,
-        function: Callable[..., Any],
-        arguments: tuple[Any, ...],
-        frame: Frame,
-        jacobian: Callable[..., Any] | None,
+        self, name: str, function: Callable[..., Any], arguments: tuple[Any, ...], frame: Frame
     ) -> tuple[Function, tuple[Mask, ...]]:
         """The function with its arguments, and the rows that a selection has no key for."""
         title = f"the function of {name!r}"
@@ -252,7 +246,7 @@ class Model:
             stated.append(read)
             lacking += [] if keyless is None else [keyless]
         function = explaining_times(function, stated)
-        return Function(title, function, tuple(stated), frame, jacobian), tuple(lacking)
+        return Function(title, function, tuple(stated), frame), tuple(lacking)
 
 
 def statement_of(model: Model) -> Statement:

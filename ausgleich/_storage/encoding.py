@@ -13,15 +13,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ausgleich._storage.display import (
-    Stored,
-    as_labels,
-    as_numbers,
-    as_text,
-    as_times,
-    require_room,
-    texts_in,
-)
+from ausgleich._storage import display
+from ausgleich._storage.display import Stored
 from ausgleich._storage.labels import from_json, to_json
 
 
@@ -43,17 +36,17 @@ def encode(name: str, variable: xr.Variable) -> Encoded:
     kind = values.dtype.kind
     dtype = "object" if kind not in "biufmMU" else "str" if kind == "U" else values.dtype.name
     if not values.size:
-        return Encoded("empty", dtype, as_text(name, np.array("")))
+        return Encoded("empty", dtype, display.as_text(name, np.array("")))
     if kind in "biuf":
-        return Encoded("numbers", dtype, as_numbers(name, values))
+        return Encoded("numbers", dtype, display.as_numbers(name, values))
     if kind in "mM":
-        return Encoded("ticks", dtype, as_times(name, values), _ticks(name, values))
+        return Encoded("ticks", dtype, display.as_times(name, values), _ticks(name, values))
     labels = values.ravel().tolist()
     if _are_plain_text(labels):
-        return Encoded("text", dtype, as_text(name, values))
+        return Encoded("text", dtype, display.as_text(name, values))
     document = json.dumps([to_json(label) for label in labels], separators=(",", ":"))
-    exact = as_text(name, np.array(document, dtype=object))
-    return Encoded("json", dtype, as_labels(name, values.astype(object)), exact)
+    exact = display.as_text(name, np.array(document, dtype=object))
+    return Encoded("json", dtype, display.as_labels(name, values.astype(object)), exact)
 
 
 def decode(encoding: str, dtype: str, shape: list[int], data: NDArray[Any]) -> Any:
@@ -62,15 +55,15 @@ def decode(encoding: str, dtype: str, shape: list[int], data: NDArray[Any]) -> A
         case "empty" if 0 in shape:
             return np.empty(shape, dtype)
         case "numbers" if data.dtype.kind == "S":
-            return np.array([int(text) for text in texts_in(data)], dtype).reshape(shape)
+            return np.array([int(text) for text in display.texts_in(data)], dtype).reshape(shape)
         case "numbers":
             return data.astype(dtype).reshape(shape)
         case "text":
-            return np.array(texts_in(data), dtype).reshape(shape)
+            return np.array(display.texts_in(data), dtype).reshape(shape)
         case "ticks":
             return _times(data.view(">i8").astype(np.int64).reshape(shape), dtype)
         case "json":
-            labels = map(from_json, json.loads(texts_in(data)[0]))
+            labels = map(from_json, json.loads(display.texts_in(data)[0]))
             return np.fromiter(labels, object).astype(dtype).reshape(shape)
     raise ValueError(f"unknown encoding {encoding!r}")
 
@@ -103,16 +96,16 @@ def _counts_ticks(dtype: Any) -> bool:
 
 def _pandas_times(name: str, index: pd.Index) -> Encoded:
     if isinstance(index, pd.PeriodIndex):
-        shown = as_text(name, index.astype(str).to_numpy())
+        shown = display.as_text(name, index.astype(str).to_numpy())
     else:
-        shown = as_times(name, index.tz_convert(None).to_numpy())
+        shown = display.as_times(name, index.tz_convert(None).to_numpy())
     return Encoded("ticks", str(index.dtype), shown, _ticks(name, index.asi8))
 
 
 def _ticks(name: str, times: NDArray[Any]) -> Stored:
     """Each 64-bit count as two 32-bit halves, the high one first."""
     halves = times.ravel().astype(">i8").view(">i4")
-    require_room(name, halves.nbytes)
+    display.require_room(name, halves.nbytes)
     return Stored(halves.reshape(*times.shape, 2))
 
 

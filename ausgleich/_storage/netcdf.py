@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,8 +52,8 @@ def write(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) -> None:
             variable = dataset.variables[name]
             dims = tuple(map(str, variable.dims)) if variable.size else ()
             _add(file, name, dims, values.shown, variable.attrs)
-            if values.exact is not None:
-                _add(file, _EXACT_PREFIX + name, dims[: values.exact.data.ndim - 1], values.exact)
+            if (exact := values.exact) is not None:
+                _add(file, _EXACT_PREFIX + name, dims[: exact.data.ndim - 1], exact, {})
 
 
 def read(
@@ -141,11 +141,7 @@ def _each(convert: Callable[[Any], Any], attrs: Mapping[Any, Any]) -> dict[str, 
 
 
 def _add(
-    file: netcdf_file,
-    name: str,
-    dims: tuple[str, ...],
-    stored: Stored,
-    attrs: Mapping[Hashable, Any] | None = None,
+    file: netcdf_file, name: str, dims: tuple[str, ...], stored: Stored, attrs: Mapping[Any, Any]
 ) -> None:
     """Add a variable, with a dimension of its own for the characters or halves of its values."""
     if stored.data.ndim > len(dims):
@@ -155,7 +151,7 @@ def _add(
             file.createDimension(dim, length)
     variable = file.createVariable(name, stored.data.dtype, dims)
     variable.data[...] = stored.data
-    _annotate(variable, {**(attrs or {}), **stored.attrs})
+    _annotate(variable, {**attrs, **stored.attrs})
 
 
 def _annotate(owner: Any, attrs: Mapping[Any, Any]) -> None:

@@ -156,9 +156,8 @@ def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Float
 def _from_covariance(covariance: Any, frame: Frame, missing: Mask, what: str) -> Precision:
     matrix = covariance_matrix(covariance, frame, what)
     variances = np.where(missing, np.nan, matrix.diagonal())
-    frame.refuse(
-        variances <= 0, f"{what} has a variance of zero or less", "Give a positive variance."
-    )
+    fault = f"{what} has a variance of zero or less"
+    frame.refuse(variances <= 0, fault, "Give a positive variance.")
     sigmas = np.sqrt(variances)
     weights = _weights(sigmas, frame, what)
     return Precision(weights, correlation_matrix(matrix, sigmas, frame, what))

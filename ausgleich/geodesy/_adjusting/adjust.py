@@ -12,14 +12,9 @@ from ausgleich._result.adjustment import Adjustment, announced, origin_of
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.doubts import BY_DATUM, SERIAL, TOO_LARGE
 from ausgleich._solver.options import Options, settings_from
+from ausgleich.geodesy._adjusting import causes
 from ausgleich.geodesy._adjusting.blunders import screened
 from ausgleich.geodesy._adjusting.booking import doubts_about_booking
-from ausgleich.geodesy._adjusting.causes import (
-    doubts_about_blunders,
-    mirror_image,
-    mirrored_starts,
-    with_moved_points,
-)
 from ausgleich.geodesy._adjusting.control import control_of
 from ausgleich.geodesy._adjusting.locating import started
 from ausgleich.geodesy._adjusting.reducing import reduced
@@ -52,21 +47,22 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     try:
         trial = screened(choice, start, plain)
     except AdjustmentError as error:
-        if mirrored := mirror_image(choice, start, None, plain):
+        if mirrored := causes.mirror_image(choice, start, None, plain):
             error.args = (f"{mirrored} {error}",)
         raise
     result, stated = trial.result, trial.stated
     if any(given.get(name) for name in _REWEIGHTING):
         result = adjust_model(stated.model, datum=stated.datum or None, **given)
 
-    control = control_of(stated, result, origin_of(result)[1], survey.level)
-    if mirrored := mirror_image(choice, trial.start, trial, plain):
+    control = control_of(stated, result, origin_of(result)[1])
+    if mirrored := causes.mirror_image(choice, trial.start, trial, plain):
         control = control.assign(suspect=control["suspect"] & False)  # no single point is at fault
         findings = [Finding(0.0, mirrored, ""), *findings_of(stated, result, control)]
     else:
-        control = with_moved_points(control, choice, trial, plain, result is trial.result)
+        control = causes.with_moved_points(control, choice, trial, plain, result is trial.result)
         findings = findings_of(stated, result, control)
-        doubts += [*mirrored_starts(choice, start), *doubts_about_blunders(choice, trial, plain)]
+        doubts += causes.mirrored_starts(choice, start)
+        doubts += causes.doubts_about_blunders(choice, trial, plain)
     verdict, alarming = judged(findings, survey.level)
 
     if options.get("datum") is not None and not result.defect:

@@ -190,9 +190,9 @@ def _with_true_suspects(
         other = _freed(choice, trial, choice.sights.names.get_loc(names[0]), options)
         if not other or other.result.pvv >= trial.result.pvv:
             break
-        trial, level = other, choice.sights.survey.level
+        trial = other
         named += names
-        rest = control_of(trial.stated, trial.result, origin_of(trial.result)[1], level, True)
+        rest = control_of(trial.stated, trial.result, origin_of(trial.result)[1], further=True)
     named += rest["point"].values[rest["suspect"].values].tolist()
     return control.assign(suspect=("point", control.indexes["point"].isin(named)))
 

@@ -72,13 +72,9 @@ class _ControlEquations:
 
 
 def control_of(
-    stated: Stated,
-    result: Adjustment,
-    precision: Precision | None,
-    level: float,
-    further: bool = False,
+    stated: Stated, result: Adjustment, precision: Precision | None, further: bool = False
 ) -> xr.Dataset:
-    """Over the fixed points: dx dy dz, statistic, dof and suspect. The level holds for all.
+    """Over the fixed points: dx dy dz, statistic, dof and suspect. All share the survey's level.
 
     `further` says that a suspect has been freed already.
     """
@@ -96,7 +92,7 @@ def control_of(
     found = dict(zip(("dx", "dy", "dz"), shifts.T, strict=True)) | {
         "statistic": np.where(ranks > 0, falls, np.nan),
         "dof": ranks,
-        "suspect": _suspects(equations, result, level, further),
+        "suspect": _suspects(equations, result, sights.survey.level, further),
     }
     return table.assign({name: ("point", column) for name, column in found.items()})
 

@@ -39,12 +39,10 @@ def started(choice: Choice) -> tuple[Choice, Floats, list[str]]:
     rows, station, other = _together(choice, start)
     twins = np.zeros_like(twins)
     twins[np.where(sights.moving[other, 0], other, station), 0] = True
-    reason = "starts at the same place as a point that it is sighted with"
-    choice = choice.without_points(twins & sights.moving, reason)
-    joins = np.isin(np.arange(len(choice.kept)), rows)
-    choice = choice.without(
-        joins, lambda _: "it joins two fixed points that have the same coordinates"
-    )
+    same_start = "starts at the same place as a point that it is sighted with"
+    both_fixed = "it joins two fixed points that have the same coordinates"
+    choice = choice.without_points(twins & sights.moving, same_start)
+    choice = choice.without(np.isin(np.arange(len(choice.kept)), rows), lambda _: both_fixed)
     return choice, start, warnings
 
 

@@ -28,7 +28,7 @@ def tested_anew(
     result: Adjustment, points: xr.Dataset, orientations: xr.Dataset, table: xr.Dataset
 ) -> tuple[xr.Dataset, Verdict]:
     """The control and the verdict, as far as the saved tables give the model back."""
-    stated, level = _restated(result, points, orientations, table), float(points.attrs["level"])
+    stated = _restated(result, points, orientations, table)
     sights, residuals = stated.choice.sights, result.residuals.values
     gaps = misclosures(sights, stated.choice.kept, sights.given)[0] * sights.per_unit
     weights = result._observations.column("observation_weights")
@@ -39,8 +39,8 @@ def tested_anew(
     control = untested(points["point"].values[points["fixed"].values != ""].tolist())
     if exact:
         precision = statement_of(stated.model).precision
-        control = control_of(stated, result, precision.scaled(weights / precision.weights), level)
-    verdict, _ = judged(findings_of(stated, result, control), level)
+        control = control_of(stated, result, precision.scaled(weights / precision.weights))
+    verdict, _ = judged(findings_of(stated, result, control), sights.survey.level)
     if not exact and result.dof and control.sizes["point"]:
         verdict = verdict._replace(reasons=(*verdict.reasons, _UNTESTED))
     return control, verdict
@@ -49,7 +49,7 @@ def tested_anew(
 def _restated(
     result: Adjustment, points: xr.Dataset, orientations: xr.Dataset, table: xr.Dataset
 ) -> Stated:
-    survey = Survey(Conventions.of(points.attrs))
+    survey = Survey(Conventions.of(points.attrs), level=float(points.attrs["level"]))
     columns = (points[name].values for name in ("point", *"xyz", "fixed"))
     for name, x, y, z, fixed in zip(*columns, strict=True):
         survey.points[name] = Point(x, y, z, *("fixed" if a in fixed else None for a in "xz"))  # type: ignore[arg-type]

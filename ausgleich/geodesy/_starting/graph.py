@@ -36,10 +36,7 @@ class SightGraph:
     """Lines between points, and bundles: sights that share an unknown orientation."""
 
     def __init__(
-        self,
-        observations: Sequence[Observation],
-        lengths: Sequence[Length],
-        vectors: Sequence[Vector],
+        self, observations: Sequence[Observation], lengths: list[Length], vectors: list[Vector]
     ) -> None:
         self.lines: dict[str, dict[str, Line]] = {}
         self.lengths: list[Length] = []

@@ -232,9 +232,9 @@ class Network:
         unit = self._survey.conventions.angle_unit
 
         def radians(angle: Any) -> float:
-            return (
-                parse_angle(angle) if isinstance(angle, str) else one_number(angle) / PER_UNIT[unit]
-            )
+            if isinstance(angle, str):
+                return parse_angle(angle)
+            return one_number(angle) / PER_UNIT[unit]
 
         return self._add(kind, station, target, radians(value), radians(sigma), unit=unit, **more)
 
