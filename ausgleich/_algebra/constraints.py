@@ -66,7 +66,7 @@ class Sides(NamedTuple):
 def stiffened(
     equations: Summable, constraints: Constraints, demand: Demand, damping: Floats | None
 ) -> tuple[Rows, Sides]:
-    """As equations too, the constraints change no solution, and keep N well-conditioned."""
+    """Add the constraints as equations: that changes no solution, and keeps N well-conditioned."""
     assert isinstance(equations, Rows)  # constraints come with a model in memory
     norms = equations.norms()
     scale = constraints.metric(norms if damping is None else np.sqrt(norms**2 + damping))

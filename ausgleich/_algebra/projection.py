@@ -18,7 +18,7 @@ from ausgleich._arrays import EPS, Floats, Matrix, dense
 
 # A variance under this share of the terms it is the difference of has lost half its digits.
 _SHAKY = 1e8 * EPS
-# And one under this share is the square of rounding: the side conditions leave it none.
+# A variance under this share is only squared rounding: the side conditions make it zero.
 _NONE = (1e3 * EPS) ** 2
 # Projected rows are written out in blocks of this many numbers.
 _BLOCK = 2**22

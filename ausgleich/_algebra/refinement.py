@@ -14,8 +14,9 @@ X = TypeVar("X", DoubleDouble, Floats)
 
 # Up to this many elements in the design, double-double costs milliseconds, and is always used.
 _SMALL = 50_000
-# Cofactors to the last digits where that is cheap, and to eleven where each pass counts.
+# Small problems get their cofactors to the last digits.
 _FULL_ACCURACY = 1e-14
+# Large ones get eleven digits, since each further pass through the data takes long.
 AMPLE_ACCURACY = 1e-11
 # Residuals in float64 lose as many digits as the terms of Ax exceed them. Six may go.
 _CANCELLATION = 1e6

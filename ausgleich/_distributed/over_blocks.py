@@ -1,4 +1,4 @@
-"""`linear` and `fit` on Dask arrays. Each block passes the usual front door where it lies."""
+"""`linear` and `fit` on Dask arrays. Each block is checked and stated in its own task."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

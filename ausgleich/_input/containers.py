@@ -11,7 +11,7 @@ import numpy as np
 from ausgleich._errors import InputError
 from ausgleich._input.units import converted, is_astropy
 
-# These hide nothing, and are by far the most common.
+# These types have no mask, unit or labels, and are by far the most common.
 _PLAIN = frozenset({np.ndarray, float, int, bool, str, np.float64, np.int64, type(None)})
 
 

@@ -78,7 +78,7 @@ class Statement:
 
     @property
     def observed(self) -> Sequence[Observations | Sums]:
-        """Whatever was observed, wherever it lies."""
+        """The batches of observations, or the sums that stand for them."""
         return self.observations if self.sums is None else [self.sums]
 
     @property

@@ -30,7 +30,7 @@ _SOLVED_AT_ONCE = 2**24
 _INVERTIBLE = 1e-6
 # Building an index takes as long as a small fit, so those of small models are kept for the next.
 _MOST_REMEMBERED = 50
-# That of a fixed unknown, whose place is −1.
+# The variance of a fixed unknown. It is appended, so that the place −1 finds it.
 _NO_VARIANCE = np.zeros(1)
 
 

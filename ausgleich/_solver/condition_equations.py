@@ -44,7 +44,7 @@ class ConditionEquations(Equations):
     def stay_near(self, at: Linearised, shake: float = 0.0) -> None:
         """Seek the next residuals from these: a curve may have several points nearest to one.
 
-        With a `shake`, from a random share of that number of mean errors beside them.
+        With a `shake`, each residual is first moved at random, by up to that number of mean errors.
         """
         guess = at.residuals
         if shake:

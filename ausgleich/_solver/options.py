@@ -13,6 +13,7 @@ from ausgleich._progress import Bar, Progress
 Scale = Literal["apriori", "aposteriori"]
 
 _ESTIMATORS = ("huber", "tukey", "danish", "l1")
+# Snooping at a lower level would remove good observations more often than not.
 _LEAST_LEVEL = 0.5
 
 

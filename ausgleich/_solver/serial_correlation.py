@@ -21,9 +21,9 @@ _HARMFUL_CORRELATION = 0.2
 _HARMFUL_VARIANCE = 1.5
 # With a lower mean redundancy, the adjustment itself ties the residuals together.
 _LEAST_REDUNDANCY = 0.8
-# A series is cut into this number of stretches,
+# A series is cut into this number of stretches.
 _STRETCHES = 20
-# if that leaves this number of residuals in each.
+# The stretches are tested only if each has at least this number of residuals.
 _LEAST_STRETCH = 5
 
 

@@ -47,7 +47,7 @@ class SummedEquations(Equations):
 
 @dataclass(frozen=True)
 class _Weighted:
-    """The weighting of rows that have had theirs. It knows nothing of single observations."""
+    """Stands in for the weighting of rows that are weighted already, and no longer at hand."""
 
     count: int
     why: str

@@ -25,13 +25,13 @@ from ausgleich._progress import log
 
 # The accuracy that cofactors must keep.
 _SIX_DIGITS = 1e-6
-# The accuracy that is asked for where reflections cost little more than Cholesky,
+# The accuracy that is asked for where reflections cost little more than Cholesky.
 _TEN_DIGITS = 1e-10
-# which is where no front is wider than this.
+# Reflections cost little more if no front is wider than this.
 _NARROW = 300
 # An error that is measured with a few random probes may fall short by this factor.
 _SAFETY = 2.0
-# One that is only inferred from the condition may fall short by this one.
+# An error that is only inferred from the condition number may fall short by this factor.
 _DOUBT = 30.0
 # A null vector that has been missed makes the error about 1, so a smaller one shows none.
 _SUSPICIOUS = 1e-2

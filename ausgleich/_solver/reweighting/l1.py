@@ -24,9 +24,9 @@ _LEAST_IN_CONDITIONS = 1e-10
 _ZERO = 1e-8
 # The rounds end when the sum falls by less than this share.
 _SETTLED = 1e-9
-# A weight that keeps moving one way moves faster, by this factor in each round,
+# A weight that keeps moving one way moves faster, by this factor in each round.
 _GROWTH = 1.5
-# up to this speed.
+# Its speed grows no further than this.
 _FASTEST = 1e3
 
 

@@ -36,9 +36,9 @@ _SETTLED = 1e-10
 _ROUGHLY = 1e-3
 # Once no factor changes by more than this, the secant rule speeds up the rest.
 _NEAR = 0.02
-# Two suspects that only check each other can trade weight for ever. Changes under this size
+# Two suspects that only check each other can trade weight for ever, by changes under this size.
 _DRIFT = 1e-4
-# end the rounds, once they have failed to shrink this often in a row.
+# Such changes end the rounds, once they have failed to shrink this often in a row.
 _PATIENCE = 8
 # A scale within this factor of rounding comes from observations that agree exactly.
 _COLLAPSED = 1e4
