@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import ausgleich
-from tests.reference.samples import DECAY, START, X, decay
+from tests.reference.samples import DECAY, SIGMA, START, X, decay
 
 ROOT = Path(ausgleich.__file__).parent
 # From the top down. Names in one entry may import from each other.
@@ -68,7 +68,7 @@ def small_linear():
 
 
 def small_fit():
-    result = ausgleich.fit(decay, X, DECAY, START, sigma=0.1)
+    result = ausgleich.fit(decay, X, DECAY, START, sigma=SIGMA)
     return result.estimates, result.mean_errors
 
 

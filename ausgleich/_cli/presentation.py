@@ -49,6 +49,7 @@ def presentation_of(
         **summary_of(dataset),
         "removed": list(result.removed),
         "at_bound": list(result.at_bound),
+        "undetermined": list(result.undetermined),
         **members,
     }
     return Presentation(

@@ -226,6 +226,21 @@ def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return x if high is None else np.minimum(x, high)
 
 
+@_implements(np.interp)
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    _, values, _ = _opened([x, xp, fp])
+    x, xp, fp = (a if isinstance(a, Dual) else v for a, v in zip((x, xp, fp), values, strict=True))
+    at, knots, table = values
+    np.interp(at, knots, table, left, right)  # to refuse what NumPy refuses
+    if len(knots) < 2 or not ((np.diff(knots) > 0).all() and np.isfinite([knots, table]).all()):
+        raise TypeError("numpy.interp has derivatives only for a finite table, sorted by xp.")
+    k = np.clip(np.searchsorted(knots, at, "right") - 1, 0, len(knots) - 2)
+    found = fp[k] + np.clip((x - xp[k]) / (xp[k + 1] - xp[k]), 0, 1) * (fp[k + 1] - fp[k])
+    for outside, value in ((at < knots[0], left), (at > knots[-1], right)):
+        found = found if value is None else np.where(outside, value, found)
+    return found
+
+
 @_implements(np.sinc)
 def _sinc(x: Dual) -> Any:
     angle = np.pi * x

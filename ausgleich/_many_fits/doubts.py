@@ -32,7 +32,9 @@ def about_series(
     ]
     tested = (status == Flag.SOLVED) & (dof > 0)
     if count := np.count_nonzero(np.isnan(results["mean_errors"][tested]).any(axis=1)):
-        findings.append(f"{count:,} have an unknown without a mean error, as on a bound")
+        findings.append(
+            f"{count:,} have an unknown without a mean error, on a bound or undetermined"
+        )
     if absolute and tested.any():
         chances = special.chdtrc(dof[tested], results["pvv"][tested])
         count, tests = np.count_nonzero(chances < FALSE_ALARMS), len(chances)

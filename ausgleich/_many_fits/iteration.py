@@ -1,7 +1,7 @@
 """The iteration for a stack of series, by the rules of a single fit (`_solver/step.py`).
 
 Each series has its own damping and its own end. Whatever else a single fit can do, such as leaving
-a saddle, is not repeated here: such a series is marked, and fitted alone.
+a saddle or following a kink, is not repeated here: such a series is marked, and fitted alone.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from ausgleich._many_fits.stack import Stack, Steps, without
 from ausgleich._model.evaluation import SAME_VALUES
 from ausgleich._solver import saddle, step
 from ausgleich._solver.iteration import Status, has_arrived, is_lower, is_negligible
+from ausgleich._solver.kinks import ARRIVED
 from ausgleich._solver.options import Settings
 from ausgleich._solver.solve import STEP_ACCURACY
 
@@ -26,7 +27,7 @@ class Endings(NamedTuple):
     status: Indices
     iterations: Indices
     settled: Mask  # after a shake, so that it is no saddle
-    repelled: Mask  # after a shake, perhaps by a saddle
+    unsure: Mask  # repelled after a shake, as by a saddle; or stuck, as on a kink
 
 
 @dataclass
@@ -40,16 +41,17 @@ class _Memory:
     dx: Floats
     gain: Floats
     shaken_by: Floats
+    crawled: Floats
 
     def only(self, kept: Mask) -> "_Memory":
-        every = self.start, self.factor, self.scale, self.x, self.dx, self.gain, self.shaken_by
+        every = vars(self).values()
         return self if kept.all() else _Memory(*(np.compress(kept, each, -1) for each in every))
 
 
 def minimise(stack: Stack, start: Floats, settings: Settings) -> tuple[Endings, Mask]:
     """Where each series ends, and those that a single fit must look at again."""
     every = np.arange(start.shape[1])
-    steps, status, iterations, settled, repelled = endings = _descend(
+    steps, status, iterations, settled, unsure = endings = _descend(
         stack, start, every, settings, cautious=False
     )
     if (astray := (status != Status.SOLVED) & (iterations > 0)).any():
@@ -62,10 +64,10 @@ def minimise(stack: Stack, start: Floats, settings: Settings) -> tuple[Endings, 
     rough = EPS * ((steps.roots * steps.norms) ** 2).sum(axis=(0, 1)) > AMPLE_ACCURACY
     if (rough := rough & (status == Status.SOLVED)).any():
         steps.update(rough, stack.step_from(steps.x[:, rough], every[rough], AMPLE_ACCURACY))
-    doubtful = steps.singular | repelled | _misled(stack, steps)
-    if not stack.linear and (unsure := (status == Status.SOLVED) & ~settled & ~doubtful).any():
-        doubtful[unsure] = _may_be_saddles(stack, steps.only(unsure))
-    failed = (status == Status.UNDEFINED) | (stack.limits is not None)
+    doubtful = steps.singular | unsure | _misled(stack, steps)
+    if not stack.linear and (untested := (status == Status.SOLVED) & ~settled & ~doubtful).any():
+        doubtful[untested] = _may_be_saddles(stack, steps.only(untested))
+    failed = (status != Status.EXHAUSTED) | (stack.limits is not None)
     return endings, np.where(status == Status.SOLVED, doubtful, failed)
 
 
@@ -82,7 +84,13 @@ def _descend(
     )
     factor = np.full(count, step.CAUTIOUS_DAMPING if cautious else step.FIRST_DAMPING)
     memory = _Memory(
-        start, factor, 0 * here.norms, start, 0 * start, np.full(count, np.inf), np.zeros(count)
+        start,
+        factor,
+        0 * here.norms,
+        start,
+        0 * start,
+        np.full(count, np.inf),
+        *np.zeros((2, count)),
     )
 
     def end(which: Mask, status: Indices, iteration: int) -> tuple[Steps, _Memory]:
@@ -101,7 +109,7 @@ def _descend(
             here.gain, memory.gain, here.pvv, variance, here.noise, settings.tolerance
         )
         if (repelled := saddle.is_repelled(here.gain, memory.gain, memory.shaken_by)).any():
-            endings.repelled[np.searchsorted(series, here.series[repelled])] = True
+            endings.unsure[np.searchsorted(series, here.series[repelled])] = True
         undefined = ~np.isfinite(here.gain)
         status = np.where(
             undefined, Status.UNDEFINED, np.where(arrived, Status.SOLVED, Status.EXHAUSTED)
@@ -114,6 +122,8 @@ def _descend(
         there, stuck = _full_steps(stack, here, memory, cautious)
         if stuck.any() and (stalled := _damped_steps(stack, here, memory, there, stuck)).any():
             noise = is_negligible(here.gain, here.pvv / stack.count[here.series], here.noise)
+            short = here.gain > ARRIVED**2 * here.pvv / stack.count[here.series]
+            endings.unsure[np.searchsorted(series, here.series[stalled & short])] = True
             _, memory = end(stalled, np.where(noise, Status.SOLVED, Status.STALLED), iteration)
             there = there.only(~stalled)
         here = there
@@ -170,13 +180,15 @@ def _damped_steps(stack: Stack, here: Steps, memory: _Memory, there: Steps, stuc
         )
         success = step.damped_step_succeeds(np.vecdot(found, found), own.pvv, gain)
         success &= step.is_straight(dx, bend, scale)
+        crawled = step.crawled(memory.crawled[waiting], gain, own.pvv, own.noise)
+        memory.crawled[waiting[success]] = crawled[success]
         memory.factor[waiting] = step.next_damping(memory.factor[waiting], success, attempt)
         x[:, waiting[success]], stalled[waiting[success]] = ahead[:, success], False
         waiting, design, v = waiting[~success], design[:, ~success], v[~success]
         if not len(waiting):
             break
     there.update(stuck, stack.step_from(x[:, stuck], here.series[stuck]))
-    return stalled
+    return stalled | (memory.crawled >= step.MOST_CRAWLED)
 
 
 def _misled(stack: Stack, ends: Steps) -> Mask:

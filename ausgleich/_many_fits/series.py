@@ -1,5 +1,6 @@
 """Fitting many series of plain numbers: side by side where the curve allows, else one by one."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -80,8 +81,12 @@ class ManySeries:
             for block in self.progress.over(blocks, "fitting series"):
                 left = self._together(observed[block], weights[block], start[block], block, results)
                 alone += block[left].tolist()
-            for k in self.progress.over(alone, "fitting series one by one") if alone else ():
-                self._alone(observed[k], weights[k], start[k], k, results)
+            alike = defaultdict[bytes, list[int]](list)  # such as the zeros in a masked map
+            for k in alone:
+                alike[np.concatenate([observed[k], weights[k], start[k]]).tobytes()].append(k)
+            groups = list(alike.values())
+            for same in self.progress.over(groups, "fitting series one by one") if alone else ():
+                self._alone(observed[same[0]], weights[same[0]], start[same[0]], same, results)
         for name in FIGURES:
             results[name][status != 0] = np.nan
         return results
@@ -143,7 +148,7 @@ class ManySeries:
         return dict(zip(FIGURES, values, strict=True)) | {"status": _BY_STATUS[endings.status]}
 
     def _alone(
-        self, observed: Floats, weights: Floats, start: Floats, k: int, results: Results
+        self, observed: Floats, weights: Floats, start: Floats, k: list[int], results: Results
     ) -> None:
         try:
             result = self.single(observed, weights, start)
@@ -155,6 +160,6 @@ class ManySeries:
             results["status"][k] = Flag.BAD_INPUT
         else:
             results["status"][k], results["covariance"][k] = Flag.SOLVED, result.covariance().values
-            results["warnings"].append(result.warnings)
+            results["warnings"] += [result.warnings] * len(k)
             for name in {*FIGURES} - {"covariance"}:
                 results[name][k] = np.asarray(getattr(result, name))

@@ -75,6 +75,8 @@ class Adjustment(ByObservation):
     """What puts the numbers in doubt. Each was also issued as an `AdjustmentWarning`."""
     at_bound: tuple[str, ...]
     """The unknowns that ended on a bound."""
+    undetermined: tuple[str, ...]
+    """The unknowns that have no effect at the minimum, and so no mean error."""
 
     _description: Description
     _unknowns: AdjustedUnknowns
@@ -262,8 +264,10 @@ class Adjustment(ByObservation):
         variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
         variables |= {name: self._unknowns.labelled(name) for name in _BY_UNKNOWN}
         variables |= {name: self._over_observations(name) for name in by_observation}
+        names = self._unknowns.catalogue.names
         variables |= {
-            "at_bound": ("unknown", self._unknowns.catalogue.names.isin(self.at_bound)),
+            "at_bound": ("unknown", names.isin(self.at_bound)),
+            "undetermined": ("unknown", names.isin(self.undetermined)),
             "removed": ("removal", self._observations.removed),
             "warnings": ("warning", np.array(self.warnings, dtype=object)),
             "notes": ("note", np.array(self._description.notes, dtype=object)),

@@ -108,7 +108,8 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         "scale": saved["scale"].item(),
         "derivatives": saved["derivatives"].item(),
         "warnings": tuple(saved["warnings"].values.tolist()),
-        "at_bound": tuple(saved["unknown"].values[saved["at_bound"].values].tolist()),
+        "at_bound": _named(saved, "at_bound"),
+        "undetermined": _named(saved, "undetermined"),
         "_description": Description(saved.attrs["title"], notes, time_axis=time_axis),
         "_unknowns": unknowns,
         "_observations": _observations(saved),
@@ -116,6 +117,11 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         "_statement": None,
         "_sketch": unnested("sketch", saved),
     }
+
+
+def _named(saved: xr.Dataset, flags: str) -> tuple[str, ...]:
+    """The unknowns that have a flag. Format 1 lacks `undetermined`, since none could be."""
+    return tuple(saved["unknown"].values[saved[flags].values].tolist()) if flags in saved else ()
 
 
 def _catalogue(saved: xr.Dataset) -> Catalogue:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ausgleich._algebra.constraints import Constraints, Datum
+from ausgleich._algebra.constraints import REPEATED, Constraints, Datum
 from ausgleich._algebra.factor import Normal
 from ausgleich._algebra.rows import Rows
 from ausgleich._arrays import EPS, Floats, Mask, require_memory
@@ -22,6 +22,8 @@ from ausgleich._model.relation import Derivatives
 _STRAY = 1e-10
 # What the roundings in the residuals may add up to in a gradient.
 _ROUNDINGS = 10.0
+# The same for a matrix that may be close to singular.
+_GAP_ROUNDINGS = 1e3
 
 
 class Quadratic(Protocol):
@@ -101,6 +103,27 @@ def _to_minimum(
         if not quadratic.constrained and quadratic.cost(whole) < quadratic.cost(step):
             step, met = whole, reach < 1
         step, pinned = np.where(met, ahead, step), pinned | met
+
+
+class SumOfSquares:
+    """|gap + matrix·step|², for a small matrix of any rank."""
+
+    constrained = False
+
+    def __init__(self, matrix: Floats, gap: Floats, scale: Floats) -> None:
+        self._matrix, self._gap, self.scale = matrix, np.nan_to_num(gap), scale
+        self.noise = _GAP_ROUNDINGS * EPS * float(np.linalg.norm(self._gap))
+
+    def cost(self, step: Floats) -> float:
+        return float(np.sum((self._gap + self._matrix @ step) ** 2))
+
+    def change(self, step: Floats, pinned: Mask) -> Floats:
+        unit = np.where(pinned, 0.0, self._matrix / self.scale)
+        found = np.linalg.lstsq(unit, self._gap + self._matrix @ step, REPEATED)[0]
+        return np.asarray(-found / self.scale * unit.any(axis=0))
+
+    def slopes(self, step: Floats, pinned: Mask) -> Floats:
+        return np.asarray((self._gap + self._matrix @ step) @ self._matrix)
 
 
 class StepWithinBounds:

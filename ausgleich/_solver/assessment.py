@@ -26,6 +26,7 @@ def assess(final: Final, scale: Scale) -> Adjustment:
     sigma0 = sqrt(solution.pvv / dof) if dof > 0 else nan
     unit_error, its_dof = (1.0, inf) if scale == "apriori" else (sigma0, dof)
     at_bound, description = _at_bound(solution), statement.description
+    undetermined = solution.equations.named(solution.equations.undetermined)
     if notes := [*_about_units(solution), *final.notes, *_about_sides(solution)]:
         description = description.noting(after=notes)
     return Adjustment(
@@ -39,12 +40,13 @@ def assess(final: Final, scale: Scale) -> Adjustment:
         derivatives=solution.at.derivatives.kind,
         warnings=(
             *statement.warnings,
-            *doubts.about_unknowns(solution, at_bound),
+            *doubts.about_unknowns(solution, at_bound, undetermined),
             *final.warnings,
             *doubts.about_precision(solution),
             *doubts.about_residuals(final, scale),
         ),
         at_bound=at_bound,
+        undetermined=undetermined,
         _description=description,
         _unknowns=_unknowns(solution, ScaledCofactors(normal.factor, unit_error, its_dof)),
         _observations=_observations(final, unit_error, scale),
@@ -65,6 +67,8 @@ def _unknowns(solution: Solution, covariance: ScaledCofactors) -> AdjustedUnknow
     pinned = np.zeros(count, dtype=bool)
     if solution.pinned is not None:
         pinned[equations.free[solution.pinned]] = True
+    if equations.undetermined is not np.False_:
+        pinned[equations.free[equations.undetermined]] = True
     return AdjustedUnknowns(
         catalogue=equations.statement.unknowns,
         solved=solved,
@@ -102,8 +106,7 @@ def _at_bound(solution: Solution) -> tuple[str, ...]:
     equations = solution.equations
     if equations.limits is None:
         return ()
-    touching = (equations.limits == rounded(solution.x)).any(axis=0)
-    return tuple(equations.statement.unknowns.names[equations.free[touching]])
+    return equations.named((equations.limits == rounded(solution.x)).any(axis=0))
 
 
 def _about_units(solution: Solution) -> list[str]:

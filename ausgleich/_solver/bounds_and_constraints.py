@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ausgleich._algebra.constraints import REPEATED, Constraints
-from ausgleich._algebra.rows import Rows
 from ausgleich._arrays import EPS, Floats, Mask
-from ausgleich._solver.active_set import bounded_step
-from ausgleich._solver.observation_equations import Equations, Linearised
+from ausgleich._solver.active_set import SumOfSquares, bounded_step
+from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.solve import STEP_ACCURACY, Step, solve_normal_equations
 
 # A constraint holds if its gap is within this number of roundings of its terms.
@@ -41,7 +40,7 @@ def allowed_start(equations: Equations) -> Floats:
     if violated(equations, x).any():
         # A constraint may have no slope at the start, as c² + s² = 1 has none at 0.
         at = equations.linearise(x)
-        rows = _weighted(at)
+        rows = at.weighted()
         demand = equations.demand(rows, STEP_ACCURACY, at.derivatives.error)
         x = _approached(equations, x + solve_normal_equations(rows, demand).correction)
     if equations.limits is not None and violated(equations, x).any():
@@ -104,10 +103,6 @@ def _clipped(equations: Equations, x: Floats) -> Floats:
     return x if equations.limits is None else np.clip(x, equations.limits[0], equations.limits[1])
 
 
-def _weighted(at: Linearised) -> Rows:
-    return Rows(at.weighting.whiten(at.design), -at.weighting.whiten(at.misclosures))
-
-
 class _State(NamedTuple):
     constraints: Constraints
     scale: Floats  # of x
@@ -120,7 +115,7 @@ def _state(equations: Equations, x: Floats) -> _State | None:
     if at.constraints is None:
         return None
     constraints = Constraints(np.nan_to_num(at.constraints.matrix), at.constraints.gap)
-    scale = constraints.metric(np.nan_to_num(_weighted(at).norms(), posinf=0.0))
+    scale = constraints.metric(np.nan_to_num(at.weighted().norms(), posinf=0.0))
     lengths = np.linalg.norm(constraints.matrix / scale, axis=1)
     terms = np.abs(constraints.matrix) @ np.abs(x) + lengths * equations.size
     slack = _ROUNDINGS * max(EPS, at.derivatives.rounding) * terms + at.slack
@@ -137,31 +132,8 @@ def _distance(equations: Equations, x: Floats, lengths: Floats) -> float:
 def _newton(equations: Equations, x: Floats, state: _State) -> Floats:
     """The shortest step that closes the gaps. It leaves a bound only if it must."""
     constraints, scale, lengths, _ = state
-    gaps = _Gaps(constraints.matrix / lengths[:, None], constraints.gap / lengths, scale)
+    gaps = SumOfSquares(constraints.matrix / lengths[:, None], constraints.gap / lengths, scale)
     if equations.limits is None:
         return gaps.change(np.zeros(len(x)), np.zeros(len(x), dtype=bool))
     room = equations.limits - x
     return bounded_step(gaps, room, (room == 0).any(axis=0)).step
-
-
-class _Gaps:
-    """The sum of the squared gaps, |gap + matrix·step|²."""
-
-    constrained = False
-
-    def __init__(self, matrix: Floats, gap: Floats, scale: Floats) -> None:
-        self._matrix, self._gap, self.scale = matrix, np.nan_to_num(gap), scale
-        self.noise = _ROUNDINGS * EPS * float(np.linalg.norm(self._gap))
-
-    def cost(self, step: Floats) -> float:
-        return float(np.sum((self._gap + self._matrix @ step) ** 2))
-
-    def change(self, step: Floats, pinned: Mask) -> Floats:
-        unit, gap = (
-            np.where(pinned, 0.0, self._matrix / self.scale),
-            self._gap + self._matrix @ step,
-        )
-        return np.asarray(-np.linalg.lstsq(unit, gap, REPEATED)[0] / self.scale * unit.any(axis=0))
-
-    def slopes(self, step: Floats, pinned: Mask) -> Floats:
-        return np.asarray((self._gap + self._matrix @ step) @ self._matrix)

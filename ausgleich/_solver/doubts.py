@@ -3,7 +3,9 @@
 from math import sqrt
 
 import numpy as np
+from scipy import special
 
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import listing
 from ausgleich._solver.failures import involved
@@ -11,7 +13,6 @@ from ausgleich._solver.options import Scale
 from ausgleich._solver.reweighting.repeat import Final
 from ausgleich._solver.serial_correlation import FALSE_ALARMS, LEAST_IN_SERIES, serial_correlation
 from ausgleich._solver.solve import Solution
-from ausgleich.stats._chi_square import ChiSquareTest
 
 # Warn once rounding the design could move the estimates by this share of their mean errors.
 _SENSITIVE = 1e-3
@@ -19,6 +20,8 @@ _SENSITIVE = 1e-3
 _ROUGH = 1e-6
 # Warn if the iteration stopped this far from the minimum, as a share of the mean errors.
 _UNFINISHED = 1e-2
+# Warn if rounding an unknown changes the adjusted observations by this share of themselves.
+_COARSE = 1e-6
 # Under this σ₀ the stated precision is about right, however many observations can tell it from 1.
 _LARGE_SIGMA0 = 1.1
 # Each of these unknowns would be misread, so more are named than in other messages.
@@ -29,12 +32,28 @@ SERIAL = "show serial correlation"
 BY_DATUM = "Only the datum settles them"
 
 
-def about_unknowns(solution: Solution, at_bound: tuple[str, ...]) -> list[str]:
+def about_unknowns(
+    solution: Solution, at_bound: tuple[str, ...], undetermined: tuple[str, ...]
+) -> list[str]:
     warnings = []
     if at_bound:
         warnings.append(
             f"On a bound: {listing(at_bound)}. An unknown that its bound holds has no mean error, "
             "and those of the others take it as fixed. ausgleich.profile gives an interval."
+        )
+    if undetermined:
+        warnings.append(
+            f"Undetermined at the minimum: {listing(undetermined, _MOST_NAMED)}. Such an unknown "
+            "has no effect there, like the place of a peak of height 0, an unknown that enters "
+            "squared and ends at 0, or a point that recedes without end. It has no mean error, and "
+            "those of the others take it as fixed. Fix it, or leave its term out."
+        )
+    if solution.on_kink is not None:
+        warnings.append(
+            "The minimum lies on a kink of the function, where its derivatives by "
+            f"{listing(solution.equations.named(solution.on_kink))} jump. The mean errors rest on "
+            "derivatives between those of the two sides, so they are only a guide, and other "
+            "minima may lie close by. ausgleich.profile gives an interval."
         )
     if solution.normal.defect and not solution.normal.constraints:
         equations = solution.equations
@@ -82,12 +101,13 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
 def about_precision(solution: Solution) -> list[str]:
     warnings = []
     derivatives, condition = solution.at.derivatives, solution.normal.factor.condition
+    explained = solution.on_kink is not None or solution.equations.undetermined is not np.False_
     if derivatives.rounding > EPS:
         warnings.append(
             f"The function returns values of only {-np.log10(derivatives.rounding):.0f} digits, "
             "which limits the estimates and their mean errors. Compute it in float64."
         )
-    elif derivatives.error > _ROUGH:
+    elif derivatives.error > _ROUGH and not explained:
         warnings.append(
             "The function's values are too rough for precise derivatives, so the mean errors have "
             "only a few digits. Compute it more precisely."
@@ -103,6 +123,11 @@ def about_precision(solution: Solution) -> list[str]:
             f"The jacobian is off by {error:.0e} of its length. With unknowns so alike (condition "
             f"number {condition:.0e}) that affects the mean errors. Correct it, or leave it out."
         )
+    if solution.noise > _COARSE * solution.equations.size and (coarse := _too_coarse(solution)):
+        warnings.append(
+            f"So far from 0, float64 is too coarse for {listing(coarse)}, and the result may lie "
+            "beside the minimum. Start closer to the solution, or count from an origin nearby."
+        )
     if solution.dof and solution.pvv > solution.noise**2:
         remaining = sqrt(solution.unfinished * solution.at.weighting.count / solution.pvv)
         if remaining > _UNFINISHED:
@@ -113,6 +138,16 @@ def about_precision(solution: Solution) -> list[str]:
     return warnings
 
 
+def _too_coarse(solution: Solution) -> tuple[str, ...]:
+    """The unknowns whose rounding alone moves the residuals by much of their mean error."""
+    equations = solution.equations
+    if isinstance(solution.x, DoubleDouble) or not equations.size:
+        return ()
+    moved = EPS * np.abs(solution.x) * solution.normal.factor.norms
+    least = max(_COARSE * equations.size, sqrt(solution.pvv / solution.at.weighting.count) / 10)
+    return equations.named((moved > least) & equations.visible)
+
+
 def about_residuals(final: Final, scale: Scale) -> list[str]:
     """Whether the residuals contradict what was assumed of the observations' errors."""
     solution, dof = final.solution, final.dof
@@ -120,7 +155,7 @@ def about_residuals(final: Final, scale: Scale) -> list[str]:
         return []
     warnings, sigma0 = [], sqrt(solution.pvv / dof)
     large = scale == "apriori" and sigma0 > _LARGE_SIGMA0
-    if large and (p := ChiSquareTest(solution.pvv, dof, 1 - FALSE_ALARMS).p_value) < FALSE_ALARMS:
+    if large and (p := special.chdtrc(dof, solution.pvv)) < FALSE_ALARMS:
         warnings.append(
             f"{TOO_LARGE} than the stated precision allows (σ₀ = {sigma0:.3g}, "
             f"p = {p:.1g}), so the mean errors are too small. Look for a blunder or a fault of the "

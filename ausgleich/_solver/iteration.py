@@ -11,24 +11,33 @@ from math import inf, isfinite
 from typing import Any, NamedTuple
 
 from ausgleich._algebra.double_double import rounded
+from ausgleich._algebra.sparse.factor import IllConditionedError
 from ausgleich._algebra.sparse.matrix import Workspace
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 from ausgleich._model.evaluation import MisleadingDualsError
 from ausgleich._model.statement import Statement
 from ausgleich._progress import Progress, log
 from ausgleich._solver import failures
 from ausgleich._solver.bounds_and_constraints import allowed_start, on_bounds
 from ausgleich._solver.condition_equations import ConditionEquations
+from ausgleich._solver.kinks import ARRIVED, lowest_on_kink
+from ausgleich._solver.lost_effect import HeldEquations, holding_lost
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.options import Settings
 from ausgleich._solver.saddle import Shake, lower_point
 from ausgleich._solver.solve import Solution, Step, solution_at, solve, step_from
-from ausgleich._solver.step import Damping, Last, blur, damped_step, full_step, rounding_of_pvv
+from ausgleich._solver.step import (
+    NEGLIGIBLE_STEP,
+    Damping,
+    Last,
+    blur,
+    damped_step,
+    full_step,
+    rounding_of_pvv,
+)
 from ausgleich._solver.summed_equations import SummedEquations
 from ausgleich._weights.precision import Precision
 
-# If no step helps any more, one that would be under this share of the mean errors is noise.
-_NEGLIGIBLE_STEP = 0.03
 # Two minima whose [pvv] differ by less than this share are equally good.
 _SAME_PVV = 1e-6
 # Each saddle that is left is lower than the last, and needs a symmetry of its own.
@@ -50,13 +59,21 @@ class Ending(NamedTuple):
     status: Status
     iterations: int
     settled: bool = False  # after a shake, so that it is no saddle
+    blocked: bool = False  # no step lowered [pvv]
+    on_kink: Mask | None = None  # the unknowns whose derivatives jump there
 
 
 def descend(equations: Equations, start: Floats, settings: Settings, cautious: bool) -> Ending:
     """One attempt: the full step where it succeeds, and a damped one where it does not."""
     damping, shake, last, x = Damping(start, cautious), Shake(equations), None, start
+    blocked = False
     for iteration in range(settings.max_iterations + 1):
-        here = _reported_step(equations, x, iteration, settings)
+        try:
+            here = _reported_step(equations, x, iteration, settings)
+        except IllConditionedError:
+            if not iteration:
+                raise
+            return Ending(here, Status.STALLED, iteration - 1)
         if here.normal is None or not isfinite(here.gain):
             return Ending(here, Status.UNDEFINED, iteration)
         gain, variance = here.gain + here.normal.drift, here.pvv / equations.weighting.count
@@ -74,12 +91,13 @@ def descend(equations: Equations, start: Floats, settings: Settings, cautious: b
         shake.note(last.succeeded)
         if ahead is None and (ahead := damped_step(equations, here, damping)) is None:
             if not is_negligible(here.gain, variance, blur(equations, here)):
-                return Ending(here, Status.STALLED, iteration)
+                return Ending(here, Status.STALLED, iteration, blocked=True)
+            blocked = True
             break
         x = ahead
     singular = here.normal and here.normal.nullity and failures.is_singular(equations, here.normal)
     status = Status.SINGULAR if singular else Status.SOLVED
-    return Ending(here, status, iteration, shake.has_settled(here.gain))
+    return Ending(here, status, iteration, shake.has_settled(here.gain), blocked)
 
 
 def has_arrived(
@@ -92,7 +110,7 @@ def has_arrived(
 
 def is_negligible(gain: Any, variance: Any, blur: Any) -> Any:
     """Whether a step that cannot be taken would not have mattered."""
-    return gain <= _NEGLIGIBLE_STEP**2 * variance + blur**2
+    return gain <= NEGLIGIBLE_STEP**2 * variance + blur**2
 
 
 def is_lower(pvv: Any, other: Any) -> Any:
@@ -153,39 +171,77 @@ def _solved_at_once(equations: Equations, settings: Settings) -> Solution:
     return solution
 
 
-def _iterated(equations: Equations, settings: Settings, check: bool) -> Solution:
+def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
     """Minimise, and go on from beside the end for as long as that is a saddle."""
-    start, iterations = equations.start, 0
-    if equations.statement.conditions:
-        failures.require_consistent(equations, start := allowed_start(equations))
-    for saddles in range(_MOST_SADDLES):
-        ending = minimise(equations, start, settings)
-        if equations.limits is not None:
-            ending = _landed(equations, ending, settings)
+    start, iterations, left_saddle = whole.start, 0, False
+    if whole.statement.conditions:
+        failures.require_consistent(whole, start := allowed_start(whole))
+    for _ in range(_MOST_SADDLES):
+        equations, ending = whole, _landed(whole, start, settings)
+        if ending.status is Status.UNDEFINED and not iterations + ending.iterations:
+            failures.require_defined(whole)
+        whole.verify(ending.step.x)
+        if _is_stuck(whole, ending) and type(whole) is Equations:
+            equations, ending = _probed(whole, ending, settings) or (whole, ending)
         step, status, iterations = ending.step, ending.status, iterations + ending.iterations
-        if status is Status.UNDEFINED and not iterations:
-            failures.require_defined(equations)
-        equations.verify(step.x)
         if status not in (Status.SOLVED, Status.SINGULAR):
-            raise failures.convergence_error(equations, status.name, step, iterations)
-        doubtful = check and status is Status.SOLVED and not ending.settled
-        lower = lower_point(equations, step) if doubtful else None
+            raise failures.convergence_error(whole, status.name, step, iterations)
+        lower = equations.lower_point(step) if isinstance(equations, HeldEquations) else None
+        if lower is None and check and status is Status.SOLVED and not ending.settled:
+            left_saddle |= (lower := lower_point(equations, step)) is not None
         if lower is None:
             solution = solution_at(equations, step, max(iterations, 1))
-            return replace(solution, left_saddle=True) if saddles else solution
+            if left_saddle or ending.on_kink is not None:
+                return replace(solution, left_saddle=left_saddle, on_kink=ending.on_kink)
+            return solution
         start = lower
-    raise failures.convergence_error(equations, Status.STALLED.name, step, iterations)
+    raise failures.convergence_error(whole, Status.STALLED.name, step, iterations)
 
 
-def _landed(equations: Equations, ending: Ending, settings: Settings) -> Ending:
-    """The iteration may stop very close to a bound. Go on from exactly on it."""
+def _landed(equations: Equations, start: Floats, settings: Settings) -> Ending:
+    """Minimise. If that stops very close to a bound, go on from exactly on it."""
+    ending = minimise(equations, start, settings)
     step = ending.step
-    if ending.status or ((landed := on_bounds(equations, step)) == step.x).all():
+    if equations.limits is None or ending.status:
+        return ending
+    if ((landed := on_bounds(equations, step)) == step.x).all():
         return ending
     again = minimise(equations, landed, settings)
     if again.status or is_lower(step.pvv + rounding_of_pvv(0, 3 * step.noise), again.step.pvv):
         return ending
     return again._replace(iterations=ending.iterations + again.iterations)
+
+
+def _is_stuck(equations: Equations, ending: Ending) -> bool:
+    """Whether the derivatives fail to show that the end is a minimum."""
+    step = ending.step
+    if ending.status is not Status.SOLVED:
+        return ending.status is not Status.UNDEFINED
+    return ending.blocked and step.gain > ARRIVED**2 * step.pvv / equations.weighting.count
+
+
+def _probed(
+    equations: Equations, ending: Ending, settings: Settings
+) -> tuple[Equations, Ending] | None:
+    """Hold the unknowns that have lost their effect, and follow a kink, until that is a minimum."""
+    step, spent = ending.step, ending.iterations
+    if held := holding_lost(equations, step):
+        again = _landed(held, step.x, settings)
+        again = again._replace(iterations=spent + again.iterations)
+        found = _probed(held, again, settings) if _is_stuck(held, again) else None
+        if found or again.status is Status.SOLVED:
+            return found or (held, again)
+    if not (ending.blocked or ending.status is Status.EXHAUSTED):
+        return None
+    kink = lowest_on_kink(equations, step, settings.max_iterations)
+    if kink is None or (step := kink.step).normal is None:
+        return None
+    if kink.unknowns is None and not ending.blocked:
+        return None  # there is no kink, and max_iterations holds
+    ending = Ending(step, Status.SOLVED, spent + kink.iterations, on_kink=kink.unknowns)
+    variance = step.pvv / equations.weighting.count
+    level = is_negligible(step.gain, variance, blur(equations, step)) and not step.normal.nullity
+    return _probed(equations, ending, settings) or ((equations, ending) if level else None)
 
 
 def _reported_step(equations: Equations, x: Floats, iteration: int, settings: Settings) -> Step:

@@ -41,6 +41,10 @@ class Linearised(NamedTuple):
     slack: Floats | float = 0.0  # the gaps that the constraints may be left with
     sources: Sparse = None  # the rows of the conditions that make up each constraint
 
+    def weighted(self) -> Rows:
+        """√P·A and √P·l."""
+        return Rows(self.weighting.whiten(self.design), -self.weighting.whiten(self.misclosures))
+
 
 class Equations:
     """The variables are the unknowns and then the measured values; x is those that are `free`.
@@ -50,6 +54,8 @@ class Equations:
 
     # Whether the misclosures at two points can be subtracted, to find the model's curvature.
     comparable = True
+    # The elements of x that have no effect at the minimum (`lost_effect.py`).
+    undetermined: Any = np.False_
 
     def __init__(
         self,
@@ -125,6 +131,10 @@ class Equations:
     def visible(self) -> Mask:
         """The elements of x that are the user's unknowns."""
         return np.less(self.free, self.unknowns)
+
+    def named(self, chosen: Mask) -> tuple[str, ...]:
+        """The names of some elements of x."""
+        return tuple(self.statement.unknowns.names[self.free[chosen]]) if chosen.any() else ()
 
     def of_free(self, values: Floats | Mask, otherwise: float) -> Any:
         """Something that each unknown has, for the elements of x."""

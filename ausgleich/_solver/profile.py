@@ -55,6 +55,7 @@ def profile(
     critical = float(coverage(level, np.inf if apriori else result.dof))
     estimates, limits = result.estimates.values, statement.unknowns.limits
     stride = float(np.nan_to_num(result.mean_errors.values[column]))
+    size = max(abs(estimates[column]), abs(statement.unknowns.start[column])) or 1
     sides = []
     for side, sign in enumerate((-1, 1)):
         pvv = _Profile(statement, column, precision, settings_from(options), [estimates])
@@ -69,7 +70,7 @@ def profile(
             return float(np.sqrt(max(rise, 0)) - critical)
 
         bound = sign * np.inf if limits is None else limits[side, column]
-        first = sign * critical * (stride or _PRECISION**0.5 * (abs(estimates[column]) or 1))
+        first = sign * critical * (stride or _PRECISION**0.5 * size)
         sides.append(_limit(excess, estimates[column], first, bound, name))
     return linear.copy(data=sides)
 

@@ -157,8 +157,8 @@ def _doubtful_direction(equations: Equations, here: Step, nudge: float) -> Float
         """Of half the gradient of [pvv], with the pull of curved constraints."""
         x = here.x + dx
         at = equations.linearise(x if equations.limits is None else np.clip(x, *equations.limits))
-        weighted = at.weighting.whiten(at.design), at.weighting.whiten(at.misclosures)
-        found: Floats = weighted[0].T.dot(weighted[1]) - gradient
+        rows = at.weighted()
+        found: Floats = -rows.design.T.dot(rows.observed) - gradient
         old, new = here.at.constraints, at.constraints
         if old is None or new is None or len(old.gap) != len(new.gap):
             return found

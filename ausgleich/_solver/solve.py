@@ -68,9 +68,9 @@ def solve_normal_equations(
     return Normal(Q, Q.solve(n))
 
 
-def step_from(equations: Equations, x: Floats) -> "Step":
+def step_from(equations: Equations, x: Floats, at: Linearised | None = None) -> "Step":
     """The Gauss-Newton step of a nonlinear model."""
-    at = equations.linearise(x)
+    at = at or equations.linearise(x)
     P = at.weighting
     A, l = P.whiten(at.design), -P.whiten(at.misclosures)  # √P·A and √P·l
     rows, pvv = Rows(A, l), float(l.dot(l))
@@ -155,6 +155,7 @@ class Solution:
     pinned: Mask | None = None  # the unknowns that their bounds hold
     unfinished: float = 0.0  # the gain of the step that was not taken
     left_saddle: bool = False
+    on_kink: Mask | None = None  # the unknowns whose derivatives jump here
 
     @property
     def dof(self) -> int:

@@ -14,6 +14,8 @@ from ausgleich._solver.bounds_and_constraints import nearest_allowed
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.solve import STEP_ACCURACY, Step, solve_at
 
+# If no step helps any more, one that would be under this share of the mean errors is noise.
+NEGLIGIBLE_STEP = 0.03
 # The share of the promised decrease of [pvv] that a full step must bring.
 _FULL_STEP_SHARE = 0.1
 # The same for a damped step, which is the last resort.
@@ -30,6 +32,8 @@ _TIGHTEN = 2.0
 _MOST_KEPT_DAMPING = 1e6
 # This number of trials, each more damped, shorten any step to nothing.
 MOST_TRIALS = 16
+# After this number of steps that gain only rounding, the damping has had its chance to ease.
+MOST_CRAWLED = 20
 # The model's curvature is probed at this share of the step.
 PROBE = 0.1
 # The curvature may bend a step by at most this share of its length.
@@ -56,6 +60,7 @@ class Damping:
         self.start, self.cautious = start, cautious
         self.factor = CAUTIOUS_DAMPING if cautious else FIRST_DAMPING
         self.scale: Any = 0.0
+        self.crawled = 0
 
     def rescale(self, x: Floats, norms: Floats) -> None:
         self.scale = rescaled(self.scale, norms, x, self.start, self.cautious)
@@ -95,7 +100,8 @@ def damped_step(equations: Equations, here: Step, damping: Damping) -> Floats | 
             success = damped_step_succeeds(pvv, here.pvv, gain)
         damping.factor = float(next_damping(damping.factor, success, attempt))
         if success:
-            return x
+            damping.crawled = crawled(damping.crawled, gain, here.pvv, here.noise)
+            return x if damping.crawled < MOST_CRAWLED else None
     return None
 
 
@@ -137,6 +143,11 @@ def full_step_succeeds(new: Any, pvv: Any, gain: Any, noise: Any) -> Any:
 
 def damped_step_succeeds(new: Any, pvv: Any, gain: Any) -> Any:
     return new < pvv - _DAMPED_STEP_SHARE * gain
+
+
+def crawled(before: Any, gain: Any, pvv: Any, noise: Any) -> Any:
+    """How many damped steps in a row have gained no more than rounding."""
+    return (before + 1) * (gain <= rounding_of_pvv(pvv, noise))
 
 
 def damped_gain(squared_change: Any, costs: Floats, dx: Floats) -> Any:

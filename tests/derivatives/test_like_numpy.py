@@ -77,6 +77,11 @@ CALLS = {
     np.diff: calls((), (0,), (2,), (5,), (-1,), (1, 0), (1, 3), prepend=[0.0]),
     np.trapezoid: calls((), *OTHERS, (None, 0.5), (None, 1.0, 0), dx=[ROW[:2]], axis=[0]),
     np.linalg.norm: calls((), (1,), (2,), axis=[0, -1, (0, 1), (0, 1, 2), 3], keepdims=[True]),
+    np.interp: [
+        *calls(([0, 1, 3], ROW), (ROW, ROW), ([1.0], [2.0]), ([0.6, 1], [3, 1], -1.0, 5.0)),
+        *(((ROW, *each), {}) for each in [([0, 0.7, 2], SELF), (SELF, ROW), (SELF, SELF)]),
+        ((SELF, [0, 1, 3], ROW), {"period": 2.0}),
+    ],
     np.clip: calls(
         (), (1.0,), (0.8, 1.5), (1.5, 0.8), (None, ROW), (np.nan, 1), (-np.inf, np.inf), max=[1.0]
     ),

@@ -125,3 +125,13 @@ def test_the_two_methods_notice_a_slope_and_a_saddle():
     minimum = least_squares(residuals, [1, 2], xtol=1e-14, ftol=1e-14).x
     assert gain_by_scipy(residuals, minimum * 1.002, free) > LOWER
     assert gain_by_probing(residuals, saddle, free) > LOWER
+
+
+def test_a_phase_that_runs_beyond_the_digits_of_float64_is_warned_of():
+    def wave(t, amplitude, phase, level):
+        return level + amplitude * np.sin(t + phase)
+
+    t = np.linspace(0, 4.75, 20)
+    y = wave(t, 2, 0.4, 1) + np.random.default_rng(0).normal(0, 0.01, 20)
+    with pytest.warns(ag.AdjustmentWarning, match="too coarse for phase"):
+        ag.fit(wave, t, y, [2, 0.4 + 2e13 * np.pi, 0])

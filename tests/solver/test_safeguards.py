@@ -16,6 +16,12 @@ from tests.reference.hard_fits import CURVES, FORMULAS, Problem, simulated
 from tests.reference.samples import DECAY, START, X, decay, decay_solution
 
 
+@pytest.fixture(autouse=True)
+def the_iteration_alone(monkeypatch):
+    """The search along a kink can carry a stalled fit on, and would hide what is missing."""
+    monkeypatch.setattr(iteration, "_probed", lambda *_: None)
+
+
 def any_finite_step(new, *_):
     return np.isfinite(new)
 

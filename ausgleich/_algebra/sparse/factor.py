@@ -90,6 +90,15 @@ class SparseFactor:
         return np.asarray(x - self.solve(self.design.T @ (self.design @ x)))
 
 
+class IllConditionedError(AdjustmentError):
+    def __str__(self) -> str:
+        return (
+            "The equations are so ill-conditioned that fewer than six digits of the mean errors "
+            "would be right. Look for weights that differ by 10¹² and more, or long chains of weak "
+            "ties. State what is exact with fix or condition, not with a weight."
+        )
+
+
 def factorise_sparse(
     normal: Sparse, equations: Any, demand: Demand, damping: Floats | None = None
 ) -> SparseFactor:
@@ -109,11 +118,7 @@ def factorise_sparse(
                 workspace.held, workspace.orthogonal = factor.held, reflect
             return factor
         log.info("Cholesky leaves too few digits; the fronts are factorised orthogonally")
-    raise AdjustmentError(
-        "The equations are so ill-conditioned that fewer than six digits of the mean errors would "
-        "be right. Look for weights that differ by 10¹² and more, or long chains of weak ties. "
-        "State what is exact with fix or condition, not with a weight."
-    )
+    raise IllConditionedError
 
 
 def sparse_accuracy(workspace: Workspace, wanted: float) -> float:

@@ -11,6 +11,7 @@ from ausgleich._arrays import Floats
 from ausgleich._errors import ConvergenceError
 from ausgleich._model.statement import Statement
 from ausgleich._solver.iteration import equations_of, solution_of
+from ausgleich._solver.lost_effect import HeldEquations
 from ausgleich._solver.options import Settings
 from ausgleich._solver.solve import Solution, solution_at, step_from
 from ausgleich._weights.precision import Precision
@@ -35,6 +36,7 @@ class Rounds:
     def __init__(self, statement: Statement, settings: Settings, start: Floats) -> None:
         self.statement, self.settings, self._start = statement, settings, start
         self._iterations, self._left_saddle = 0, False
+        self._last: Solution | None = None
         self._workspace = Workspace(settings.progress)
 
     @cached_property
@@ -45,7 +47,7 @@ class Rounds:
         """Adjust, under the stated precision or another."""
         equations = equations_of(self.statement, self._start, precision, self._workspace)
         solution = solution_of(equations, self.settings, check=not self._iterations)
-        self._start = solution.unknowns
+        self._start, self._last = solution.unknowns, solution
         self._iterations += solution.iterations
         self._left_saddle |= solution.left_saddle
         return solution
@@ -53,7 +55,10 @@ class Rounds:
     def linearise(self, precision: Precision) -> Solution:
         """The cofactors under other weights, with the estimates left where they are."""
         equations = equations_of(self.statement, self._start, precision, self._workspace)
-        return solution_at(equations, step_from(equations, equations.start))
+        if (last := self._last) and isinstance(last.equations, HeldEquations):
+            equations = last.equations.over(equations)
+        solution = solution_at(equations, step_from(equations, equations.start))
+        return replace(solution, on_kink=last.on_kink) if last else solution
 
     def totalled(self, final: Final) -> Final:
         """With the iterations of all the rounds."""

@@ -90,7 +90,15 @@ def attempt(choice: Choice, start: Floats, options: Options) -> Trial:
             continue
         try:
             given = options | {"datum": stated.datum or None}
-            return Trial(stated, start, adjust_model(stated.model, **given))
+            result = adjust_model(stated.model, **given)
+            if not result.undetermined:
+                return Trial(stated, start, result)
+            # A surveyed point that recedes has a blunder, or sights that do not cross.
+            receding = f"No solution: {listing(result.undetermined)} recede without end."
+            estimates = result.estimates.to_series().to_dict()
+            raise ConvergenceError(
+                f"{receding} Check their sights.", estimates, result.pvv, result.iterations
+            )
         except RankDefectError as error:
             choice = _without_undetermined(stated, start, error)
         except ConvergenceError as error:
