@@ -115,11 +115,8 @@ def _content(formula: Formula, result: Uncertain, inputs: Inputs) -> dict[str, A
     value, error = float(result.value), float(result.mean_error)
     weight = 1 / error / error if error else math.inf
     budget = _budget(result.budget(), inputs)
-    idle = [
-        repr(name)
-        for name, (_, sigma) in inputs.items()
-        if sigma and not (name in budget and budget[name]["contribution"])
-    ]
+    effective = {name for name, row in budget.items() if row["contribution"]}
+    idle = [repr(name) for name, (_, sigma) in inputs.items() if sigma and name not in effective]
     warning = (
         f"The derivative by {listing(idle)} is 0 here, so the linear law sees no error from it. "
         "If it does not cancel from the formula, check the result with ausgleich.monte_carlo."

@@ -231,15 +231,13 @@ class NormalEquations:
         notes += [f"observed is in {unit}." for unit in self._units]
         size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
         names, count = pd.Index(self.names), self.count - self._spent
-        absolute = self.scale == "apriori"
+        absolute, missing = self.scale == "apriori", self._missing
         frame, predictor = Frame.of(None, (count,)), partial(predict_rows, names)
         statement = Statement(
             Description("Solution of normal equations", tuple(notes), predictor),
             flat_unknowns(names, len(names)),
             batches=(),
-            sums=Sums(
-                "observed", frame, absolute, count, self._missing, size, sums, _WHY, source=self
-            ),
+            sums=Sums("observed", frame, absolute, count, missing, size, sums, _WHY, source=self),
             warnings=self._doubts + checks.about_units(self._units),
         )
         result = adjust_statement(statement, settings_from(options), self._origin)

@@ -31,7 +31,8 @@ def formula_curve(formula: Formula, x: Any, declared: Sequence[str]) -> Curve:
         undeclared = [name for name in right.names if name not in (*matched, *declared)]
         unused = [column for column in known if column not in matched.values()]
         _refuse_misspelt(undeclared, unused)
-        hint = _hint(undeclared, unused)
+        pair = nearest_pair(undeclared, unused)
+        hint = f" By {pair[0]!r}, did you mean the column {_written(pair[1])}?" if pair else ""
         if not data and len(right.names) > 1 and len(known) > len(matched):
             raise InputError(
                 f"None of {listing(right.names)} in the formula is a column, so it has no data "
@@ -80,12 +81,6 @@ def _refuse_misspelt(undeclared: Sequence[str], unused: Sequence[str]) -> None:
                 f"{name!r} in the formula is not a column. Did you mean {_written(column)}? "
                 f"If {name} is an unknown, give it a start."
             )
-
-
-def _hint(undeclared: Sequence[str], unused: Sequence[str]) -> str:
-    if pair := nearest_pair(undeclared, unused):
-        return f" By {pair[0]!r}, did you mean the column {_written(pair[1])}?"
-    return ""
 
 
 def _written(column: str) -> str:

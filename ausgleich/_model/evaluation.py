@@ -136,11 +136,10 @@ class FunctionEvaluator:
 
         culprits = [position for position, terms in slopes.items() if any(map(is_broken, terms))]
         patches = self._differences(x, values, culprits)
-        return slopes | {
-            position: [only(term, ~broken) for term in slopes[position]]
-            + [only(term, broken) for term in patches[position]]
-            for position in culprits
-        }
+        for position in culprits:
+            sound = [only(term, ~broken) for term in slopes[position]]
+            slopes[position] = sound + [only(term, broken) for term in patches[position]]
+        return slopes
 
     def _assembled(self, slopes: ByArgument) -> Matrix:
         return assemble(chain(*slopes.values()), self._function.frame.size, self._columns)

@@ -71,11 +71,9 @@ def is_measure(cell: str) -> bool:
 def evident_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves: 1,5 and 0,125 do, but 1,234 does not."""
     text = "\n".join(cells)
-    return {
-        mark
-        for mark, other in _OTHER_MARK.items()
-        if (mark in text or other in text) and _ONLY_WITH[mark].search(text)
-    }
+    if not any(mark in text for mark in _OTHER_MARK):
+        return set()
+    return {mark for mark, pattern in _ONLY_WITH.items() if pattern.search(text)}
 
 
 def decimal_mark(column: TextColumn, likely: set[str]) -> str:

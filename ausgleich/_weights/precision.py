@@ -108,11 +108,9 @@ def _weights(sigmas: Floats, frame: Frame, what: str) -> Floats:
     frame.refuse(np.isinf(sigmas), f"{what} is infinite", NAN_REMEDY)
     with np.errstate(all="ignore"):
         weights = (1 / sigmas) ** 2
-    frame.refuse(
-        np.isinf(weights) | (weights == 0),
-        f"{what} gives a weight 1/σ² beyond the range of float64",
-        "Express the observations in another unit.",
-    )
+    fault = f"{what} gives a weight 1/σ² beyond the range of float64"
+    remedy = "Express the observations in another unit."
+    frame.refuse(np.isinf(weights) | (weights == 0), fault, remedy)
     return weights
 
 

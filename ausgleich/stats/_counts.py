@@ -45,11 +45,8 @@ def counted(counts: Any, *, name: str | None = None) -> Uncertain:
     """Counts of random events, with the mean errors √count of Poisson's law."""
     values, frame = observed_values(counts, "counts")
     _require_counts(values, frame)
-    frame.refuse(
-        values == 0,
-        "counts is 0, which √count would make exact,",
-        "Merge it with a neighbour, or state a mean error with uncertain(counts, sigma=…).",
-    )
+    remedy = "Merge it with a neighbour, or state a mean error with uncertain(counts, sigma=…)."
+    frame.refuse(values == 0, "counts is 0, which √count would make exact,", remedy)
     values = values.reshape(shape_of(counts))
     labels = frame.indexes[0] if values.ndim == 1 else None
     return uncertain(values, sigma=np.sqrt(values), name=name, labels=labels)
@@ -117,11 +114,8 @@ def _given_counts(counts: Any, edges: Floats) -> Floats:
 
 
 def _require_counts(counts: Floats, frame: Frame) -> None:
-    frame.refuse(
-        (counts < 0) | (counts % 1 > 0),
-        "counts is negative or fractional",
-        "Give the numbers as counted, not rates or shares.",
-    )
+    remedy = "Give the numbers as counted, not rates or shares."
+    frame.refuse((counts < 0) | (counts % 1 > 0), "counts is negative or fractional", remedy)
 
 
 def _shares(distribution: Any, edges: Floats) -> Floats:

@@ -80,11 +80,12 @@ def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
     rows = np.flatnonzero(trial.strained)
     if final.removed or (final.robust_factors < 1).any():
         return  # the report lists what became of them
-    if named := [
-        f"{describe(record := sights.records[row])} by {metres[row]:.3f} m"
-        + (f" ({record.where})" if record.where else "")
-        for row in rows[np.argsort(-tests[rows])].tolist()
-    ]:
+    named = []
+    for row in rows[np.argsort(-tests[rows])].tolist():
+        record = sights.records[row]
+        place = f" ({record.where})" if record.where else ""
+        named.append(f"{describe(record)} by {metres[row]:.3f} m{place}")
+    if named:
         yield (
             f"Misclosures over the tolerance of {sights.survey.tolerance:g} m are kept, the most "
             f"suspect first: {listing(named)}. One blunder can make its neighbours miss too."

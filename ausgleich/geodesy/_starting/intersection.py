@@ -52,9 +52,8 @@ def locate(loci: Sequence[Locus]) -> Location | None:
     places = [best]
     for price, place in candidates[1:]:
         # Two places are distinct solutions if the cost is higher between them.
-        if price < least + DECISIVE and all(
-            _price(loci, (place + other) / 2) > price + DECISIVE for other in places
-        ):
+        between = (_price(loci, (place + other) / 2) for other in places)
+        if price < least + DECISIVE and all(each > price + DECISIVE for each in between):
             places.append(place)
     if any(_support(loci, rival) == support for rival in places[1:]):
         grade = Grade.AMBIGUOUS

@@ -81,19 +81,15 @@ class _Ties:
         self.common = [(p, main.places[n]) for n, p in local.places.items() if n in main.places]
         # Distances from a common point only repeat what the frame was built from.
         shared = {place for pair in self.common for place in pair}
+        new = {name: place for name, place in local.places.items() if name not in main.places}
         self.inward = [
             (place, locus)
-            for name, place in local.places.items()
-            if name not in main.places
+            for name, place in new.items()
             for locus in main.loci(name)
             if not (isinstance(locus, Circle) and local.scaled and locus.anchor in shared)
         ]
-        self.outward = [
-            (main.places[name], locus)
-            for name in local.frontier()
-            if name in main.places
-            for locus in local.loci(name)
-        ]
+        beyond = [name for name in local.frontier() if name in main.places]
+        self.outward = [(main.places[name], locus) for name in beyond for locus in local.loci(name)]
         self.north = local.orientations.get(COMPASS, [])[:1]
 
     def misfits(self, move: Similarity) -> list[float]:

@@ -159,13 +159,11 @@ class PointFrame:
         winners = majorities([vote for vote, _ in computed] or carried, AGREEMENT)
         if not winners:
             return False
-        zeros = [
-            unit(
-                sum(vote for vote in carried if abs(vote - first) <= AGREEMENT)
-                or sum(vote * far**2 for vote, far in computed if abs(vote - first) <= AGREEMENT)
-            )
-            for first, *_ in winners
-        ]
+        zeros = []
+        for first, *_ in winners:
+            by_carried = sum(vote for vote in carried if abs(vote - first) <= AGREEMENT)
+            by_places = (vote * far**2 for vote, far in computed if abs(vote - first) <= AGREEMENT)
+            zeros.append(unit(by_carried or sum(by_places)))
         if computed and len(winners) == 1 and len(winners[0]) >= QUORUM:
             self._settled.add(bundle)
         before = self.orientations.get(bundle, [])

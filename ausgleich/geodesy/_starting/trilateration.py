@@ -86,11 +86,8 @@ def _options(spheres: Mapping[str, tuple[float, float]], found: Positions) -> li
     if not priced:
         return []
     least, best = min(priced, key=lambda entry: entry[0])
-    rivals = [
-        position
-        for price, position in priced
-        if price < least + DECISIVE and np.linalg.norm(position - best) > _slack(spheres)
-    ]
+    as_good = [position for price, position in priced if price < least + DECISIVE]
+    rivals = [position for position in as_good if np.linalg.norm(position - best) > _slack(spheres)]
     return [best, *rivals[:1]]
 
 
