@@ -65,10 +65,9 @@ def _unknowns(solution: Solution, covariance: ScaledCofactors) -> AdjustedUnknow
     ):
         solved = DoubleDouble(solution.unknowns, np.zeros(count))
     pinned = np.zeros(count, dtype=bool)
-    if solution.pinned is not None:
-        pinned[equations.free[solution.pinned]] = True
-    if equations.undetermined is not np.False_:
-        pinned[equations.free[equations.undetermined]] = True
+    for without_error in solution.pinned, equations.undetermined:
+        if without_error is not None:
+            pinned[equations.free[without_error]] = True
     return AdjustedUnknowns(
         catalogue=equations.statement.unknowns,
         solved=solved,

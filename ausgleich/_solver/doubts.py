@@ -101,7 +101,7 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
 def about_precision(solution: Solution) -> list[str]:
     warnings = []
     derivatives, condition = solution.at.derivatives, solution.normal.factor.condition
-    explained = solution.on_kink is not None or solution.equations.undetermined is not np.False_
+    explained = solution.on_kink is not None or solution.equations.undetermined is not None
     if derivatives.rounding > EPS:
         warnings.append(
             f"The function returns values of only {-np.log10(derivatives.rounding):.0f} digits, "

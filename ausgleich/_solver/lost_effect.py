@@ -40,7 +40,7 @@ class HeldEquations(Equations):
     def __init__(self, whole: Equations, held: Mask, probes: Floats, receding: Mask) -> None:
         vars(self).update(vars(whole))
         self.whole, self._held, self._probes, self._receding = whole, held, probes, receding
-        self.undetermined = whole.undetermined | held | receding
+        self.undetermined = held | receding | ~_in_play(whole)
         self.forget()
 
     def over(self, whole: Equations) -> "HeldEquations":
@@ -76,14 +76,14 @@ class HeldEquations(Equations):
 def holding_lost(equations: Equations, here: Step) -> HeldEquations | None:
     """The equations without the unknowns that have lost their effect here. None if none has."""
     first, norms = equations.linearise(_first_point(equations)).weighted(), here.rows.norms()
-    lost = (norms <= _LOST * first.norms()) & ~equations.undetermined
+    lost = (norms <= _LOST * first.norms()) & _in_play(equations)
     if not lost.any():
         return None
     effect = _PROBE * sqrt(here.pvv / equations.weighting.count) + blur(equations, here) / _PROBE
     if not equations.size:  # all the observations are 0, and give no scale
         effect += _PROBE * min(1.0, float(np.linalg.norm(first.observed)))
     probes = effect / np.where(lost, first.norms(), norms)
-    probes = np.where(np.isfinite(probes), probes, effect) * ~equations.undetermined
+    probes = np.where(np.isfinite(probes), probes, effect) * _in_play(equations)
     if equations.limits is not None:
         probes = np.where(here.x + probes > equations.limits[1], -probes, probes)
     for k in np.flatnonzero(lost).tolist():
@@ -100,6 +100,12 @@ def holding_lost(equations: Equations, here: Step) -> HeldEquations | None:
         return None  # the observations can never determine some unknown
     probes = np.where(probes == 0, effect / there, probes)
     return HeldEquations(equations, regained | distances, np.where(regained, probes, 0.0), receding)
+
+
+def _in_play(equations: Equations) -> Mask:
+    """The elements of x that are not known to be undetermined already."""
+    known = equations.undetermined
+    return np.ones(len(equations.start), dtype=bool) if known is None else ~known
 
 
 def _first_point(equations: Equations) -> Floats:

@@ -55,7 +55,7 @@ class Equations:
     # Whether the misclosures at two points can be subtracted, to find the model's curvature.
     comparable = True
     # The elements of x that have no effect at the minimum (`lost_effect.py`).
-    undetermined: Any = np.False_
+    undetermined: Mask | None = None
 
     def __init__(
         self,
@@ -132,9 +132,9 @@ class Equations:
         """The elements of x that are the user's unknowns."""
         return np.less(self.free, self.unknowns)
 
-    def named(self, chosen: Mask) -> tuple[str, ...]:
+    def named(self, chosen: Mask | None) -> tuple[str, ...]:
         """The names of some elements of x."""
-        return tuple(self.statement.unknowns.names[self.free[chosen]]) if chosen.any() else ()
+        return () if chosen is None else tuple(self.statement.unknowns.names[self.free[chosen]])
 
     def of_free(self, values: Floats | Mask, otherwise: float) -> Any:
         """Something that each unknown has, for the elements of x."""
