@@ -86,9 +86,8 @@ def cholesky(
     upper, failed = lapack.dpotrf(normal) if len(normal) else (normal, True)
     if not failed:
         root = lapack.dtrtri(upper)[0]
-        trace = sum(
-            diagonal.dot(root * root).tolist()
-        )  # of Q, in unknowns that give N a unit diagonal
+        # The trace of Q, in unknowns that give N a unit diagonal.
+        trace = sum(diagonal.dot(root * root).tolist())
         if _is_accurate(trace, len(norms), demand) and trace * demand.rank_tolerance**2 <= 1:
             return DenseFactor(None, root, norms, _NONE_HELD, trace**0.5, EPS * trace)
     require_finite(norms)

@@ -140,9 +140,8 @@ class Rows(NamedTuple):
     def bordered(self) -> Floats:
         """N, with n as a last column."""
         A, l = self.weighted(), self.observed
-        return np.column_stack(
-            [A.T.dot(A), (l if self.weights is None else l * np.sqrt(self.weights)).dot(A)]
-        )
+        weighted = l if self.weights is None else l * np.sqrt(self.weights)
+        return np.column_stack([A.T.dot(A), weighted.dot(A)])
 
     def normal_matrix(self, basis: Floats, in_double_double: bool) -> Floats:
         """N for the design A·basis."""
@@ -179,9 +178,8 @@ class Rows(NamedTuple):
         """v for every row, worked out in the precision that x has."""
         if not isinstance(x, DoubleDouble):
             return np.asarray(rounded(self.design) @ x - self.observed)
-        return np.concatenate(
-            [(self.design[rows] @ x - self.observed[rows]).high for rows in row_blocks(*self.shape)]
-        )
+        blocks = row_blocks(*self.shape)
+        return np.concatenate([(self.design[k] @ x - self.observed[k]).high for k in blocks])
 
     def pvv(self, x: DoubleDouble | Floats) -> float:
         v = self.residuals(x)

@@ -33,9 +33,8 @@ def _chained(slopes: Slopes, partial: Any, total: Slopes | None = None, own: boo
     unit = type(partial) is float and partial == 1.0
     for origin, factor in slopes.items():
         if not unit:
-            factor = (
-                partial if own and type(factor) is float and factor == 1.0 else partial * factor
-            )
+            shared = own and type(factor) is float and factor == 1.0
+            factor = partial if shared else partial * factor
         total[origin] = total[origin] + factor if origin in total else factor
     return total
 
@@ -66,9 +65,8 @@ def _arithmetic(
                 value, slopes, linear = with_plain(self._value, self._slopes, other)
                 return type(self)(value, slopes, linear and self._linear)
             if with_dual and kind is type(self):
-                value, slopes, linear = with_dual(
-                    self._value, self._slopes, other._value, other._slopes
-                )
+                a, b = self._value, other._value
+                value, slopes, linear = with_dual(a, self._slopes, b, other._slopes)
                 return kind(value, slopes, linear and self._linear and other._linear)
         return self._apply(ufunc, (self, other) if with_dual else (other, self))
 
@@ -239,9 +237,8 @@ class Dual:
         for position in varying:
             operand = inputs[position]
             linear = linear and operand._linear
-            _chained(
-                operand._slopes, operand._partial(ufunc, position, values, result), slopes, own
-            )
+            partial = operand._partial(ufunc, position, values, result)
+            _chained(operand._slopes, partial, slopes, own)
         return kind(result, slopes, linear)
 
     # Each rule has the value a and the slopes s of this array, and those of the other, b and t.

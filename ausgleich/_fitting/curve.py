@@ -102,9 +102,8 @@ def function_curve(
         "bind it with functools.partial."
         for name, value in held.items()
     )
-    return Curve(
-        title, names, variables, adapted(function), jacobian and adapted(jacobian), doubts=doubts
-    )
+    jacobian = jacobian and adapted(jacobian)
+    return Curve(title, names, variables, adapted(function), jacobian, doubts=doubts)
 
 
 def _container(

@@ -13,13 +13,7 @@ from ausgleich._arrays import Floats
 from ausgleich._distributed.blocks import Blocks, require_blockwise
 from ausgleich._distributed.over_blocks import over_blocks
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing, suggestion
-from ausgleich._fitting.curve import (
-    Curve,
-    columns,
-    function_curve,
-    is_table,
-    relation_of,
-)
+from ausgleich._fitting.curve import Curve, columns, function_curve, is_table, relation_of
 from ausgleich._fitting.errors_in_x import sigmas_of_x, with_measured_x
 from ausgleich._fitting.formula_curve import formula_curve, left_side
 from ausgleich._fitting.prediction import CurvePredictor
@@ -213,11 +207,7 @@ class Fitting:
         return observed, read_x(variables, observed.key, self.time_unit, self.epoch)
 
     def statement(
-        self,
-        observed: Observed,
-        x_data: XData,
-        precision: Mapping[str, Any],
-        name: str = "y",
+        self, observed: Observed, x_data: XData, precision: Mapping[str, Any], name: str = "y"
     ) -> Statement:
         """`name` is what the observations call themselves."""
         curve = self.curve

@@ -32,16 +32,12 @@ def about_series(
     ]
     tested = (status == Flag.SOLVED) & (dof > 0)
     if count := np.count_nonzero(np.isnan(results["mean_errors"][tested]).any(axis=1)):
-        findings.append(
-            f"{count:,} have an unknown without a mean error, on a bound or undetermined"
-        )
+        findings.append(f"{count:,} have an unknown without a mean error, as on a bound")
     if absolute and tested.any():
         chances = special.chdtrc(dof[tested], results["pvv"][tested])
         count, tests = np.count_nonzero(chances < FALSE_ALARMS), len(chances)
-        if (
-            min(_by_chance(count, tests, FALSE_ALARMS), chances.min() * tests)
-            < FALSE_ALARMS * share
-        ):
+        chance = min(_by_chance(count, tests, FALSE_ALARMS), chances.min() * tests)
+        if chance < FALSE_ALARMS * share:
             findings.append(f"{count:,} have a [pvv] far too large for the stated σ")
     own = [[text for text in texts if text not in known] for texts in results["warnings"]]
     warned = [texts[0] for texts in own if texts]

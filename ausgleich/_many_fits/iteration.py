@@ -51,9 +51,8 @@ class _Memory:
 def minimise(stack: Stack, start: Floats, settings: Settings) -> tuple[Endings, Mask]:
     """Where each series ends, and those that a single fit must look at again."""
     every = np.arange(start.shape[1])
-    steps, status, iterations, settled, unsure = endings = _descend(
-        stack, start, every, settings, cautious=False
-    )
+    endings = _descend(stack, start, every, settings, cautious=False)
+    steps, status, iterations, settled, unsure = endings
     if (astray := (status != Status.SOLVED) & (iterations > 0)).any():
         second = _descend(stack, start[:, astray], every[astray], settings, cautious=True)
         better = (second.status == Status.SOLVED) & ~is_lower(steps.pvv[astray], second.steps.pvv)
@@ -74,14 +73,9 @@ def minimise(stack: Stack, start: Floats, settings: Settings) -> tuple[Endings, 
 def _descend(
     stack: Stack, start: Floats, series: Indices, settings: Settings, cautious: bool
 ) -> Endings:
-    here, count = stack.step_from(start, series), len(series)
-    endings = Endings(
-        Steps._make(map(np.empty_like, here)),
-        np.zeros(count, dtype=np.intp),
-        np.zeros(count, dtype=np.intp),
-        np.zeros(count, dtype=bool),
-        np.zeros(count, dtype=bool),
-    )
+    here, count, tolerance = stack.step_from(start, series), len(series), settings.tolerance
+    counts, flags = np.zeros((2, count), dtype=np.intp), np.zeros((2, count), dtype=bool)
+    endings = Endings(Steps._make(map(np.empty_like, here)), *counts, *flags)
     factor = np.full(count, step.CAUTIOUS_DAMPING if cautious else step.FIRST_DAMPING)
     memory = _Memory(
         start,
@@ -105,18 +99,15 @@ def _descend(
 
     for iteration in range(settings.max_iterations + 1):
         variance = here.pvv / stack.count[here.series]
-        arrived = has_arrived(
-            here.gain, memory.gain, here.pvv, variance, here.noise, settings.tolerance
-        )
+        arrived = has_arrived(here.gain, memory.gain, here.pvv, variance, here.noise, tolerance)
         if (repelled := saddle.is_repelled(here.gain, memory.gain, memory.shaken_by)).any():
             endings.unsure[np.searchsorted(series, here.series[repelled])] = True
         undefined = ~np.isfinite(here.gain)
-        status = np.where(
-            undefined, Status.UNDEFINED, np.where(arrived, Status.SOLVED, Status.EXHAUSTED)
+        status = np.select(
+            [undefined, arrived], [Status.UNDEFINED, Status.SOLVED], Status.EXHAUSTED
         )
-        here, memory = end(
-            arrived | undefined | (iteration == settings.max_iterations), status, iteration
-        )
+        ended = arrived | undefined | (iteration == settings.max_iterations)
+        here, memory = end(ended, status, iteration)
         if not len(here.series):
             break
         there, stuck = _full_steps(stack, here, memory, cautious)
@@ -140,11 +131,8 @@ def _full_steps(stack: Stack, here: Steps, memory: _Memory, cautious: bool) -> t
         dx = dx - np.where(near, share, 0.0) * (here.x - memory.x + difference)
     memory.x, memory.dx, memory.gain = here.x, here.dx, here.gain
     memory.scale = step.rescaled(memory.scale, here.norms, here.x, memory.start, cautious)
-    size = (
-        saddle.shake_size(here.gain, variance, here.noise)
-        * (memory.shaken_by == 0)
-        * (stack.limits is None)
-    )
+    due = (memory.shaken_by == 0) & (stack.limits is None)
+    size = due * saddle.shake_size(here.gain, variance, here.noise)
     if size.any():
         dx = dx + size * (here.roots * _random(len(dx))[:, None]).sum(axis=0)
     there = stack.step_from(stack.allowed(here.x + dx), here.series.copy())
@@ -169,15 +157,11 @@ def _damped_steps(stack: Stack, here: Steps, memory: _Memory, there: Steps, stuc
         departure = stack.residuals(stack.allowed(probe), own.series) - v - step.PROBE * change
         plain = step.is_blur(np.vecdot(departure, departure), own.noise)
         plain |= (stack.allowed(probe) != probe).any(axis=0)
-        bend = (
-            solved(roots, -np.vecdot(design, np.where(plain[:, None], 0.0, departure)))[0]
-            / step.PROBE**2
-        )
+        departure = np.where(plain[:, None], 0.0, departure)
+        bend = solved(roots, -np.vecdot(design, departure))[0] / step.PROBE**2
         ahead = stack.allowed(own.x + dx + bend)
-        found, gain = (
-            stack.residuals(ahead, own.series),
-            step.damped_gain(np.vecdot(change, change), costs, dx),
-        )
+        found = stack.residuals(ahead, own.series)
+        gain = step.damped_gain(np.vecdot(change, change), costs, dx)
         success = step.damped_step_succeeds(np.vecdot(found, found), own.pvv, gain)
         success &= step.is_straight(dx, bend, scale)
         crawled = step.crawled(memory.crawled[waiting], gain, own.pvv, own.noise)

@@ -25,12 +25,7 @@ from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
 from ausgleich._result.by_observation import ByObservation
-from ausgleich._result.observations import (
-    QUALITY,
-    VALUES,
-    AdjustedObservations,
-    ObservationResults,
-)
+from ausgleich._result.observations import QUALITY, VALUES, AdjustedObservations, ObservationResults
 from ausgleich._result.quality import suspects
 from ausgleich._result.saving import nested, restored_members, stored_parts
 from ausgleich._result.sketch import sketch_of
@@ -107,10 +102,8 @@ class Adjustment(ByObservation):
     def __getitem__(self, name: str) -> Uncertain:
         """An unknown, a vector of them or one element, as in result["h[B]"], for computing with."""
         declared = [variable.name for variable in self._unknowns.catalogue.variables]
-        if name in list(self._observations.frames) and name not in [
-            *declared,
-            *self._unknowns.catalogue.names,
-        ]:
+        is_batch = name in list(self._observations.frames)
+        if is_batch and name not in [*declared, *self._unknowns.catalogue.names]:
             raise InputError(
                 f"{name!r} is a batch of observations, not an unknown. Its adjusted values and "
                 f"their mean errors are in result.batch({name!r})."
@@ -308,9 +301,8 @@ def origin_of(result: Adjustment) -> tuple[Statement, Precision | None]:
     if result._statement is None:
         raise InputError("A saved or pickled result has lost its function. Adjust again.")
     observations = result._observations
-    return result._statement, observations.precision if isinstance(
-        observations, AdjustedObservations
-    ) else None
+    precision = observations.precision if isinstance(observations, AdjustedObservations) else None
+    return result._statement, precision
 
 
 def source_of(result: Adjustment) -> Any:

@@ -39,9 +39,8 @@ def check_adjustment(saved: xr.Dataset) -> None:
     _same_labels(saved, "unknown", unknowns.catalogue.names)
     _agree(saved, "fixed", unknowns.fixed)
     _agree(saved, "estimates", unknowns.estimates)
-    _require(
-        "solved_low", _is_low(unknowns.solved.low, np.abs(unknowns.solved.high).max(initial=0))
-    )
+    largest = np.abs(unknowns.solved.high).max(initial=0)
+    _require("solved_low", _is_low(unknowns.solved.low, largest))
     diagonal, pinned = unknowns.diagonal, unknowns.pinned
     errors = np.where(unknowns.fixed, 0.0, unknowns.unit_error * np.sqrt(diagonal))
     _agree(saved, "mean_errors", np.where(pinned, np.nan, errors))

@@ -39,9 +39,8 @@ def nested(name: str, table: xr.Dataset) -> xr.Dataset:
 def unnested(name: str, saved: xr.Dataset) -> xr.Dataset:
     prefix = f"{name}_"
     table = saved[[each for each in saved.data_vars if str(each).startswith(prefix)]]
-    table = table.rename(
-        {old: str(old).removeprefix(prefix) for old in {*table.variables, *table.dims}}
-    )
+    names = {*table.variables, *table.dims}
+    table = table.rename({old: str(old).removeprefix(prefix) for old in names})
     table.attrs = {
         k.removeprefix(prefix): v for k, v in saved.attrs.items() if k.startswith(prefix)
     }
@@ -64,10 +63,8 @@ def stored_parts(unknowns: AdjustedUnknowns, frames: dict[str, Frame]) -> xr.Dat
     }
     if unknowns.transform is not None:
         for part in ("high", "low"):
-            variables[f"transform_{part}"] = (
-                ("unknown", "solved"),
-                getattr(unknowns.transform, part),
-            )
+            values = getattr(unknowns.transform, part)
+            variables[f"transform_{part}"] = ("unknown", "solved"), values
     for k, variable in enumerate(declared):
         if variable.labels is not None:
             variables[f"declared_{k}"] = f"declared_{k}", flat_labels(variable.labels)

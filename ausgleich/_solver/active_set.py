@@ -145,9 +145,7 @@ class StepWithinBounds:
         self._damping = np.zeros(rows.shape[1]) if damping is None else damping
         self.constrained, self.noise = constraints is not None, noise
         norms = rows.norms()
-        self.scale = (
-            np.where(norms > 0, norms, 1.0) if constraints is None else constraints.metric(norms)
-        )
+        self.scale = constraints.metric(norms) if constraints else np.where(norms > 0, norms, 1.0)
 
     def solved(self, room: Floats) -> tuple[Normal, Mask, float]:
         """The normal equations with the step as their correction; `BoundedStep` has the rest."""
@@ -188,9 +186,8 @@ def multipliers(
     unit, free = constraints.matrix / scale, slice(None) if pinned is None else ~pinned
     lengths = np.linalg.norm(unit, axis=1)
     lengths = np.where(lengths > 0, lengths, np.inf)
-    return np.asarray(
-        -np.linalg.lstsq(unit[:, free].T / lengths, (gradient / scale)[free])[0] / lengths
-    )
+    k = np.linalg.lstsq(unit[:, free].T / lengths, (gradient / scale)[free])[0]
+    return np.asarray(-k / lengths)
 
 
 def with_pins(constraints: Constraints | None, pinned: Mask | None) -> Constraints | None:

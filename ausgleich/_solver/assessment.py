@@ -59,10 +59,8 @@ def assess(final: Final, scale: Scale) -> Adjustment:
 def _unknowns(solution: Solution, covariance: ScaledCofactors) -> AdjustedUnknowns:
     equations, normal, solved = solution.equations, solution.normal, solution.x
     count = equations.unknowns
-    if (
-        not isinstance(solved, DoubleDouble)
-        or not len(equations.initial) == solved.shape[0] == count
-    ):
+    none_fixed = len(equations.initial) == len(normal.correction) == count
+    if not (isinstance(solved, DoubleDouble) and none_fixed):
         solved = DoubleDouble(solution.unknowns, np.zeros(count))
     pinned = np.zeros(count, dtype=bool)
     for without_error in solution.pinned, equations.undetermined:

@@ -57,9 +57,8 @@ def lowest_on_kink(equations: Equations, here: Step, most_steps: int) -> Kink | 
     mixed = step_from(equations, here.x, here.at._replace(design=design))
     spread = np.zeros(len(here.x))
     for share, side in zip(shares, sides, strict=True):
-        spread += (
-            share * side.rows._replace(design=side.rows.design - mixed.rows.design).norms() ** 2
-        )
+        difference = side.rows._replace(design=side.rows.design - mixed.rows.design)
+        spread += share * difference.norms() ** 2
     jumps = spread > (_JUMP * mixed.rows.norms()) ** 2
     return Kink(mixed, jumps, steps) if jumps.any() else Kink(here, None, steps)
 

@@ -164,11 +164,8 @@ class Equations:
             initial[list(statement.fixed)] = list(statement.fixed.values())
             free, place = np.delete(free, list(statement.fixed)), np.full(len(start), -1)
             place[free] = np.arange(len(free))
-        return (
-            initial,
-            free,
-            Columns(place, len(free), self._is_sparse(len(free)), statement.unknowns.limits),
-        )
+        columns = Columns(place, len(free), self._is_sparse(len(free)), statement.unknowns.limits)
+        return initial, free, columns
 
     def _is_sparse(self, free: int) -> bool:
         """Scalar unknowns reach every row of their batch, so only vectors make a design sparse."""
@@ -189,9 +186,8 @@ class Equations:
             data, end = batch.observations, first + batch.observations.frame.size
             if batch.relation is not None:
                 own = self.precision.weights[first:end]
-                parts.append(
-                    Part(data.name, data.frame, batch.relation, own, data.values, batch.period)
-                )
+                part = Part(data.name, data.frame, batch.relation, own, data.values, batch.period)
+                parts.append(part)
             first = end
         return parts
 
@@ -209,9 +205,8 @@ class Equations:
         (gaps, matrix, others), used = self.conditions.tangent(variables), self.conditions.used
         sources = sparse.eye_array(len(used), format="csr")[used]
         constraints, derivatives = exact(matrix[used], gaps[used]), derivatives | others
-        return Linearised(
-            design, misclosures, self.weighting, derivatives, misclosures, constraints, 0.0, sources
-        )
+        at = Linearised(design, misclosures, self.weighting, derivatives, misclosures, constraints)
+        return at._replace(sources=sources)
 
 
 def exact(matrix: Matrix, gap: Floats) -> Constraints:

@@ -64,9 +64,8 @@ class Shake:
 
     def __init__(self, equations: Equations) -> None:
         # In sparse equations, one more step costs more than the test of the curvature.
-        self._wanted = (
-            equations.comparable and equations.limits is None and not equations.columns.sparse
-        )
+        plain = equations.comparable and equations.limits is None
+        self._wanted = plain and not equations.columns.sparse
         self._size, self._before = 0.0, equations.start
 
     def due(self, here: Step, variance: float) -> Floats | None:
@@ -74,9 +73,9 @@ class Shake:
         if not self._wanted or here.normal is None:
             return None
         self._size, self._before = shake_size(here.gain, variance, here.noise), here.x
-        return (
-            self._size * here.normal.factor.solve(_random_direction(here)) if self._size else None
-        )
+        if not self._size:
+            return None
+        return np.asarray(self._size * here.normal.factor.solve(_random_direction(here)))
 
     def note(self, step_succeeded: bool) -> None:
         if self._wanted:
@@ -97,9 +96,8 @@ class Shake:
 def _random_direction(here: Step) -> Floats:
     """With the covariance N, so that Q turns it into a change of about one mean error each way."""
     design, count = here.rows.design, here.rows.design.shape[0]
-    return np.asarray(
-        design.T.dot(RANDOM[:count] if count <= len(RANDOM) else np.resize(RANDOM, count))
-    )
+    numbers = RANDOM[:count] if count <= len(RANDOM) else np.resize(RANDOM, count)
+    return np.asarray(design.T.dot(numbers))
 
 
 def lower_point(equations: Equations, here: Step) -> Floats | None:

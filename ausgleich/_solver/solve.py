@@ -84,9 +84,8 @@ def step_from(equations: Equations, x: Floats, at: Linearised | None = None) -> 
     moved = normal.factor.norms * x
     noise = rounding_noise(at.derivatives.rounding * equations.size, float(moved.dot(moved)))
     change = A.dot(normal.correction)
-    return Step(
-        x, at, rows, pvv, normal, pinned, change, float(change.dot(change)) + unfinished, noise
-    )
+    gain = float(change.dot(change)) + unfinished
+    return Step(x, at, rows, pvv, normal, pinned, change, gain, noise)
 
 
 def solve_at(
