@@ -180,8 +180,9 @@ class AdjustedUnknowns:
         """N for the unknowns that are not fixed, as the inverse of their cofactors."""
         if self.constrained:
             raise InputError(
-                "A result with a datum, constraints or bounds has no normal matrix of its own. "
-                "Use NormalEquations.from_observations, and give the datum to solve."
+                "A result with a datum, constraints or bounds has no normal matrix of its own, nor "
+                "has one with undetermined unknowns. Use NormalEquations.from_observations, and "
+                "give the datum to solve."
             )
         # Where Q = SQᵧSᵀ, N = S⁻ᵀQᵧ⁻¹S⁻¹: inverting Q itself would lose what the transform gained.
         rows = self.rows(np.flatnonzero(~self.fixed))

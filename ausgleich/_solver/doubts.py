@@ -44,9 +44,10 @@ def about_unknowns(
     if undetermined:
         warnings.append(
             f"Undetermined at the minimum: {listing(undetermined, _MOST_NAMED)}. Such an unknown "
-            "has no effect there, like the place of a peak of height 0, an unknown that enters "
-            "squared and ends at 0, or a point that recedes without end. It has no mean error, and "
-            "those of the others take it as fixed. Fix it, or leave its term out."
+            "has no derivative to go by, like the place of a peak of height 0, an unknown that "
+            "enters squared and ends at 0, or a point that recedes without end. It has no mean "
+            "error, and the others and the curve take it as fixed. Another start may find a lower "
+            "minimum; ausgleich.profile looks for one, and gives an interval."
         )
     if solution.on_kink is not None:
         warnings.append(

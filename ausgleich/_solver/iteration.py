@@ -63,6 +63,10 @@ class Ending(NamedTuple):
     on_kink: Mask | None = None  # the unknowns whose derivatives jump there
 
 
+# A minimum that probing has confirmed, and the equations in which it is one.
+Confirmed = tuple[Equations, Ending]
+
+
 def descend(equations: Equations, start: Floats, settings: Settings, cautious: bool) -> Ending:
     """One attempt: the full step where it succeeds, and a damped one where it does not."""
     damping, shake, last, x = Damping(start, cautious), Shake(equations), None, start
@@ -172,76 +176,89 @@ def _solved_at_once(equations: Equations, settings: Settings) -> Solution:
 
 
 def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
-    """Minimise, and go on from beside the end for as long as that is a saddle."""
+    """Minimise and test the end. Go on from beside it for as long as it is no minimum."""
     start, iterations, left_saddle = whole.start, 0, False
     if whole.statement.conditions:
         failures.require_consistent(whole, start := allowed_start(whole))
     for _ in range(_MOST_SADDLES):
-        equations, ending = whole, _landed(whole, start, settings)
+        equations, ending = whole, _minimise_onto_bounds(whole, start, settings)
         if ending.status is Status.UNDEFINED and not iterations + ending.iterations:
             failures.require_defined(whole)
         whole.verify(ending.step.x)
-        if _is_stuck(whole, ending) and type(whole) is Equations:
+        # Probes compare the residuals at two points, and only observation equations give those.
+        if _derivatives_fail(whole, ending) and type(whole) is Equations:
             equations, ending = _probed(whole, ending, settings) or (whole, ending)
         step, status, iterations = ending.step, ending.status, iterations + ending.iterations
         if status not in (Status.SOLVED, Status.SINGULAR):
             raise failures.convergence_error(whole, status.name, step, iterations)
-        lower = equations.lower_point(step) if isinstance(equations, HeldEquations) else None
-        if lower is None and check and status is Status.SOLVED and not ending.settled:
-            left_saddle |= (lower := lower_point(equations, step)) is not None
-        if lower is None:
+        onwards = equations.way_on(step) if isinstance(equations, HeldEquations) else None
+        if onwards is None and check and status is Status.SOLVED and not ending.settled:
+            onwards = lower_point(equations, step)
+            left_saddle |= onwards is not None
+        if onwards is None:
             solution = solution_at(equations, step, max(iterations, 1))
             if left_saddle or ending.on_kink is not None:
                 return replace(solution, left_saddle=left_saddle, on_kink=ending.on_kink)
             return solution
-        start = lower
+        start = onwards
     raise failures.convergence_error(whole, Status.STALLED.name, step, iterations)
 
 
-def _landed(equations: Equations, start: Floats, settings: Settings) -> Ending:
-    """Minimise. If that stops very close to a bound, go on from exactly on it."""
+def _minimise_onto_bounds(equations: Equations, start: Floats, settings: Settings) -> Ending:
+    """If the iteration stops very close to a bound, go on from exactly on it."""
     ending = minimise(equations, start, settings)
-    step = ending.step
-    if equations.limits is None or ending.status:
+    if equations.limits is None or ending.status is not Status.SOLVED:
         return ending
-    if ((landed := on_bounds(equations, step)) == step.x).all():
+    if ((x := on_bounds(equations, step := ending.step)) == step.x).all():
         return ending
-    again = minimise(equations, landed, settings)
-    if again.status or is_lower(step.pvv + rounding_of_pvv(0, 3 * step.noise), again.step.pvv):
+    again = minimise(equations, x, settings)
+    before = step.pvv + rounding_of_pvv(0, 3 * step.noise)
+    if again.status is not Status.SOLVED or is_lower(before, again.step.pvv):
         return ending
     return again._replace(iterations=ending.iterations + again.iterations)
 
 
-def _is_stuck(equations: Equations, ending: Ending) -> bool:
-    """Whether the derivatives fail to show that the end is a minimum."""
+def _derivatives_fail(equations: Equations, ending: Ending) -> bool:
+    """Whether they exist at the end, but do not show that it is a minimum."""
     step = ending.step
     if ending.status is not Status.SOLVED:
         return ending.status is not Status.UNDEFINED
     return ending.blocked and step.gain > ARRIVED**2 * step.pvv / equations.weighting.count
 
 
-def _probed(
-    equations: Equations, ending: Ending, settings: Settings
-) -> tuple[Equations, Ending] | None:
-    """Hold the unknowns that have lost their effect, and follow a kink, until that is a minimum."""
-    step, spent = ending.step, ending.iterations
-    if held := holding_lost(equations, step):
-        again = _landed(held, step.x, settings)
-        again = again._replace(iterations=spent + again.iterations)
-        found = _probed(held, again, settings) if _is_stuck(held, again) else None
-        if found or again.status is Status.SOLVED:
-            return found or (held, again)
+def _probed(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:
+    """The minimum where the derivatives fail, if they do so for one of two reasons, or both."""
+    return _without_lost(equations, ending, settings) or _along_kink(equations, ending, settings)
+
+
+def _without_lost(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:
+    """Hold the unknowns that have lost their effect, and minimise over the others."""
+    if (holding := holding_lost(equations, ending.step)) is None:
+        return None
+    held, start = holding
+    again = _minimise_onto_bounds(held, start, settings)
+    again = again._replace(iterations=ending.iterations + again.iterations)
+    if _derivatives_fail(held, again) and (confirmed := _probed(held, again, settings)):
+        return confirmed
+    return (held, again) if again.status is Status.SOLVED else None
+
+
+def _along_kink(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:
+    """Follow a kink to its lowest point."""
     if not (ending.blocked or ending.status is Status.EXHAUSTED):
         return None
-    kink = lowest_on_kink(equations, step, settings.max_iterations)
+    kink = lowest_on_kink(equations, ending.step, settings.max_iterations)
     if kink is None or (step := kink.step).normal is None:
         return None
     if kink.unknowns is None and not ending.blocked:
         return None  # there is no kink, and max_iterations holds
-    ending = Ending(step, Status.SOLVED, spent + kink.iterations, on_kink=kink.unknowns)
+    ending = Ending(step, Status.SOLVED, ending.iterations + kink.iterations, on_kink=kink.unknowns)
+    # The two sides' derivatives may cancel, as those of |b| do at 0.
+    if confirmed := _without_lost(equations, ending, settings):
+        return confirmed
     variance = step.pvv / equations.weighting.count
-    level = is_negligible(step.gain, variance, blur(equations, step)) and not step.normal.nullity
-    return _probed(equations, ending, settings) or ((equations, ending) if level else None)
+    is_minimum = is_negligible(step.gain, variance, blur(equations, step))
+    return (equations, ending) if is_minimum and not step.normal.nullity else None
 
 
 def _reported_step(equations: Equations, x: Floats, iteration: int, settings: Settings) -> Step:

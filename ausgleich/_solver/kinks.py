@@ -67,23 +67,24 @@ def _mixed_step(
     equations: Equations, here: Step, sides: list[Step]
 ) -> tuple[Floats, Floats, float]:
     """The shares of the sides, and the step that lowers [pvv] on all of them, with its gain."""
-    slopes, lacks = map(np.array, zip(*(_seen_from(here, side) for side in sides), strict=True))
+    slopes, errors = map(np.array, zip(*(_seen_from(here, side) for side in sides), strict=True))
     steps = -solution_at(equations, here).normal.factor.solve(slopes.T)
     changes = here.rows.design @ steps
-    # The shares add up to 1 and make |changes·shares|² + lacks·shares least. With a long enough
-    # `unit` that is the shortest mix of these columns, which least squares within bounds finds.
+    # The shares s ≥ 0 add up to 1, and make |changes·s|² + errors·s least. For a long unit u,
+    # errors·s ≈ (u + errors·s/2u)² − u² is a square too. So s gives the shortest mix of the columns
+    # below, and least squares within bounds finds that if a row of ones asks for the sum of 1.
     unit = 4 * sqrt(here.pvv / equations.weighting.count)
-    columns = np.vstack([changes / unit, 1 + lacks / (2 * unit**2), np.ones(len(sides))])
+    columns = np.vstack([changes / unit, 1 + errors / (2 * unit**2), np.ones(len(sides))])
     gap = np.append(np.zeros(len(columns) - 1), -1.0)
     squares = SumOfSquares(columns, gap, np.linalg.norm(columns, axis=0))
     room = np.outer([0.0, np.inf], np.ones(len(sides)))
     shares = bounded_step(squares, room, np.zeros(len(sides), dtype=bool)).step
     shares /= shares.sum()
-    return shares, steps @ shares, float(np.sum((changes @ shares) ** 2) + lacks @ shares)
+    return shares, steps @ shares, float(np.sum((changes @ shares) ** 2) + errors @ shares)
 
 
 def _seen_from(here: Step, side: Step) -> tuple[Floats, float]:
-    """Half the gradient of a side's [pvv] at this point, and what it lacks of the true [pvv]."""
+    """Half the gradient of a side's [pvv] at this point, and its error against the true [pvv]."""
     apart = here.x - side.x
     v = side.rows.residuals(apart)
     distance = np.maximum(here.rows.norms(), side.rows.norms()) * apart
@@ -92,11 +93,14 @@ def _seen_from(here: Step, side: Step) -> tuple[Floats, float]:
 
 def _next_side(equations: Equations, here: Step, dx: Floats, gain: float) -> Step | None:
     """A point on the step that is lower, or whose slope tells why the step fails."""
-    for share in 0.25 ** np.arange(_MOST_QUARTERINGS):
-        x, pvv = trial(equations, here.x + share * dx)
+    for length in 0.25 ** np.arange(_MOST_QUARTERINGS):
+        x, pvv = trial(equations, here.x + length * dx)
         if not np.isfinite(pvv) or (there := step_from(equations, x)).normal is None:
             continue
-        slope, lack = _seen_from(here, there)
-        if pvv < here.pvv - _STEP_SHARE * share * gain or 2 * slope @ dx - lack > -_NEW_SIDE * gain:
+        slope, error = _seen_from(here, there)
+        if (
+            pvv < here.pvv - _STEP_SHARE * length * gain
+            or 2 * slope @ dx - error > -_NEW_SIDE * gain
+        ):
             return there
     return None

@@ -67,6 +67,7 @@ class Equations:
         self.statement, self._workspace = statement, workspace
         self.jacobian_error = 0.0  # of a jacobian=, as far as it is known
         self._last: tuple[bytes, Linearised] | None = None
+        self.size = 0.0  # the length of the weighted observations
         self._weigh(precision)
         if self.weighting.count <= 0:
             raise InputError("Every observation is missing or has weight 0. Check the data.")
@@ -143,7 +144,7 @@ class Equations:
         return spread
 
     def _weigh(self, precision: Precision | None) -> None:
-        """Set the weighting, and `size`, the length of the weighted observations."""
+        """Set the weighting and the size."""
         batches = self.statement.observations
         self.precision = precision or self.statement.precision
         frames = {batch.name: batch.frame for batch in batches}

@@ -64,7 +64,7 @@ def profile(
             rise = (pvv(value) - result.pvv) / unit_error**2
             if rise < -_LOWER_MINIMUM:
                 raise _LowerMinimumError(
-                    f"The result is only a local minimum: [pvv] is lower at {name} = {value:.6g}. "
+                    f"The result is only a local minimum: [pvv] is lower at {name} = {value:.12g}. "
                     "Adjust again from there."
                 )
             return float(np.sqrt(max(rise, 0)) - critical)

@@ -40,7 +40,7 @@ def solve(equations: Equations) -> "Solution":
     at = equations.linearise(zero)
     A, l, P = at.design, -at.misclosures, at.weighting
     rows = P.rows(A, l)
-    demand = equations.demand(rows, accuracy_for(rows), rows.rank_tolerance)
+    demand = equations.demand(rows, accuracy_for(rows), rows.rank_tolerance)  # how exact Q must be
     normal = solve_normal_equations(rows, demand, at.constraints, equations.datum(zero))
     x = refined_solution(rows, normal.factor, normal.correction)
     at = equations.moved(at, x)  # v = A·x − l
@@ -57,7 +57,7 @@ def solve_normal_equations(
 ) -> Normal:
     """Q and dx = Q·n. Every adjustment, and every step of one, comes through here."""
     sides = None
-    if constraints is not None:
+    if constraints is not None:  # they join the rows, and are made exact below
         rows, sides = stiffened(rows, constraints, demand, damping)
     if rows.sparse and isinstance(rows, Rows):
         rows = rows.dense_if_full()

@@ -96,7 +96,43 @@ class TestAnAbsentPeak:
         assert_allclose(again.estimates, first.estimates, 1e-9)
 
 
+def bump(x, level, height, centre):
+    return level + peak(x, height, centre, 0.5)
+
+
+def squared_bump(x, level, root, centre):
+    return bump(x, level, root**2, centre)
+
+
+class TestAPeakOnALevel:
+    @pytest.mark.parametrize("origin", [0, 2_460_000])
+    @pytest.mark.parametrize("centre", [0.5, 2, 3, 9.5])
+    def test_one_that_the_start_misses_is_not_called_absent(self, centre, origin):
+        y = bump(X, 1, 5, 6) + 0.1 * noise(0)
+        result = ag.fit(bump, origin + X, y, [1, 1, origin + centre], bounds={"height": (0, None)})
+        right = curve_fit(bump, X, y, [1, 5, 6])[0]
+        assert_allclose(result.estimates - [0, 0, origin], right, 1e-6)
+
+    @pytest.mark.parametrize("seed", range(4))
+    @pytest.mark.parametrize("options", [{"robust": "huber"}, {"variance_components": True}])
+    def test_a_squared_height_stays_at_0_in_later_rounds(self, options, seed):
+        y = 1 - peak(X, 0.5, 5, 1.5) + 0.1 * noise(seed)
+        bounds = {"centre": (3.5, 6.5)}
+        first = quietly(ag.fit, squared_bump, X, y, [1, 0.5, 5], bounds=bounds)
+        for start in [1, 0.5, 5], first:
+            result = quietly(ag.fit, squared_bump, X, y, start, bounds=bounds, **options)
+            assert result.undetermined == ("root", "centre")
+            level = quietly(ag.linear, np.ones((len(X), 1)), y, **options)
+            assert_allclose(result.estimates[0], level.estimates[0], 1e-6)
+
+
 class TestAnUnknownThatEntersSquared:
+    def test_a_fourth_power_is_alike(self):
+        y = X - 0.1 + 0.3 * noise(0)
+        result = quietly(ag.fit, "a*x + b**4", X, y, {"a": 1, "b": 1})
+        assert result.undetermined == ("b",)
+        assert_allclose(result.estimates[0], X @ y / (X @ X), 1e-9)
+
     @pytest.mark.parametrize("wrap", WRAPS)
     @pytest.mark.parametrize("unit", [1, 1e-12, 1e9])
     @pytest.mark.parametrize("first", [0, 0.5])  # at x = 0 the curve is |floor|, with a kink
@@ -192,6 +228,12 @@ class TestWhatStillRaises:
     def test_a_peak_that_starts_far_from_the_data(self):
         with pytest.raises(ag.RankDefectError):
             ag.fit(peak, X, one_peak(), [1, 500, 0.5])
+
+    @pytest.mark.parametrize("seed", [0, 3, 4])
+    def test_a_decay_that_is_over_after_the_first_point(self, seed):
+        y = 1 + 0.3 * noise(seed, 25) + 2 * (np.arange(25) == 0)
+        with pytest.raises((ag.RankDefectError, ag.ConvergenceError)):
+            ag.fit("c + a*exp(-k*x)", np.linspace(0, 10, 25), y, {"c": 1, "a": 2, "k": 2})
 
     def test_a_whole_curve_that_runs_off(self):
         y = X + 0.01 * X**2 + 0.01 * noise(0)  # it bends the other way
