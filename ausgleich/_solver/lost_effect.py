@@ -140,7 +140,8 @@ def holding_lost(equations: Equations, here: Step) -> tuple[HeldEquations, Float
     there = equations.linearise(beside).weighted().norms()
     turning = candidates & (probes != 0) & (there > _REGAINED * norms)
     idle = candidates & (probes == 0) & (there > _REGAINED * own)
-    receding = _touching_few(equations, first.design, shrunk & ~turning & ~idle)
+    gone = shrunk & (first.norms() > 0) & ~turning & ~idle
+    receding = _touching_few(equations, first.design, gone)
     if not (turning | idle | receding).any():
         return None
 

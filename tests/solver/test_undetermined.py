@@ -225,9 +225,10 @@ class TestWhatStillRaises:
         with pytest.raises(ag.RankDefectError):
             ag.fit("a*b*x", X, X + 0.3 * noise(0), {"a": 0, "b": 0})
 
-    def test_a_peak_that_starts_far_from_the_data(self):
+    @pytest.mark.parametrize("centre", [29, 500])  # at 29 its tail still reaches a few points
+    def test_a_peak_that_starts_far_from_the_data(self, centre):
         with pytest.raises(ag.RankDefectError):
-            ag.fit(peak, X, one_peak(), [1, 500, 0.5])
+            ag.fit(two_peaks, X, one_peak(), START | {"n": centre})
 
     @pytest.mark.parametrize("seed", [0, 3, 4])
     def test_a_decay_that_is_over_after_the_first_point(self, seed):
