@@ -180,8 +180,11 @@ def _series(solution: Solution) -> dict[str, tuple[Floats, Floats | None]]:
         return {}
     whitened, found, first = at.weighting.whiten(at.misclosures), {}, 0
     if statement.points:
-        used = statement.conditions[0].used
-        return {statement.observations[-1].name: (whitened, None if x is None else x[used])}
+        if (
+            x is not None
+        ):  # the observed x shares its error with the misclosure; the adjusted does not
+            x = (x + at.residuals[: len(x)])[statement.conditions[0].used]
+        return {statement.observations[-1].name: (whitened, x)}
     for batch in statement.observations:
         if len(batch.frame.shape) == 1:
             found[batch.name] = whitened[first : first + batch.frame.size], x

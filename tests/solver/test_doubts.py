@@ -159,3 +159,13 @@ def test_labels_that_plain_measured_values_cannot_match_are_doubted():
     y = model.measured("y", [0.1, 1, 2.1], sigma=(x + 1)[::-1])
     model.condition("line", lambda y, x, a: a * x - y, y, x, model.unknown("a"))
     assert says(ag.adjust(model), "paired by position")
+
+
+def test_errors_in_x_do_not_pass_for_serial_correlation():
+    """In the order of the observed x, the misclosures at both ends would all have one sign."""
+    random, true = np.random.default_rng(0), np.linspace(0, 10, 10_000)
+    x, y = random.normal(true, 0.3), random.normal(5 - 0.5 * true, 0.1)
+    assert not ag.fit("a + b*x", x, y, {"a": 1, "b": -1}, sigma_x=0.3, sigma=0.1).warnings
+    order, bent = random.permutation(len(x)), y + 0.01 * (true - 5) ** 2
+    with pytest.warns(ag.AdjustmentWarning, match="serial correlation"):
+        ag.fit("a + b*x", x[order], bent[order], {"a": 1, "b": -1}, sigma_x=0.3, sigma=0.1)
