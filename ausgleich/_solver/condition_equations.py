@@ -91,6 +91,7 @@ class ConditionEquations(Equations):
         self._observed = np.concatenate([batch.values for batch in self.statement.observations])
         self._noise = EPS * float(np.linalg.norm(self._root * np.nan_to_num(self._observed)))
         self._guess = np.zeros(len(weights))
+        self._grouped: tuple[bytes, Indices] = b"", self._direct[:0]  # for the last pattern of B
 
     def _linearised(self, x: Floats) -> Linearised:
         v, least = self._guess, np.inf
@@ -114,23 +115,25 @@ class ConditionEquations(Equations):
                 return self._with_constraints(at, reduction)
             if secant is None:
                 secant, first = Secant(self._groups(b)), b
-            # An observation whose derivatives never change has no effect on the next linearisation.
-            curved |= abs(b - first).sum(axis=0) > derivatives.error * abs(b).sum(axis=0)
+            else:  # an observation whose derivatives never change has no effect on the next round
+                curved |= abs(b - first).sum(axis=0) > derivatives.error * abs(b).sum(axis=0)
             v, least = secant.next(v, v + change, self._root * curved), min(least, size)
         unit = sparse.eye_array(len(w), format="csr")
         return Linearised(a, np.full(len(w), np.nan), Reduction(unit, unit), derivatives, v)
 
     def _groups(self, b: Sparse) -> Indices:
         """The observations that conditions or correlations tie together."""
-        ties = sparse.block_array([[self._covariance, b.T], [b, None]])
-        return np.asarray(connected_components(ties, directed=False)[1][: b.shape[1]])
+        if (pattern := b.indptr.tobytes() + b.indices.tobytes()) != self._grouped[0]:
+            ties = sparse.block_array([[self._covariance, b.T], [b, None]])
+            self._grouped = pattern, connected_components(ties, directed=False)[1][: b.shape[1]]
+        return self._grouped[1]
 
     def _at_adjusted(self, x: Floats, v: Floats) -> tuple[Floats, Tangent, Sparse]:
         """At the adjusted observations: all the values; w and A of the rows in use; and their B."""
         variables = self.variables(x).copy()
         variables[self.unknowns :] += v[self._places]
         values, jacobian, derivatives = self.parts.tangent(variables)
-        jacobian = jacobian[self._used]
+        jacobian = jacobian if self._used.all() else jacobian[self._used]
         a, b = jacobian[:, : len(x)], jacobian[:, len(x) :]
         w = values[self._used] - b @ v
         return values, Tangent(w, a if self._sparse else dense(a), derivatives), b + self._minus_one

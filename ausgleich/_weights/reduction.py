@@ -33,7 +33,9 @@ class Reduction:
         self.sigmas = np.sqrt(np.where(exact, 0.0, variances))
         self._scale = sparse.diags_array(1 / np.where(exact, np.inf, self.sigmas))
         self._m = sparse.csr_array(m)
-        unit = self._scale @ m @ self._scale + sparse.diags_array(exact.astype(float))
+        unit = sparse.eye_array(len(variances), format="csr")  # the correlation of the misclosures
+        if m.nnz > np.count_nonzero(variances):
+            unit = self._scale @ m @ self._scale + sparse.diags_array(exact.astype(float))
         self._whitening = whitening(unit, _REPEATED)
         self.dependent = np.union1d(np.flatnonzero(exact), self._whitening.dependent)
         self.count = len(variances) - len(self.dependent)
