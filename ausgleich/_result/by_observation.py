@@ -85,4 +85,9 @@ class ByObservation:
 
     def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
         values = self._values(member) if values is None else values
-        return xr.DataArray(values, self._observations.coordinates, "observation", name=member)
+        # xarray would copy the labels one by one, which takes longer than a network's adjustment.
+        labels = {
+            name: (each[0], each[1].copy(), *each[2:]) if isinstance(each, tuple) else each
+            for name, each in self._observations.coordinates.items()
+        }
+        return xr.DataArray(values, dims="observation", name=member).assign_coords(labels)
