@@ -21,7 +21,7 @@ from ausgleich._solver.iteration import Status
 from ausgleich._solver.options import Settings
 
 # The series of one block hold this number of values, so that their arrays stay in the cache.
-_BLOCK = 130_000
+_BLOCK = 100_000
 # A curve that broadcasts properly gives each series what it gives it alone, to this share.
 _SAME = 1e-12
 
