@@ -17,7 +17,7 @@ from ausgleich._many_fits.stack import Stack, Steps, without
 from ausgleich._model.evaluation import SAME_VALUES
 from ausgleich._solver import saddle, step
 from ausgleich._solver.iteration import Status, has_arrived, is_lower, is_negligible
-from ausgleich._solver.kinks import ARRIVED
+from ausgleich._solver.kinks import stops_short
 from ausgleich._solver.options import Settings
 from ausgleich._solver.solve import STEP_ACCURACY
 
@@ -112,8 +112,9 @@ def _descend(
             break
         there, stuck = _full_steps(stack, here, memory, cautious)
         if stuck.any() and (stalled := _damped_steps(stack, here, memory, there, stuck)).any():
-            noise = is_negligible(here.gain, here.pvv / stack.count[here.series], here.noise)
-            short = here.gain > ARRIVED**2 * here.pvv / stack.count[here.series]
+            variance = here.pvv / stack.count[here.series]
+            noise = is_negligible(here.gain, variance, here.noise)
+            short = stops_short(here.gain, variance)
             endings.unsure[np.searchsorted(series, here.series[stalled & short])] = True
             _, memory = end(stalled, np.where(noise, Status.SOLVED, Status.STALLED), iteration)
             there = there.only(~stalled)

@@ -58,9 +58,8 @@ def about_unknowns(
         )
     if solution.normal.defect and not solution.normal.constraints:
         equations = solution.equations
-        idle = equations.free[equations.visible & (solution.normal.factor.norms == 0)]
-        if len(idle):
-            names = listing(solution.equations.statement.unknowns.names[idle])
+        if idle := equations.named(equations.visible & (solution.normal.factor.norms == 0)):
+            names = listing(idle)
             warnings.append(f"No observation depends on {names}: the free datum keeps the start.")
     if solution.normal.defect and (some := settled_by_datum(solution)[1]):
         warnings.append(
@@ -180,9 +179,8 @@ def _series(solution: Solution) -> dict[str, tuple[Floats, Floats | None]]:
         return {}
     whitened, found, first = at.weighting.whiten(at.misclosures), {}, 0
     if statement.points:
-        if (
-            x is not None
-        ):  # the observed x shares its error with the misclosure; the adjusted does not
+        # The observed x shares its error with the misclosure. The adjusted x does not.
+        if x is not None:
             x = (x + at.residuals[: len(x)])[statement.conditions[0].used]
         return {statement.observations[-1].name: (whitened, x)}
     for batch in statement.observations:

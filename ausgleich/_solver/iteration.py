@@ -20,7 +20,7 @@ from ausgleich._progress import Progress, log
 from ausgleich._solver import failures
 from ausgleich._solver.bounds_and_constraints import allowed_start, on_bounds
 from ausgleich._solver.condition_equations import ConditionEquations
-from ausgleich._solver.kinks import ARRIVED, lowest_on_kink
+from ausgleich._solver.kinks import lowest_on_kink, stops_short
 from ausgleich._solver.lost_effect import HeldEquations, holding_lost
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.options import Settings
@@ -40,8 +40,8 @@ from ausgleich._weights.precision import Precision
 
 # Two minima whose [pvv] differ by less than this share are equally good.
 _SAME_PVV = 1e-6
-# Each saddle that is left is lower than the last, and needs a symmetry of its own.
-_MOST_SADDLES = 20
+# An end that proves to be no minimum, such as a saddle, is left up to this number of times.
+_MOST_RESTARTS = 20
 
 
 class Status(IntEnum):
@@ -180,7 +180,7 @@ def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
     start, iterations, left_saddle = whole.start, 0, False
     if whole.statement.conditions:
         failures.require_consistent(whole, start := allowed_start(whole))
-    for _ in range(_MOST_SADDLES):
+    for _ in range(_MOST_RESTARTS):
         equations, ending = whole, _minimise_onto_bounds(whole, start, settings)
         if ending.status is Status.UNDEFINED and not iterations + ending.iterations:
             failures.require_defined(whole)
@@ -223,7 +223,7 @@ def _derivatives_fail(equations: Equations, ending: Ending) -> bool:
     step = ending.step
     if ending.status is not Status.SOLVED:
         return ending.status is not Status.UNDEFINED
-    return ending.blocked and step.gain > ARRIVED**2 * step.pvv / equations.weighting.count
+    return ending.blocked and stops_short(step.gain, step.pvv / equations.weighting.count)
 
 
 def _probed(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:

@@ -17,7 +17,7 @@ from ausgleich._solver.solve import Step, solution_at, step_from
 from ausgleich._solver.step import rounding_of_pvv, trial
 
 # The search ends when its step is this share of the mean errors.
-ARRIVED = 1e-5
+_ARRIVED = 1e-5
 # A side counts as if its [pvv] were lower by this share of the square of its distance.
 _DISTANT = 1e-2
 # The share of the promised decrease of [pvv] that a step must bring.
@@ -38,6 +38,11 @@ class Kink(NamedTuple):
     iterations: int
 
 
+def stops_short(gain: Any, variance: Any) -> Any:
+    """Whether a step that cannot be taken is longer than this search would leave it."""
+    return gain > _ARRIVED**2 * variance
+
+
 def lowest_on_kink(equations: Equations, here: Step, most_steps: int) -> Kink | None:
     """Follow a kink from where the iteration got stuck. None if that finds no end."""
     sides, shares, steps = [here], np.ones(1), 0
@@ -45,7 +50,7 @@ def lowest_on_kink(equations: Equations, here: Step, most_steps: int) -> Kink | 
         shares, dx, gain = _mixed_step(equations, here, sides)
         sides, shares = [sides[k] for k in np.flatnonzero(shares)], shares[shares > 0]
         variance = here.pvv / equations.weighting.count
-        if gain <= ARRIVED**2 * variance + rounding_of_pvv(here.pvv, here.noise):
+        if gain <= _ARRIVED**2 * variance + rounding_of_pvv(here.pvv, here.noise):
             break
         if (there := _next_side(equations, here, dx, gain)) is None:
             break
@@ -98,9 +103,7 @@ def _next_side(equations: Equations, here: Step, dx: Floats, gain: float) -> Ste
         if not np.isfinite(pvv) or (there := step_from(equations, x)).normal is None:
             continue
         slope, error = _seen_from(here, there)
-        if (
-            pvv < here.pvv - _STEP_SHARE * length * gain
-            or 2 * slope @ dx - error > -_NEW_SIDE * gain
-        ):
+        is_lower = pvv < here.pvv - _STEP_SHARE * length * gain
+        if is_lower or 2 * slope @ dx - error > -_NEW_SIDE * gain:
             return there
     return None

@@ -92,16 +92,13 @@ class HeldEquations(Equations):
         if np.count_nonzero(loss.idle) > _MOST_SEARCHED:
             return None
         heights = loss.turning if here.pinned is None else loss.turning | here.pinned
-        raised = here.x + loss.probes * (heights & ~loss.idle)
+        raised, noise = here.x + loss.probes * (heights & ~loss.idle), blur(self, here)
         for move in _each_way(loss.probes, loss.idle):
             for multiple in _SCANNED:
                 x = trial(self.whole, raised + multiple * move)[0]
                 peak = self.whole.weighted_misclosures(x) - v
                 size = float(peak @ peak)
-                if (
-                    size > blur(self, here) ** 2
-                    and (gain := min(peak @ v, 0) ** 2 / size) > least_gain
-                ):
+                if size > noise**2 and (gain := min(peak @ v, 0) ** 2 / size) > least_gain:
                     best, least_gain = x, gain
         return best
 
@@ -116,31 +113,32 @@ class HeldEquations(Equations):
 
 def holding_lost(equations: Equations, here: Step) -> tuple[HeldEquations, Floats] | None:
     """The equations without the unknowns that have lost their effect, and where to start them."""
-    first, norms = equations.linearise(_first_point(equations)).weighted(), here.rows.norms()
+    first = equations.linearise(_first_point(equations)).weighted()
+    norms, first_norms, in_play = here.rows.norms(), first.norms(), _in_play(equations)
     effect = _PROBE * sqrt(here.pvv / equations.weighting.count) + blur(equations, here) / _PROBE
     if not equations.size:  # all the observations are 0, and give no scale
         effect += _PROBE * min(1.0, float(np.linalg.norm(first.observed)))
 
     # The candidates have shrunk, or if they began so, are too small to be felt.
-    shrunk = (norms <= _LOST * first.norms()) & _in_play(equations)
-    unfelt = (norms * np.abs(here.x) <= _LOST * effect) & _in_play(equations)
+    shrunk = (norms <= _LOST * first_norms) & in_play
+    unfelt = (norms * np.abs(here.x) <= _LOST * effect) & in_play
     candidates = shrunk | unfelt if np.count_nonzero(unfelt) <= _MOST_SEARCHED else shrunk
     if not candidates.any():
         return None
     x, pvv = trial(equations, np.where(candidates, equations.start, here.x))
-    if pvv <= here.pvv + effect**2:  # they have only strayed
-        norms = np.minimum(norms, equations.linearise(x).weighted().norms())
-    else:
-        x = here.x
+    only_strayed = pvv <= here.pvv + effect**2
+    x = x if only_strayed else here.x
+    own = equations.linearise(x).weighted().norms()  # on a kink, `norms` are those of a mix
+    if only_strayed:
+        norms = np.minimum(norms, own)
 
     # Probe all the unknowns at once, and see whose effect comes back.
-    probes = _probes(equations, x, np.where(shrunk, first.norms(), norms), candidates, effect)
-    own = equations.linearise(x).weighted().norms()  # on a kink, `norms` are those of a mix
+    probes = _probes(equations, x, np.where(shrunk, first_norms, norms), candidates, effect)
     beside = trial(equations, x + probes)[0]
     there = equations.linearise(beside).weighted().norms()
     turning = candidates & (probes != 0) & (there > _REGAINED * norms)
     idle = candidates & (probes == 0) & (there > _REGAINED * own)
-    gone = shrunk & (first.norms() > 0) & ~turning & ~idle
+    gone = shrunk & (first_norms > 0) & ~turning & ~idle
     receding = _touching_few(equations, first.design, gone)
     if not (turning | idle | receding).any():
         return None
