@@ -78,6 +78,10 @@ class Covariance(Protocol):
     def dof(self) -> float:
         """The degrees of freedom of its estimate."""
 
+    @property
+    def name(self) -> str:
+        """What a report calls it; nothing for that of plain least squares."""
+
     def times(self, right: Floats) -> Floats:
         """C·right."""
 

@@ -99,7 +99,7 @@ def _table_of_unknowns(dataset: xr.Dataset) -> Table:
 
     by_residuals = []
     place = errors
-    if quality.is_apriori(dataset) and int(dataset["dof"]):
+    if quality.is_apriori(dataset) and int(dataset["dof"]) and "covariance_name" not in dataset:
         scaled = float(dataset["sigma0"]) * errors
         by_residuals = [column("by residuals", scaled.tolist())]
         # The smaller of the two mean errors sets the last place of the estimate.
@@ -129,6 +129,8 @@ def _range_of_errors(dataset: xr.Dataset) -> list[str]:
 
 def _scale_in_words(dataset: xr.Dataset) -> str:
     redundant = int(dataset["dof"]) > 0
+    if "covariance_name" in dataset:
+        return f"Mean errors are from {dataset['covariance_name'].item()}."
     if quality.is_apriori(dataset):
         stated = "Mean errors are a priori: they follow from the stated precision alone."
         scaled = ' Those "by residuals" are σ₀ times as large; σ₀ is near 1 if the two agree.'

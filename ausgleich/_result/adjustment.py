@@ -265,6 +265,8 @@ class Adjustment(ByObservation):
             "warnings": ("warning", np.array(self.warnings, dtype=object)),
             "notes": ("note", np.array(self._description.notes, dtype=object)),
         }
+        if name := self._unknowns.covariance.name:
+            variables["covariance_name"] = name
         if self._components is not None:
             table = self._components.to_dataarray("figure").rename(batch="variance_of")
             variables["variance_components"] = table.T

@@ -1,4 +1,4 @@
-"""Cofactors in a file, in a form that does not depend on how they were factorised.
+"""Cofactors and covariance in a file, in a form that does not depend on their factorisation.
 
 Dense ones are stored as a root. Sparse ones would be far larger than the weighted design they come
 from, so that is stored instead, and factorised again if more than the diagonal is asked for.
@@ -14,12 +14,14 @@ from scipy import sparse
 
 from ausgleich._algebra.cholesky import DenseFactor
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._algebra.factor import Demand, Factor
+from ausgleich._algebra.factor import Covariance, Demand, Factor
 from ausgleich._algebra.projection import Projected
 from ausgleich._algebra.refinement import AMPLE_ACCURACY
 from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.sparse.factor import SparseFactor, factorise_sparse
 from ausgleich._arrays import Floats, Matrix, Sparse
+from ausgleich._result.sandwich import Sandwich
+from ausgleich._result.unknowns import ScaledCofactors
 
 
 def stored_factor(factor: Factor) -> dict[str, Any]:
@@ -64,9 +66,7 @@ def restored_factor(saved: xr.Dataset, *, refactorised: bool = False) -> Factor:
         held = np.empty(0, dtype=np.intp)
         factor = DenseFactor(basis, saved["cofactor_root"].values, norms, held, condition, error)
     else:
-        parts = [saved[f"design_{name}"].values for name in ("values", "columns", "row_starts")]
-        design = sparse.csr_array(tuple(parts), (len(parts[2]) - 1, len(norms)))
-        design.check_format()
+        design = _sparse(saved, "design", len(norms))
         deferred = _Deferred(design, saved["cofactor_diagonal"].values, norms, condition, error)
         factor = deferred._factor if refactorised else deferred
     k = 0
@@ -75,6 +75,48 @@ def restored_factor(saved: xr.Dataset, *, refactorised: bool = False) -> Factor:
         rows = saved[f"projection_{k}_rows"].values
         factor, k = Projected(factor, directions, rows, np.zeros(len(rows)), norms), k + 1
     return factor
+
+
+def stored_covariance(covariance: Covariance) -> dict[str, Any]:
+    """The variables of a Dataset; none for the covariance of plain least squares."""
+    if isinstance(covariance, ScaledCofactors):
+        scaled = {"covariance_dof": covariance.dof, "covariance_unit_error": covariance.unit_error}
+        return scaled if covariance.name else {}
+    assert isinstance(covariance, Sandwich)
+    middle = sparse.csr_array(covariance.middle)
+    variables: dict[str, Any] = {
+        "covariance_dof": covariance.dof,
+        "sandwich_values": ("sandwich_entry", middle.data),
+        "sandwich_columns": ("sandwich_entry", middle.indices),
+        "sandwich_row_starts": ("sandwich_row_start", middle.indptr),
+    }
+    if not sparse.issparse(covariance.rows):
+        variables["sandwich_rows"] = ("sandwich_row", "solved"), covariance.rows
+    return variables
+
+
+def restored_covariance(saved: xr.Dataset, plain: ScaledCofactors) -> Covariance:
+    """`plain` is that of least squares."""
+    if "covariance_dof" not in saved:
+        return plain
+    factor, dof, name = (
+        plain.factor,
+        saved["covariance_dof"].item(),
+        saved["covariance_name"].item(),
+    )
+    if "covariance_unit_error" in saved:
+        return ScaledCofactors(factor, saved["covariance_unit_error"].item(), dof, name)
+    rows = sparse.eye_array(len(factor.norms), format="csr")
+    if "sandwich_rows" in saved:
+        rows = saved["sandwich_rows"].values
+    return Sandwich(factor, rows, _sparse(saved, "sandwich", rows.shape[0]), dof, name)
+
+
+def _sparse(saved: xr.Dataset, name: str, width: int) -> Sparse:
+    parts = [saved[f"{name}_{part}"].values for part in ("values", "columns", "row_starts")]
+    matrix = sparse.csr_array(tuple(parts), (len(parts[2]) - 1, width))
+    matrix.check_format()
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,12 @@ from ausgleich._input.labels import Frame
 from ausgleich._model.description import Description
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
-from ausgleich._result.saved_factor import restored_factor, stored_factor
+from ausgleich._result.saved_factor import (
+    restored_covariance,
+    restored_factor,
+    stored_covariance,
+    stored_factor,
+)
 from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 
 _NUMBERS = {
@@ -61,6 +66,7 @@ def stored_parts(unknowns: AdjustedUnknowns, frames: dict[str, Frame]) -> xr.Dat
         "declared_pattern": ("declared", _texts(variable.pattern or "" for variable in declared)),
         "frame_name": ("frame", _texts(frames)),
     }
+    variables |= stored_covariance(unknowns.covariance)
     if unknowns.transform is not None:
         for part in ("high", "low"):
             values = getattr(unknowns.transform, part)
@@ -95,7 +101,7 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         pinned=saved["solved_pinned"].values,
         factor=factor,
         constrained=bool(saved["solved_constrained"]),
-        covariance=ScaledCofactors(factor, unit_error, dof),
+        covariance=restored_covariance(saved, ScaledCofactors(factor, unit_error, dof)),
         unit_error=unit_error,
         transform=transform,
         identity=saved["solved_identity"].item(),

@@ -35,11 +35,12 @@ _NO_VARIANCE = np.zeros(1)
 
 
 class ScaledCofactors(NamedTuple):
-    """The covariance σ²Q, where σ is the mean error of unit weight: 1, or σ₀."""
+    """The covariance σ²Q. σ is the mean error of unit weight, 1 or σ₀, unless it has a name."""
 
     factor: Factor
     unit_error: float
     dof: float
+    name: str = ""
 
     def times(self, right: Floats) -> Floats:
         return np.asarray(self.unit_error**2 * self.factor.solve(right))
@@ -207,9 +208,10 @@ class AdjustedUnknowns:
 
     def correlation(self, positions: Indices) -> Floats:
         """An unknown without variance is correlated with nothing but itself."""
-        cofactors = self.cofactors(positions)
-        roots = np.sqrt(np.where(cofactors.diagonal() > 0, cofactors.diagonal(), np.inf))
-        correlation = np.clip(cofactors / roots / roots[:, None], -1, 1)
+        scaled = isinstance(self.covariance, ScaledCofactors)  # then it needs no σ₀
+        block = self.cofactors(positions) if scaled else self.covariances(positions)
+        roots = np.sqrt(np.where(block.diagonal() > 0, block.diagonal(), np.inf))
+        correlation = np.clip(block / roots / roots[:, None], -1, 1)
         return np.where(positions == positions[:, None], 1.0, correlation)
 
     def strong_correlations(self) -> list[tuple[str, str, float]]:

@@ -5,6 +5,7 @@ from math import inf, nan, sqrt
 import numpy as np
 
 from ausgleich._algebra.double_double import DoubleDouble, rounded
+from ausgleich._algebra.factor import Covariance
 from ausgleich._errors import listing
 from ausgleich._input.labels import Frame
 from ausgleich._result.adjustment import Adjustment
@@ -25,6 +26,7 @@ def assess(final: Final, scale: Scale) -> Adjustment:
     statement, normal = solution.equations.statement, solution.normal
     sigma0 = sqrt(solution.pvv / dof) if dof > 0 else nan
     unit_error, its_dof = (1.0, inf) if scale == "apriori" else (sigma0, dof)
+    covariance = final.covariance or ScaledCofactors(normal.factor, unit_error, its_dof)
     at_bound, description = _at_bound(solution), statement.description
     undetermined = solution.equations.named(solution.equations.undetermined)
     if notes := [*_about_units(solution), *final.notes, *_about_sides(solution)]:
@@ -48,7 +50,7 @@ def assess(final: Final, scale: Scale) -> Adjustment:
         at_bound=at_bound,
         undetermined=undetermined,
         _description=description,
-        _unknowns=_unknowns(solution, ScaledCofactors(normal.factor, unit_error, its_dof)),
+        _unknowns=_unknowns(solution, covariance, unit_error),
         _observations=_observations(final, unit_error, scale),
         _components=final.variance_components,
         _statement=statement,
@@ -56,7 +58,7 @@ def assess(final: Final, scale: Scale) -> Adjustment:
     )
 
 
-def _unknowns(solution: Solution, covariance: ScaledCofactors) -> AdjustedUnknowns:
+def _unknowns(solution: Solution, covariance: Covariance, unit_error: float) -> AdjustedUnknowns:
     equations, normal, solved = solution.equations, solution.normal, solution.x
     count = equations.unknowns
     none_fixed = len(equations.initial) == len(normal.correction) == count
@@ -74,7 +76,7 @@ def _unknowns(solution: Solution, covariance: ScaledCofactors) -> AdjustedUnknow
         factor=normal.factor,
         constrained=normal.constraints + normal.defect > 0,
         covariance=covariance,
-        unit_error=covariance.unit_error,
+        unit_error=unit_error,
         transform=equations.statement.transform,
     )
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from ausgleich._algebra.factor import Covariance
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
 from ausgleich._errors import ConvergenceError
@@ -28,6 +29,7 @@ class Final:
     removed: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    covariance: Covariance | None = None  # of the unknowns, where it is not that of least squares
 
 
 class Rounds:
