@@ -76,6 +76,7 @@ class AdjustedObservations(ObservationResults):
     precision: Precision  # as it was in the last round
     quality: Quality
     unit_error: float
+    adjusted_unit_error: float | None  # takes its place for the adjusted values of a robust fit
     scale: str
     factors: Floats | None  # of a robust estimation
     removed: Indices
@@ -114,7 +115,8 @@ class AdjustedObservations(ObservationResults):
 
     @property
     def adjusted_mean_errors(self) -> Floats:
-        return self._masked(self.unit_error * np.sqrt(np.maximum(self.quality.cofactors, 0)))
+        unit_error = self.adjusted_unit_error or self.unit_error
+        return self._masked(unit_error * np.sqrt(np.maximum(self.quality.cofactors, 0)))
 
     @property
     def redundancy(self) -> Floats:

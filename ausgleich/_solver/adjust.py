@@ -71,7 +71,7 @@ def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: 
         return Final(solution, solution.dof)
 
     if settings.robust is not None:
-        return rounds.totalled(robustly(rounds, settings.robust))
+        return rounds.totalled(robustly(rounds, settings.robust, scale))
     if settings.snoop is not None:
         return rounds.totalled(snooped(adjusted, rounds.ones(), settings.snoop, scale))
     return rounds.totalled(adjusted(rounds.ones()))

@@ -13,6 +13,7 @@ from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, origin_of
+from ausgleich._result.unknowns import ScaledCofactors
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, Settings, settings_from
@@ -48,20 +49,26 @@ def profile(
         return linear
     if column in statement.fixed or result.defect:
         raise InputError(f"{name} has no profile: it is fixed, or depends on a free datum.")
-    apriori = result.scale == "apriori"
-    unit_error = 1.0 if apriori else result.sigma0
+    unknowns, covariance = result._unknowns, result._unknowns.covariance
+    unit_error = (covariance if isinstance(covariance, ScaledCofactors) else unknowns).unit_error
     if not unit_error > 0:
         raise InputError(f"{name} has no profile without residuals. State the precision as sigma.")
-    critical = float(coverage(level, np.inf if apriori else result.dof))
+    critical = float(coverage(level, covariance.dof))
     estimates, limits = result.estimates.values, statement.unknowns.limits
     stride = float(np.nan_to_num(result.mean_errors.values[column]))
     size = max(abs(estimates[column]), abs(statement.unknowns.start[column])) or 1
+    centre, least = estimates, result.pvv
+    if "robust_factors" in result._observations.ready:
+        # An L1 estimate is not the least [pvv] of its weights. The profile is moved from there.
+        with np.errstate(all="ignore"):
+            lowest = Rounds(statement, settings_from(options), estimates).solve(precision)
+        centre, least = lowest.unknowns, lowest.pvv
     sides = []
     for side, sign in enumerate((-1, 1)):
-        pvv = _Profile(statement, column, precision, settings_from(options), [estimates])
+        pvv = _Profile(statement, column, precision, settings_from(options), [centre])
 
         def excess(value: float, pvv: _Profile = pvv) -> float:
-            rise = (pvv(value) - result.pvv) / unit_error**2
+            rise = (pvv(value) - least) / unit_error**2
             if rise < -_LOWER_MINIMUM:
                 raise _LowerMinimumError(
                     f"The result is only a local minimum: [pvv] is lower at {name} = {value:.12g}. "
@@ -71,7 +78,9 @@ def profile(
 
         bound = sign * np.inf if limits is None else limits[side, column]
         first = sign * critical * (stride or _PRECISION**0.5 * size)
-        sides.append(_limit(excess, estimates[column], first, bound, name))
+        limit = _limit(excess, centre[column], first, bound, name)
+        moved = limit if limit == bound else limit + (estimates[column] - centre[column])
+        sides.append(min(moved, bound) if sign > 0 else max(moved, bound))
     return linear.copy(data=sides)
 
 

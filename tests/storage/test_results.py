@@ -1,5 +1,6 @@
 """A loaded result answers as the one that was saved, now and from the files of every format."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import ausgleich as ag
+from ausgleich._result.unknowns import ScaledCofactors
 from tests.storage import samples
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
@@ -26,6 +28,16 @@ def assert_same_answers(loaded, result, compare):
     )
     for name in {*result.to_dataset().get("batch", xr.DataArray([])).values}:
         compare(loaded.batch(name), result.batch(name))
+
+
+def with_plain_covariance(result):
+    """The robust fit in the sample files has the covariance σ₀²Q, and must keep it."""
+    plain = ScaledCofactors(result._unknowns.factor, result.sigma0, result.dof)
+    return replace(
+        result,
+        _unknowns=replace(result._unknowns, covariance=plain),
+        _observations=replace(result._observations, adjusted_unit_error=None),
+    )
 
 
 @each_result
@@ -50,7 +62,8 @@ def test_the_files_of_every_format_still_open(folder, make):
         xr.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-9)
 
     loaded = ag.load(path := folder / f"{make.__name__}.nc")
-    assert_same_answers(loaded, make(), compare)
+    now = with_plain_covariance(make()) if make is samples.polynomial else make()
+    assert_same_answers(loaded, now, compare)
     shown = xr.load_dataset(path, engine="scipy")["notes"].values.ravel()
     assert loaded.to_dataset()["notes"].values.tolist() == list(filter(None, shown))
 

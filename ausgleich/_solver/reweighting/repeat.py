@@ -30,6 +30,7 @@ class Final:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     covariance: Covariance | None = None  # of the unknowns, where it is not that of least squares
+    unit_error: float | None = None  # of a new observation, where σ₀ does not estimate it
 
 
 class Rounds:

@@ -7,9 +7,11 @@ from statistics import NormalDist
 import numpy as np
 
 from ausgleich._arrays import EPS, Floats, Mask
-from ausgleich._solver.options import Robust
+from ausgleich._result.unknowns import ScaledCofactors
+from ausgleich._solver.options import Robust, Scale
 from ausgleich._solver.reweighting.l1 import least_absolute
 from ausgleich._solver.reweighting.repeat import Final, Rounds
+from ausgleich._solver.reweighting.robust_errors import L1Estimator, MEstimator, Sample, Spread
 from ausgleich._solver.secant import Secant
 from ausgleich._solver.solve import Solution
 from ausgleich._weights.precision import Precision
@@ -22,6 +24,7 @@ _FACTORS: dict[str, Callable[[Floats], Floats]] = {
 }
 # Huber's and Tukey's give 95 % efficiency under the normal law; the Danish is the customary one.
 _CONSTANTS = {"huber": 1.345, "tukey": 4.685, "danish": 2.0, "l1": 1.0}
+_TITLES = {"huber": "Huber's", "tukey": "Tukey's", "danish": "the Danish", "l1": "the L1"}
 # With a mean redundancy under this, residuals are far smaller than errors, and unequally so.
 _REGRESSION = 2 / 3
 # An observation of less redundancy than this says nothing about its own error.
@@ -44,7 +47,7 @@ _PATIENCE = 8
 _COLLAPSED = 1e4
 
 
-def robustly(rounds: Rounds, robust: Robust) -> Final:
+def robustly(rounds: Rounds, robust: Robust, scale: Scale) -> Final:
     name = robust.name
     constant = robust.constant or _CONSTANTS[name]
     plain = rounds.solve()
@@ -52,6 +55,7 @@ def robustly(rounds: Rounds, robust: Robust) -> Final:
     if not errors.checked.any():
         warning = "No observation is redundant, so robust= has changed no weight."
         return Final(plain, plain.dof, rounds.ones(), warnings=(warning,))
+    start = None
     if name == "l1":
         solution = least_absolute(rounds, plain)
         factors = errors.factors(solution, "huber", constant)
@@ -59,18 +63,21 @@ def robustly(rounds: Rounds, robust: Robust) -> Final:
         at = solution.at._replace(weighting=assessed.at.weighting)
         v = at.weighting.whiten(at.misclosures)
         solution = replace(assessed, x=solution.x, at=at, pvv=float(v @ v), unfinished=0.0)
+        # L1 puts a point's residual into one coordinate. The other residuals give its distance.
+        sample = errors.sample(assessed if rounds.statement.points else solution, factors)
     else:
         solution = plain
         if name != "huber":  # a weight that falls to zero needs a start that outliers have not bent
-            solution, _ = _settle(rounds, plain, errors, "huber", _CONSTANTS["huber"], _ROUGHLY)
+            start = _settle(rounds, plain, errors, "huber", _CONSTANTS["huber"], _ROUGHLY)
+            solution = start[0]
         solution, factors = _settle(rounds, solution, errors, name, constant, _SETTLED)
+        sample = errors.sample(solution, factors)
     dof = solution.dof
     if (lingering := errors.measured & (factors == 0)).any():
         dof -= round(float(solution.quality.redundancy[lingering].sum()))
     note = (
         f"Robust estimation ({name}, constant {constant:g}) on a scale of "
-        f"{errors.scale(solution):.5g}. σ₀ and the mean errors are those of the final weights, "
-        "and somewhat too small."
+        f"{errors.scale(solution):.5g}. σ₀ and [pvv] are those of the final weights."
     )
     warnings = []
     collapsed = errors.scale(solution) * np.sqrt(len(factors)) <= _COLLAPSED * plain.noise
@@ -79,7 +86,40 @@ def robustly(rounds: Rounds, robust: Robust) -> Final:
             "Most observations agree exactly, so the robust scale is 0: all others count as "
             "blunders, and mean errors from the residuals mean nothing."
         )
-    return Final(solution, dof, factors, notes=(note,), warnings=tuple(warnings))
+    stated, found = _spreads(errors, name, constant, sample, start)
+    apriori = scale == "apriori"
+    title = f"the asymptotic covariance of {_TITLES[name]} estimator, "
+    title += "a priori" if apriori else "a posteriori"
+    return Final(
+        solution,
+        dof,
+        factors,
+        notes=(note,),
+        warnings=tuple(warnings),
+        covariance=ScaledCofactors(solution.normal.factor, *(stated if apriori else found), title),
+        unit_error=1.0 if apriori else found.k / stated.k,
+    )
+
+
+def _spreads(
+    errors: "_Residuals",
+    name: str,
+    constant: float,
+    sample: Sample,
+    start: tuple[Solution, Floats] | None,
+) -> tuple[Spread, Spread]:
+    """A priori and a posteriori. `start` is Huber's solution and factors, where they came first."""
+    estimator = L1Estimator() if name == "l1" else MEstimator(_FACTORS[name], constant)
+    stated, found = estimator.from_stated(sample), estimator.from_residuals(sample)
+    if not errors.little_redundancy:
+        return stated, found
+    if start is not None:
+        # Here each rejection lets the rest fit too well, which Huber's residuals do not share.
+        huber = MEstimator(_FACTORS["huber"], _CONSTANTS["huber"])
+        least = huber.from_residuals(errors.sample(*start))
+        found = Spread(max(found.k, least.k), min(found.dof, least.dof))
+    # Some unknowns may rest on unchecked observations, and can be no better than those.
+    return stated._replace(k=max(stated.k, 1.0)), found
 
 
 class _Residuals:
@@ -90,13 +130,13 @@ class _Residuals:
         self.checked: Mask = (weights > 0) & np.isfinite(weights) & (plain.dof > 0)
         self.root = self._sharpened = np.sqrt(np.where(self.checked, weights, 0.0))
         self.measured = np.isin(np.arange(len(weights)), rounds.statement.measured_places)
-        self._quantile = 0.5
+        self._quantile, self._dof, self.little_redundancy = 0.5, plain.dof, False
         self._least_scale = plain.noise / np.sqrt(len(weights)) or np.finfo(float).tiny
         self._coordinates = len(rounds.statement.batches) if rounds.statement.points else 1
         if self._coordinates > 1:
             self.checked &= np.tile(rounds.statement.conditions[0].used, self._coordinates)
         elif plain.dof < _REGRESSION * np.count_nonzero(self.checked):
-            redundancy = plain.quality.redundancy
+            redundancy, self.little_redundancy = plain.quality.redundancy, True
             self.checked &= redundancy > _UNCHECKED
             self._sharpened = np.where(self.checked, self.root / np.sqrt(redundancy), 0.0)
             # All but dof residuals can be fitted away, so take the middle one of those dof.
@@ -120,6 +160,20 @@ class _Residuals:
     def factors(self, solution: Solution, name: str, constant: float) -> Floats:
         factors = _FACTORS[name](self.sizes(solution) / (constant * self.scale(solution)))
         return factors if name == "huber" else np.where(factors < _REJECTED, 0.0, factors)
+
+    def sample(self, solution: Solution, factors: Floats) -> Sample:
+        """What the mean errors follow from. A point counts once, for all its coordinates."""
+        shape = (self._coordinates, -1)
+        kept = self.checked.reshape(shape).any(axis=0)
+        each = np.where(self.checked, solution.at.residuals * self.root, 0.0)
+        pulls = solution.at.weighting.weighted_residuals(solution.at.residuals)  # w·p·v
+        return Sample(
+            sizes=np.linalg.norm(each.reshape(shape), axis=0)[kept],
+            scaled=self.sizes(solution).reshape(shape)[0, kept] / self.scale(solution),
+            factors=factors.reshape(shape)[0, kept],
+            influence=float(pulls @ (self._stated.covariance() @ pulls)),
+            dof=self._dof,
+        )
 
     def applied(self, factors: Floats) -> Precision:
         factors = np.where(self.measured, np.maximum(factors, _LEAST_FACTOR), factors)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
-from math import sqrt
+from math import isinf, sqrt
 
 import numpy as np
 import xarray as xr
@@ -48,6 +48,7 @@ def network_document(
     control: xr.Dataset,
     relative: Callable[[], xr.Dataset],
     left_out: Sequence[LeftOut],
+    dof: float,  # of the mean errors
 ) -> Document:
     """The report of a network: the verdict, what went wrong, the results, every observation."""
     removed = _singled_out(observations, dataset["removed"].values)
@@ -66,7 +67,7 @@ def network_document(
             _control(control),
             Section("Removed by data snooping, in this order", removed),
             _robust_factors(observations),
-            _coordinates(dataset, points),
+            _coordinates(points, dof),
             _orientations(orientations, points.attrs["angle_unit"]),
             _relative_ellipses(points, relative),
             _observations(observations),
@@ -134,7 +135,7 @@ def _robust_factors(observations: xr.Dataset) -> Section:
     return Section("Lowest robust factors", _singled_out(observations, lowered))
 
 
-def _coordinates(dataset: xr.Dataset, points: xr.Dataset) -> Section:
+def _coordinates(points: xr.Dataset, dof: float) -> Section:
     errors = np.nansum([points[name].values ** 2 for name in ("sx", "sy", "sz")], axis=0)
     parts = _all_or_worst(points, errors, tables.coordinate_table, "JSON and CSV hold all")
     if (points["major"] > 0).any():
@@ -143,16 +144,16 @@ def _coordinates(dataset: xr.Dataset, points: xr.Dataset) -> Section:
         parts.append(
             f"x points {x} and y {y}. The standard ellipse has the semi-axes a and b, and θ is the "
             f"bearing of a, {sense}clockwise from north. Multiply a and b by "
-            f"{_ellipse_factor(dataset, level):.2f} for {100 * level:g} % confidence."
+            f"{_ellipse_factor(dof, level):.2f} for {100 * level:g} % confidence."
         )
     return Section("Coordinates", parts)
 
 
-def _ellipse_factor(dataset: xr.Dataset, level: float) -> float:
-    """√χ²(2), or √(2F(2, dof)) where σ₀ came from the residuals."""
-    if quality.is_apriori(dataset):
+def _ellipse_factor(dof: float, level: float) -> float:
+    """√χ²(2), or √(2F(2, dof)) where the mean errors came from the residuals."""
+    if isinf(dof):
         return sqrt(special.chdtri(2, 1 - level))
-    return sqrt(2 * special.fdtri(2, int(dataset["dof"]), level))
+    return sqrt(2 * special.fdtri(2, dof, level))
 
 
 def _orientations(orientations: xr.Dataset, unit: str) -> Section:

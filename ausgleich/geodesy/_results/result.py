@@ -151,7 +151,8 @@ class NetworkAdjustment(Adjustment):
 
     def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
         tables = self._points, self._orientations, self.observations, self._control
-        return network_document(dataset, tests, *tables, self.relative_ellipses, self.left_out)
+        relative, dof = self.relative_ellipses, self._unknowns.dof
+        return network_document(dataset, tests, *tables, relative, self.left_out, dof)
 
     def _differences(self, stations: Any, targets: Any) -> tuple[Uncertain, Uncertain]:
         names = self._points.get_index("point")

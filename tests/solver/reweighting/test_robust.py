@@ -46,14 +46,15 @@ def test_danish_factors_follow_from_the_final_residuals():
 
 
 @each_estimator
-def test_mean_errors_are_those_of_the_final_weights(name):
+def test_cofactors_and_sigma0_are_those_of_the_final_weights(name):
     design, y, _ = line(1, blunders=5)
     result = ag.linear(design, y, robust=name)
     p, v = result.robust_factors.values, result.residuals.values
     book = Textbook(design[p > 0], y[p > 0], np.diag(1 / p[p > 0]))
     assert result.dof == book.dof
     assert_allclose(v, design @ result.estimates.values - y, atol=1e-12)
-    assert_allclose(result.mean_errors, np.sqrt(p @ v**2 / book.dof * book.Q.diagonal()))
+    assert_allclose(result.cofactors(), book.Q)
+    assert_allclose(result.sigma0, np.sqrt(p @ v**2 / book.dof))
 
 
 @pytest.mark.parametrize("seed", range(25))
