@@ -95,7 +95,7 @@ def apriori_errors(result):
 
 
 def coverage(design, law, estimator, samples, seed=0):
-    """The percentage on each scale. A sample whose weights do not settle counts as a miss."""
+    """The percentage on each scale. A fit that raises an error counts as a miss."""
     random, hits = np.random.default_rng(seed), np.zeros(len(SCALES))
     for _ in range(samples):
         fit, truth = design(random, partial(errors, random, law))

@@ -36,7 +36,7 @@ _LEAST_SLOPE = 0.5
 _BANDWIDTH = 1.94
 # It never comes from more than this share, so that blunders stay outside.
 _WIDEST = 0.5
-# An L1 residual under this share of the mean is zero: the iteration leaves a hundredth of it.
+# An L1 residual under this share of the upper quartile is zero, but for what the iteration leaves.
 _ZERO = 1e-6
 
 
@@ -120,8 +120,8 @@ class L1Estimator:
         sizes = np.sort(sample.sizes)[-dof:] * sqrt(dof / count)
         share = min(_BANDWIDTH * dof ** (-1 / 3), _WIDEST)
         reach = float(np.quantile(sizes, share))
-        zeros = int(np.count_nonzero(sizes <= _ZERO * sizes.mean()))
-        if share * dof <= zeros < dof:  # rounded data: a 0 stands for anything up to half a step
+        zeros = int(np.count_nonzero(sizes < _ZERO * np.quantile(sizes, 0.75, method="lower")))
+        if zeros >= share * dof:  # rounded data: a 0 stands for anything up to half a step
             share, reach = zeros / dof, float(sizes[zeros]) / 2
         z = _NORMAL.inv_cdf((1 + share) / 2)
         k = reach / z * sqrt(pi / 2 * sample.factors.mean())

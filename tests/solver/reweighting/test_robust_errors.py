@@ -64,6 +64,12 @@ def test_the_median_takes_the_density_of_errors_that_are_not_normal():
     assert_allclose(result.mean_errors, np.pi / 2 / np.sqrt(2001), rtol=0.02)
 
 
+@each_estimator
+def test_the_size_of_a_gross_blunder_does_not_matter(name):
+    large, huge = (ag.mean(np.r_[ideal(stats.norm, 49), y], robust=name) for y in (1e2, 1e8))
+    assert_allclose(huge.mean_errors, large.mean_errors, rtol=0.05)
+
+
 def test_rounded_values_leave_the_median_a_mean_error():
     result = ag.mean(ideal(stats.norm, 2001).round(), robust="l1")
     assert_allclose(result.mean_errors, np.sqrt(np.pi / 2 / 2001), rtol=0.02)
