@@ -26,6 +26,10 @@ class RankDefectError(AdjustmentError):
         self.defect = defect
 
 
+class UndeterminedTermError(RankDefectError, InputError):
+    """A formula has a term that these data cannot determine."""
+
+
 class ConvergenceError(AdjustmentError):
     """The iteration reached no minimum; `estimates`, `pvv` and `iterations` are its last state."""
 

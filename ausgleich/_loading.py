@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +11,23 @@ import xarray as xr
 
 from ausgleich._distributed import normal_equations
 from ausgleich._errors import AdjustmentError, InputError
+from ausgleich._fitting.linear import RowPredictor
+from ausgleich._fitting.polynomial import PolynomialPredictor
+from ausgleich._fitting.regression.prediction import TablePredictor
 from ausgleich._result import consistency
 from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.saving import unnested
 from ausgleich._storage import netcdf
 from ausgleich.geodesy import NetworkAdjustment
 
 _RESTORERS: dict[str, Callable[[xr.Dataset], Any]] = {
     normal_equations.KIND: normal_equations.restored,
     **{kind._KIND: kind._restored for kind in (Adjustment, NetworkAdjustment)},
+}
+_PREDICTORS: dict[str, Any] = {
+    "rows": RowPredictor,
+    "polynomial": PolynomialPredictor,
+    "table": TablePredictor,
 }
 _CHECKS_OF_FORMAT_1 = {
     normal_equations.KIND: consistency.check_normal_equations,
@@ -40,7 +50,14 @@ def load(path: str | Path) -> Any:
     if kind not in _RESTORERS:
         raise InputError(f"{path} holds {kind!r}, which this version does not know. Upgrade.")
     with _restoring(path):
-        return _RESTORERS[kind](saved)
+        restored = _RESTORERS[kind](saved)
+        return _predicting(restored, saved) if "predictor_kind" in saved.attrs else restored
+
+
+def _predicting(result: Adjustment, saved: xr.Dataset) -> Adjustment:
+    recipe = unnested("predictor", saved)
+    predictor = _PREDICTORS[recipe.attrs["kind"]].restored(recipe, result._unknowns)
+    return replace(result, _description=replace(result._description, predictor=predictor))
 
 
 @contextmanager

@@ -131,10 +131,11 @@ def _inverse_roots(blocks: Floats, tolerance: float) -> Floats:
         else:
             if np.einsum("gii->gi", lower).min() ** 2 > tolerance:
                 return np.tril(np.linalg.inv(lower))
-    return np.stack([_pivoted_inverse_root(block, tolerance) for block in blocks])
+    return np.stack([pivoted_inverse_root(block, tolerance) for block in blocks])
 
 
-def _pivoted_inverse_root(block: Floats, tolerance: float) -> Floats:
+def pivoted_inverse_root(block: Floats, tolerance: float) -> Floats:
+    """W for one dense block, with zeros in the rows that depend on others."""
     lower, pivots, rank, _ = lapack.dpstrf(block, tol=tolerance, lower=1)
     root = np.zeros_like(block)
     if rank:

@@ -10,7 +10,7 @@ from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import unit_powers
 from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
 from ausgleich._tables.cell_numbers import is_angle
-from ausgleich._tables.headings import stated_unit
+from ausgleich._tables.headings import headings_of, stated_unit
 from ausgleich._tables.table import TextTable
 
 _HALF_CIRCLE = 180
@@ -27,11 +27,15 @@ class FileColumns(Mapping[str, pd.Series]):
         self.doubts: list[str] = []  # about the way in which options use the columns
         self._used: dict[str, bool] = {}  # whether each holds dates
         self._lines = pd.Index(table.lines, name="line")
+        self._factors: dict[str, bool] = {}  # the columns that may name groups; True if they must
 
     def __getitem__(self, name: str) -> pd.Series:
         if name not in self:
             raise KeyError(name)
-        values = self._table.values(name)
+        if name in self._factors:
+            values = self._table.keys(name, or_numbers=not self._factors[name])
+        else:
+            values = self._table.values(name)
         self._used[name] = values.dtype.kind == "M"
         return pd.Series(values, index=self._lines, name=name)
 
@@ -43,6 +47,17 @@ class FileColumns(Mapping[str, pd.Series]):
 
     def __len__(self) -> int:
         return len(self._table.columns)
+
+    def allow_factors(self, names: Mapping[str, bool]) -> None:
+        """These may be text. Those marked True name groups even if they are numbers."""
+        self._factors = {column: names[name] for name, column in headings_of(names, self).items()}
+
+    def keys_for_option(self, option: str, name: str) -> pd.Series:
+        """The column that an option names, as the keys of groups."""
+        with _blaming(option):
+            column = self._table.find(name)
+        self._used.setdefault(column, False)
+        return pd.Series(self._table.keys(column), index=self._lines, name=column)
 
     def remarked(self, result: Adjustment, doubts: list[str]) -> Adjustment:
         """The result with these doubts, and with the reader's warnings and notes."""
@@ -66,10 +81,8 @@ class FileColumns(Mapping[str, pd.Series]):
 
     def for_option(self, option: str, name: str) -> pd.Series:
         """The column that an option names; an error says which option it was."""
-        try:
+        with _blaming(option):
             return self[self._table.find(name)]
-        except InputError as error:
-            raise InputError(f"{option}: {error}") from error
 
     def check_units(self, option: str, sigma: object, column: str) -> list[str]:
         """Refuse errors in another unit than their column; warn if the units are not known ones."""
@@ -105,3 +118,11 @@ class FileColumns(Mapping[str, pd.Series]):
             f"The angles in {column!r} seem to straddle 0° or ±180°, but are adjusted as plain "
             "numbers. Write them without the jump, as in 359°59′ and 360°01′."
         ]
+
+
+@contextmanager
+def _blaming(option: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from error

@@ -14,7 +14,7 @@ from ausgleich._errors import InputError, listing
 
 if TYPE_CHECKING:
     from ausgleich._cli.columns import FileColumns
-    from ausgleich._formula.formula import Formula
+    from ausgleich._formula.formula import Expression
 
 Value = TypeVar("Value")
 
@@ -31,9 +31,10 @@ def register(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "formula",
         metavar="FORMULA",
-        help='such as "y = a + b*x"; names that are not columns are unknowns',
+        help='"y = a + b*x", in which names that are not columns are unknowns; or "y ~ x + group"',
     )
     options.add_precision_options(parser)
+    options.add_sandwich_options(parser)
     _add_errors_in_x(parser)
     _add_unknowns_options(parser)
     options.add_outlier_options(parser)
@@ -49,12 +50,11 @@ def run(arguments: argparse.Namespace) -> None:
     bounds = _by_name("--bounds", arguments.bounds)
 
     from ausgleich import fit
-    from ausgleich._formula.formula import parse_formula
 
-    formula = parse_formula(arguments.formula)
-    columns = options.read_columns(arguments, formula.left.names if formula.left else ())
+    left, names, columns = _read(arguments)
     stated, sigma_x = options.precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
-    doubts = _check_columns(formula, columns, [*start, *fixed], stated.get("sigma"), sigma_x)
+    doubts = _check_columns(left, names, columns, [*start, *fixed], stated.get("sigma"), sigma_x)
+    stated |= options.sandwich(arguments, columns)
     if both := [name for name in start if name in fixed and start[name] != fixed[name]]:
         doubts.append(f"--start has no effect on {listing(both)}, which --fix holds.")
     with columns.explaining():
@@ -72,19 +72,46 @@ def run(arguments: argparse.Namespace) -> None:
     deliver(presentation_of(columns.remarked(result, doubts)), arguments)
 
 
+def _read(arguments: argparse.Namespace) -> tuple[Expression | None, Sequence[str], FileColumns]:
+    """The formula's left side, the names on the right side of an equation, and the table."""
+    from ausgleich._formula.formula import is_regression, parse_formula
+    from ausgleich._formula.regression import observed_of, parse_regression
+
+    if not is_regression(arguments.formula):
+        formula = parse_formula(arguments.formula)
+        columns = options.read_columns(arguments, formula.left.names if formula.left else ())
+        return formula.left, formula.right.names, columns
+    left = observed_of(arguments.formula)
+    columns = options.read_columns(arguments, left.names)
+    alone = [
+        r
+        for r in parse_regression(arguments.formula, list(columns)).regressors
+        if r.expression.is_name
+    ]
+    columns.allow_factors(
+        {r.key: r.as_factor for r in sorted(alone, key=lambda r: not r.as_factor)}
+    )
+    return left, (), columns
+
+
 def _check_columns(
-    formula: Formula, columns: FileColumns, unknowns: Sequence[str], sigma: Any, sigma_x: Any
+    left: Expression | None,
+    right: Sequence[str],
+    columns: FileColumns,
+    unknowns: Sequence[str],
+    sigma: Any,
+    sigma_x: Any,
 ) -> list[str]:
     """Check the units and angles, which only the file shows, and return the warnings."""
     from ausgleich._tables.headings import headings_of
 
     doubts = []
-    left = formula.left.names if formula.left else ()
-    found = headings_of([n for n in (*left, *formula.right.names) if n not in unknowns], columns)
-    if formula.left and formula.left.is_name and (observed := found.get(left[0])):
+    names = (*(left.names if left else ()), *right)
+    found = headings_of([name for name in names if name not in unknowns], columns)
+    if left and left.is_name and (observed := found.get(names[0])):
         doubts += columns.check_units("--sigma", sigma, observed)
         doubts += columns.check_angles(observed)
-    variables = {name: found[name] for name in formula.right.names if name in found}
+    variables = {name: found[name] for name in right if name in found}
     for name, column in variables.items():
         if isinstance(sigma_x, dict):
             doubts += columns.check_units("--sigma-x", sigma_x.get(name), column)

@@ -32,6 +32,7 @@ def register(parser: argparse.ArgumentParser) -> None:
     options.add_table(parser)
     parser.add_argument("column", metavar="COLUMN", help="the column of the observations")
     options.add_precision_options(parser)
+    options.add_sandwich_options(parser)
     options.add_outlier_options(parser)
     add_output_options(parser)
 
@@ -46,7 +47,9 @@ def run(arguments: argparse.Namespace) -> None:
     values = columns.for_option("COLUMN", arguments.column)
     stated, name = options.precision(arguments, columns), str(values.name)
     doubts = columns.check_units("--sigma", stated.get("sigma"), name) + columns.check_angles(name)
-    stated |= options.given(arguments, options.OUTLIER_OPTIONS)
+    stated |= options.given(arguments, options.OUTLIER_OPTIONS) | options.sandwich(
+        arguments, columns
+    )
     result = mean(values, progress=is_watched(), **stated)
     measures, sections = dict.fromkeys(_MEASURES, math.nan), []
     if result.dof:

@@ -97,6 +97,31 @@ def add_outlier_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_sandwich_options(parser: argparse.ArgumentParser) -> None:
+    """Declare the options that `sandwich` obeys."""
+    group = parser.add_argument_group("mean errors that do not trust the weights")
+    group.add_argument(
+        "--sandwich",
+        type=_sandwich,
+        metavar="KIND",
+        help="HC0 to HC4 for unequal variances, or newey-west:LAGS for serial correlation",
+    )
+    group.add_argument(
+        "--cluster",
+        action="append",
+        metavar="COLUMN",
+        help="allow for any correlation within these groups; may be given twice",
+    )
+
+
+def sandwich(arguments: argparse.Namespace, columns: FileColumns) -> dict[str, Any]:
+    """`sandwich=` and `cluster=`."""
+    stated = given(arguments, ["sandwich"])
+    if arguments.cluster:
+        stated["cluster"] = [columns.keys_for_option("--cluster", c) for c in arguments.cluster]
+    return stated
+
+
 def given(arguments: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:
     """Those of the named options that the user has set."""
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
@@ -119,3 +144,10 @@ def _estimator(text: str) -> str | tuple[str, float]:
     if constant is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME or NAME:NUMBER, such as huber:1.5")
     return name, constant
+
+
+def _sandwich(text: str) -> str | tuple[str, int]:
+    name, colon, lags = text.partition(":")
+    if (colon or name.lower().startswith("newey")) and not lags.strip().isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not HC0 to HC4, or newey-west:LAGS")
+    return (name, int(lags)) if colon else name

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 # What is written of each unknown, and the variable of the Dataset that holds it.
 _FIELDS = {"estimate": "estimates", "weight": "weights", "mean_error": "mean_errors"}
 _SUMMARY = ("dof", "defect", "scale", "missing", "iterations", "derivatives", "warnings", "notes")
+_FIGURES = ("r_squared", "adjusted_r_squared", "log_likelihood", "aic", "bic")
+_OPTIONAL = ("covariance_name", "within_r_squared", "f_statistic", "f_dof", "f_p_value")
+_TESTS = ("statistic", "p_value", "vif")
+_ANOVA = ("dof", "sum_of_squares", "statistic", "p_value")
 # Where a spreadsheet would see a formula begin. In many countries it splits cells at ";".
 _FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])')
 
@@ -42,20 +46,27 @@ def presentation_of(
     result: Adjustment, sections: Sequence[Section] = (), **members: float
 ) -> Presentation:
     """An adjustment, with any further `sections` for its report and `members` for its JSON."""
+    from ausgleich._report.regression import is_regression
+
     dataset = result.to_dataset()
     content = {
         "title": dataset.attrs["title"],
-        "unknowns": _unknowns(dataset),
+        "unknowns": _by_label(dataset, "unknown", _FIELDS),
         **summary_of(dataset),
         "removed": list(result.removed),
         "at_bound": list(result.at_bound),
         "undetermined": list(result.undetermined),
         **members,
     }
+    tests = _by_label(dataset, "unknown", {name: name for name in _TESTS})
+    # The table of a regression is expected to hold its tests.
+    listed = _by_label(
+        dataset, "unknown", _FIELDS | {n: n for n in _TESTS if is_regression(dataset)}
+    )
     return Presentation(
         document=lambda: result._described().followed_by(*sections),
-        json=lambda: as_json(content),
-        csv=lambda: as_csv(content),
+        json=lambda: as_json(content | {"coefficients": tests} | _further(dataset)),
+        csv=lambda: as_csv(listed),
         plot=result.plot,
         save=result.save,
     )
@@ -63,7 +74,20 @@ def presentation_of(
 
 def summary_of(dataset: xr.Dataset) -> dict[str, Any]:
     """What the JSON of every adjustment says of it as a whole."""
-    return {name: dataset[name].values.tolist() for name in ("sigma0", "pvv", *_SUMMARY)}
+    return {name: dataset[name].values.tolist() for name in ("sigma0", "pvv", *_SUMMARY, *_FIGURES)}
+
+
+def _further(dataset: xr.Dataset) -> dict[str, Any]:
+    """What only some results have."""
+    content = {name: dataset[name].values.tolist() for name in _OPTIONAL if name in dataset}
+    if "f_dof" in content:
+        content["f_dof"] = [dof if math.isfinite(dof) else None for dof in content["f_dof"]]
+    if "anova_dof" in dataset:
+        content["anova"] = _by_label(dataset, "term", {name: f"anova_{name}" for name in _ANOVA})
+    lines = map(str, dataset.get_index("observation"))
+    return content | {
+        "cooks_distance": dict(zip(lines, dataset["cooks_distance"].values.tolist(), strict=True))
+    }
 
 
 def as_json(content: Mapping[str, Any]) -> str:
@@ -71,11 +95,10 @@ def as_json(content: Mapping[str, Any]) -> str:
     return json.dumps(finite(content), indent=2, allow_nan=False) + "\n"
 
 
-def as_csv(content: Mapping[str, Any]) -> str:
+def as_csv(unknowns: Mapping[str, Mapping[str, float]]) -> str:
     """One row for each unknown, with an empty cell for NaN and infinity."""
-    unknowns = finite(content["unknowns"])
-    rows = ([name, *fields.values()] for name, fields in unknowns.items())
-    return csv_text(["unknown", *_FIELDS], rows)
+    rows = ([name, *fields.values()] for name, fields in finite(unknowns).items())
+    return csv_text(["unknown", *next(iter(unknowns.values()))], rows)
 
 
 def csv_text(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -94,11 +117,13 @@ def finite(content: Any) -> Any:
     return None if isinstance(content, float) and not math.isfinite(content) else content
 
 
-def _unknowns(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
-    columns = {field: dataset[variable].values.tolist() for field, variable in _FIELDS.items()}
+def _by_label(
+    dataset: xr.Dataset, dim: str, fields: Mapping[str, str]
+) -> dict[str, dict[str, float]]:
+    columns = {field: dataset[variable].values.tolist() for field, variable in fields.items()}
     return {
         name: {field: values[position] for field, values in columns.items()}
-        for position, name in enumerate(dataset["unknown"].values.tolist())
+        for position, name in enumerate(dataset[dim].values.tolist())
     }
 
 

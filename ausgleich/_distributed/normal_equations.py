@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Unpack
@@ -17,7 +16,7 @@ from ausgleich._algebra.summed import Summed
 from ausgleich._arrays import EPS, Floats, dense, require_memory
 from ausgleich._distributed import normal_checks as checks
 from ausgleich._errors import InputError, listing, suggestion
-from ausgleich._fitting.linear import flat_unknowns, linear_statement, predict_rows
+from ausgleich._fitting.linear import RowPredictor, flat_unknowns, linear_statement
 from ausgleich._input.arrays import number
 from ausgleich._input.containers import shape_of
 from ausgleich._input.labels import Frame, is_labelled
@@ -232,7 +231,7 @@ class NormalEquations:
         size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
         names, count = pd.Index(self.names), self.count - self._spent
         absolute, missing = self.scale == "apriori", self._missing
-        frame, predictor = Frame.of(None, (count,)), partial(predict_rows, names)
+        frame, predictor = Frame.of(None, (count,)), RowPredictor(names)
         statement = Statement(
             Description("Solution of normal equations", tuple(notes), predictor),
             flat_unknowns(names, len(names)),

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +19,8 @@ from ausgleich._model.relation import Columns, Tangent
 from ausgleich._model.statement import Statement, Sums
 from ausgleich._solver.failures import require_defined
 from ausgleich._solver.observation_equations import Equations
+from ausgleich._weights.moments import Moments, moments_of
+from ausgleich._weights.weighting import Weights
 
 T = TypeVar("T")
 # Turns a block's pieces, and the positions of its rows, into a statement of its own.
@@ -33,35 +34,56 @@ def over_blocks(blocks: Blocks, stating: Stating) -> Statement:
     first = stating(blocks.first(), blocks.rows[0])
     linear = isinstance(first.batches[0].relation, Design)
 
-    def tally(piece: Any, rows: pd.RangeIndex) -> list[tuple[Floats, tuple[str, ...]]]:
+    def tally(piece: Any, rows: pd.RangeIndex) -> _Tally:
         statement = stating(piece, rows)
-        data, weights = statement.observations[0], statement.precision.weights
-        if not linear and weights.any():
+        data, weighting = statement.observations[0], Weights(statement.precision.weights)
+        if not linear and weighting.count:
             require_defined(Equations(statement, statement.unknowns.start))
-        squares = weights @ np.where(weights > 0, data.values, 0) ** 2
-        sums = np.array([np.count_nonzero(weights), statement.missing, squares])
-        return [(sums, statement.warnings)]
+        design = statement.batches[0].relation
+        return _Tally(
+            np.array([weighting.count, statement.missing, weighting.log_determinant()]),
+            moments_of(data.values[:, None], weighting),
+            moments_of(design.matrix, weighting) if isinstance(design, Design) else None,
+            statement.warnings,
+        )
 
     def columns(x: DoubleDouble | Floats) -> dict[str, Any]:
         observed = blocks.lazily(partial(_column, stating, None))
         residuals = blocks.lazily(partial(_column, stating, x))
         return {"observed": observed, "adjusted": observed + residuals, "residuals": residuals}
 
-    sums, doubts = zip(*blocks.total(tally), strict=True)
-    count, missing, squares = np.sum(sums, axis=0)
+    whole = blocks.total(tally)
+    count, missing, log_determinant = whole.sums.tolist()
+    squares = whole.observed.spreads[0] + whole.observed.weight * whole.observed.means[0] ** 2
     data, free = first.observations[0], len(first.unknowns) - len(first.fixed)
     rows: Any = partial(_triangle_of_all, blocks, stating, free + 1)
     if linear:
         rows = _Scattered(blocks, stating, (int(count), free))
     totals = int(count), int(missing), squares**0.5
+    sums = Sums(data.name, data.frame, data.absolute, *totals, rows, _WHY, columns)
     return replace(
         first,
         description=replace(first.description, abscissa=None),
         batches=(),
-        sums=Sums(data.name, data.frame, data.absolute, *totals, rows, _WHY, columns),
-        warnings=tuple(dict.fromkeys(chain(*doubts))),
+        sums=replace(sums, log_determinant=log_determinant, moments=(whole.observed, whole.design)),
+        warnings=whole.doubts,
         order=None,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Tally:
+    """What the first pass finds out, in some blocks."""
+
+    sums: Floats  # the observations in use, those missing, and Σ ln p
+    observed: Moments
+    design: Moments | None
+    doubts: tuple[str, ...]
+
+    def __add__(self, other: "_Tally") -> "_Tally":
+        design = self.design and other.design and self.design + other.design
+        doubts = tuple(dict.fromkeys(self.doubts + other.doubts))
+        return _Tally(self.sums + other.sums, self.observed + other.observed, design, doubts)
 
 
 def _column(

@@ -18,6 +18,7 @@ from ausgleich._errors import InputError, suggestion
 from ausgleich._fitting.x_data import XData, rows_of
 from ausgleich._input.containers import shape_of
 from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._input.groups import NamedKeys
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
 
@@ -67,6 +68,21 @@ def columns(table: Any, names: Mapping[Any, Any]) -> dict[Any, Any]:
         if column not in known:
             raise InputError(f"The data have no column {column!r}. {suggestion(column, known)}")
     return {name: table[column] for name, column in names.items()}
+
+
+def with_named_columns(table: Any, precision: dict[str, Any], options: Any) -> tuple[Any, Any]:
+    """The precision and the options, with the columns of a table in place of their names."""
+    precision = precision | columns(
+        table, {k: v for k, v in precision.items() if isinstance(v, str)}
+    )
+    cluster = options.get("cluster")
+    ways = cluster if isinstance(cluster, list | tuple) else [cluster]
+    named = {k: way for k, way in enumerate(ways) if isinstance(way, str)}
+    # A long list of texts holds the keys themselves.
+    if named and (len(ways) <= 2 or set(named.values()) <= set(column_names(table))):
+        found = {k: NamedKeys(named[k], column) for k, column in columns(table, named).items()}
+        options = options | {"cluster": [found.get(k, way) for k, way in enumerate(ways)]}
+    return precision, options
 
 
 def function_curve(

@@ -13,13 +13,21 @@ from ausgleich._arrays import Floats
 from ausgleich._distributed.blocks import Blocks, require_blockwise
 from ausgleich._distributed.over_blocks import over_blocks
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing, suggestion
-from ausgleich._fitting.curve import Curve, columns, function_curve, is_table, relation_of
+from ausgleich._fitting.curve import (
+    Curve,
+    columns,
+    function_curve,
+    is_table,
+    relation_of,
+    with_named_columns,
+)
 from ausgleich._fitting.errors_in_x import sigmas_of_x, with_measured_x
-from ausgleich._fitting.formula_curve import formula_curve, left_side
+from ausgleich._fitting.formula_curve import formula_curve, observed_in
 from ausgleich._fitting.prediction import CurvePredictor
 from ausgleich._fitting.probing import require_row_by_row, unread_columns, without_unread_gaps
+from ausgleich._fitting.regression.regress import refuse_beside_regression, regress
 from ausgleich._fitting.x_data import XData, read_x
-from ausgleich._formula.formula import parse_formula
+from ausgleich._formula.formula import is_regression, parse_formula
 from ausgleich._input.arrays import is_plain, number, separable
 from ausgleich._input.containers import is_lazy
 from ausgleich._input.dates import earliest, time_kind
@@ -32,6 +40,7 @@ from ausgleich._model.trials import beside
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.clusters import clustered
 from ausgleich._solver.options import Options, Settings, settings_from
 
 
@@ -59,7 +68,17 @@ def fit(
     `fixed` holds unknowns at given values, and `bounds` keeps them within (lower, upper).
     `sigma_x` gives x errors too. `jacobian` takes the function's arguments and returns a column
     of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
+
+    A formula with ~, such as "y ~ x + group | firm", is a regression on the columns of the table x.
     """
+    precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
+    if is_table(x):
+        precision, options = with_named_columns(x, precision, options)
+    settings = settings_from(options)
+    if isinstance(function, str) and is_regression(function):
+        stated = {"y": y, "start": start, "sigma_x": sigma_x, "jacobian": jacobian}
+        refuse_beside_regression(stated | {"fixed": fixed, "bounds": bounds})
+        return announced(regress(function, x, precision, time_unit, epoch, settings))
     start, fixed = named_values(start, "start"), fixed_values(fixed)
     curve, y = _curve(function, x, y, start, list(fixed), jacobian)
     fitting = Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
@@ -67,10 +86,7 @@ def fit(
         without = partial(function_curve, function, x, start, list(fixed), jacobian)
         curve = without(unread_columns(without, fitting.trial_point(), curve.variables(x), y))
         fitting = replace(fitting, curve=curve)
-    variables, settings = curve.variables(x), settings_from(options)
-    precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
-    if is_table(x):
-        precision |= columns(x, {k: v for k, v in precision.items() if isinstance(v, str)})
+    variables = curve.variables(x)
     if any(not is_plain(each) and is_lazy(each) for each in (y, *variables.values())):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
         return announced(adjust_statement(_on_blocks(fitting, variables, y, precision), settings))
@@ -78,6 +94,8 @@ def fit(
     if curve.is_opaque and any(gap is not None for gap in x_data.gaps):
         x_data = without_unread_gaps(curve, fitting.trial_point(), x_data)
     statement = fitting.statement(observed, x_data, precision, name_of(y, "y"))
+    if settings.cluster is not None:
+        statement = clustered(statement, settings.cluster)
     batch = statement.observations[0]
     if isinstance(sigma_x, str) and is_table(x):
         sigma_x = columns(x, {"sigma_x": sigma_x})["sigma_x"]
@@ -145,7 +163,7 @@ def _curve(
                 "to y yourself and leave the left side out, or put y into the table."
             )
         if y is None and formula.left is not None and is_table(x):
-            y = left_side(formula, x)
+            y = observed_in(formula, x)
     else:
         curve = function_curve(function, x, start, fixed, jacobian)
     if y is None:

@@ -1,6 +1,6 @@
 """A formula as a curve: which of its names are data, and what it is fitted to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from ausgleich._errors import InputError, listing
 from ausgleich._fitting.curve import Curve, column_names, columns, is_table
-from ausgleich._formula.formula import Formula, match_columns, misspelt, nearest_pair
+from ausgleich._formula.formula import Expression, Formula, match_columns, misspelt, nearest_pair
 from ausgleich._input.containers import shape_of
 from ausgleich._input.data import constant, require_arithmetic
 from ausgleich._input.labels import Frame
@@ -102,25 +102,34 @@ def _sole_variable(formula: Formula, x: Any, declared: Sequence[str]) -> str:
     return undeclared[0]
 
 
-def left_side(formula: Formula, table: Any) -> Any:
-    """The observed values: a column, or an expression of columns such as log(y)."""
+def observed_in(formula: Formula, table: Any) -> Any:
+    """The left side of a formula, from the columns of a table."""
     assert formula.left is not None
     names = formula.left.names
     known = [column for column in column_names(table) if isinstance(column, str)]
     matched, _ = match_columns([*names, *formula.right.names], known)
-    data = columns(table, {name: matched.get(name, name) for name in names})
-    if not data:
+    if not names:
         raise InputError(f"The left side of {formula.text!r} names no column. Start with 'y = '.")
+    return left_side(
+        formula.left, columns(table, {name: matched.get(name, name) for name in names})
+    )
+
+
+def left_side(left: Expression, data: Mapping[str, Any]) -> Any:
+    """The observed values: a column, or an expression of columns such as log(y)."""
+    data = {name: data[name] for name in (*left.names, *left.constants) if name in data}
     first = next(iter(data.values()))
-    if formula.left.is_name:
+    if left.text.strip("` ") in data:
         return first
+    for name, column in data.items():
+        require_arithmetic(column, name)
     frame = Frame.of(first, shape_of(first))
     values = {name: constant(column, frame, name).value for name, column in data.items()}
     with np.errstate(all="ignore"):
-        observed = formula.left.evaluate(values)
+        observed = left.evaluate(values)
     complete = ~np.isnan(sum(values.values()))
     undefined = complete & ~np.isfinite(observed)
-    frame.refuse(undefined, f"{formula.left.text} is not finite", "Correct or remove those data.")
+    frame.refuse(undefined, f"{left.text} is not finite", "Correct or remove those data.")
     if isinstance(first, pd.Series):
         return pd.Series(observed, first.index)
     return first.copy(data=observed) if isinstance(first, xr.DataArray) else observed

@@ -1,8 +1,7 @@
 """`linear` and `mean`: models stated by a design matrix."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -33,7 +32,7 @@ from ausgleich._model.description import Description
 from ausgleich._model.design import Design, fingerprint
 from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
-from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._model.variables import COLUMNS, Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, settings_from
@@ -99,7 +98,7 @@ def linear_statement(
 
 
 def _description(columns: pd.Index | None) -> Description:
-    return Description("Linear adjustment", predictor=partial(predict_rows, columns))
+    return Description("Linear adjustment", predictor=RowPredictor(columns))
 
 
 def _about_names(names: Any, columns: pd.Index | None) -> tuple[str, ...]:
@@ -150,30 +149,46 @@ def flat_unknowns(names: Any, count: int, pattern: str = "x{}") -> Catalogue:
         pattern = "{}"
     if len(labels) != count:
         raise InputError(f"There are {len(labels)} names for {count} columns. Give one for each.")
-    return Catalogue((Variable("x", np.zeros(count), labels, 0, pattern),))
+    return Catalogue((Variable(COLUMNS, np.zeros(count), labels, 0, pattern),))
 
 
-def predict_rows(
-    columns: pd.Index | None, rows: Any, unknowns: Uncertain, precise: DoubleDouble
-) -> Uncertain:
+@dataclass(frozen=True, eq=False)
+class RowPredictor:
     """Rows of a design times the unknowns. Labelled columns are matched with the design's."""
-    rows, what = loaded(rows), "The rows to predict"
-    own = labels_along(rows, -1)
-    if columns is not None and own is not None:
-        if len(absent := columns.difference(own)):
-            raise InputError(f"{what} lack the columns {listing(absent)}. Add them.")
-        if (found := places(own, columns, what)) is not None:
-            rows = rows[..., found] if isinstance(rows, xr.DataArray) else rows[columns]
-    matrix = rows if sparse.issparse(rows) else numbers(rows, what)
-    if matrix.ndim == 1 and unknowns.size == 1:
-        matrix = matrix[:, None]
-    if matrix.ndim not in (1, 2) or matrix.shape[-1] != unknowns.size:
-        raise InputError(
-            f"The rows to predict have the shape {matrix.shape}. Give each {unknowns.size} columns."
+
+    columns: pd.Index | None
+
+    def __call__(self, x: Any, unknowns: Uncertain, precise: DoubleDouble) -> Uncertain:
+        rows, what, columns = loaded(x), "The rows to predict", self.columns
+        own = labels_along(rows, -1)
+        if columns is not None and own is not None:
+            if len(absent := columns.difference(own)):
+                raise InputError(f"{what} lack the columns {listing(absent)}. Add them.")
+            if (found := places(own, columns, what)) is not None:
+                rows = rows[..., found] if isinstance(rows, xr.DataArray) else rows[columns]
+        matrix = rows if sparse.issparse(rows) else numbers(rows, what)
+        if matrix.ndim == 1 and unknowns.size == 1:
+            matrix = matrix[:, None]
+        if matrix.ndim not in (1, 2) or matrix.shape[-1] != unknowns.size:
+            raise InputError(
+                f"The rows to predict have the shape {matrix.shape}. "
+                f"Give each {unknowns.size} columns."
+            )
+        flat = matrix.reshape(-1, unknowns.size)
+        values = flat @ precise.high if sparse.issparse(flat) else (flat @ precise).high
+        return linearised(values.reshape(matrix.shape[:-1]), flat, unknowns)
+
+    def recipe(self) -> xr.Dataset:
+        labels = None if self.columns is None else self.columns.to_flat_index().to_numpy(object)
+        return xr.Dataset(
+            {} if labels is None else {"columns": ("column", labels)}, attrs={"kind": "rows"}
         )
-    flat = matrix.reshape(-1, unknowns.size)
-    values = flat @ precise.high if sparse.issparse(flat) else (flat @ precise).high
-    return linearised(values.reshape(matrix.shape[:-1]), flat, unknowns)
+
+    @staticmethod
+    def restored(recipe: xr.Dataset, unknowns: Any) -> "RowPredictor":
+        return RowPredictor(
+            pd.Index(recipe["columns"].values.tolist()) if "columns" in recipe else None
+        )
 
 
 def _design(design: Any, frame: Frame) -> tuple[Design, Mask]:

@@ -1,14 +1,14 @@
 """`polynomial`: solved in a centred, scaled variable, and reported in the user's own."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from fractions import Fraction
-from functools import partial
 from math import comb
 from numbers import Integral
 from typing import Any, Unpack
 
 import numpy as np
+import xarray as xr
 
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import Floats
@@ -72,7 +72,7 @@ def polynomial_statement(
             degree + 1 - distinct,
         )
     basis = CentredPowers.spanning(used, degree)
-    predictor = partial(basis.predict, x_data.reading())
+    predictor = PolynomialPredictor(basis, x_data.reading())
     return Statement(
         x_data.description(f"Polynomial of degree {degree}", (), name_of(y, "y"), predictor),
         flat_unknowns(None, degree + 1, "c{}"),
@@ -107,18 +107,6 @@ class CentredPowers:
                 high[k + 1], low[k + 1] = power.high, power.low
         return DoubleDouble(high.T, low.T)
 
-    def predict(
-        self, read: Reading, x: Any, unknowns: Uncertain, precise: DoubleDouble
-    ) -> Uncertain:
-        points = numbers(x.value if isinstance(x, Uncertain) else read("x", x).value, "x")
-        design = self.design(points.ravel())
-        curve = linearised((design @ precise).high.reshape(points.shape), design.high, unknowns)
-        if not isinstance(x, Uncertain):
-            return curve
-        slope = design.high[:, :-1] @ (precise.high * np.arange(self.degree + 1))[1:] / self.radius
-        moved: Uncertain = curve + slope.reshape(points.shape) * (x - points)
-        return moved
-
     def transform(self) -> DoubleDouble:
         """The matrix that turns coefficients of t into those of x, by the binomial theorem."""
         shift, radius = -Fraction(self.centre), Fraction(self.radius)
@@ -135,3 +123,30 @@ class CentredPowers:
                 f"{self.centre:.3g} ± {self.radius:.1g}. Centre and scale x, or lower the degree."
             ) from None
         return DoubleDouble(high, low)
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialPredictor:
+    basis: CentredPowers
+    read: Reading
+
+    def __call__(self, x: Any, unknowns: Uncertain, precise: DoubleDouble) -> Uncertain:
+        points = numbers(x.value if isinstance(x, Uncertain) else self.read("x", x).value, "x")
+        design, basis = self.basis.design(points.ravel()), self.basis
+        curve = linearised((design @ precise).high.reshape(points.shape), design.high, unknowns)
+        if not isinstance(x, Uncertain):
+            return curve
+        slope = (
+            design.high[:, :-1] @ (precise.high * np.arange(basis.degree + 1))[1:] / basis.radius
+        )
+        moved: Uncertain = curve + slope.reshape(points.shape) * (x - points)
+        return moved
+
+    def recipe(self) -> xr.Dataset | None:
+        if (reading := self.read.recipe()) is None:
+            return None
+        return xr.Dataset(attrs={"kind": "polynomial", "basis": astuple(self.basis)} | reading)
+
+    @staticmethod
+    def restored(recipe: xr.Dataset, unknowns: Any) -> "PolynomialPredictor":
+        return PolynomialPredictor(CentredPowers(*recipe.attrs["basis"]), Reading.restored(recipe))

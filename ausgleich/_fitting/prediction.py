@@ -48,6 +48,9 @@ class CurvePredictor:
         values = tangent.values.reshape(() if single and shape == (1,) else shape)
         return linearised(values, tangent.jacobian, *inputs)
 
+    def recipe(self) -> None:
+        return None
+
     def _tangent(
         self, arguments: tuple[Argument | Constant, ...], point: Floats
     ) -> tuple[tuple[int, ...], Tangent]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, warn
@@ -34,6 +35,16 @@ class Reading:
             warn(about_plain_numbers(own, unit, f"The fitted {name}", {f"the new {name}": value}))
             value = numbers(value, str(name), unit)
         return constant(value, Frame((), (), (), self.unit), str(name))
+
+    def recipe(self) -> dict[str, Any] | None:
+        """As the attributes of a Dataset. A file keeps no units, so with any there is none."""
+        if self.units or self.unit is not None:
+            return None
+        return {"axes": [[name, axis.unit, axis.epoch] for name, axis in self.axes.items()]}
+
+    @staticmethod
+    def restored(recipe: xr.Dataset) -> "Reading":
+        return Reading({name: TimeAxis(*axis) for name, *axis in recipe.attrs["axes"]}, None, {})
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
+from itertools import pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from ausgleich._errors import InputError, listing
 from ausgleich._formula.parser import Parser
 from ausgleich._formula.terms import CONSTANTS, Closure, Values, closure
-from ausgleich._formula.tokens import Token, fault, tokenize
+from ausgleich._formula.tokens import TILDES, Token, fault, tokenize
 from ausgleich._tables.headings import folded, headings_of, without_unit
 
 # Room for several hundred terms, which are still read in milliseconds.
@@ -51,8 +53,10 @@ class Expression:
             )
         return self._compute(known)
 
-    def __reduce__(self) -> tuple[Callable[[str], "Expression"], tuple[str]]:
+    def __reduce__(self) -> tuple[Callable[..., "Expression"], tuple[Any, ...]]:
         """Closures cannot be pickled, so the expression is pickled as text."""
+        if self.is_name:
+            return Expression, (self.text, self.names, (), itemgetter(self.names[0]))
         return _parse_expression, (self.text,)
 
 
@@ -65,33 +69,47 @@ class Formula:
     right: Expression
 
 
+def is_regression(text: str) -> bool:
+    """Whether a formula has a ~ that is no part of a name in backticks."""
+    return any(tilde in part for part in text.split("`")[::2] for tilde in TILDES)
+
+
 def parse_formula(text: str) -> Formula:
     """Read a formula, or raise an `InputError` that points at its first fault."""
-    if not text.strip():
-        raise InputError("The formula is empty. Write one such as 'y = a + b*x'.")
-    if len(text) > MAX_LENGTH:
-        raise InputError(
-            f"The formula has {len(text)} characters, and the limit is {MAX_LENGTH}. "
-            "Write so large a model as a Python function."
-        )
-    tokens = list(tokenize(text))
-    equals = [i for i, token in enumerate(tokens) if (token.kind, token.text) == ("symbol", "=")]
+    tokens = tokens_of(text)
+    equals = [i for i, token in enumerate(tokens) if token.is_symbol("=")]
     if len(equals) > 1:
         raise fault(text, tokens[equals[1]].position, "There is a second '='", "Keep only one.")
     split = equals[0] + 1 if equals else 0
-    left = _side(text, tokens[:split]) if equals else None
-    return Formula(text.strip(), left, _side(text, tokens[split:]))
+    left = expression_of(text, tokens[:split]) if equals else None
+    return Formula(text.strip(), left, expression_of(text, tokens[split:]))
 
 
-def _side(formula: str, tokens: Sequence[Token]) -> Expression:
+def tokens_of(text: str, regression: bool = False) -> list[Token]:
+    if not text.strip():
+        raise InputError("The formula is empty. Write one such as 'y = a + b*x'.")
+    if len(text) > MAX_LENGTH:
+        remedy = "Write . for all other columns, or give ausgleich.linear a design."
+        raise InputError(
+            f"The formula has {len(text)} characters, and the limit is {MAX_LENGTH}. "
+            + (remedy if regression else "Write so large a model as a Python function.")
+        )
+    return list(tokenize(text, regression))
+
+
+def expression_of(formula: str, tokens: Sequence[Token], regression: bool = False) -> Expression:
+    """The last of the tokens is the one that ends the expression."""
+    text = formula[tokens[0].position : tokens[-1].position].strip()
+    if regression:  # I(…) only shields arithmetic, so here it is a pair of brackets
+        shields = [a for a, b in pairwise(tokens) if b.is_symbol("(") and a.is_name("I")]
+        tokens = [token for token in tokens if token not in shields]
     parser = Parser(formula, tokens)
     compute = closure(parser.parse())
-    text = formula[tokens[0].position : tokens[-1].position].strip()
     return Expression(text, tuple(parser.names), tuple(parser.constants), compute)
 
 
 def _parse_expression(text: str) -> Expression:
-    return parse_formula(text).right
+    return expression_of(text, tokens_of(text, regression=True), regression=True)
 
 
 def match_columns(names: Iterable[str], columns: Iterable[str]) -> tuple[dict[str, str], list[str]]:

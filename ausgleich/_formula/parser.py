@@ -34,19 +34,54 @@ _SIGNS = {"+": operator.add, "-": operator.sub}
 _FACTORS = {"*": operator.mul, "/": operator.truediv}
 
 
-class Parser:
-    """Reads one side of an equation, and notes the `names` and `constants` in it, in order.
-
-    The last of the `tokens` is the one that ends the side: "=", or the end of the formula.
-    """
+class Reader:
+    """Steps through tokens. The last of them is the one that ends the side, such as "="."""
 
     def __init__(self, formula: str, tokens: Sequence[Token]) -> None:
-        self.names: dict[str, None] = {}
-        self.constants: dict[str, None] = {}
         self._formula = formula
         self._tokens = tokens
         self._index = 0
         self._depth = 0
+
+    @property
+    def _next(self) -> Token:
+        return self._tokens[self._index]
+
+    def _take(self, *symbols: str) -> Token | None:
+        """Step over the next token if it is one of the symbols."""
+        token = self._next
+        if not token.is_symbol(*symbols):
+            return None
+        self._index += 1
+        return token
+
+    def _close(self, opening: Token) -> None:
+        if self._next is self._tokens[-1]:
+            raise self._fault(opening, "A bracket is never closed", "Add its ')'.")
+        if not self._take(")"):
+            raise self._misplaced()
+
+    def _misplaced(self) -> InputError:
+        """The error for a token that cannot follow the complete value before it."""
+        token = self._next
+        if token.is_symbol(")"):
+            return self._fault(token, "A bracket is never opened", "Remove it, or add its '('.")
+        if token.is_symbol(","):
+            return self._fault(token, "A comma is out of place", "Write decimals as in 1.5.")
+        remedy = "Write a product with *, as in 2*x; put a name with blanks in backticks."
+        return self._fault(token, f"An operator is missing before {token.text!r}", remedy)
+
+    def _fault(self, token: Token, cause: str, remedy: str) -> InputError:
+        return fault(self._formula, token.position, cause, remedy)
+
+
+class Parser(Reader):
+    """Reads one side of an equation, and notes the `names` and `constants` in it, in order."""
+
+    def __init__(self, formula: str, tokens: Sequence[Token]) -> None:
+        super().__init__(formula, tokens)
+        self.names: dict[str, None] = {}
+        self.constants: dict[str, None] = {}
 
     def parse(self) -> Term:
         """The whole side as one term."""
@@ -114,7 +149,7 @@ class Parser:
 
     def _call(self, name: Token, opening: Token) -> Term:
         if name.text not in FUNCTIONS:
-            near = get_close_matches(name.text.lower(), FUNCTIONS, n=1)
+            near = get_close_matches(name.text.lower().rpartition(".")[2], FUNCTIONS, n=1)
             remedy = f"Did you mean {near[0]!r}? " if near and len(name.text) > 1 else ""
             remedy += f"For a product write {name.text}*(…); a name with brackets needs backticks."
             raise self._fault(name, f"There is no function {name.text!r}", remedy)
@@ -128,39 +163,8 @@ class Parser:
             raise self._fault(name, cause, f"Write {name.text}({pattern}).")
         return self._finite(applied(function(name.text), *arguments), name)
 
-    @property
-    def _next(self) -> Token:
-        return self._tokens[self._index]
-
-    def _take(self, *symbols: str) -> Token | None:
-        """Step over the next token if it is one of the symbols."""
-        token = self._next
-        if token.kind != "symbol" or token.text not in symbols:
-            return None
-        self._index += 1
-        return token
-
-    def _close(self, opening: Token) -> None:
-        if self._next is self._tokens[-1]:
-            raise self._fault(opening, "A bracket is never closed", "Add its ')'.")
-        if not self._take(")"):
-            raise self._misplaced()
-
     def _finite(self, term: Term, token: Token) -> Term:
         if isinstance(term, np.float64) and not np.isfinite(term):
             remedy = "Every constant part must be a real number within ±1.8e308."
             raise self._fault(token, f"A constant comes to {term}", remedy)
         return term
-
-    def _misplaced(self) -> InputError:
-        """The error for a token that cannot follow the complete value before it."""
-        token = self._next
-        if token.kind == "symbol" and token.text == ")":
-            return self._fault(token, "A bracket is never opened", "Remove it, or add its '('.")
-        if token.kind == "symbol" and token.text == ",":
-            return self._fault(token, "A comma is out of place", "Write decimals as in 1.5.")
-        remedy = "Write a product with *, as in 2*x; put a name with blanks in backticks."
-        return self._fault(token, f"An operator is missing before {token.text!r}", remedy)
-
-    def _fault(self, token: Token, cause: str, remedy: str) -> InputError:
-        return fault(self._formula, token.position, cause, remedy)

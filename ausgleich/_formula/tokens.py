@@ -18,6 +18,8 @@ _SPELLINGS = {
     **dict.fromkeys("×·⋅∗", "*"),
     "÷": "/",
 }
+TILDES = "~∼˜～"
+_OF_REGRESSIONS = _SPELLINGS | dict.fromkeys(TILDES, "~") | {symbol: symbol for symbol in "|:."}
 _SUBSCRIPTS = "₀₁₂₃₄₅₆₇₈₉"
 _BACKTICKS = "Put a name with blanks or signs in backticks, as in `Temp (°C)`."
 _REMEDIES = {
@@ -40,6 +42,12 @@ class Token:
     text: str
     position: int
 
+    def is_symbol(self, *symbols: str) -> bool:
+        return self.kind == "symbol" and self.text in symbols
+
+    def is_name(self, name: str) -> bool:
+        return self.kind == "name" and self.text == name
+
 
 def fault(formula: str, position: int, cause: str, remedy: str) -> InputError:
     """An error that points at a position in the formula."""
@@ -52,27 +60,27 @@ def fault(formula: str, position: int, cause: str, remedy: str) -> InputError:
     )
 
 
-def tokenize(formula: str) -> Iterator[Token]:
-    """The tokens of a formula, closed by one of kind "end"."""
+def tokenize(formula: str, regression: bool = False) -> Iterator[Token]:
+    """The tokens of a formula, closed by one of kind "end". A regression has dots in its names."""
     position = 0
     while position < len(formula):
         if formula[position].isspace():
             position += 1
         else:
-            token, position = _token_at(formula, position)
+            token, position = _token_at(formula, position, regression)
             yield token
     yield Token("end", "", len(formula.rstrip()))
 
 
-def _token_at(formula: str, start: int) -> tuple[Token, int]:
+def _token_at(formula: str, start: int, regression: bool) -> tuple[Token, int]:
     """The token that begins at `start`, and the position after it."""
     character = formula[start]
     if number := _NUMBER.match(formula, start):
         return Token("number", number[0].replace("−", "-"), start), number.end()
     if formula.startswith("**", start):
         return Token("symbol", "^", start), start + 2
-    if character in _SPELLINGS:
-        return Token("symbol", _SPELLINGS[character], start), start + 1
+    if character in (spellings := _OF_REGRESSIONS if regression else _SPELLINGS):
+        return Token("symbol", spellings[character], start), start + 1
     if character == "`":
         name, closed, _ = formula[start + 1 :].partition("`")
         if not closed or not name.strip():
@@ -80,14 +88,14 @@ def _token_at(formula: str, start: int) -> tuple[Token, int]:
         return Token("quoted", name.strip(), start), start + len(name) + 2
     if character.isalpha() or character == "_":
         end = start + 1
-        while end < len(formula) and _continues_name(formula[end]):
+        while end < len(formula) and _continues_name(formula[end], regression):
             end += 1
         return Token("name", formula[start:end], start), end
     remedy = _REMEDIES.get(character, f"The operators are + - * / and ^. {_BACKTICKS}")
     raise fault(formula, start, f"Cannot read {character!r}", remedy)
 
 
-def _continues_name(character: str) -> bool:
+def _continues_name(character: str, dotted: bool) -> bool:
     """Letters, their accents and digits do; a raised digit does not, since x² is no name."""
     category = unicodedata.category(character)
-    return category[0] in "LM" or category == "Nd" or character in f"_{_SUBSCRIPTS}"
+    return category[0] in "LM" or category == "Nd" or character in f"_{_SUBSCRIPTS}" + "." * dotted

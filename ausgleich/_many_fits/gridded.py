@@ -13,6 +13,7 @@ from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing, suggestion, warn
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import array_of, is_lazy, loaded, unit_of
+from ausgleich._input.groups import groups_of
 from ausgleich._input.labels import Frame, aligned
 from ausgleich._many_fits.doubts import about_series
 from ausgleich._many_fits.series import FIGURES, OUTPUTS, Flag, ManySeries
@@ -45,6 +46,9 @@ class Gridded:
         if sigma is not None and weight is not None:
             raise InputError("The precision is given as sigma and weight. Keep only one.")
         self.ones = np.ones(int(np.prod([data.sizes[each] for each in self.dims])))
+        if (cluster := options.get("cluster")) is not None:
+            ways = cluster if isinstance(cluster, list | tuple) and len(cluster) <= 2 else [cluster]
+            options = options | {"cluster": list(map(self._keys, ways))}
         settings = settings_from(options)
         scale = settings.scale or ("aposteriori" if sigma is None else "apriori")
         self.settings: Settings = replace(settings, scale=scale, progress=None)
@@ -67,6 +71,25 @@ class Gridded:
             self._stripped[name] = unit
         variable = xr.Variable(variable.dims, array_of(variable, str(name), unit))
         return variable.set_dims({dim: self.data.sizes[dim] for dim in self.dims}).values.ravel()
+
+    def _keys(self, way: Any) -> Any:
+        """The keys of clusters, which all the series share: a coordinate's name, or values."""
+        if isinstance(way, str):
+            if way not in self.data.coords:
+                raise InputError(
+                    f"There is no coordinate {way!r}. {suggestion(way, self.data.coords)}"
+                )
+            way = self.data[way]
+        frame = Frame.of(
+            self.data.isel({d: 0 for d in self.data.dims if d not in self.dims}).transpose(
+                *self.dims
+            ),
+            tuple(self.data.sizes[dim] for dim in self.dims),
+        )
+        groups = groups_of(way, frame, "cluster")
+        if len(groups.levels) < 2:
+            raise InputError("cluster= makes only one cluster. Give finer keys.")
+        return np.where(groups.gaps, np.nan, groups.codes)
 
     def coordinates_in(self, names: Sequence[str]) -> dict[str, Any]:
         # A scalar coordinate is only what a selection left behind.

@@ -95,7 +95,7 @@ class ManySeries:
     def _stackable(self) -> bool:
         settings = self.settings
         reweighted = settings.robust or settings.snoop or settings.variance_components
-        return not (reweighted or settings.datum)
+        return not (reweighted or settings.datum or settings.sandwich)
 
     def _allowed(self, start: Floats) -> Mask:
         free = start[:, self.free]

@@ -9,12 +9,14 @@ import numpy as np
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.rows import Summable
 from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._input.groups import Groups
 from ausgleich._input.labels import Frame
 from ausgleich._model.description import Description
 from ausgleich._model.function import Function
 from ausgleich._model.observations import Observations, joint_precision
 from ausgleich._model.relation import Relation, Tangent
 from ausgleich._model.variables import Catalogue
+from ausgleich._weights.moments import Moments
 from ausgleich._weights.precision import Precision
 
 
@@ -51,6 +53,8 @@ class Sums:
     why: str  # what to tell whoever asks for the observations
     columns: Callable[[DoubleDouble | Floats], dict[str, Any]] | None = None  # lazy results at x
     source: Any = None  # the NormalEquations that they came from
+    log_determinant: float = np.nan  # of the weights
+    moments: tuple[Moments, Moments | None] | None = None  # of the observations, and of a design
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,9 @@ class Statement:
     transform: DoubleDouble | None = None
     order: Floats | None = None  # the x along which the observations are a series
     points: bool = False  # the batches are the coordinates of the same points
+    intercept: bool | None = None  # whether R² is about the mean, where the user has said so
+    absorbed: tuple[Groups, ...] = ()  # factors whose effects are eliminated
+    clusters: tuple[Groups, ...] = ()  # over all the observations; with errors in x, the points
     # The unknowns whose corrections to the origin have minimum norm, where there is a defect.
     datum: Mask | None = None
     origin: Floats | None = None

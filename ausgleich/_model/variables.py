@@ -14,6 +14,9 @@ from ausgleich._errors import InputError, suggestion
 from ausgleich._input.containers import loaded, objects_of
 from ausgleich._input.labels import by_label, labels_of
 
+# The name of the one vector that holds the columns of a design. Users name only its elements.
+COLUMNS = "x"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Variable:
@@ -170,7 +173,7 @@ class Catalogue:
 
     def find(self, name: str) -> Variable | Selection:
         """A whole variable by its name, or one element by its own, such as "h[B]"."""
-        named = [variable for variable in self.variables if variable.pattern is None]
+        named = [v for v in self.variables if v.pattern is None or v.name != COLUMNS]
         for variable in named:
             if variable.name == name:
                 return variable

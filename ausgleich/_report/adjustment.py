@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ausgleich._report import quality
+from ausgleich._report import quality, regression
 from ausgleich._report.digits import beside_error, in_full, quoted, rounded
 from ausgleich._report.document import Column, Document, Section, Table, counted
 from ausgleich._report.observations import largest_residuals, missing_observations
@@ -37,12 +37,14 @@ def describe(
         sections=[
             unknowns(dataset),
             precision(dataset),
+            regression.analysis_of_variance(dataset),
             quality.variance_components(dataset),
             quality.tests(dataset, tests),
             quality.removed(dataset),
             quality.robust_factors(dataset),
             missing_observations(dataset),
             strong_correlations(correlations),
+            regression.influential(dataset),
             largest_residuals(dataset),
         ],
     )
@@ -50,12 +52,14 @@ def describe(
 
 def unknowns(dataset: xr.Dataset) -> Section:
     """Every unknown with its mean error and weight, or the first of very many."""
-    count = dataset.sizes["unknown"]
+    count, table = dataset.sizes["unknown"], _table_of_unknowns
+    if regression.is_regression(dataset):
+        table = regression.table_of_coefficients
     if count <= _MOST_UNKNOWNS:
-        return Section("Unknowns", [_table_of_unknowns(dataset)] if count else [])
+        return Section("Unknowns", [table(dataset)] if count else [])
     sample = dataset.isel(unknown=slice(_SAMPLE_OF_UNKNOWNS))
     extent = f"These are the first {_SAMPLE_OF_UNKNOWNS} of {counted(count, 'unknown')}."
-    return Section("Unknowns", [_table_of_unknowns(sample), extent, *_range_of_errors(dataset)])
+    return Section("Unknowns", [table(sample), extent, *_range_of_errors(dataset)])
 
 
 def precision(dataset: xr.Dataset) -> Section:
@@ -72,6 +76,7 @@ def precision(dataset: xr.Dataset) -> Section:
         f"[pvv] = {rounded(float(dataset['pvv']))} (weighted sum of squared residuals)",
         f"dof = {dof:,} (degrees of freedom)",
         *([f"defect = {defect:,} (settled by the datum)"] if defect else []),
+        *regression.figures(dataset),
         _scale_in_words(dataset),
         f"Solved in {iterations} with {_DERIVATIVES[dataset['derivatives'].item()]}.",
     ]
@@ -134,7 +139,7 @@ def _scale_in_words(dataset: xr.Dataset) -> str:
     if quality.is_apriori(dataset):
         stated = "Mean errors are a priori: they follow from the stated precision alone."
         scaled = ' Those "by residuals" are σ₀ times as large; σ₀ is near 1 if the two agree.'
-        return stated + scaled if redundant else stated
+        return stated + scaled if redundant and not regression.is_regression(dataset) else stated
     if redundant:
         return "Mean errors are a posteriori: scaled by σ₀, from the scatter of the residuals."
     return (

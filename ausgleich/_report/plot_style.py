@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from ausgleich._errors import InputError
+from ausgleich._report.document import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,6 +22,7 @@ GREEN = "#009e73"
 ORANGE = "#e69f00"
 RED = "#d55e00"
 # For users' text, in which a dollar sign is not the start of a formula.
+GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8}
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -60,3 +63,24 @@ def rendered(figure: Figure, form: str, dots_per_inch: int) -> bytes:
     finally:
         pyplot().close(figure)
     return image.getvalue()
+
+
+def panels(*heights: float, sharex: bool = False) -> tuple[Figure, Sequence[Axes]]:
+    """A figure with panels of these heights, one above the other."""
+    figure, grid = pyplot().subplots(
+        len(heights),
+        height_ratios=heights,
+        figsize=(WIDTH, sum(heights)),
+        sharex=sharex,
+        squeeze=False,
+        layout="constrained",
+    )
+    for ax in grid.flat:
+        ax.tick_params(labelsize="small")
+    figure.align_ylabels()
+    return figure, list(grid.flat)
+
+
+def label_axes(ax: Axes, across: str, up: str) -> None:
+    ax.set_xlabel(printable(across), **VERBATIM)
+    ax.set_ylabel(printable(up), **VERBATIM)

@@ -13,10 +13,19 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
+from ausgleich._report.diagnostics import diagnostics
 from ausgleich._report.digits import quoted
 from ausgleich._report.document import printable
 from ausgleich._report.marks import draw_marks, draw_set_aside, is_kept, marks_of
-from ausgleich._report.plot_style import BLUE, VERBATIM, WIDTH, legend_above, pyplot
+from ausgleich._report.plot_style import (
+    BLUE,
+    GUIDE,
+    VERBATIM,
+    label_axes,
+    legend_above,
+    panels,
+    pyplot,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,32 +47,31 @@ _SIDE_BY_SIDE = 4
 
 _CURVE: dict[str, Any] = {"color": "0.1", "linewidth": 1.2, "zorder": 2.5}
 _BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}
-_GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8}
 
 
 def draw(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     """The picture that suits the sketch's kind or, without observations, that of the estimates."""
     if "residuals" not in dataset or not dataset["residuals"].notnull().any():
         return _estimates(dataset)
-    kinds = {"curve": _curve, "series": _series, "general": _general}
+    kinds = {"curve": _curve, "series": _series, "general": _general, "regression": diagnostics}
     return kinds[sketch.attrs["kind"]](dataset, sketch)
 
 
 def draw_budget(budget: Mapping[str, Mapping[str, float]]) -> Figure:
     """What each input of a propagation contributes, as bars."""
-    figure, (ax,) = _panels(_height_of_rows(len(budget)))
+    figure, (ax,) = panels(_height_of_rows(len(budget)))
     rows = budget.values()
     bars = ax.barh(range(len(rows)), [row["contribution"] for row in rows], 0.6, color=BLUE)
     ax.bar_label(bars, [f"{100 * row['share']:.1f} %" for row in rows], padding=4, size="small")
     ax.margins(x=0.12)
     _name_rows(ax, list(budget))
-    _label(ax, "contribution to the mean error, with its share of the variance", "input")
+    label_axes(ax, "contribution to the mean error, with its share of the variance", "input")
     return figure
 
 
 def _curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     """The data and the curve with its band; the residuals beneath."""
-    figure, (top, bottom) = _panels(_MAIN, _BENEATH, sharex=True)
+    figure, (top, bottom) = panels(_MAIN, _BENEATH, sharex=True)
     everything, count = marks_of(dataset), sketch.sizes["point"]
     marks = everything.isel(observation=slice(-count, None))
     # Errors in x make observations of the x too, and those come first.
@@ -80,8 +88,8 @@ def _curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     if np.isfinite(band).any():
         top.fill_between(along, curve - band, curve + band, label="± its mean error", **_BAND)
         bottom.fill_between(along, -band, band, **_BAND)
-    _label(top, "", sketch.attrs["ylabel"])
-    _label(bottom, sketch.attrs["xlabel"], "fit − observed")
+    label_axes(top, "", sketch.attrs["ylabel"])
+    label_axes(bottom, sketch.attrs["xlabel"], "fit − observed")
     legend_above(top, _SIDE_BY_SIDE)
     return figure
 
@@ -100,7 +108,7 @@ def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
         values = (values - mean) / np.where(np.isnan(errors), np.median(errors[kept]), errors)
         centre, sigma, label = 0.0, 1.0, f"({label} − mean) / mean error of the observation"
 
-    figure, (ax,) = _panels(_MAIN)
+    figure, (ax,) = panels(_MAIN)
     edges = _bin_edges(values[kept])
     counts, _ = np.histogram(values[kept], edges)
     widths = np.diff(edges)
@@ -109,36 +117,36 @@ def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
         density = np.exp(-(_NORMAL_GRID**2) / 2) / (sigma * np.sqrt(2 * np.pi))
         expected = counts.sum() * widths[0] * density
         ax.plot(centre + sigma * _NORMAL_GRID, expected, label="normal law", **_CURVE)
-    ax.axvline(centre, linestyle="--", label=f"mean {quoted(mean, error)}", **_GUIDE)
+    ax.axvline(centre, linestyle="--", label=f"mean {quoted(mean, error)}", **GUIDE)
     draw_set_aside(ax, marks, values, np.zeros_like(values))
     for line in ax.lines:
         line.set_clip_on(False)  # the marks sit on the axis
     ax.locator_params(axis="y", integer=True)
-    _label(ax, label, "number of observations")
+    label_axes(ax, label, "number of observations")
     legend_above(ax, _SIDE_BY_SIDE)
     return figure
 
 
 def _general(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     """Adjusted against observed; beneath, the residuals in their order, batch by batch."""
-    figure, (top, bottom) = _panels(_MAIN, 2 * _BENEATH)
+    figure, (top, bottom) = panels(_MAIN, 2 * _BENEATH)
     marks = marks_of(dataset)
     observed, error = marks["observed"].values, marks["error"].values
     draw_marks(top, marks, observed, marks["adjusted"].values, x_error=error)
     middle = float(np.nanmean(marks["adjusted"].values))
-    top.axline((middle, middle), slope=1, label="adjusted = observed", **_GUIDE)
-    _label(top, "observed", "adjusted")
+    top.axline((middle, middle), slope=1, label="adjusted = observed", **GUIDE)
+    label_axes(top, "observed", "adjusted")
     legend_above(top, _SIDE_BY_SIDE)
 
     positions = np.arange(observed.size, dtype=float)
     tests = dataset.get("standardized_residuals")
     if tests is not None and tests.notnull().any():
         draw_marks(bottom, marks, positions, tests.values)
-        _label(bottom, "observation, counted from 0", "standardized residual")
+        label_axes(bottom, "observation, counted from 0", "standardized residual")
     else:
         draw_marks(bottom, marks, positions, marks["residuals"].values, y_error=error)
-        _label(bottom, "observation, counted from 0", "adjusted − observed")
-    bottom.axhline(0, **_GUIDE)
+        label_axes(bottom, "observation, counted from 0", "adjusted − observed")
+    bottom.axhline(0, **GUIDE)
     bottom.locator_params(axis="x", integer=True)
     if "batch" in dataset.coords:
         _name_batches(bottom, dataset["batch"].values)
@@ -148,29 +156,13 @@ def _general(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
 def _estimates(dataset: xr.Dataset) -> Figure:
     """A row for each unknown, with its error bar."""
     estimates, errors = dataset["estimates"].values, dataset["mean_errors"].values
-    figure, (ax,) = _panels(_height_of_rows(estimates.size))
+    figure, (ax,) = panels(_height_of_rows(estimates.size))
     rows, size = np.arange(estimates.size), 4 if estimates.size <= _MOST_NAMES else 1
     ax.hlines(rows, estimates - errors, estimates + errors, color=BLUE, linewidth=0.9)
     ax.plot(estimates, rows, "o", color=BLUE, markersize=size)
     _name_rows(ax, dataset["unknown"].values.tolist())
-    _label(ax, "estimate ± mean error", "unknown")
+    label_axes(ax, "estimate ± mean error", "unknown")
     return figure
-
-
-def _panels(*heights: float, sharex: bool = False) -> tuple[Figure, Sequence[Axes]]:
-    """A figure with panels of these heights, one above the other."""
-    figure, grid = pyplot().subplots(
-        len(heights),
-        height_ratios=heights,
-        figsize=(WIDTH, sum(heights)),
-        sharex=sharex,
-        squeeze=False,
-        layout="constrained",
-    )
-    for ax in grid.flat:
-        ax.tick_params(labelsize="small")
-    figure.align_ylabels()
-    return figure, list(grid.flat)
 
 
 def _height_of_rows(count: int) -> float:
@@ -209,7 +201,7 @@ def _name_batches(ax: Axes, batches: Any) -> None:
         return
     borders = np.append(starts, len(batches)) - 0.5
     for border in borders[1:-1]:
-        ax.axvline(border, linestyle=":", **_GUIDE)
+        ax.axvline(border, linestyle=":", **GUIDE)
     names = list(map(_short, batches[starts]))
     slant: dict[str, Any] = {"rotation": 30, "ha": "left"} if len(names) > _SIDE_BY_SIDE else {}
     above = ax.secondary_xaxis("top")
@@ -227,8 +219,3 @@ def _name_rows(ax: Axes, names: Sequence[str]) -> None:
 def _short(name: str) -> str:
     name = printable(name)
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
-
-
-def _label(ax: Axes, across: str, up: str) -> None:
-    ax.set_xlabel(printable(across), **VERBATIM)
-    ax.set_ylabel(printable(up), **VERBATIM)

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ausgleich._algebra.double_double import DoubleDouble
@@ -17,21 +16,21 @@ from ausgleich._model.description import Description
 from ausgleich._model.design import ChangedDesignError, Design
 from ausgleich._model.relation import DerivativeKind
 from ausgleich._model.statement import Statement
-from ausgleich._model.variables import Variable, columns_of
 from ausgleich._report.adjustment import describe
 from ausgleich._report.document import Document
 from ausgleich._report.html import as_html
 from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
-from ausgleich._result.by_observation import ByObservation
+from ausgleich._result.inference import Inference
 from ausgleich._result.observations import QUALITY, VALUES, AdjustedObservations, ObservationResults
 from ausgleich._result.quality import suspects
-from ausgleich._result.saving import nested, restored_members, stored_parts
+from ausgleich._result.saving import nested, restored_members, stored_inference, stored_parts
 from ausgleich._result.sketch import sketch_of
+from ausgleich._result.totals import Totals
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._storage import netcdf
-from ausgleich._uncertain.value import Uncertain, coverage, labelled
+from ausgleich._uncertain.value import Uncertain, coverage
 from ausgleich._weights.precision import Precision, stated_precision
 from ausgleich.stats._chi_square import ChiSquareTest
 
@@ -48,7 +47,7 @@ _USUAL_LEVEL = 0.95
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adjustment(ByObservation):
+class Adjustment(Inference):
     """The immutable result of an adjustment. `print` it for the report."""
 
     sigma0: float
@@ -76,6 +75,7 @@ class Adjustment(ByObservation):
     _description: Description
     _unknowns: AdjustedUnknowns
     _observations: ObservationResults
+    _totals: Totals
     _components: xr.Dataset | None
     _statement: Statement | None
     _sketch: xr.Dataset | None  # of a saved result, which has no statement to draw from
@@ -108,35 +108,31 @@ class Adjustment(ByObservation):
                 f"{name!r} is a batch of observations, not an unknown. Its adjusted values and "
                 f"their mean errors are in result.batch({name!r})."
             )
-        reference = self._unknowns.catalogue.find(name)
-        value = self._unknowns.uncertain(columns_of(reference))
-        labels = reference.labels if isinstance(reference, Variable) else None
-        # A vector that was given no labels is a plain array.
-        plain = labels is None or labels.equals(pd.RangeIndex(len(labels)))
-        return value if plain else labelled(value, labels)
+        return self._unknowns.named(name)
 
     def predict(self, x: Any, *, sigma: Any = None, weight: Any = None) -> Uncertain:
-        """The fitted curve at x, with its mean error; after `linear`, x is rows of a design.
+        """The fitted curve at x, with its mean error.
 
+        After `linear`, x is rows of a design, and after a `~` formula it is a table.
         With the `sigma` or the `weight` of a new observation, its own error is included.
         """
-        if self._statement is None or self._description.predictor is None:
+        if self._description.predictor is None:
             raise InputError(
                 "predict needs the curve of a fit, polynomial or linear, and this result has none "
-                "(a saved or pickled one loses its function). Compute with result[name] instead."
+                "(a saved or pickled curve loses its function). Compute with result[name] instead."
             )
         curve = self._description.predictor(x, self._unknowns.as_solved(), self._unknowns.solved)
         if sigma is None and weight is None:
             return curve
-        fitted = self._statement.observed[-1]
-        frame = Frame.of(x, curve.shape or (1,), fitted.frame.unit)
+        unit = self._statement and self._statement.observed[-1].frame.unit
+        frame = Frame.of(x, curve.shape or (1,), unit)
         none_missing = np.zeros(frame.size, dtype=bool)
         weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
         frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
         if self._components is not None:
             weights = weights / self._components["estimates"].values[-1]
         # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
-        relative = sigma is None or fitted.absolute
+        relative = sigma is None or self._totals.absolute
         observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
         return observed
 
@@ -212,7 +208,7 @@ class Adjustment(ByObservation):
     def __getstate__(self) -> dict[str, Any]:
         """A result can travel to another process even where its function cannot."""
         batches = () if self._statement is None else self._statement.batches
-        if batches and isinstance(batches[0].relation, Design):
+        if self._statement is None or (batches and isinstance(batches[0].relation, Design)):
             return vars(self)
         description = replace(self._description, predictor=None, abscissa=None)
         return vars(self) | {"_statement": None, "_description": description}
@@ -230,6 +226,7 @@ class Adjustment(ByObservation):
         ready = self._observations.ready
         stored = stored_parts(self._unknowns, self._observations.frames if ready else {})
         parts = [self._dataset(ready), stored, nested("sketch", self._sketched())]
+        parts.append(stored_inference(self._totals, self._description, self._unknowns))
         return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
 
     @classmethod
@@ -241,11 +238,15 @@ class Adjustment(ByObservation):
         try:
             return self._document(self._dataset(ready), self._tests() if ready else None)
         except ChangedDesignError as error:
-            plain = with_notes(self, [str(error)])._dataset([n for n in ready if n not in QUALITY])
-            return self._document(plain, None)
+            plain = with_notes(
+                replace(self, _totals=replace(self._totals, series=None)), [str(error)]
+            )
+            return self._document(plain._dataset([n for n in ready if n not in QUALITY]), None)
 
     def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
-        return describe(dataset, self._unknowns.strong_correlations(), tests)
+        # A regression shows the variance inflation instead.
+        pairs = [] if self._description.terms else self._unknowns.strong_correlations()
+        return describe(dataset, pairs, tests)
 
     def _tests(self, level: float | None = None) -> Tests:
         level = self._level if level is None else level
@@ -257,8 +258,10 @@ class Adjustment(ByObservation):
         variables: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
         variables |= {name: self._unknowns.labelled(name) for name in _BY_UNKNOWN}
         variables |= {name: self._over_observations(name) for name in by_observation}
+        if "standardized_residuals" in variables:
+            variables["cooks_distance"] = "observation", self._cooks_distance()
         names = self._unknowns.catalogue.names
-        variables |= {
+        variables |= self._figures() | {
             "at_bound": ("unknown", names.isin(self.at_bound)),
             "undetermined": ("unknown", names.isin(self.undetermined)),
             "removed": ("removal", self._observations.removed),

@@ -80,6 +80,7 @@ class AdjustedObservations(ObservationResults):
     scale: str
     factors: Floats | None  # of a robust estimation
     removed: Indices
+    linear: bool  # the model is a linear space, with no bounds or conditions
 
     @cached_property
     def frames(self) -> dict[str, Frame]:  # type: ignore[override]

@@ -13,7 +13,7 @@ from ausgleich._model.design import Design
 from ausgleich._weights.weighting import Leverage, Weighting
 
 # δ₀: the bias, in mean errors of its estimate, that a test at 0.1 % finds four times in five.
-_NONCENTRALITY = 4.1321479651
+NONCENTRALITY = 4.1321479651
 # With less than this share of its weight in its residual, an observation is checked by nothing.
 _UNCHECKED = 1e-9
 
@@ -66,7 +66,7 @@ class Quality:
 
     def detectable_bias(self, unit_error: float) -> Floats:
         with np.errstate(all="ignore"):
-            bias = _NONCENTRALITY * unit_error / np.sqrt(self._test_weights)
+            bias = NONCENTRALITY * unit_error / np.sqrt(self._test_weights)
         return np.where(self._test_weights > 0, bias, np.inf)
 
     @property
@@ -74,7 +74,7 @@ class Quality:
         """The most that the detectable bias moves any function of the unknowns, in mean errors."""
         absorbed = np.maximum(np.nan_to_num(self._leverage.absorbed), 0)
         with np.errstate(all="ignore"):
-            effect = _NONCENTRALITY * np.sqrt(absorbed / self._test_weights)
+            effect = NONCENTRALITY * np.sqrt(absorbed / self._test_weights)
         return np.where(absorbed > 0, effect, 0)
 
     def multipliers(self, cofactors: Floats) -> Floats:

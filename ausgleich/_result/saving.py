@@ -12,7 +12,7 @@ import xarray as xr
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
-from ausgleich._model.description import Description
+from ausgleich._model.description import Description, Terms
 from ausgleich._model.variables import Catalogue, Variable
 from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
 from ausgleich._result.saved_factor import (
@@ -21,6 +21,7 @@ from ausgleich._result.saved_factor import (
     stored_covariance,
     stored_factor,
 )
+from ausgleich._result.totals import Scatter, Totals
 from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 
 _NUMBERS = {
@@ -81,6 +82,30 @@ def stored_parts(unknowns: AdjustedUnknowns, frames: dict[str, Frame]) -> xr.Dat
     return xr.Dataset(variables)
 
 
+def stored_inference(
+    totals: Totals, description: Description, unknowns: AdjustedUnknowns
+) -> xr.Dataset:
+    """What R², the likelihood, the tests of terms and `predict` need."""
+    scatter, terms = totals.scatter, description.terms
+    variables: dict[str, Any] = {
+        "totals_count": totals.count,
+        "totals_absolute": totals.absolute,
+        "totals_log_determinant": totals.log_determinant,
+        "totals_total": scatter.total,
+        "totals_intercept": scatter.intercept,
+    }
+    if scatter.spreads is not None:
+        variables["totals_spreads"] = "totals_column", scatter.spreads
+    if terms is not None:
+        variables |= {"terms_absorbed": terms.absorbed, "terms_within": terms.within}
+        variables["terms_name"] = "terms_term", _texts(terms.names)
+        for kind in () if unknowns.covariance.name else (1, 2):
+            variables[f"terms_falls_{kind}"] = ("terms_figure", "terms_term"), terms.falls(kind)
+    recipe = None if description.predictor is None else description.predictor.recipe()
+    stored = xr.Dataset(variables)
+    return stored if recipe is None else nested("predictor", recipe).assign(stored)
+
+
 def restored_members(saved: xr.Dataset) -> dict[str, Any]:
     """The fields of an `Adjustment`."""
     members: dict[str, Any] = {name: kind(saved[name]) for name, kind in _NUMBERS.items()}
@@ -107,19 +132,45 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         identity=saved["solved_identity"].item(),
         known=(saved["solved_diagonal"].values, saved["mean_errors"].values),
     )
+    observations = _observations(saved)
+    description = Description(saved.attrs["title"], notes, time_axis=time_axis, terms=_terms(saved))
     return members | {
         "scale": saved["scale"].item(),
         "derivatives": saved["derivatives"].item(),
         "warnings": tuple(saved["warnings"].values.tolist()),
         "at_bound": _named(saved, "at_bound"),
         "undetermined": _named(saved, "undetermined"),
-        "_description": Description(saved.attrs["title"], notes, time_axis=time_axis),
+        "_description": description,
         "_unknowns": unknowns,
-        "_observations": _observations(saved),
+        "_observations": observations,
+        "_totals": _totals(saved, unknowns),
         "_components": components,
         "_statement": None,
         "_sketch": unnested("sketch", saved),
     }
+
+
+def _totals(saved: xr.Dataset, unknowns: AdjustedUnknowns) -> Totals:
+    if "totals_count" not in saved:  # format 1 has neither T nor the determinant
+        dof = int(saved["dof"])
+        count = dof + len(unknowns.factor.norms) - int(saved["defect"])
+        if "observation_weights" in saved:  # constraints make the rank less than it seems
+            count = min(count, int((saved["observation_weights"] > 0).sum()))
+        return Totals(count, saved["scale"].item() == "apriori")
+    totals = unnested("totals", saved)
+    spreads = totals["spreads"].values if "spreads" in totals else None
+    scatter = Scatter(float(totals["total"]), bool(totals["intercept"]), spreads)
+    count, absolute = int(totals["count"]), bool(totals["absolute"])
+    return Totals(count, absolute, float(totals["log_determinant"]), scatter)
+
+
+def _terms(saved: xr.Dataset) -> Terms | None:
+    if "terms_name" not in saved:
+        return None
+    terms = unnested("terms", saved)
+    falls = {k: terms[f"falls_{k}"].values for k in (1, 2) if f"falls_{k}" in terms}
+    names = tuple(terms["name"].values.tolist())
+    return Terms(names, falls.__getitem__, int(terms["absorbed"]), float(terms["within"]))
 
 
 def _named(saved: xr.Dataset, flags: str) -> tuple[str, ...]:

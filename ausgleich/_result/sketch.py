@@ -27,7 +27,7 @@ def sketch_of(
 ) -> xr.Dataset:
     abscissa, series = description.abscissa, description.series
     if abscissa is None:
-        kind = "series" if series else "general"
+        kind = "regression" if description.terms else "series" if series else "general"
         return xr.Dataset(attrs={"kind": kind, "xlabel": "", "ylabel": series})
     count, adjusted = len(abscissa.values), observations.column("adjusted")
     # With errors in x, the adjusted x come before the adjusted y.

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import sparse
 from scipy.linalg import solve_triangular
@@ -15,10 +16,10 @@ from ausgleich._algebra.factor import Covariance, Factor
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense, require_memory
 from ausgleich._derivatives.slopes import Origin
 from ausgleich._errors import InputError, listing
-from ausgleich._model.variables import Catalogue
+from ausgleich._model.variables import Catalogue, Variable, columns_of
 from ausgleich._uncertain.creation import from_source, linearised
 from ausgleich._uncertain.sources import Adjusted, Independent, new_identity
-from ausgleich._uncertain.value import Uncertain
+from ausgleich._uncertain.value import Uncertain, labelled
 
 # Correlations from this size on are worth a line in the report.
 _STRONG = 0.9
@@ -85,6 +86,15 @@ class AdjustedUnknowns:
         source = Adjusted(self.covariance, len(self.factor.norms), name, transform)
         source.identity = self.identity
         return source
+
+    def named(self, name: str) -> Uncertain:
+        """An unknown, a vector of them with its labels, or one element."""
+        reference = self.catalogue.find(name)
+        value = self.uncertain(columns_of(reference))
+        labels = reference.labels if isinstance(reference, Variable) else None
+        # A vector that was given no labels is a plain array.
+        plain = labels is None or labels.equals(pd.RangeIndex(len(labels)))
+        return value if plain else labelled(value, labels)
 
     def uncertain(self, positions: Indices) -> Uncertain:
         """Some of the user's unknowns, in the shape of the positions."""

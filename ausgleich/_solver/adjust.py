@@ -13,12 +13,14 @@ from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of, variable_of
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.assessment import assess
+from ausgleich._solver.clusters import clustered
 from ausgleich._solver.iteration import equations_of, solution_of
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._solver.reweighting.repeat import Final, Rounds
 from ausgleich._solver.reweighting.robust import robustly
 from ausgleich._solver.reweighting.snooping import snooped
 from ausgleich._solver.reweighting.variance_components import with_components
+from ausgleich._solver.sandwich import require_scores, with_sandwich
 
 
 def adjust(
@@ -48,13 +50,21 @@ def adjust_statement(
     if settings.datum is not None:
         statement = replace(statement, datum=_datum(statement, settings.datum), origin=start)
     scale = settings.scale or _implied_scale(statement, settings)
+    if settings.sandwich:
+        require_scores(statement)
+        if settings.cluster is not None and not statement.clusters:
+            statement = clustered(statement, settings.cluster)
     # Trial steps may overflow or leave a function's domain; every such value is checked for.
     with np.errstate(all="ignore"):
         if settings.robust or settings.snoop or settings.variance_components:
-            return assess(_reweighted(statement, settings, start, scale), scale)
-        workspace = Workspace(settings.progress) if settings.progress else None
-        solution = solution_of(equations_of(statement, start, None, workspace), settings)
-        return assess(Final(solution, solution.dof), scale)
+            final = _reweighted(statement, settings, start, scale)
+        else:
+            workspace = Workspace(settings.progress) if settings.progress else None
+            solution = solution_of(equations_of(statement, start, None, workspace), settings)
+            final = Final(solution, solution.dof)
+        if settings.sandwich:
+            final = with_sandwich(final, settings.sandwich)
+        return assess(final, scale, settings.sandwich)
 
 
 def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: Scale) -> Final:

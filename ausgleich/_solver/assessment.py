@@ -8,20 +8,22 @@ from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import Covariance
 from ausgleich._errors import listing
 from ausgleich._input.labels import Frame
+from ausgleich._model.design import Design
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.observations import (
     AdjustedObservations,
     ObservationResults,
     RecordedObservations,
 )
+from ausgleich._result.totals import PendingScatter, Scatter, Totals, spans_constant
 from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 from ausgleich._solver import doubts
-from ausgleich._solver.options import Scale
+from ausgleich._solver.options import SandwichKind, Scale
 from ausgleich._solver.reweighting.repeat import Final
 from ausgleich._solver.solve import Solution
 
 
-def assess(final: Final, scale: Scale) -> Adjustment:
+def assess(final: Final, scale: Scale, sandwich: SandwichKind | None = None) -> Adjustment:
     solution, dof = final.solution, final.dof
     statement, normal = solution.equations.statement, solution.normal
     sigma0 = sqrt(solution.pvv / dof) if dof > 0 else nan
@@ -45,13 +47,14 @@ def assess(final: Final, scale: Scale) -> Adjustment:
             *doubts.about_unknowns(solution, at_bound, undetermined),
             *final.warnings,
             *doubts.about_precision(solution),
-            *doubts.about_residuals(final, scale),
+            *doubts.about_residuals(final, scale, sandwich),
         ),
         at_bound=at_bound,
         undetermined=undetermined,
         _description=description,
         _unknowns=_unknowns(solution, covariance, final.unit_error or unit_error),
         _observations=_observations(final, unit_error, scale),
+        _totals=_totals(final),
         _components=final.variance_components,
         _statement=statement,
         _sketch=None,
@@ -94,12 +97,39 @@ def _observations(final: Final, unit_error: float, scale: Scale) -> ObservationR
             scale,
             final.robust_factors,
             np.array(final.removed, dtype=np.intp),
+            solution.at.derivatives.linear and equations.limits is None and equations.comparable,
         )
     if sums.columns is None:
         return RecordedObservations({}, {}, sums.why)
     lazy = sums.columns(solution.unknowns if callable(sums.rows) else solution.x)
     frames = {sums.name: Frame.of(None, lazy["observed"].shape)}
     return RecordedObservations(frames, lazy, sums.why, lazy=True)
+
+
+def _totals(final: Final) -> Totals:
+    solution = final.solution
+    equations, at, factor = solution.equations, solution.at, solution.normal.factor
+    statement, absolute = equations.statement, equations.statement.observed[-1].absolute
+    # The R² of a curve is about the mean. Only a linear model may lack an intercept.
+    intercept = statement.intercept if at.derivatives.linear and equations.limits is None else True
+    if (sums := statement.sums) is not None:
+        if sums.moments is None:
+            return Totals(sums.count, absolute)
+        observed, columns = sums.moments
+        scatter = Scatter.of(observed, columns, not columns or spans_constant(columns, factor))
+        return Totals(sums.count, absolute, sums.log_determinant, scatter)
+    batch, *others = statement.batches
+    count = (equations.weighting if statement.absorbed else at.weighting).count
+    if any(each.relation is None for each in statement.batches):
+        # The likelihood of misclosures depends on how the conditions are written, but for a curve.
+        likely = statement.points and final.robust_factors is None
+        return Totals(count, absolute, at.weighting if likely else nan)
+    series = None
+    if not others and batch.period is None:
+        design = batch.relation if isinstance(batch.relation, Design) else Design(at.design)
+        values, weighting = batch.observations.values, equations.weighting
+        series = PendingScatter(values, design, weighting, factor, intercept, statement.transform)
+    return Totals(count, absolute, at.weighting if final.robust_factors is None else nan, series)
 
 
 def _at_bound(solution: Solution) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import listing
 from ausgleich._solver.failures import involved
-from ausgleich._solver.options import Scale
+from ausgleich._solver.options import SandwichKind, Scale
 from ausgleich._solver.reweighting.repeat import Final
 from ausgleich._solver.serial_correlation import FALSE_ALARMS, LEAST_IN_SERIES, serial_correlation
 from ausgleich._solver.solve import Solution
@@ -148,25 +148,28 @@ def _too_coarse(solution: Solution) -> tuple[str, ...]:
     return equations.named((moved > least) & equations.visible)
 
 
-def about_residuals(final: Final, scale: Scale) -> list[str]:
+def about_residuals(final: Final, scale: Scale, sandwich: SandwichKind | None) -> list[str]:
     """Whether the residuals contradict what was assumed of the observations' errors."""
     solution, dof = final.solution, final.dof
     if not dof or solution.pvv <= solution.noise**2:
         return []
     warnings, sigma0 = [], sqrt(solution.pvv / dof)
-    large = scale == "apriori" and sigma0 > _LARGE_SIGMA0
+    large = scale == "apriori" and not sandwich and sigma0 > _LARGE_SIGMA0
     if large and (p := special.chdtrc(dof, solution.pvv)) < FALSE_ALARMS:
         warnings.append(
             f"{TOO_LARGE} than the stated precision allows (σ₀ = {sigma0:.3g}, "
             f"p = {p:.1g}), so the mean errors are too small. Look for a blunder or a fault of the "
             'model; or correct σ, or take scale="aposteriori".'
         )
+    if sandwich and sandwich.name in ("newey-west", "cluster"):  # those allow for correlation
+        return warnings
     for name, (residuals, x) in _series(solution).items():
         if found := serial_correlation(residuals, x, dof / solution.at.weighting.count):
             warnings.append(
                 f"The residuals of {name!r} {SERIAL} ({found}). Either the model "
                 "lacks a term, or the errors are correlated; then the mean errors may be several "
-                "times too small. Extend the model, or state the correlation with covariance=."
+                "times too small. Extend the model; or state the correlation with covariance=, or "
+                'allow for it with cluster= or sandwich=("newey-west", lags).'
             )
     return warnings
 

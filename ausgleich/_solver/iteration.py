@@ -18,6 +18,7 @@ from ausgleich._model.evaluation import MisleadingDualsError
 from ausgleich._model.statement import Statement
 from ausgleich._progress import Progress, log
 from ausgleich._solver import failures
+from ausgleich._solver.absorbed_equations import AbsorbedEquations
 from ausgleich._solver.bounds_and_constraints import allowed_start, on_bounds
 from ausgleich._solver.condition_equations import ConditionEquations
 from ausgleich._solver.kinks import lowest_on_kink, stops_short
@@ -140,6 +141,8 @@ def equations_of(
     statement: Statement, start: Floats, precision: Precision | None, workspace: Workspace | None
 ) -> Equations:
     kind = SummedEquations if statement.sums else Equations
+    if statement.absorbed:
+        kind = AbsorbedEquations
     measured = any(batch.relation is None for batch in statement.batches)
     return (ConditionEquations if measured else kind)(statement, start, precision, workspace)
 

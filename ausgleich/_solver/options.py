@@ -13,6 +13,7 @@ from ausgleich._progress import Bar, Progress
 Scale = Literal["apriori", "aposteriori"]
 
 _ESTIMATORS = ("huber", "tukey", "danish", "l1")
+_SANDWICHES = ("HC0", "HC1", "HC2", "HC3", "HC4")
 # Snooping at a lower level would remove good observations more often than not.
 _LEAST_LEVEL = 0.5
 
@@ -25,6 +26,8 @@ class Options(TypedDict, total=False):
     robust: str | tuple[str, float] | None
     snoop: float | None
     variance_components: bool | None
+    sandwich: str | tuple[str, int] | None
+    cluster: Any
     max_iterations: int | None
     tolerance: float | None
     progress: bool | Callable[[str, float], Any] | None
@@ -33,6 +36,11 @@ class Options(TypedDict, total=False):
 class Robust(NamedTuple):
     name: str
     constant: float | None = None
+
+
+class SandwichKind(NamedTuple):
+    name: str  # "HC0" to "HC4", "newey-west" or "cluster"
+    lags: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class Settings:
     robust: Robust | None = None
     snoop: float | None = None
     variance_components: bool = False
+    sandwich: SandwichKind | None = None
+    cluster: Any = None  # the keys, as they were given
     # The longest curved valleys of the NIST problems take about a hundred.
     max_iterations: int = 1000
     # The step, as a fraction of the mean errors, at which to stop: none that matters is smaller.
@@ -80,6 +90,11 @@ class Settings:
                 "robust= sets the weights from the residuals, as snoop= and variance_components= "
                 "do. Choose robust= alone, or the others."
             )
+        if self.robust and self.sandwich:
+            raise InputError(
+                "robust= has a covariance of its own, and sandwich= and cluster= are for least "
+                "squares. Choose one; snoop= removes blunders beside a sandwich."
+            )
 
 
 _DEFAULTS = Settings()
@@ -98,6 +113,8 @@ def settings_from(options: Options) -> Settings:
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if "robust" in given:
         given["robust"] = _robust(given["robust"])
+    if "sandwich" in given or "cluster" in given:
+        given["sandwich"] = _sandwich(given.get("sandwich"), "cluster" in given)
     if (listener := given.pop("progress", False)) is not False:
         if listener is not True and not callable(listener):
             raise InputError("progress= is True for a bar, or a function of (stage, fraction).")
@@ -113,3 +130,29 @@ def _robust(option: Any) -> Robust:
     if constant is not None and (name == "l1" or number(constant, "The robust constant") <= 0):
         raise InputError(f"robust={option!r}: a constant must be positive, and l1 takes none.")
     return Robust(name, constant)
+
+
+def _sandwich(option: Any, clustered: bool) -> SandwichKind:
+    pair = isinstance(option, tuple | list) and len(option) == 2
+    name, lags = option if pair else (option, None)
+    spelt = str(name).upper().replace("_", "-")
+    if clustered:
+        if option is not None and (pair or spelt != "HC1"):
+            raise InputError(
+                f"cluster= is a sandwich of its own, with the correction of HC1. Leave "
+                f"sandwich={option!r} out."
+            )
+        return SandwichKind("cluster")
+    if spelt in _SANDWICHES and not pair:
+        return SandwichKind(spelt)
+    if (
+        spelt == "NEWEY-WEST"
+        and isinstance(lags, Integral)
+        and type(lags) is not bool
+        and int(lags) >= 0
+    ):
+        return SandwichKind("newey-west", int(lags))
+    raise InputError(
+        f'sandwich={option!r:.60} is not known. Give "HC0" to "HC4", or ("newey-west", lags) with '
+        "a whole number of lags; for clusters give cluster=."
+    )

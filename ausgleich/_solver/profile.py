@@ -14,6 +14,7 @@ from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, origin_of
 from ausgleich._result.unknowns import ScaledCofactors
+from ausgleich._result.sandwich import Sandwich
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, Settings, settings_from
@@ -47,6 +48,10 @@ def profile(
     stated = statement.sums.rows if statement.sums else statement.batches[0].relation
     if not isinstance(stated, FunctionRelation | None) and not callable(stated):  # a linear model
         return linear
+    if isinstance(result._unknowns.covariance, Sandwich):
+        raise InputError(
+            "A profile of [pvv] trusts the weights, and a sandwich does not. Take intervals."
+        )
     if column in statement.fixed or result.defect:
         raise InputError(f"{name} has no profile: it is fixed, or depends on a free datum.")
     unknowns, covariance = result._unknowns, result._unknowns.covariance

@@ -180,6 +180,8 @@ class Solution:
     @cached_property
     def quality(self) -> Quality:
         stated = self.equations.statement.batches[0].relation
-        design = stated if isinstance(stated, Design) else Design(self.at.design)
+        unreduced = isinstance(stated, Design) and stated.matrix is self.at.design
+        design = stated if unreduced else Design(self.at.design)
+        assert isinstance(design, Design)
         exact = self.pvv <= self.noise**2
         return Quality(self.at.weighting, design, self.normal.factor, self.at.residuals, exact)

@@ -12,6 +12,8 @@ _MISSING = frozenset(
     | {"na", "n/a", "n.a.", "<na>", "#n/a", "#na", "#nv", "n.d.", "k.a.", "\\n"}
     | {"nan", "-nan", "+nan", "nat"}
 )
+# These may well be the name of a group, as in a treatment "none" or a sign "-".
+_ALSO_LEVELS = frozenset({"none", "nil", "-", "--", "---", "–", "—", "−"})
 # Enough of a cell to find it again.
 _MOST_QUOTED = 40
 
@@ -19,6 +21,11 @@ _MOST_QUOTED = 40
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or says that there is no value."""
     return cell.lower() in _MISSING
+
+
+def is_no_key(cell: str) -> bool:
+    """The same, in a column that names groups."""
+    return is_missing(cell) and cell.lower() not in _ALSO_LEVELS
 
 
 @dataclass(frozen=True)

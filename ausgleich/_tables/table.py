@@ -12,8 +12,14 @@ from numpy.typing import NDArray
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._notation.unit_words import DEGREE_SIGNS
 from ausgleich._tables.cell_dates import is_date, read_dates
-from ausgleich._tables.cell_numbers import decimal_mark, evident_marks, is_angle, read_numbers
-from ausgleich._tables.cells import TextColumn, is_missing
+from ausgleich._tables.cell_numbers import (
+    decimal_mark,
+    evident_marks,
+    is_angle,
+    is_number,
+    read_numbers,
+)
+from ausgleich._tables.cells import TextColumn, is_missing, is_no_key
 from ausgleich._tables.decoding import decode, read_bytes
 from ausgleich._tables.grid import SAMPLE, Content, Grid, Row
 from ausgleich._tables.headings import headings_of, stated_unit
@@ -24,6 +30,8 @@ from ausgleich._tables.workbook import SIGNATURE, read_workbook
 
 # Spellings for the delimiters that are awkward to type in a shell.
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
+# A column with numbers in more than this share of its cells is one of numbers, with slips.
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +106,26 @@ class TextTable:
             return read_dates(found, self._dates)
         likely = {"."} if self._place(column) in self._content.typed else self._likely_marks
         return read_numbers(found, self._decimal or decimal_mark(found, likely))
+
+    def keys(self, column: str, or_numbers: bool = False) -> NDArray[Any]:
+        """A column that names groups: as numbers or dates where that joins none, otherwise as text.
+
+        With `or_numbers` it may hold measurements instead, and if it mostly does, must be readable.
+        """
+        cells = self.text(column)
+        texts = np.array([None if is_no_key(cell) else cell for cell in cells], dtype=object)
+        try:
+            values = self.values(column)
+        except InputError:
+            written = [cell for cell in cells if not is_missing(cell)]
+            readable = sum(is_number(cell) or is_angle(cell) or is_date(cell) for cell in written)
+            if or_numbers and readable > _MOSTLY * len(written):
+                raise
+            return texts
+        present = ~np.isnan(values)
+        if or_numbers and present.any():
+            return values
+        return values if len(set(texts) - {None}) == len(set(values[present])) else texts
 
     def _place(self, column: str) -> int:
         return self._places[self.columns.index(self.find(column))]

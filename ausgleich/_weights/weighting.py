@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
+from ausgleich._algebra.absorption import Absorption
 from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.rows import Rows, Summable
@@ -83,12 +84,16 @@ class Weights:
         return self.influence(residuals)
 
     def leverage(self, design: Matrix, factor: Factor) -> Leverage:
-        cofactors = factor.bilinear(design)
+        cofactors = self._cofactors(design, factor)
         share = np.where(self.weights > 0, self.weights * cofactors, 0.0)
         return Leverage(self.weights, self.weights * share, 1 - share, cofactors)
 
     def log_determinant(self) -> float:
         return float(np.log(self.weights[self.weights > 0]).sum())
+
+    def _cofactors(self, design: Matrix, factor: Factor) -> Floats:
+        """Those of the adjusted observations."""
+        return factor.bilinear(design)
 
 
 class CorrelatedWeights(Weights):
@@ -130,6 +135,19 @@ class CorrelatedWeights(Weights):
 
     def log_determinant(self) -> float:
         return super().log_determinant() + self._decorrelation.log_determinant()
+
+
+class AbsorbingWeights(Weights):
+    """P = diag(p), for equations from which the `effects` of some factors have been taken."""
+
+    def __init__(self, absorption: Absorption, effects: Floats, reduced_observed: Floats) -> None:
+        super().__init__(absorption.weights)
+        self.absorption, self.effects = absorption, effects  # on each column of [A l]
+        self.reduced_observed = reduced_observed
+        self.count -= absorption.rank
+
+    def _cofactors(self, design: Matrix, factor: Factor) -> Floats:
+        return factor.bilinear(design) + self.absorption.cofactors
 
 
 def dependent_rows(correlation: Sparse | None, size: int) -> Mask:

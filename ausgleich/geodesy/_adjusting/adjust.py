@@ -35,7 +35,11 @@ _NOT_FOR_NETWORKS = (SERIAL, BY_DATUM)
 
 
 def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
-    settings_from(options)
+    if settings_from(options).sandwich:
+        raise InputError(
+            "sandwich= and cluster= need far more observations than unknowns, which a network "
+            "never has. To estimate the precision, take variance_components=True."
+        )
     if not survey.observations:
         raise InputError(f"{survey.source or 'The network'} has no observations. Add some.")
     require_precision(survey)

@@ -1,6 +1,6 @@
 """An adjustment in a surveyor's terms: tables of points, orientations and observations."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -38,6 +38,7 @@ def network_result(
         "warnings": without_folders(*warnings, *idle_warnings, *survey.warnings, *result.warnings),
         "missing": int(np.isnan(stated.choice.sights.value).sum()),
         "_description": Description(title, (*notes, *result._description.notes)),
+        "_totals": replace(result._totals, series=None),  # a network has no R²
     }
     return NetworkAdjustment(
         **members,

@@ -1,0 +1,1 @@
+"""`fit` with a formula such as "y ~ x + group | firm"."""

@@ -1,0 +1,77 @@
+"""Tests of several unknowns at once: Wald's, and the comparison of two nested results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ausgleich._arrays import EPS, Floats
+from ausgleich._derivatives.dual import parts
+from ausgleich._errors import InputError, listing
+from ausgleich._uncertain.creation import as_uncertain, covariance
+from ausgleich._uncertain.sources import Errors
+
+# With an eigenvalue of their correlation under this, for each value, some follow from the others.
+_DEPENDENT = 100 * EPS
+
+
+@dataclass(frozen=True)
+class FTest:
+    """F with its two degrees of freedom. The second is infinite where σ was known beforehand."""
+
+    statistic: float
+    dof: tuple[int, float]
+
+    @property
+    def p_value(self) -> float:
+        """The probability of an F this large or larger, if the hypothesis is true."""
+        return float(beyond(self.statistic, *self.dof))
+
+
+def beyond(statistic: Any, first: Any, second: float) -> Any:
+    """The upper tail of Fisher's law. With F = t² and `first` 1, both tails of Student's."""
+    if second == inf:
+        return special.chdtrc(first, first * statistic)
+    return special.fdtrc(first, second, statistic)
+
+
+class DependentValuesError(InputError):
+    """The values of a test have a singular covariance."""
+
+
+def wald(values: Sequence[Any], own: Errors) -> FTest:
+    """F = dᵀC⁻¹d/q, for values d that come from the source `own`."""
+    if not values:
+        raise InputError('wald_test needs values, as in wald_test(result["a"], result["b"] - 1).')
+    joined: Any = np.concatenate([as_uncertain(value).ravel() for value in values])
+    sources = {origin.source for origin in parts(joined)[1]}
+    if own not in sources:
+        raise InputError(
+            "The values of wald_test do not depend on this result. Compute them from result[name]."
+        )
+    d, matrix = joined.value, covariance(joined)
+    variances = np.where(np.isfinite(d), matrix.diagonal(), np.nan)
+    if (lacking := ~(variances > 0)).any():
+        raise DependentValuesError(
+            f"Value {listing(np.flatnonzero(lacking) + 1)} of wald_test has no mean error, like an "
+            "unknown that is fixed or on its bound. Leave it out."
+        )
+    dof = own.dof if sources == {own} else float(np.min(joined.dof))
+    statistic = _quadratic_form(d / np.sqrt(variances), matrix, own.dof) / len(d)
+    return FTest(statistic, (len(d), int(dof) if isfinite(dof) and dof == int(dof) else dof))
+
+
+def _quadratic_form(standardized: Floats, matrix: Floats, dof: float) -> float:
+    sigmas = np.sqrt(matrix.diagonal())
+    sizes, directions = np.linalg.eigh(matrix / sigmas / sigmas[:, None])
+    if sizes[0] <= _DEPENDENT * len(sizes):
+        shares = np.abs(directions[:, 0])
+        few = f" The covariance rests on {dof:g} degrees of freedom only." * (dof < len(sizes))
+        raise DependentValuesError(
+            f"The values {listing(np.flatnonzero(shares > shares.max() / 100) + 1)} of wald_test "
+            f"follow from each other, or nearly.{few} Test fewer values, or centre the variables."
+        )
+    return float(np.sum((standardized @ directions) ** 2 / sizes))
