@@ -66,7 +66,7 @@ def presentation_of(
     return Presentation(
         document=lambda: result._described().followed_by(*sections),
         json=lambda: as_json(content | {"coefficients": tests} | _further(dataset)),
-        csv=lambda: as_csv(listed),
+        csv=lambda: as_csv({"unknowns": listed}),
         plot=result.plot,
         save=result.save,
     )
@@ -95,9 +95,10 @@ def as_json(content: Mapping[str, Any]) -> str:
     return json.dumps(finite(content), indent=2, allow_nan=False) + "\n"
 
 
-def as_csv(unknowns: Mapping[str, Mapping[str, float]]) -> str:
+def as_csv(content: Mapping[str, Any]) -> str:
     """One row for each unknown, with an empty cell for NaN and infinity."""
-    rows = ([name, *fields.values()] for name, fields in finite(unknowns).items())
+    unknowns = finite(content["unknowns"])
+    rows = ([name, *fields.values()] for name, fields in unknowns.items())
     return csv_text(["unknown", *next(iter(unknowns.values()))], rows)
 
 

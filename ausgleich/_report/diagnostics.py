@@ -63,4 +63,12 @@ def _draw_cook(ax: Axes, unknowns: float) -> None:
             lines.append(ax.plot(h, tests, style, h, -tests, style, label=name, **GUIDE)[0])
     ax.set(xlim=(0, right), ylim=(low, high))
     if lines:
-        ax.legend(handles=lines, fontsize="small", frameon=False, loc="lower left")
+        ax.legend(
+            handles=lines,
+            fontsize="small",
+            frameon=False,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=2,
+            borderaxespad=0,
+        )

@@ -40,7 +40,7 @@ def table_of_coefficients(dataset: xr.Dataset) -> Table:
 def figures(dataset: xr.Dataset) -> list[str]:
     """A sentence for each figure that has a meaning."""
     r2, adjusted, log_likelihood, aic, bic = (
-        float(dataset[name])
+        float(dataset.get(name, np.nan))
         for name in ("r_squared", "adjusted_r_squared", "log_likelihood", "aic", "bic")
     )
     sentences = []

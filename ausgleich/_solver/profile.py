@@ -13,8 +13,8 @@ from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, origin_of
-from ausgleich._result.unknowns import ScaledCofactors
 from ausgleich._result.sandwich import Sandwich
+from ausgleich._result.unknowns import ScaledCofactors
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, Settings, settings_from
