@@ -9,7 +9,7 @@ from ausgleich._algebra.factor import Factor
 from ausgleich._arrays import Floats, Matrix, Sparse, dense
 
 # Columns of Q are solved for in blocks of this many numbers.
-_SOLVED_AT_ONCE = 2**22
+_SOLVED_AT_ONCE = 2**20
 
 
 class Sandwich(NamedTuple):

@@ -83,14 +83,10 @@ def stored_covariance(covariance: Covariance) -> dict[str, Any]:
         scaled = {"covariance_dof": covariance.dof, "covariance_unit_error": covariance.unit_error}
         return scaled if covariance.name else {}
     assert isinstance(covariance, Sandwich)
-    middle = sparse.csr_array(covariance.middle)
-    variables: dict[str, Any] = {
-        "covariance_dof": covariance.dof,
-        "sandwich_values": ("sandwich_entry", middle.data),
-        "sandwich_columns": ("sandwich_entry", middle.indices),
-        "sandwich_row_starts": ("sandwich_row_start", middle.indptr),
-    }
-    if not sparse.issparse(covariance.rows):
+    variables = {"covariance_dof": covariance.dof, **_stored_sparse(covariance.middle, "sandwich")}
+    if sparse.issparse(covariance.rows):
+        variables |= _stored_sparse(covariance.rows, "sandwich_rows")
+    else:
         variables["sandwich_rows"] = ("sandwich_row", "solved"), covariance.rows
     return variables
 
@@ -106,10 +102,20 @@ def restored_covariance(saved: xr.Dataset, plain: ScaledCofactors) -> Covariance
     )
     if "covariance_unit_error" in saved:
         return ScaledCofactors(factor, saved["covariance_unit_error"].item(), dof, name)
-    rows = sparse.eye_array(len(factor.norms), format="csr")
     if "sandwich_rows" in saved:
         rows = saved["sandwich_rows"].values
+    else:
+        rows = _sparse(saved, "sandwich_rows", len(factor.norms))
     return Sandwich(factor, rows, _sparse(saved, "sandwich", rows.shape[0]), dof, name)
+
+
+def _stored_sparse(matrix: Sparse, name: str) -> dict[str, Any]:
+    matrix = sparse.csr_array(matrix)
+    return {
+        f"{name}_values": (f"{name}_entry", matrix.data),
+        f"{name}_columns": (f"{name}_entry", matrix.indices),
+        f"{name}_row_starts": (f"{name}_row_start", matrix.indptr),
+    }
 
 
 def _sparse(saved: xr.Dataset, name: str, width: int) -> Sparse:

@@ -12,7 +12,16 @@ from scipy import sparse
 
 from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.rows import gram, row_blocks
-from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, require_memory, scaled_rows
+from ausgleich._arrays import (
+    EPS,
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    Sparse,
+    require_memory,
+    scaled_rows,
+)
 from ausgleich._errors import InputError, listing
 from ausgleich._input.groups import Groups
 from ausgleich._model.statement import Statement
@@ -191,16 +200,25 @@ def _nested_levels(solution: Solution, ways: list[Groups], used: Mask) -> int:
 def _sandwich(solution: Solution, filling: _Filling) -> Sandwich:
     factor, (factors, parts) = solution.normal.factor, zip(*filling.parts, strict=True)
     if sparse.issparse(parts[0]):
-        ties = sum(np.sum(np.diff(sparse.csr_array(part).indptr) ** 2.0) for part in parts)
-        size = len(factor.norms)
-        require_memory((int(min(ties, size**2)), 4), "The sandwich", "Absorb the large factors.")
-        middle = sum(share * gram(part) for share, part in filling.parts)
-        rows = sparse.eye_array(size, format="csr")
+        pieces = [_sparse_piece(part) for part in parts]
+        rows = sparse.vstack([outer for outer, _ in pieces], format="csr")
+        blocks = [share * inner for share, (_, inner) in zip(factors, pieces, strict=True)]
+        middle = sparse.block_diag(blocks, format="csr")
     else:
         roots = [_triangle(part) for part in parts]
         rows = np.vstack(roots)
         middle = sparse.diags_array(np.repeat(factors, [len(root) for root in roots]), format="csr")
     return Sandwich(factor, rows, middle, filling.dof, filling.name)
+
+
+def _sparse_piece(scores: Sparse) -> tuple[Sparse, Sparse]:
+    """R and B with RᵀBR = Σssᵀ. Few large clusters stay apart, since their Σssᵀ is dense."""
+    count, size = scores.shape
+    if count <= size:
+        return scores, sparse.eye_array(count, format="csr")
+    ties = np.sum(np.diff(sparse.csr_array(scores).indptr) ** 2.0)
+    require_memory((int(min(ties, size**2)), 4), "The sandwich", "Absorb the large factors.")
+    return sparse.eye_array(size, format="csr"), gram(scores)
 
 
 def _triangle(scores: Floats) -> Floats:
