@@ -97,13 +97,15 @@ def tokens_of(text: str, regression: bool = False) -> list[Token]:
     return list(tokenize(text, regression))
 
 
-def expression_of(formula: str, tokens: Sequence[Token], regression: bool = False) -> Expression:
-    """The last of the tokens is the one that ends the expression."""
+def expression_of(
+    formula: str, tokens: Sequence[Token], regression: bool = False, depth: int = 0
+) -> Expression:
+    """The last of the tokens ends the expression, and `depth` brackets are open around it."""
     text = formula[tokens[0].position : tokens[-1].position].strip()
     if regression:  # I(…) only shields arithmetic, so here it is a pair of brackets
         shields = [a for a, b in pairwise(tokens) if b.is_symbol("(") and a.is_name("I")]
         tokens = [token for token in tokens if token not in shields]
-    parser = Parser(formula, tokens)
+    parser = Parser(formula, tokens, depth)
     compute = closure(parser.parse())
     return Expression(text, tuple(parser.names), tuple(parser.constants), compute)
 

@@ -78,8 +78,9 @@ class Reader:
 class Parser(Reader):
     """Reads one side of an equation, and notes the `names` and `constants` in it, in order."""
 
-    def __init__(self, formula: str, tokens: Sequence[Token]) -> None:
+    def __init__(self, formula: str, tokens: Sequence[Token], depth: int = 0) -> None:
         super().__init__(formula, tokens)
+        self._depth = depth
         self.names: dict[str, None] = {}
         self.constants: dict[str, None] = {}
 

@@ -100,12 +100,12 @@ def parse_regression(text: str, columns: Sequence[str]) -> Regression:
     return Regression(text.strip(), tuple(columns), left, intercept, terms, absorbed)
 
 
-def _arithmetic(formula: str, tokens: Sequence[Token]) -> Expression:
+def _arithmetic(formula: str, tokens: Sequence[Token], depth: int = 0) -> Expression:
     for token in tokens[:-1]:
         if token.is_symbol("=", ":", "|", "~", "."):
             remedy = "Only arithmetic may stand there, as in log(y) or I(x^2)."
             raise fault(formula, token.position, f"{token.text!r} is out of place", remedy)
-    return expression_of(formula, tokens, regression=True)
+    return expression_of(formula, tokens, regression=True, depth=depth)
 
 
 class _Parser(Reader):
@@ -245,7 +245,7 @@ class _Parser(Reader):
             else:
                 last = tokens[-1]
                 end = Token("end", "", last.position + len(last.text) + 2 * (last.kind == "quoted"))
-                expression = _arithmetic(self._formula, [*tokens, end])
+                expression = _arithmetic(self._formula, [*tokens, end], self._depth)
             self._known[key, as_factor] = Regressor(name, key, expression, as_factor)
         return frozenset([self._known[key, as_factor]])
 

@@ -19,6 +19,9 @@ def checked_text(groups: Groups, frame: Frame) -> list[str]:
     texts, name = [str(level).strip() for level in groups.levels.tolist()], groups.name
     numbers = [as_plain_number(text) for text in texts]
     numeric = np.array(list(map(bool, numbers)), dtype=bool)
+    commas = np.array(["," in text for text in texts], dtype=bool)
+    if commas.sum() < sum("." in text for text in texts):  # a decimal comma among points is a slip
+        numeric &= ~commas
     counts = np.bincount(groups.codes[~groups.gaps], minlength=len(texts))
     strays, many = counts[~numeric].sum(), numeric.sum() > max(_MOST_NUMBERED, (~numeric).sum())
     remedy = f"If it does name groups, write factor({name})."

@@ -95,11 +95,25 @@ def _from_objects(array: Any, what: str) -> Floats:
         try:
             floats[position] = float(None if isinstance(element, str | bytes) else element)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
+            if _spells_number(element):  # one typo makes text of a whole column: name that one
+                others = (k for k in np.flatnonzero(~absent) if not _spells_number(array.flat[k]))
+                position = next((k for k in others if isinstance(array.flat[k], str)), position)
+                element = array.flat[position]
             place = f" at position {position}" if array.ndim else ""
             raise InputError(
                 f"{what} holds {element!r:.60}{place}, which is not a number. " + _remedy(element)
             ) from None
     return floats.reshape(array.shape)
+
+
+def _spells_number(element: Any) -> bool:
+    if not isinstance(element, str):
+        return False
+    try:
+        float(element)
+    except ValueError:
+        return False
+    return True
 
 
 def foreign_time_remedy(element: Any) -> str:
