@@ -68,7 +68,8 @@ class Inference(ByObservation):
     @property
     def cooks_distance(self) -> xr.DataArray:
         """How far the estimates move without each observation, in their own covariance."""
-        self._observations.column("standardized_residuals")  # if that is lacking, it says why
+        if "standardized_residuals" not in self._observations.ready:
+            self._observations.column("cooks_distance")  # that says why there is none
         return self._over_observations("cooks_distance", self._cooks_distance())
 
     def coefficients(self) -> xr.Dataset:

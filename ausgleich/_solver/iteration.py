@@ -171,7 +171,7 @@ def _solved_at_once(equations: Equations, settings: Settings) -> Solution:
     else:
         with settings.progress.stage("solving"):
             solution = solve(equations)
-    log.info("solved %d linear equations", solution.at.weighting.count)
+    log.info("solved %d linear equations", equations.weighting.count)
     equations.verify(x := rounded(solution.x))
     if equations.statement.conditions:
         failures.require_consistent(equations, x)

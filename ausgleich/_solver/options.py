@@ -145,12 +145,7 @@ def _sandwich(option: Any, clustered: bool) -> SandwichKind:
         return SandwichKind("cluster")
     if spelt in _SANDWICHES and not pair:
         return SandwichKind(spelt)
-    if (
-        spelt == "NEWEY-WEST"
-        and isinstance(lags, Integral)
-        and type(lags) is not bool
-        and int(lags) >= 0
-    ):
+    if spelt == "NEWEY-WEST" and isinstance(lags, Integral) and str(lags).isdecimal():
         return SandwichKind("newey-west", int(lags))
     raise InputError(
         f'sandwich={option!r:.60} is not known. Give "HC0" to "HC4", or ("newey-west", lags) with '

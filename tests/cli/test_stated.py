@@ -24,7 +24,15 @@ LINE, CURVE, DATED = (
 )
 MEAN, PROPAGATE = "mean data y", "propagate 2*a 'a=1.0(1)'"
 
-SHARED = ["--sigma s", "--weight s", "--scale apriori", "--robust huber:0.5"]
+SHARED = [
+    "--sigma s",
+    "--weight s",
+    "--scale apriori",
+    "--robust huber:0.5",
+    "--sandwich HC3",
+    "--sandwich newey-west:2",
+    "--cluster s",
+]
 USED = [
     *((command, option) for command in (LINE, MEAN) for option in SHARED),
     (LINE, "--snoop 0.95"),

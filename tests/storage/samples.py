@@ -68,7 +68,20 @@ def summed():
     return normal_equations().solve()
 
 
-RESULTS = [curve, polynomial, model, sparse, network, summed]
+def _table():
+    return pd.read_csv(Path(__file__).parents[2] / "examples/data/harvest.csv", comment="#")
+
+
+def regression():
+    return ag.fit("harvest ~ fertiliser * variety", _table(), weight=np.arange(1, 37))
+
+
+def clustered():
+    return ag.fit("harvest ~ fertiliser + variety | farm", _table(), cluster="farm")
+
+
+IN_FORMAT_1 = [curve, polynomial, model, sparse, network, summed]
+RESULTS = [*IN_FORMAT_1, regression, clustered]
 
 if __name__ == "__main__":
     for make in [*RESULTS, normal_equations]:

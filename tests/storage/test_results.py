@@ -13,6 +13,7 @@ from ausgleich._result.unknowns import ScaledCofactors
 from tests.storage import samples
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
+NOT_IN_FORMAT_1 = ["r_squared", "adjusted_r_squared", "log_likelihood", "aic", "bic", "vif"]
 each_result = pytest.mark.parametrize("make", samples.RESULTS)
 
 
@@ -53,16 +54,19 @@ def test_a_result_comes_back_as_it_was(make, tmp_path):
     assert (loaded[last] - result[last]).mean_error == 0
 
 
-@each_result
-@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
-def test_the_files_of_every_format_still_open(folder, make):
+@pytest.mark.parametrize(
+    ("version", "make"),
+    [*((1, make) for make in samples.IN_FORMAT_1), *((2, make) for make in samples.RESULTS)],
+)
+def test_the_files_of_every_format_still_open(version, make):
     def compare(one, other):
         # A later release may have more to remark.
-        one, other = (each.drop_vars("notes", errors="ignore") for each in (one, other))
+        lacking = ["notes", *NOT_IN_FORMAT_1 * (version == 1)]
+        one, other = (each.drop_vars(lacking, errors="ignore") for each in (one, other))
         xr.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-9)
 
-    loaded = ag.load(path := folder / f"{make.__name__}.nc")
-    now = with_plain_covariance(make()) if make is samples.polynomial else make()
+    loaded, now = ag.load(path := FORMATS[version - 1] / f"{make.__name__}.nc"), make()
+    now = with_plain_covariance(now) if (version, make) == (1, samples.polynomial) else now
     assert_same_answers(loaded, now, compare)
     shown = xr.load_dataset(path, engine="scipy")["notes"].values.ravel()
     assert loaded.to_dataset()["notes"].values.tolist() == list(filter(None, shown))
