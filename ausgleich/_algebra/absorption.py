@@ -2,7 +2,10 @@
 
 D has a column for each level, with ones in that level's rows. The factor with the most levels has
 a diagonal block in DᵀPD, so it is eliminated by subtracting its group means. The other factors keep
-the reduced normal matrix S = D₂ᵀPD₂ − Cᵀ·diag(1/p)·C, with C = D₁ᵀPD₂. Nothing iterates.
+the reduced normal matrix S = D₂ᵀPD₂ − Cᵀ·diag(1/p)·C, with C = D₁ᵀPD₂.
+
+S is inverted only if need be: where two large factors are well mixed, a few conjugate gradients
+reach the rounding error sooner than S could be formed.
 """
 
 from collections.abc import Sequence
@@ -26,6 +29,10 @@ _FULL = 0.03
 _BLOCK = 2**21
 # The rounding in a pivot that should vanish, for each level.
 _ZERO_PIVOT = 10 * EPS
+# From this number of other levels on, conjugate gradients are tried.
+_MANY_LEVELS = 300
+# If they need more steps than this, the levels are poorly tied, and S is inverted after all.
+_MOST_STEPS = 30
 # In a combination of levels that is determined, a random null vector leaves only rounding.
 _DETERMINED = 1e-6
 
@@ -49,8 +56,15 @@ class Absorption:
         places = np.delete(places, first, axis=1)
         self._places = np.where(places < starts[first], places, places - sizes[first])
         self._means = self._group_means()
-        self._inverse, rank = self._inverted(np.delete(sizes, first))
-        self.rank = sizes[first] + rank
+        self._parts = self._connected_parts(np.delete(sizes, first))
+        self._diagonal = np.bincount(self._places.ravel(), weights.repeat(len(sizes) - 1))
+        self._iterates = len(sizes) == 2 and len(self._others) >= _MANY_LEVELS
+
+    @property
+    def rank(self) -> int:
+        if len(self.sizes) == 2:  # then each part has a defect of one, and there is no other
+            return sum(self.sizes) - len(np.unique(self._parts))
+        return len(self._totals) + self._inverted[1]
 
     def design(self, codes: Sequence[Indices]) -> Sparse:
         """The rows of D that have these levels."""
@@ -61,16 +75,19 @@ class Absorption:
         """The columns less their effects, and those effects. A second round mends the rounding."""
         effects = np.zeros((sum(self.sizes), columns.shape[1]))
         for _ in range(2):
-            step = self.solve(self._design.T @ scaled_rows(columns, self.weights))
+            weighted = scaled_rows(columns, self.weights)
+            squares = _squares(weighted, self.weights) if self._iterates else None
+            step = self.solve(self._design.T @ weighted, squares)
             columns, effects = columns - self._design @ step, effects + step
         return columns, effects
 
-    def solve(self, right: Floats) -> Floats:
-        """(DᵀPD)⁻·right."""
+    def solve(self, right: Floats, squares: Floats | None = None) -> Floats:
+        """(DᵀPD)⁻·right. If that is DᵀP·a, the sums Σpa² say when an iteration may end."""
         first, solved = right[self._first], np.empty(right.shape)
-        others = self._times_inverse(right[self._others] - self._means.T @ first)
+        rest = right[self._others] - self._means.T @ first
+        others = None if squares is None else self._iterated(rest, squares)
+        solved[self._others] = others = self._times_inverse(rest) if others is None else others
         solved[self._first] = (first.T / self._totals).T - self._means @ others
-        solved[self._others] = others
         return solved
 
     def bilinear(self, left: Matrix) -> Floats:
@@ -122,16 +139,42 @@ class Absorption:
         means.eliminate_zeros()
         return means
 
-    def _inverted(self, sizes: Indices) -> tuple[Floats | Inverse, int]:
-        """S⁻, and the rank of S."""
+    def _iterated(self, right: Floats, squares: Floats) -> Floats | None:
+        """S⁻·right for two factors, by conjugate gradients; None if they are slow to converge."""
+        diagonal, parts = (
+            self._diagonal[:, None],
+            _indicators(self._parts[:, None], self._parts.max() + 1),
+        )
+        shares = diagonal / np.maximum(parts @ (parts.T @ diagonal), np.finfo(float).tiny)
+        x, direction, last = np.zeros(right.shape), np.zeros(right.shape), np.ones(len(squares))
+        for _ in range(_MOST_STEPS):
+            right = right - shares * (parts @ (parts.T @ right))  # rounding that no x can mend
+            sizes = np.einsum("ij,ij->j", right, right / diagonal)
+            if not (going := sizes > EPS**2 * squares).any():
+                return x
+            direction = (right / diagonal + direction * sizes / last) * going
+            change = diagonal * direction - self._means.T @ (
+                self._totals[:, None] * (self._means @ direction)
+            )
+            length = sizes / np.where(going, np.einsum("ij,ij->j", direction, change), np.inf)
+            x, right, last = (
+                x + length * direction,
+                right - length * change,
+                np.where(going, sizes, 1),
+            )
+        self._iterates = False
+        return None
+
+    @cached_property
+    def _inverted(self) -> tuple[Floats | Inverse, int]:
+        """S⁻, and the rank of S. One level of each connected part is held beforehand."""
         size = len(self._others)
         if not size:
             return np.empty((0, 0)), 0
         others = _indicators(self._places, size)
-        normal = others.T @ scaled_rows(others, self.weights)
-        scale, least = 1 / np.sqrt(normal.diagonal()), _ZERO_PIVOT * size
-        scale[self._held(sizes)] = 0.0
-        reduced = normal - self._explained()
+        scale, least = 1 / np.sqrt(self._diagonal), _ZERO_PIVOT * size
+        scale[np.unique(self._parts, return_index=True)[1]] = 0.0
+        reduced = others.T @ scaled_rows(others, self.weights) - self._explained()
         if size > _DENSE_LEVELS:
             inverse = invert(sparse.csr_array(reduced), scale, least, Workspace())
             return inverse, size - len(inverse.held)
@@ -146,12 +189,9 @@ class Absorption:
         blocks = (dense(root[some]) for some in self._blocks(root.shape[0]))
         return sum(block.T @ block for block in blocks)
 
-    def _held(self, sizes: Indices) -> Indices:
-        """One level of each other factor in each part that its graph with the first falls into.
-
-        That is the whole defect of two factors, and is found without any tolerance.
-        """
-        held, groups = [], len(self._totals)
+    def _connected_parts(self, sizes: Indices) -> Indices:
+        """For each other level, its part of the graph that its factor forms with the first."""
+        found, groups = [np.empty(0, dtype=np.intp)], len(self._totals)
         for start, size in zip(np.cumsum(sizes) - sizes, sizes, strict=True):
             ties = sparse.csr_array(self._means[:, start : start + size])
             starts = np.append(ties.indptr, np.full(size, ties.nnz))
@@ -159,24 +199,29 @@ class Absorption:
                 (ties.data, ties.indices + groups, starts), [groups + size] * 2
             )
             parts = connected_components(graph, directed=False)[1][groups:]
-            held.append(start + np.unique(parts, return_index=True)[1])
-        return np.concatenate(held)
+            found.append(start + np.unique(parts, return_inverse=True)[1])
+        return np.concatenate(found)
 
     def _times_inverse(self, right: Floats) -> Floats:
-        inverse = self._inverse
+        inverse = self._inverted[0]
         return inverse.solve(right) if isinstance(inverse, Inverse) else inverse @ right
 
     def _where_levels_meet(self) -> Matrix:
         """S⁻, or of a sparse one the entries for levels that share a group."""
-        if not isinstance(self._inverse, Inverse):
-            return self._inverse
+        if not isinstance(inverse := self._inverted[0], Inverse):
+            return inverse
         pairs, size = sparse.coo_array(self._means.T @ self._means), len(self._others)
         left, right = (_indicators(each[:, None], size) for each in pairs.coords)
-        return sparse.csr_array((self._inverse.bilinear(left, right), pairs.coords), pairs.shape)
+        return sparse.csr_array((inverse.bilinear(left, right), pairs.coords), pairs.shape)
 
     def _blocks(self, count: int) -> list[slice]:
         step = _BLOCK // len(self._others) + 1
         return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def _squares(weighted: Floats, weights: Floats) -> Floats:
+    """Σpa² for each column, from p·a."""
+    return np.asarray((1 / np.where(weights > 0, weights, np.inf)) @ weighted**2)
 
 
 def _indicators(places: Indices, size: int) -> Sparse:

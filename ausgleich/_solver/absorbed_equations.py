@@ -8,7 +8,7 @@ import numpy as np
 
 from ausgleich._algebra.absorption import Absorption
 from ausgleich._algebra.factor import ROUNDED_COLUMNS, Demand
-from ausgleich._algebra.rows import Rows, Summable
+from ausgleich._algebra.rows import Summable
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import UndeterminedTermError, listing
 from ausgleich._model.design import Design
@@ -37,7 +37,7 @@ class AbsorbedEquations(Equations):
         reduced, effects = absorption.reduced(np.column_stack([design, batch.observations.values]))
         self._design, self._observed = reduced[:, :-1], reduced[:, -1]
         self._absorbing = AbsorbingWeights(absorption, effects, self._observed)
-        before, after = (Rows(a, self._observed, weights).norms() for a in (design, self._design))
+        before, after = (_lengths(each, weights) for each in (design, self._design))
         if (explained := after <= _LEFT_OVER * before).any():
             names = self.statement.unknowns.names[explained]
             raise UndeterminedTermError(
@@ -52,3 +52,7 @@ class AbsorbedEquations(Equations):
     def _linearised(self, x: Floats) -> Linearised:
         v = self._design @ x - self._observed
         return Linearised(self._design, v, self._absorbing, LINEAR, v)
+
+
+def _lengths(design: Floats, weights: Floats) -> Floats:
+    return np.asarray(np.sqrt(weights @ design**2))

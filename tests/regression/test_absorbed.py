@@ -1,6 +1,7 @@
 """Factors absorbed after `|`, against a dense design with a column for every level."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ausgleich as ag
@@ -179,3 +180,25 @@ def test_snooping_estimates_the_effects_again():
     assert_figures(result, expected)
     assert_coefficients(result, expected.estimates[:2], expected.covariance[:2, :2], expected.dof)
     close(result.adjusted[11], explicit(data, ["firm", "year"]).A[11] @ expected.estimates)
+
+
+@pytest.mark.parametrize(
+    ("layout", "levels"), [("mixed", 350), ("islands", 350), ("chain", 350), ("chain", 3200)]
+)
+def test_large_factors_against_sparse_dummies(layout, levels):
+    """Well mixed levels are iterated, a chain is factorised, and a long one sparsely."""
+    random, row = np.random.default_rng(levels), np.arange(12 * levels)
+    firm, year = row // 6, (row + 3) // 12
+    if layout != "chain":
+        year = random.integers(levels, size=len(row))
+        year = year + levels * (firm % 3) * (layout == "islands")
+    x, noise, w = *random.normal(size=(2, len(row))), random.uniform(0.1, 10, len(row))
+    data = pd.DataFrame({"firm": firm, "year": year, "x": x + year, "y": x + firm % 7 + noise})
+    result = ag.fit("y ~ x | firm + year", data, weight=w)
+    expected = ag.fit("y ~ x + C(firm) + C(year)", data, weight=w, datum="free")
+    assert result.dof == expected.dof
+    for member in ("estimates", "mean_errors"):
+        assert getattr(result, member).item() == pytest.approx(getattr(expected, member)[1], 1e-8)
+    for member in ("residuals", "redundancy"):
+        assert getattr(result, member).values == pytest.approx(getattr(expected, member), abs=1e-7)
+    assert result.predict(data[:3]).mean_error == pytest.approx(result.adjusted_mean_errors[:3])
