@@ -198,7 +198,13 @@ def test_large_factors_against_sparse_dummies(layout, levels):
     expected = ag.fit("y ~ x + C(firm) + C(year)", data, weight=w, datum="free")
     assert result.dof == expected.dof
     for member in ("estimates", "mean_errors"):
-        assert getattr(result, member).item() == pytest.approx(getattr(expected, member)[1], 1e-8)
+        assert getattr(result, member).item() == pytest.approx(
+            getattr(expected, member).values[1], 1e-8
+        )
     for member in ("residuals", "redundancy"):
-        assert getattr(result, member).values == pytest.approx(getattr(expected, member), abs=1e-7)
-    assert result.predict(data[:3]).mean_error == pytest.approx(result.adjusted_mean_errors[:3])
+        assert getattr(result, member).values == pytest.approx(
+            getattr(expected, member).values, abs=1e-7
+        )
+    assert result.predict(data[:3]).mean_error == pytest.approx(
+        result.adjusted_mean_errors.values[:3]
+    )
