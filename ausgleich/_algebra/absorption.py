@@ -40,7 +40,7 @@ _DETERMINED = 1e-6
 class Absorption:
     """A generalised inverse of DᵀPD. Its levels are those of the factors, in the order given.
 
-    Every level must have some weight. A row of weight 0 takes no part, and may hold NaN.
+    Every level must have some weight. A row of weight 0 takes no part.
     """
 
     def __init__(self, codes: Sequence[Indices], sizes: Sequence[int], weights: Floats) -> None:
@@ -71,15 +71,16 @@ class Absorption:
         starts = np.cumsum([0, *self.sizes])
         return _indicators(np.column_stack(codes) + starts[:-1], starts[-1])
 
-    def reduced(self, columns: Floats) -> tuple[Floats, Floats]:
-        """The columns less their effects, and those effects. A second round mends the rounding."""
+    def take_out(self, columns: Floats) -> Floats:
+        """Subtract their effects from the columns, in place, and return those."""
         effects = np.zeros((sum(self.sizes), columns.shape[1]))
-        for _ in range(2):
-            weighted = scaled_rows(columns, self.weights)
-            squares = _squares(weighted, self.weights) if self._iterates else None
-            step = self.solve(self._design.T @ weighted, squares)
-            columns, effects = columns - self._design @ step, effects + step
-        return columns, effects
+        weighted = scaled_rows(self._design, self.weights).T
+        for _ in range(2):  # the second round mends the rounding of the first
+            squares = np.einsum("i,ij,ij->j", self.weights, columns, columns)
+            step = self.solve(weighted @ columns, squares if self._iterates else None)
+            columns -= self._design @ step
+            effects = effects + step
+        return np.asarray(effects)
 
     def solve(self, right: Floats, squares: Floats | None = None) -> Floats:
         """(DᵀPD)⁻·right. If that is DᵀP·a, the sums Σpa² say when an iteration may end."""
@@ -106,7 +107,7 @@ class Absorption:
     def determines(self, rows: Sparse) -> Any:
         """For each row of a new D, whether the observations tie its levels together."""
         random = np.random.default_rng(0).standard_normal(sum(self.sizes))
-        null = random - self.reduced((self._design @ random)[:, None])[1][:, 0]
+        null = random - self.take_out((self._design @ random)[:, None])[:, 0]
         return np.abs(rows @ null) < _DETERMINED
 
     @cached_property
@@ -217,11 +218,6 @@ class Absorption:
     def _blocks(self, count: int) -> list[slice]:
         step = _BLOCK // len(self._others) + 1
         return [slice(first, min(first + step, count)) for first in range(0, count, step)]
-
-
-def _squares(weighted: Floats, weights: Floats) -> Floats:
-    """Σpa² for each column, from p·a."""
-    return np.asarray((1 / np.where(weights > 0, weights, np.inf)) @ weighted**2)
 
 
 def _indicators(places: Indices, size: int) -> Sparse:

@@ -88,7 +88,8 @@ def cholesky(
         root = lapack.dtrtri(upper)[0]
         # The trace of Q, in unknowns that give N a unit diagonal.
         trace = sum(diagonal.dot(root * root).tolist())
-        if _is_accurate(trace, len(norms), demand) and trace * demand.rank_tolerance**2 <= 1:
+        judged = trace if demand.lengths is None else np.sum(demand.lengths**2 @ (root * root))
+        if _is_accurate(trace, len(norms), demand) and judged * demand.rank_tolerance**2 <= 1:
             return DenseFactor(None, root, norms, _NONE_HELD, trace**0.5, EPS * trace)
     require_finite(norms)
     free = norms > 0
@@ -136,8 +137,9 @@ def _repeated(
         else:
             whole = basis @ root
             condition = float(np.linalg.norm(whole * norms[:, None]))
-        if condition * demand.rank_tolerance > 1:
-            directions, sizes, _ = np.linalg.svd(whole * norms[:, None], full_matrices=False)
+        if demand.lengths is not None or condition * demand.rank_tolerance > 1:
+            lengths = norms if demand.lengths is None else demand.lengths
+            directions, sizes, _ = np.linalg.svd(whole * lengths[:, None], full_matrices=False)
             if (vanishing := sizes * demand.rank_tolerance > 1).any():
                 return choose_held(directions[:, vanishing])
         error = EPS * trace

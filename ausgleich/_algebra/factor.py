@@ -17,6 +17,8 @@ class Demand(NamedTuple):
     accuracy: float  # the relative error allowed in the cofactors
     rank_tolerance: float = ROUNDED_COLUMNS  # a smaller singular value is a rank defect
     workspace: Workspace | None = None  # lets sparse factorisations share their analysis
+    # What the rounding of each dense column is relative to, if that is not its own length.
+    lengths: Floats | None = None
 
 
 class Factor(Protocol):

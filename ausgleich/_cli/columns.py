@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ class FileColumns(Mapping[str, pd.Series]):
         if name in self._factors:
             values = self._table.keys(name, or_numbers=not self._factors[name])
         else:
-            values = self._table.values(name)
+            values = self._numbers(name)
         self._used[name] = values.dtype.kind == "M"
         return pd.Series(values, index=self._lines, name=name)
 
@@ -48,12 +49,23 @@ class FileColumns(Mapping[str, pd.Series]):
     def __len__(self) -> int:
         return len(self._table.columns)
 
+    def _numbers(self, name: str) -> Any:
+        try:
+            return self._table.values(name)
+        except InputError as error:
+            if any(character.isdigit() for cell in self._table.text(name) for character in cell):
+                raise
+            hint = "Text can name groups in a formula with ~, as in y ~ x + group."
+            raise InputError(f"{error} {hint}") from error
+
     def allow_factors(self, names: Mapping[str, bool]) -> None:
         """These may be text. Those marked True name groups even if they are numbers."""
         self._factors = {column: names[name] for name, column in headings_of(names, self).items()}
 
     def keys_for_option(self, option: str, name: str) -> pd.Series:
         """The column that an option names, as the keys of groups."""
+        if name not in self and "," in name:
+            raise InputError(f"{option} {name}: give {option} once for each column.")
         with _blaming(option):
             column = self._table.find(name)
         self._used.setdefault(column, False)

@@ -30,6 +30,7 @@ MAX_NESTING = 50
 # Beyond this a power of 2 or of 1/2 is about to leave the range of float64.
 MAX_POWER = 1000
 
+_SUMMARIES = ("mean", "median", "sum", "sd", "std", "var")
 _SIGNS = {"+": operator.add, "-": operator.sub}
 _FACTORS = {"*": operator.mul, "/": operator.truediv}
 
@@ -153,6 +154,8 @@ class Parser(Reader):
             near = get_close_matches(name.text.lower().rpartition(".")[2], FUNCTIONS, n=1)
             remedy = f"Did you mean {near[0]!r}? " if near and len(name.text) > 1 else ""
             remedy += f"For a product write {name.text}*(…); a name with brackets needs backticks."
+            if name.text in _SUMMARIES:
+                remedy = "A formula works row by row. Write the number itself, as in x - 2000."
             raise self._fault(name, f"There is no function {name.text!r}", remedy)
         arguments = [self._sum()]
         while self._take(","):

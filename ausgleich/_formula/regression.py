@@ -211,6 +211,7 @@ class _Parser(Reader):
             raise self._fault(token, "A term is missing", "Put a column's name there.")
         if power := self._take("^"):
             remedy = "For a power write I(x^2); for interactions write a*b or a:b."
+            remedy = "Absorb pairs of levels as a:b." if self._absorbing else remedy
             raise self._fault(power, "In R a bare x^2 means just x, so it is not allowed", remedy)
         return terms
 

@@ -1,5 +1,7 @@
 """Whether a column of text names groups, or is one of numbers that went wrong."""
 
+from unicodedata import normalize
+
 import numpy as np
 
 from ausgleich._errors import InputError, listing
@@ -48,7 +50,9 @@ def _about_twins(groups: Groups) -> list[str]:
     counts = np.bincount(groups.codes[~groups.gaps], minlength=len(groups.levels))
     alike: dict[str, list[int]] = {}
     for k, level in enumerate(groups.levels.tolist()):
-        alike.setdefault(folded("".join(str(level).split())), []).append(k)
+        alike.setdefault(
+            normalize("NFKC", folded("".join(str(level).split()))).rstrip(".,;"), []
+        ).append(k)
     twins = [
         " and ".join(map(repr, groups.levels[some]))
         for some in alike.values()
@@ -61,6 +65,7 @@ def _about_twins(groups: Groups) -> list[str]:
     if not twins:
         return []
     return [
-        f"{groups.name} has levels that differ only in blanks or letter case: {listing(twins)}. "
-        f"They count as different groups. Spell them alike, or write factor({groups.name})."
+        f"{groups.name} has levels that differ only in blanks, letter case or a last dot: "
+        f"{listing(twins)}. They count as different groups. Spell them alike, or write "
+        f"factor({groups.name})."
     ]

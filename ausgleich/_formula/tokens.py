@@ -27,6 +27,10 @@ _REMEDIES = {
     **dict.fromkeys("[]{}", f"Group with round brackets. {_BACKTICKS}"),
     ".": f"Write a function without its module, as in exp(x). {_BACKTICKS}",
     "~": "Write an equation with its unknowns, as in y = a + b*x.",
+    **dict.fromkeys(
+        "<>!&", "A formula has no comparisons. Add the result to the table as a column."
+    ),
+    "%": f"Write nesting as a/b, and per cent as a number. {_BACKTICKS}",
     "|": "Write abs(x).",
     "√": "Write sqrt(x).",
 }

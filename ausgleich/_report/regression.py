@@ -87,7 +87,7 @@ def _model_test(dataset: xr.Dataset) -> str:
     statistic, (first, second) = float(dataset["f_statistic"]), dataset["f_dof"].values
     whose = "Wald's F" if "covariance_name" in dataset else "F"
     if np.isnan(statistic):
-        return f"{whose} of all the terms is not available: there are too many for this covariance."
+        return f"{whose} is lacking: the fit is exact, or its terms too many or too alike."
     p = _probability(float(dataset["f_p_value"]))
     dof = f"{first:,.0f} and " + (f"{second:,.0f}" if np.isfinite(second) else "∞")
     p = f"p {p}" if p.startswith("<") else f"p = {p}"

@@ -14,8 +14,10 @@ from ausgleich._errors import InputError, listing
 from ausgleich._uncertain.creation import as_uncertain, covariance
 from ausgleich._uncertain.sources import Errors
 
-# With an eigenvalue of their correlation under this, for each value, some follow from the others.
-_DEPENDENT = 100 * EPS
+# With the eigenvalues of their correlation in this ratio, inverting it leaves twelve digits.
+_INDEPENDENT = 1e-4
+# Values of which a combination cancels by this factor follow from each other.
+_MOST_CANCELLED = 1e9
 
 
 @dataclass(frozen=True)
@@ -60,18 +62,26 @@ def wald(values: Sequence[Any], own: Errors) -> FTest:
             "unknown that is fixed or on its bound. Leave it out."
         )
     dof = own.dof if sources == {own} else float(np.min(joined.dof))
-    statistic = _quadratic_form(d / np.sqrt(variances), matrix, own.dof) / len(d)
+    statistic = _quadratic_form(joined, matrix, own) / len(d)
     return FTest(statistic, (len(d), int(dof) if isfinite(dof) and dof == int(dof) else dof))
 
 
-def _quadratic_form(standardized: Floats, matrix: Floats, dof: float) -> float:
-    sigmas = np.sqrt(matrix.diagonal())
-    sizes, directions = np.linalg.eigh(matrix / sigmas / sigmas[:, None])
-    if sizes[0] <= _DEPENDENT * len(sizes):
-        shares = np.abs(directions[:, 0])
-        few = f" The covariance rests on {dof:g} degrees of freedom only." * (dof < len(sizes))
-        raise DependentValuesError(
-            f"The values {listing(np.flatnonzero(shares > shares.max() / 100) + 1)} of wald_test "
-            f"follow from each other, or nearly.{few} Test fewer values, or centre the variables."
-        )
-    return float(np.sum((standardized @ directions) ** 2 / sizes))
+def _quadratic_form(values: Any, matrix: Floats, own: Errors) -> float:
+    """dᵀC⁻¹d. C has the square of the values' condition, so they are decorrelated in rounds."""
+    count, sigmas = len(matrix), np.sqrt(matrix.diagonal())
+    values, matrix, mixture = values / sigmas, matrix / sigmas / sigmas[:, None], np.eye(count)
+    while True:
+        sizes, directions = np.linalg.eigh(matrix)
+        if sizes[0] > _INDEPENDENT * sizes[-1]:
+            return float(np.sum((values.value @ directions) ** 2 / sizes))
+        step = (directions / np.sqrt(np.maximum(np.abs(sizes), EPS * sizes[-1]))).T
+        mixture = step @ mixture
+        if sizes[0] < -_INDEPENDENT * sizes[-1] or np.abs(mixture).max() > _MOST_CANCELLED:
+            shares = np.abs(mixture[0])
+            few = f" The covariance has only {own.dof:g} degrees of freedom." * (own.dof < count)
+            raise DependentValuesError(
+                f"The values {listing(np.flatnonzero(shares > shares.max() / 100) + 1)} of "
+                f"wald_test follow from each other, or nearly.{few} Test fewer, or centre the "
+                "variables."
+            )
+        matrix = covariance(values := step @ values)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import InputError
 from ausgleich._model.description import Description
 from ausgleich._result.by_observation import ByObservation
@@ -37,7 +37,8 @@ class Inference(ByObservation):
         It is NaN unless the observations are one batch of observation equations.
         """
         total = self._totals.scatter.total
-        return 1 - self.pvv / total if total else nan
+        constant = self._totals.exact and total * EPS <= self.pvv
+        return 1 - self.pvv / total if total and not constant else nan
 
     @property
     def adjusted_r_squared(self) -> float:
@@ -147,6 +148,8 @@ class Inference(ByObservation):
         InputError
             If a value has no mean error, or follows from the others.
         """
+        if self._is_untestable:
+            raise DependentValuesError("The fit is exact, so there is no error to test against.")
         named = [self._unknowns.named(each) if isinstance(each, str) else each for each in values]
         return wald(named, self._unknowns.errors)
 
@@ -196,7 +199,13 @@ class Inference(ByObservation):
     @property
     def _unit_variance(self) -> tuple[float, float]:
         """σ², and its degrees of freedom."""
-        return self._unknowns.unit_error**2, inf if self.scale == "apriori" else self.dof
+        variance = nan if self._is_untestable else self._unknowns.unit_error**2
+        return variance, inf if self.scale == "apriori" else self.dof
+
+    @property
+    def _is_untestable(self) -> bool:
+        """Mean errors from residuals that are mere rounding would make any rounding significant."""
+        return self._totals.exact and self._unknowns.dof < inf
 
     def _require_least_squares(self, member: str) -> None:
         name = self._unknowns.covariance.name
@@ -217,7 +226,9 @@ class Inference(ByObservation):
         unknowns, inflation = self._unknowns, np.full(len(self._unknowns.place), nan)
         errors, spreads = unknowns.mean_errors, self._totals.scatter.spreads
         with np.errstate(all="ignore"):
-            statistic = np.where(unknowns.fixed, nan, unknowns.estimates / errors)
+            statistic = np.where(
+                unknowns.fixed | self._is_untestable, nan, unknowns.estimates / errors
+            )
         if spreads is not None:
             inflation[~unknowns.fixed] = spreads * unknowns.diagonal[~unknowns.fixed]
         columns = {
@@ -264,4 +275,4 @@ class Inference(ByObservation):
 
 def _varies(inflation: Floats) -> Any:
     """A constant column, such as the intercept's, has no spread but for rounding."""
-    return inflation > np.finfo(float).eps
+    return inflation > EPS

@@ -63,6 +63,7 @@ def stored_parts(unknowns: AdjustedUnknowns, frames: dict[str, Frame]) -> xr.Dat
         "solved_pinned": ("unknown", unknowns.pinned),
         "solved_constrained": unknowns.constrained,
         "solved_identity": unknowns.identity,
+        "solved_unit_error": unknowns.unit_error,
         "declared_name": ("declared", _texts(variable.name for variable in declared)),
         "declared_pattern": ("declared", _texts(variable.pattern or "" for variable in declared)),
         "frame_name": ("frame", _texts(frames)),
@@ -90,6 +91,7 @@ def stored_inference(
     variables: dict[str, Any] = {
         "totals_count": totals.count,
         "totals_absolute": totals.absolute,
+        "totals_exact": totals.exact,
         "totals_log_determinant": totals.log_determinant,
         "totals_total": scatter.total,
         "totals_intercept": scatter.intercept,
@@ -127,7 +129,7 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         factor=factor,
         constrained=bool(saved["solved_constrained"]),
         covariance=restored_covariance(saved, ScaledCofactors(factor, unit_error, dof)),
-        unit_error=unit_error,
+        unit_error=float(saved.get("solved_unit_error", unit_error)),
         transform=transform,
         identity=saved["solved_identity"].item(),
         known=(saved["solved_diagonal"].values, saved["mean_errors"].values),
@@ -161,7 +163,7 @@ def _totals(saved: xr.Dataset, unknowns: AdjustedUnknowns) -> Totals:
     spreads = totals["spreads"].values if "spreads" in totals else None
     scatter = Scatter(float(totals["total"]), bool(totals["intercept"]), spreads)
     count, absolute = int(totals["count"]), bool(totals["absolute"])
-    return Totals(count, absolute, float(totals["log_determinant"]), scatter)
+    return Totals(count, absolute, float(totals["log_determinant"]), scatter, bool(totals["exact"]))
 
 
 def _terms(saved: xr.Dataset) -> Terms | None:

@@ -72,6 +72,7 @@ class Totals:
     absolute: bool  # their precision was stated as sigma or covariance
     weights: Weighting | float = nan  # or ln det P
     series: PendingScatter | Scatter | None = None
+    exact: bool = False  # the residuals are mere rounding
 
     @cached_property
     def log_determinant(self) -> float:

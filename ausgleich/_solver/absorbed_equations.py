@@ -23,7 +23,7 @@ _LEFT_OVER = 100 * EPS
 class AbsorbedEquations(Equations):
     def demand(self, rows: Summable, accuracy: float, tolerance: float = ROUNDED_COLUMNS) -> Demand:
         """A reduced column is judged against its former length, or collinear ones would survive."""
-        return Demand(accuracy, max(tolerance, self._rounding))
+        return Demand(accuracy, max(tolerance, _LEFT_OVER), lengths=self._lengths)
 
     def verify(self, x: Floats) -> None:
         """A matrix is its own derivative."""
@@ -34,7 +34,8 @@ class AbsorbedEquations(Equations):
         weights, design = self.precision.weights, batch.relation.matrix
         codes = [np.maximum(factor.codes, 0) for factor in factors]
         absorption = Absorption(codes, [len(factor.levels) for factor in factors], weights)
-        reduced, effects = absorption.reduced(np.column_stack([design, batch.observations.values]))
+        reduced = np.column_stack([design, np.nan_to_num(batch.observations.values)])
+        effects = absorption.take_out(reduced)
         self._design, self._observed = reduced[:, :-1], reduced[:, -1]
         self._absorbing = AbsorbingWeights(absorption, effects, self._observed)
         before, after = (_lengths(each, weights) for each in (design, self._design))
@@ -47,7 +48,7 @@ class AbsorbedEquations(Equations):
                 names,
                 len(names),
             )
-        self._rounding = _LEFT_OVER * float((before / after).max())
+        self._lengths = before
 
     def _linearised(self, x: Floats) -> Linearised:
         v = self._design @ x - self._observed
@@ -55,4 +56,4 @@ class AbsorbedEquations(Equations):
 
 
 def _lengths(design: Floats, weights: Floats) -> Floats:
-    return np.asarray(np.sqrt(weights @ design**2))
+    return np.asarray(np.sqrt(np.einsum("i,ij,ij->j", weights, design, design)))

@@ -21,6 +21,10 @@ from ausgleich._solver import doubts
 from ausgleich._solver.options import SandwichKind, Scale
 from ausgleich._solver.reweighting.repeat import Final
 from ausgleich._solver.solve import Solution
+from ausgleich._weights.weighting import Weighting
+
+# A solution's `noise` is generous. Residuals under this share of it are rounding and nothing else.
+_SURELY_ROUNDING = 0.01
 
 
 def assess(final: Final, scale: Scale, sandwich: SandwichKind | None = None) -> Adjustment:
@@ -109,27 +113,36 @@ def _observations(final: Final, unit_error: float, scale: Scale) -> ObservationR
 def _totals(final: Final) -> Totals:
     solution = final.solution
     equations, at, factor = solution.equations, solution.at, solution.normal.factor
-    statement, absolute = equations.statement, equations.statement.observed[-1].absolute
-    # The R² of a curve is about the mean. Only a linear model may lack an intercept.
-    intercept = statement.intercept if at.derivatives.linear and equations.limits is None else True
-    if (sums := statement.sums) is not None:
-        if sums.moments is None:
-            return Totals(sums.count, absolute)
-        observed, columns = sums.moments
-        scatter = Scatter.of(observed, columns, not columns or spans_constant(columns, factor))
-        return Totals(sums.count, absolute, sums.log_determinant, scatter)
-    batch, *others = statement.batches
+    statement = equations.statement
     count = (equations.weighting if statement.absorbed else at.weighting).count
-    if any(each.relation is None for each in statement.batches):
+    weights: Weighting | float = at.weighting
+    series: PendingScatter | Scatter | None = None
+    if (sums := statement.sums) is not None:
+        weights = sums.log_determinant
+        if sums.moments is not None:
+            observed, columns = sums.moments
+            series = Scatter.of(observed, columns, not columns or spans_constant(columns, factor))
+    elif any(batch.relation is None for batch in statement.batches):
         # The likelihood of misclosures depends on how the conditions are written, but for a curve.
-        likely = statement.points and final.robust_factors is None
-        return Totals(count, absolute, at.weighting if likely else nan)
-    series = None
-    if not others and batch.period is None:
+        weights = weights if statement.points else nan
+    elif len(statement.batches) == 1 and (batch := statement.batches[0]).period is None:
         design = batch.relation if isinstance(batch.relation, Design) else Design(at.design)
-        values, weighting = batch.observations.values, equations.weighting
-        series = PendingScatter(values, design, weighting, factor, intercept, statement.transform)
-    return Totals(count, absolute, at.weighting if final.robust_factors is None else nan, series)
+        source = batch.observations.values, design, equations.weighting, factor
+        series = PendingScatter(*source, _intercept(solution), statement.transform)
+    weights = weights if final.robust_factors is None else nan
+    exact = solution.pvv <= (_SURELY_ROUNDING * solution.noise) ** 2
+    return Totals(count, statement.observed[-1].absolute, weights, series, exact)
+
+
+def _intercept(solution: Solution) -> bool | None:
+    """R² is about the mean, unless the model is linear, and is 0 where its unknowns are."""
+    equations, batch = solution.equations, solution.equations.statement.batches[0]
+    if not solution.at.derivatives.linear or equations.limits is not None:
+        return True
+    if isinstance(batch.relation, Design):
+        return equations.statement.intercept
+    at_zero = equations.linearise(np.zeros(len(equations.start))).misclosures
+    return True if np.nan_to_num(at_zero + batch.observations.values).any() else None
 
 
 def _at_bound(solution: Solution) -> tuple[str, ...]:

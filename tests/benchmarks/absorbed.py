@@ -67,7 +67,7 @@ def main():
     for job, cluster in JOBS.items():
         runs = partial(ours, table, cluster), partial(theirs, table, cluster)
         assert_allclose(runs[0](), runs[1](), rtol=1e-8)
-        our_time, their_time = best_times(*runs, rounds=3)
+        our_time, their_time = best_times(*runs, rounds=5)
         met &= compare(f"time, {job}", our_time, "pyfixest", their_time, "s", target=1)
     return 0 if met else 1
 

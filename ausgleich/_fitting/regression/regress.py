@@ -32,7 +32,7 @@ from ausgleich._model.design import Design
 from ausgleich._model.observations import Observations, read_observed
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
-from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.adjustment import Adjustment, with_warnings
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.clusters import clusters_of
 from ausgleich._solver.options import Settings
@@ -78,6 +78,9 @@ def regress(
         raise
     if formula.absorbed:
         predictor = replace(predictor, effects=Effects.of(result))
+    if result._is_untestable and result.dof:
+        exact = "The fit is exact but for rounding, so it has no tests, and no true mean errors."
+        result = with_warnings(result, [f"{exact} Is the left side constant, or among the terms?"])
     terms = terms_of(result, predictor.codings)
     return replace(
         result, _description=replace(result._description, predictor=predictor, terms=terms)
@@ -124,7 +127,15 @@ def _statement(
         declared = hasattr(getattr(data[regressor.key], "dtype", None), "categories")
         if not declared and isinstance(groups := values[regressor], Groups):
             doubts += checked_text(groups, frame)
+    doubts += _about_counters(formula, numbers)
     used = batch.precision.weights > 0
+    if not used.any():
+        empty = [r.name for r, own in values.items() if gaps_of({r: own}, frame.rows).all()]
+        empty += [formula.left.text] * bool(np.isnan(observed.values).all())
+        cause = f"{listing(empty)} is empty" if empty else "Every row has a gap or the weight 0"
+        raise InputError(
+            f"{cause}, so no observation is left. Check the data, or take fewer terms."
+        )
     values = {r: _in_use(v, used) if isinstance(v, Groups) else v for r, v in values.items()}
     levels = {r: v.levels for r, v in values.items() if isinstance(v, Groups)}
     codings = codings_of(formula, levels, [occurring_cells(t, values, used) for t in formula.terms])
@@ -151,10 +162,21 @@ def _statement(
     return statement, predictor
 
 
+def _about_counters(formula: Regression, numbers: Mapping[str, Any]) -> list[str]:
+    """A saved index becomes a column, and "." would take it for a regressor."""
+    unnamed = {
+        name: x for name, x in numbers.items() if name not in formula.text and np.size(x) > 2
+    }
+    return [
+        f"The . takes in the column {name!r}, which only counts the rows. Write . - `{name}` to "
+        "leave it out, or name it to keep it."
+        for name, x in unnamed.items()
+        if np.ravel(x)[0] in (0, 1) and (np.diff(np.ravel(x)) == 1).all()
+    ]
+
+
 def _in_use(groups: Groups, used: Mask) -> Groups:
     """Rows with a gap are left out first, and then the levels that have no row left."""
-    if not used.any():
-        raise InputError("Every row lacks a value of the formula, or has weight 0. Check the data.")
     groups = groups.among(used)
     if len(groups.levels) < 2:
         among = "" if used.all() else " among the rows in use"

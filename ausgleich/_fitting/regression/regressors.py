@@ -31,7 +31,8 @@ def matched_columns(formula: Regression) -> tuple[dict[str, str], list[str]]:
         if name not in matched:
             raise InputError(
                 f"The data have no column {name!r}, and after ~ every name is a column. "
-                f"{suggestion(name, formula.columns)} A formula with unknowns has = in place of ~."
+                f"{suggestion(name, formula.columns)} An index needs reset_index() first, and a "
+                "formula with unknowns has = in place of ~."
             )
     for each in expressions:
         if not matched.keys() & {*each.names, *each.constants}:

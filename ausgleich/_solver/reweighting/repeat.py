@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.factor import Covariance
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
@@ -60,7 +61,9 @@ class Rounds:
         equations = equations_of(self.statement, self._start, precision, self._workspace)
         if (last := self._last) and isinstance(last.equations, HeldEquations):
             equations = last.equations.over(equations)
-        solution = solution_at(equations, step_from(equations, equations.start))
+        at = equations.linearise(equations.start)
+        at = at._replace(design=rounded(at.design))  # a polynomial's has further digits
+        solution = solution_at(equations, step_from(equations, equations.start, at))
         return replace(solution, on_kink=last.on_kink) if last else solution
 
     def totalled(self, final: Final) -> Final:
