@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ausgleich._algebra.symmetric import block_diagonal
 from ausgleich._arrays import Floats, Mask
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
@@ -18,7 +19,8 @@ from ausgleich._input.doubts import about_plain_numbers, about_wrapping
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
 from ausgleich._uncertain.value import Uncertain
-from ausgleich._weights.precision import Precision, correlation_matrix, stated_precision
+from ausgleich._weights.correlation import correlation_matrix
+from ausgleich._weights.precision import Precision, stated_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ def joint_precision(batches: Sequence[Observations]) -> Precision:
         return Precision(weights, _joint_correlation(batches))
     if all(batch.precision.correlation is None for batch in batches):
         return Precision(weights)
-    return Precision(weights, sparse.block_diag(list(map(_correlation, batches)), format="csr"))
+    return Precision(weights, block_diagonal(list(map(_correlation, batches))))
 
 
 def _correlation(batch: Observations) -> Any:
@@ -131,5 +133,5 @@ def _joint_correlation(batches: Sequence[Observations]) -> Any:
     own = [
         _correlation(b) if b.uncertain is None else sparse.eye_array(b.frame.size) for b in batches
     ]
-    stated = sparse.block_diag(own, format="csr")
+    stated = block_diagonal(own)
     return stated if shared is None else stated + shared - sparse.eye_array(len(sigmas))

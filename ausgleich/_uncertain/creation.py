@@ -19,7 +19,8 @@ from ausgleich._notation.uncertainty import read, write
 from ausgleich._uncertain.propagation import joint_covariance
 from ausgleich._uncertain.sources import Correlated, Errors, Independent
 from ausgleich._uncertain.value import Uncertain, labelled
-from ausgleich._weights.precision import correlation_matrix, covariance_matrix, elementwise
+from ausgleich._weights.correlation import correlation_matrix
+from ausgleich._weights.precision import covariance_matrix, elementwise
 
 # How far rounding may push an eigenvalue of a singular correlation matrix below zero.
 _SEMIDEFINITE = 1e-9

@@ -1,21 +1,24 @@
 """Precision stated as `sigma`, `weight` or `covariance`, turned into weights and correlation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from ausgleich._arrays import Floats, Mask, Sparse
+from ausgleich._algebra.symmetric import compact, compressed, scaled_both_ways, with_unit_diagonal
+from ausgleich._algebra.whitening import Whitening, whitening
+from ausgleich._arrays import EPS, Floats, Mask, Matrix, Sparse
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import is_plain, numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame, aligned, is_labelled, places
 from ausgleich._input.units import difference_unit
+from ausgleich._weights.correlation import correlation_matrix, unless_identity
 
-# A matrix printed to five digits may differ from its transpose by this much, as a correlation.
-_ASYMMETRY = 1e-4
+# A pivot of a correlation matrix under this is rounding error: the observation repeats others.
+_SINGULAR = 1e3 * EPS
 # Mean errors between this and its inverse need no further check.
 _USUAL = 1e100
 
@@ -25,26 +28,58 @@ class Precision:
     """The covariance D·C·D with D = diag(1/√p). Without a correlation, C is the identity."""
 
     weights: Floats
-    correlation: Sparse | None = None
+    correlation: Matrix | None = None  # an ndarray if it is large and full, and else CSR
+    # The last correlation that was factorised, the rows then in use, and the result. `scaled`
+    # shares the list, so that other weights need no new factorisation.
+    _last: list[tuple[Matrix, Mask, Whitening]] = field(
+        default_factory=list, kw_only=True, repr=False
+    )
+
+    def decorrelation(self) -> Whitening:
+        """What undoes the correlation among the observations in use."""
+        used = self.weights > 0
+        for correlation, rows, known in self._last:
+            if correlation is self.correlation and np.array_equal(rows, used):
+                return known
+        found = whitening(self.correlation, _SINGULAR, used)
+        self._last[:] = [(self.correlation, used, found)]
+        return found
 
     def covariance(self) -> Sparse:
         """Zero for the observations that are not in use."""
-        sigmas = sparse.diags_array(1 / np.sqrt(np.where(self.weights > 0, self.weights, np.inf)))
-        inner = sigmas if self.correlation is None else self.correlation @ sigmas
-        return sparse.csr_array(sigmas @ inner)
+        sigmas = 1 / np.sqrt(np.where(self.weights > 0, self.weights, np.inf))
+        if self.correlation is None:
+            return sparse.csr_array(sparse.diags_array(sigmas**2))
+        return compressed(scaled_both_ways(self.correlation, sigmas))
 
     def scaled(self, factors: Floats) -> "Precision":
         """The weights times the factors, with the correlation as it is."""
-        return Precision(self.weights * factors, self.correlation)
+        return replace(self, weights=self.weights * factors)
 
     def doubted(self, factors: Floats) -> "Precision":
         """The same weights, from an independent error added to each: it weakens the correlation."""
         if self.correlation is None:
             return self.scaled(factors)
-        shares = np.minimum(factors, 1)
-        root = sparse.diags_array(np.sqrt(shares))
-        weakened = root @ self.correlation @ root + sparse.diags_array(1 - shares)
-        return Precision(self.weights * factors, sparse.csr_array(weakened))
+        weakened = scaled_both_ways(self.correlation, np.sqrt(np.minimum(factors, 1)))
+        return self._with(self.weights * factors, with_unit_diagonal(weakened))
+
+    def plus(self, covariance: Matrix) -> "Precision":
+        """With further errors, whose covariance is symmetric and positive semi-definite.
+
+        Rows of weight 0 stay so. A weight of inf stands for a variance of 0, before and after.
+        """
+        added, used = compact(covariance), self.weights > 0
+        with np.errstate(divide="ignore"):
+            own = np.where(used, 1 / self.weights, 0.0)
+            weights = np.where(used, 1 / (own + added.diagonal()), 0.0)
+        root = np.sqrt(np.where(weights < np.inf, weights, 0.0))
+        correlation = scaled_both_ways(added, root)
+        if self.correlation is not None:
+            correlation += scaled_both_ways(self.correlation, np.sqrt(own) * root)
+        return self._with(weights, unless_identity(with_unit_diagonal(correlation)))
+
+    def _with(self, weights: Floats, correlation: Matrix | None) -> "Precision":
+        return replace(self, weights=weights, correlation=correlation, _last=[])
 
 
 def stated_precision(
@@ -116,6 +151,11 @@ def _weights(sigmas: Floats, frame: Frame, what: str) -> Floats:
 
 def covariance_matrix(covariance: Any, frame: Frame, what: str) -> Sparse:
     """A dense or sparse matrix, or blocks (rows, k, k), as one sparse matrix over the frame."""
+    return compressed(_square(covariance, frame, what))
+
+
+def _square(covariance: Any, frame: Frame, what: str) -> Matrix:
+    """The same, but a dense matrix stays so, and may be the caller's own."""
     if not sparse.issparse(covariance):
         unit = None if frame.unit is None else difference_unit(frame.unit) ** 2
         covariance = matrix_over(covariance, frame, what, unit)
@@ -128,7 +168,9 @@ def covariance_matrix(covariance: Any, frame: Frame, what: str) -> Sparse:
             f"{what} has the shape {shape}. For {frame.size} observations give a matrix "
             f"({frame.size}, {frame.size}), or blocks (rows, k, k); mean errors go into sigma=."
         )
-    return sparse.csr_array(covariance if shape else [[covariance]], dtype=np.float64)
+    if sparse.issparse(covariance):
+        return sparse.csr_array(covariance, dtype=np.float64)
+    return np.atleast_2d(covariance)
 
 
 def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Floats:
@@ -152,31 +194,10 @@ def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Float
 
 
 def _from_covariance(covariance: Any, frame: Frame, missing: Mask, what: str) -> Precision:
-    matrix = covariance_matrix(covariance, frame, what)
+    matrix = _square(covariance, frame, what)
     variances = np.where(missing, np.nan, matrix.diagonal())
     fault = f"{what} has a variance of zero or less"
     frame.refuse(variances <= 0, fault, "Give a positive variance.")
     sigmas = np.sqrt(variances)
     weights = _weights(sigmas, frame, what)
     return Precision(weights, correlation_matrix(matrix, sigmas, frame, what))
-
-
-def correlation_matrix(matrix: Sparse, sigmas: Floats, frame: Frame, what: str) -> Sparse | None:
-    """The symmetric correlation among the rows of positive σ, or None if there is none."""
-    entries = sparse.coo_array(matrix)
-    row, column = entries.row, entries.col
-    kept = (row != column) & (entries.data != 0) & (sigmas[row] > 0) & (sigmas[column] > 0)
-    if not kept.any():
-        return None
-    row, column = row[kept], column[kept]
-    values = entries.data[kept] / sigmas[row] / sigmas[column]
-
-    def rows(culprits: Any) -> Mask:
-        return np.bincount(culprits, minlength=frame.size) > 0
-
-    frame.refuse(rows(row[~np.isfinite(values)]), f"{what} is not finite", "Complete the matrix.")
-    correlation = sparse.csr_array((values, (row, column)), matrix.shape)
-    skew = sparse.coo_array(correlation - correlation.T)
-    asymmetric = rows(skew.row[np.abs(skew.data) > _ASYMMETRY])
-    frame.refuse(asymmetric, f"{what} is not symmetric", "Give both triangles of the matrix.")
-    return sparse.csr_array((correlation + correlation.T) / 2 + sparse.eye_array(frame.size))

@@ -4,19 +4,14 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
 
 from ausgleich._algebra.absorption import Absorption
 from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.rows import Rows, Summable
-from ausgleich._algebra.whitening import whitening
-from ausgleich._arrays import EPS, Floats, Mask, Matrix, Sparse, scaled_rows
+from ausgleich._arrays import Floats, Mask, Matrix, scaled_rows
 from ausgleich._input.labels import Frame
 from ausgleich._weights.precision import Precision
-
-# A pivot of a correlation matrix under this is rounding error: the observation repeats others.
-_SINGULAR = 1e3 * EPS
 
 
 class Leverage(NamedTuple):
@@ -101,11 +96,7 @@ class CorrelatedWeights(Weights):
 
     def __init__(self, precision: Precision, frames: Mapping[str, Frame]) -> None:
         super().__init__(precision.weights)
-        used = (self.weights > 0).astype(float)
-        keep = sparse.diags_array(used)
-        cut = keep @ precision.correlation @ keep + sparse.diags_array(1.0 - used)
-        cut.eliminate_zeros()
-        self._decorrelation, first = whitening(cut, _SINGULAR), 0
+        self._decorrelation, first = precision.decorrelation(), 0
         for name, frame in frames.items():
             frame.refuse(
                 np.isin(first + np.arange(frame.size), self._decorrelation.dependent),
@@ -125,9 +116,9 @@ class CorrelatedWeights(Weights):
         return scaled_rows(self._decorrelation.transposed(self.whiten(a)), self._root)
 
     def leverage(self, design: Matrix, factor: Factor) -> Leverage:
-        root, weighted = sparse.diags_array(self._root, format="csr"), self.influence(design)
+        weighted = self.influence(design)
         return Leverage(
-            weights=self._decorrelation.bilinear(root, root),
+            weights=self._root**2 * self._decorrelation.diagonal(),
             absorbed=factor.bilinear(weighted),
             redundancy=1 - factor.bilinear(design, weighted),
             cofactors=factor.bilinear(design),
@@ -150,9 +141,9 @@ class AbsorbingWeights(Weights):
         return factor.bilinear(design) + self.absorption.cofactors
 
 
-def dependent_rows(correlation: Sparse | None, size: int) -> Mask:
-    """The observations for which a correlation matrix is not positive definite."""
-    dependent = np.zeros(size, dtype=bool)
-    if correlation is not None:
-        dependent[whitening(correlation, _SINGULAR).dependent] = True
+def dependent_rows(precision: Precision) -> Mask:
+    """The observations for which the correlation matrix is not positive definite."""
+    dependent = np.zeros(len(precision.weights), dtype=bool)
+    if precision.correlation is not None:
+        dependent[precision.decorrelation().dependent] = True
     return dependent

@@ -100,7 +100,7 @@ def correlate(survey: Survey, numbers: Sequence[int], covariance: Matrix, where:
         precision = stated_precision(frame, none_missing, "", None, None, covariance)
         frame.refuse(np.isnan(precision.weights), "covariance is not finite", "Complete it.")
         frame.refuse(
-            dependent_rows(precision.correlation, len(labels)),
+            dependent_rows(precision),
             "covariance is not positive definite: it leaves no variance",
             "Check that its correlations lie within ±1, and can all hold at once.",
         )
