@@ -16,7 +16,7 @@ from ausgleich._errors import (
 from ausgleich._registration import register_accessor as _register_accessor
 
 if TYPE_CHECKING:
-    from ausgleich import geodesy, stats
+    from ausgleich import geodesy, noise, stats
     from ausgleich._distributed.normal_equations import NormalEquations
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
@@ -50,6 +50,7 @@ __all__ = [
     "load",
     "mean",
     "monte_carlo",
+    "noise",
     "parse_angle",
     "polynomial",
     "profile",

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from operator import itemgetter
@@ -21,6 +21,7 @@ from ausgleich._input.data import Constant, explaining_times, row_axis
 from ausgleich._input.groups import NamedKeys
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
+from ausgleich._weights.noise.parts import listed
 
 _TABLES = (Mapping, pd.DataFrame, xr.Dataset)
 _first = itemgetter(0)
@@ -82,7 +83,20 @@ def with_named_columns(table: Any, precision: dict[str, Any], options: Any) -> t
     if named and (len(ways) <= 2 or set(named.values()) <= set(column_names(table))):
         found = {k: NamedKeys(named[k], column) for k, column in columns(table, named).items()}
         options = options | {"cluster": [found.get(k, way) for k, way in enumerate(ways)]}
+    if options.get("noise") is not None:
+        options = options | {"noise": [_with_columns(table, p) for p in listed(options["noise"])]}
     return precision, options
+
+
+def _with_columns(table: Any, part: Any) -> Any:
+    named = {
+        field: name
+        for field, name in vars(part).items()
+        if field in ("t", "by") and isinstance(name, str)
+    }
+    return replace(
+        part, **{k: NamedKeys(named[k], column) for k, column in columns(table, named).items()}
+    )
 
 
 def function_curve(

@@ -34,6 +34,7 @@ from ausgleich._input.dates import earliest, time_kind
 from ausgleich._input.labels import as_index, is_labelled, labels_of, name_of
 from ausgleich._model.bounds import bounded
 from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.noise import noisy
 from ausgleich._model.observations import Observed, read_observed
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.trials import beside
@@ -94,6 +95,8 @@ def fit(
     if curve.is_opaque and any(gap is not None for gap in x_data.gaps):
         x_data = without_unread_gaps(curve, fitting.trial_point(), x_data)
     statement = fitting.statement(observed, x_data, precision, name_of(y, "y"))
+    if settings.noise is not None:  # before x becomes a batch too
+        statement, settings = noisy(statement, settings.noise), replace(settings, noise=None)
     if settings.cluster is not None:
         statement = clustered(statement, settings.cluster)
     batch = statement.observations[0]
@@ -109,14 +112,18 @@ def fit(
         except RankDefectError as error:
             error.args = (f"{error}{curve.hint}",)
             raise
+    if batch.counted:
+        raise InputError("Poisson needs an exact x. Leave sigma_x= out.")
     both = with_measured_x(statement, curve.call, list(variables), x_data, sigmas)
     return announced(adjust_statement(both, settings, _first_guess(statement)))
 
 
 def _first_guess(plain: Statement) -> Floats | None:
     """The fit with an exact x, if it succeeds: a cheap start, and close."""
+    batch = plain.batches[0]
+    batch = replace(batch, observations=replace(batch.observations, noise=()))
     try:
-        return adjust_statement(plain, Settings()).estimates.values
+        return adjust_statement(replace(plain, batches=(batch,)), Settings()).estimates.values
     except (ConvergenceError, RankDefectError):
         return None
 

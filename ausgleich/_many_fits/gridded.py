@@ -46,6 +46,8 @@ class Gridded:
         if sigma is not None and weight is not None:
             raise InputError("The precision is given as sigma and weight. Keep only one.")
         self.ones = np.ones(int(np.prod([data.sizes[each] for each in self.dims])))
+        if options.get("noise") is not None:
+            raise InputError("noise= is estimated for one series at a time. Call ausgleich.fit.")
         if (cluster := options.get("cluster")) is not None:
             ways = cluster if isinstance(cluster, list | tuple) and len(cluster) <= 2 else [cluster]
             options = options | {"cluster": list(map(self._keys, ways))}

@@ -21,6 +21,7 @@ from ausgleich._model.conditions import Draft
 from ausgleich._model.description import Description
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
+from ausgleich._model.noise import with_noise
 from ausgleich._model.observations import Observed, read_observed
 from ausgleich._model.statement import Batch, Statement, measured_start
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
@@ -129,6 +130,7 @@ class Model:
         period: Any = None,
         labels: Any = None,
         jacobian: Callable[..., Any] | None = None,
+        noise: Any = None,
     ) -> None:
         """Add a batch of observation equations: function(*arguments) = observed + residual.
 
@@ -136,6 +138,7 @@ class Model:
         data. The function is called once for all rows, and may return a tuple of columns.
         `period` wraps the residuals of angles, and `labels` names the rows. `jacobian` takes the
         same arguments and returns one array of derivatives for each unknown among them.
+        `noise` is parts of `ausgleich.noise`, whose sizes are estimated for this batch.
         """
         _require_new(name, self._batches, "batch")
         owner = f" of {name!r}"
@@ -162,7 +165,7 @@ class Model:
             wrong = ~(np.isfinite(period) & (period > 0))
             read.frame.refuse(wrong, f"period{owner} is no full circle", "Give one, such as 360.")
         precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
-        batch = read.weighted(name, lacking, owner, **precision)
+        batch = with_noise(read.weighted(name, lacking, owner, **precision), noise)
         relation = FunctionRelation(replace(stated, jacobian=jacobian))
         self._batches[name] = Batch(batch, relation, period)
         self._doubts += doubts

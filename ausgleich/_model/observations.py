@@ -20,6 +20,7 @@ from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
 from ausgleich._uncertain.value import Uncertain
 from ausgleich._weights.correlation import correlation_matrix
+from ausgleich._weights.noise.parts import Part
 from ausgleich._weights.precision import Precision, stated_precision
 
 
@@ -35,6 +36,20 @@ class Observations:
     absolute: bool  # stated as sigma or covariance, rather than as relative weights
     uncertain: Uncertain | None = None  # which may be correlated with other batches
     doubts: tuple[str, ...] = ()  # about how they were given
+    stated: bool = True  # some precision was given; otherwise the weights are ones
+    noise: tuple[Part, ...] = ()  # the parts that are estimated, and add to what was stated
+    counted: bool = False  # the variance of each is its fitted value
+
+    @property
+    def has_noise(self) -> bool:
+        return self.counted or bool(self.noise)
+
+    def without(self, gaps: Mask) -> "Observations":
+        """With more observations missing."""
+        if not gaps.any():
+            return self
+        precision = replace(self.precision, weights=np.where(gaps, 0.0, self.precision.weights))
+        return replace(self, missing=self.missing | gaps, precision=precision)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +80,7 @@ class Observed:
             what = f"The batch {name!r}"
             doubts += about_plain_numbers(self.given_unit, self.frame.unit, what, beside)
         if self.uncertain is not None:
-            if any(given is not None for given in (sigma, weight, covariance)):
+            if any(each is not None for each in (sigma, weight, covariance)):
                 raise InputError(
                     f"The observations{owner} are Uncertain, and bring their own covariance. "
                     "Leave the precision out, or pass their .value."
@@ -78,8 +93,9 @@ class Observed:
         missing = np.isnan(stated.weights)
         stated.weights[missing] = 0.0
         absolute = sigma is not None or covariance is not None
+        given = absolute or weight is not None
         return Observations(
-            name, self.frame, self.values, stated, missing, absolute, self.uncertain, doubts
+            name, self.frame, self.values, stated, missing, absolute, self.uncertain, doubts, given
         )
 
 

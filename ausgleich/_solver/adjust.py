@@ -9,6 +9,7 @@ from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._model.model import Model, statement_of
+from ausgleich._model.noise import noisy
 from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Variable, columns_of, variable_of
 from ausgleich._result.adjustment import Adjustment, announced
@@ -16,6 +17,7 @@ from ausgleich._solver.assessment import assess
 from ausgleich._solver.clusters import clustered
 from ausgleich._solver.iteration import equations_of, solution_of
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
+from ausgleich._solver.reweighting.counts import with_counts
 from ausgleich._solver.reweighting.repeat import Final, Rounds
 from ausgleich._solver.reweighting.robust import robustly
 from ausgleich._solver.reweighting.snooping import snooped
@@ -49,6 +51,11 @@ def adjust_statement(
     start = statement.unknowns.start if start is None else start
     if settings.datum is not None:
         statement = replace(statement, datum=_datum(statement, settings.datum), origin=start)
+    if settings.noise is not None:
+        statement = noisy(statement, settings.noise)
+    has_noise = any(batch.noise or batch.counted for batch in statement.observations)
+    if has_noise or settings.likelihood or settings.variance_components:
+        _require_one_estimator(statement, settings)
     scale = settings.scale or _implied_scale(statement, settings)
     if settings.sandwich:
         require_scores(statement)
@@ -56,7 +63,7 @@ def adjust_statement(
             statement = clustered(statement, settings.cluster)
     # Trial steps may overflow or leave a function's domain; every such value is checked for.
     with np.errstate(all="ignore"):
-        if settings.robust or settings.snoop or settings.variance_components:
+        if has_noise or settings.robust or settings.snoop or settings.variance_components:
             final = _reweighted(statement, settings, start, scale)
         else:
             workspace = Workspace(settings.progress) if settings.progress else None
@@ -67,6 +74,26 @@ def adjust_statement(
         return assess(final, scale, settings.sandwich)
 
 
+def _require_one_estimator(statement: Statement, settings: Settings) -> None:
+    """Refuse the options that would each set the weights in their own way."""
+    counted = any(batch.counted for batch in statement.observations)
+    estimated = settings.variance_components or any(b.noise for b in statement.observations)
+    if (counted or estimated) and settings.robust:
+        raise InputError("robust= and noise= both set the weights. Choose one, or take snoop=.")
+    if (counted or estimated) and statement.absorbed:
+        raise InputError(
+            "Absorbed factors go with neither noise= nor variance_components=. Write them as terms "
+            "before the |, or as ausgleich.noise.Shared."
+        )
+    if counted and estimated:
+        raise InputError("Poisson goes with no other estimate of the noise. Give the rest sigma=.")
+    if settings.likelihood and not estimated and not (counted and settings.likelihood == "full"):
+        raise InputError(
+            f"likelihood={settings.likelihood!r} says how noise= or variance components are "
+            "estimated, and here there is no such parameter. Leave it out."
+        )
+
+
 def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: Scale) -> Final:
     if statement.sums:
         raise InputError(
@@ -75,6 +102,8 @@ def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: 
     rounds = Rounds(statement, settings, start)
 
     def adjusted(kept: Floats) -> Final:
+        if any(batch.counted for batch in statement.observations):
+            return with_counts(rounds, kept)
         if settings.variance_components:
             return with_components(rounds, kept)
         solution = rounds.solve(rounds.stated.scaled(kept))

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ausgleich._arrays import Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._input.groups import Groups, NamedKeys, groups_of
 from ausgleich._input.labels import Frame, name_of
-from ausgleich._model.statement import Batch, Statement
+from ausgleich._model.statement import Statement
 
 
 def clustered(statement: Statement, cluster: Any) -> Statement:
@@ -26,7 +25,8 @@ def clustered(statement: Statement, cluster: Any) -> Statement:
         clusters = clusters_of(cluster, Frame.of(None, (size,)))
     ends = np.cumsum([frame.size for frame in frames.values()])
     keyless = np.split(np.any([each.gaps for each in clusters], axis=0), ends[:-1])
-    batches = tuple(map(_without, statement.batches, keyless))
+    pairs = zip(statement.batches, keyless, strict=True)
+    batches = tuple(replace(b, observations=b.observations.without(gaps)) for b, gaps in pairs)
     return replace(statement, batches=batches, clusters=clusters)
 
 
@@ -63,12 +63,3 @@ def _by_batch(cluster: Mapping[Any, Any], frames: Mapping[str, Frame]) -> tuple[
         keys = np.concatenate([np.append(g.levels.to_numpy(object), [None])[g.codes] for g in way])
         joined.append(groups_of(keys, Frame.of(None, keys.shape), way[0].name))
     return tuple(joined)
-
-
-def _without(batch: Batch, keyless: Mask) -> Batch:
-    if not keyless.any():
-        return batch
-    data = batch.observations
-    precision = replace(data.precision, weights=np.where(keyless, 0.0, data.precision.weights))
-    data = replace(data, missing=data.missing | keyless, precision=precision)
-    return replace(batch, observations=data)

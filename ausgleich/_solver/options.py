@@ -26,6 +26,8 @@ class Options(TypedDict, total=False):
     robust: str | tuple[str, float] | None
     snoop: float | None
     variance_components: bool | None
+    noise: Any
+    likelihood: Literal["restricted", "full"] | None
     sandwich: str | tuple[str, int] | None
     cluster: Any
     max_iterations: int | None
@@ -52,6 +54,8 @@ class Settings:
     robust: Robust | None = None
     snoop: float | None = None
     variance_components: bool = False
+    noise: Any = None  # the parts, as they were given
+    likelihood: Literal["restricted", "full"] | None = None
     sandwich: SandwichKind | None = None
     cluster: Any = None  # the keys, as they were given
     # The longest curved valleys of the NIST problems take about a hundred.
@@ -89,6 +93,10 @@ class Settings:
             raise InputError(
                 "robust= sets the weights from the residuals, as snoop= and variance_components= "
                 "do. Choose robust= alone, or the others."
+            )
+        if self.likelihood not in (None, "restricted", "full"):
+            raise InputError(
+                f'There is no likelihood {self.likelihood!r}. Give "restricted" (REML) or "full".'
             )
         if self.robust and self.sandwich:
             raise InputError(

@@ -29,6 +29,7 @@ from ausgleich._input.containers import loaded
 from ausgleich._input.groups import Groups
 from ausgleich._input.labels import is_labelled
 from ausgleich._model.design import Design
+from ausgleich._model.noise import with_noise
 from ausgleich._model.observations import Observations, read_observed
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import Catalogue, Variable
@@ -69,9 +70,9 @@ def regress(
             "Absorbed factors go with neither robust= nor covariance=. Write them as terms before "
             "the |, where they stay sparse."
         )
-    statement, predictor = _statement(formula, table, precision, time_unit, epoch, settings.cluster)
+    statement, predictor = _statement(formula, table, precision, time_unit, epoch, settings)
     try:
-        result = adjust_statement(statement, settings)
+        result = adjust_statement(statement, replace(settings, noise=None))
     except RankDefectError as error:
         if not isinstance(error, InputError):
             error.args = (f"{str(error).partition('. Fix or remove')[0]}. {_remedy(formula)}",)
@@ -100,7 +101,7 @@ def _statement(
     precision: Mapping[str, Any],
     time_unit: str | None,
     epoch: Any,
-    cluster: Any,
+    settings: Settings,
 ) -> tuple[Statement, TablePredictor]:
     matched, notes = matched_columns(formula)
     data = {name: loaded(column) for name, column in columns(table, matched).items()}
@@ -118,10 +119,10 @@ def _statement(
     x_data = read_x(numeric, frame, time_unit, epoch)
     numbers = {name: x.value for name, x in zip(numeric, x_data.constants, strict=True)}
     values = values_of(formula, data, numbers, is_factor, frame, np.isnan(observed.values))
-    clusters = () if cluster is None else clusters_of(cluster, frame)
+    clusters = () if settings.cluster is None else clusters_of(settings.cluster, frame)
 
     gaps = [gaps_of(values, frame.rows), *(groups.gaps for groups in clusters)]
-    batch = observed.weighted("y", gaps, **precision)
+    batch = with_noise(observed.weighted("y", gaps, **precision), settings.noise)
     doubts = [*batch.doubts, *x_data.doubts]
     for regressor in texts:
         declared = hasattr(getattr(data[regressor.key], "dtype", None), "categories")

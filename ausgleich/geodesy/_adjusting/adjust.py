@@ -26,7 +26,7 @@ from ausgleich.geodesy._survey.checks import describe, require_precision
 from ausgleich.geodesy._survey.records import Survey
 
 # The options that change weights. Gross blunders are found without them.
-_REWEIGHTING = ("robust", "snoop", "variance_components")
+_REWEIGHTING = ("robust", "snoop", "variance_components", "likelihood")
 # The Earth's mean radius, in metres.
 _RADIUS = 6_371_000.0
 # The solver's doubts that mean nothing here: the observations of a kind are no series, and a free
@@ -35,6 +35,8 @@ _NOT_FOR_NETWORKS = (SERIAL, BY_DATUM)
 
 
 def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
+    if options.get("noise") is not None:
+        raise InputError("A network takes no noise=. Take variance_components=True.")
     if settings_from(options).sandwich:
         raise InputError(
             "sandwich= and cluster= need far more observations than unknowns, which a network "

@@ -1,0 +1,1 @@
+"""Noise and variance components: the parameters of the covariance, by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""The covariance of the parts of `ausgleich.noise`, in time and memory that grow as n does."""
