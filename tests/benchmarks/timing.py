@@ -5,17 +5,17 @@ import time
 import tracemalloc
 
 
-def best_times(*calls, rounds, repeats=1):
+def best_times(*calls, rounds, repeats=1, clock=time.perf_counter):
     """The best seconds for one call of each, taken in turns after a call to warm up."""
     for call in calls:
         call()
     best = [math.inf] * len(calls)
     for _ in range(rounds):
         for position, call in enumerate(calls):
-            began = time.perf_counter()
+            began = clock()
             for _ in range(repeats):
                 call()
-            best[position] = min(best[position], (time.perf_counter() - began) / repeats)
+            best[position] = min(best[position], (clock() - began) / repeats)
     return best
 
 
