@@ -182,7 +182,9 @@ def reference_to(name):
     return found[0] if found else ""
 
 
-@pytest.mark.parametrize("module", [ag, ag.stats, ag.geodesy], ids=lambda module: module.__name__)
+@pytest.mark.parametrize(
+    "module", [ag, ag.noise, ag.stats, ag.geodesy], ids=lambda module: module.__name__
+)
 def test_the_reference_has_every_public_name_and_member(module):
     wanted = []
     for name in module.__all__:

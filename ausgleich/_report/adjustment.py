@@ -36,6 +36,7 @@ def describe(
         notes=dataset["notes"].values.tolist(),
         sections=[
             unknowns(dataset),
+            quality.noise(dataset),
             precision(dataset),
             regression.analysis_of_variance(dataset),
             quality.variance_components(dataset),
@@ -104,7 +105,11 @@ def _table_of_unknowns(dataset: xr.Dataset) -> Table:
 
     by_residuals = []
     place = errors
-    if quality.is_apriori(dataset) and int(dataset["dof"]) and "covariance_name" not in dataset:
+    if (
+        quality.is_apriori(dataset)
+        and int(dataset["dof"])
+        and not {"covariance_name", "noise_estimates"} & {*dataset}
+    ):
         scaled = float(dataset["sigma0"]) * errors
         by_residuals = [column("by residuals", scaled.tolist())]
         # The smaller of the two mean errors sets the last place of the estimate.
@@ -136,6 +141,8 @@ def _scale_in_words(dataset: xr.Dataset) -> str:
     redundant = int(dataset["dof"]) > 0
     if "covariance_name" in dataset:
         return f"Mean errors are from {dataset['covariance_name'].item()}."
+    if quality.is_apriori(dataset) and "noise_estimates" in dataset:
+        return "Mean errors follow from the estimated noise, and any stated precision."
     if quality.is_apriori(dataset):
         stated = "Mean errors are a priori: they follow from the stated precision alone."
         scaled = ' Those "by residuals" are σ₀ times as large; σ₀ is near 1 if the two agree.'

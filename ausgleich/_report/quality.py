@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Indices
-from ausgleich._report.digits import rounded
+from ausgleich._report.digits import beside_error, rounded
 from ausgleich._report.document import Column, Section, Table, counted
 from ausgleich._report.observations import observation_table
 
@@ -36,7 +36,7 @@ def tests(dataset: xr.Dataset, found: Tests | None) -> Section:
         return Section("Tests", [])
     parts: list[str | Table] = []
     apriori = is_apriori(dataset)
-    if apriori and "variance_components" not in dataset:  # those make [pvv] equal dof
+    if apriori and not {"variance_components", "likelihood"} & {*dataset}:  # those fit [pvv] to dof
         verdict = "the residuals agree with the stated precision"
         if found.p_value < 1 - found.level:
             verdict = "FAILED: the residuals are larger than the stated precision allows"
@@ -76,6 +76,28 @@ def variance_components(dataset: xr.Dataset) -> Section:
         Column("redundancy", [f"{r:.2f}" for r in redundancy]),
     ]
     return Section(heading, [Table(columns), "The results use the precision times these factors."])
+
+
+def noise(dataset: xr.Dataset) -> Section:
+    if "noise_estimates" not in dataset:
+        return Section("Noise", [])
+    estimates, errors = dataset["noise_estimates"].values, dataset["noise_mean_errors"].values
+    pairs = zip(errors, dataset["noise_at_bound"].values, strict=True)
+    columns = [
+        Column("parameter", dataset["parameter"].values.tolist(), numeric=False),
+        Column(
+            "estimate",
+            [
+                "n/a" if np.isnan(x) else beside_error(x, e)
+                for x, e in zip(estimates, errors, strict=True)
+            ],
+        ),
+        Column("mean error", ["on its bound" if bound else rounded(e) for e, bound in pairs]),
+    ]
+    if len(set(batches := dataset["noise_batch"].values.tolist())) > 1:
+        columns.append(Column("batch", batches, numeric=False))
+    heading = f"Noise, by the {dataset['likelihood'].item()} likelihood"
+    return Section(heading, [Table(columns), "The mean errors of the unknowns take it as known."])
 
 
 def _listed(dataset: xr.Dataset, places: Indices) -> list[str | Table]:

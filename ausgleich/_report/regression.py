@@ -52,7 +52,8 @@ def figures(dataset: xr.Dataset) -> list[str]:
     if is_regression(dataset) and dataset["f_dof"].values[0]:
         sentences.append(_model_test(dataset))
     if np.isfinite(log_likelihood):
-        sentences.append(f"ln L = {log_likelihood:.2f}, AIC = {aic:.2f}, BIC = {bic:.2f}")
+        kind = "restricted " * ("likelihood" in dataset and dataset["likelihood"].item() != "full")
+        sentences.append(f"{kind}ln L = {log_likelihood:.2f}, AIC = {aic:.2f}, BIC = {bic:.2f}")
     return sentences
 
 

@@ -23,6 +23,8 @@ from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
 from ausgleich._result.inference import Inference
+from ausgleich._result.new_observations import new_weights
+from ausgleich._result.noise import EstimatedNoise
 from ausgleich._result.observations import QUALITY, VALUES, AdjustedObservations, ObservationResults
 from ausgleich._result.quality import suspects
 from ausgleich._result.saving import nested, restored_members, stored_inference, stored_parts
@@ -31,7 +33,7 @@ from ausgleich._result.totals import Totals
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._storage import netcdf
 from ausgleich._uncertain.value import Uncertain, coverage
-from ausgleich._weights.precision import Precision, stated_precision
+from ausgleich._weights.precision import Precision
 from ausgleich.stats._chi_square import ChiSquareTest
 
 if TYPE_CHECKING:
@@ -68,7 +70,7 @@ class Adjustment(Inference):
     warnings: tuple[str, ...]
     """What puts the numbers in doubt. Each was also issued as an `AdjustmentWarning`."""
     at_bound: tuple[str, ...]
-    """The unknowns that ended on a bound."""
+    """The unknowns, and the parameters of the noise, that ended on a bound."""
     undetermined: tuple[str, ...]
     """The unknowns that have no effect at the minimum, and so no mean error."""
 
@@ -76,6 +78,7 @@ class Adjustment(Inference):
     _unknowns: AdjustedUnknowns
     _observations: ObservationResults
     _totals: Totals
+    _noise: EstimatedNoise | None
     _components: xr.Dataset | None
     _statement: Statement | None
     _sketch: xr.Dataset | None  # of a saved result, which has no statement to draw from
@@ -114,7 +117,8 @@ class Adjustment(Inference):
         """The fitted curve at x, with its mean error.
 
         After `linear`, x is rows of a design, and after a `~` formula it is a table.
-        With the `sigma` or the `weight` of a new observation, its own error is included.
+        With the `sigma` or the `weight` of a new observation, its own error is included, and so
+        is the estimated noise. For that noise alone give sigma=0.
         """
         if self._description.predictor is None:
             raise InputError(
@@ -126,11 +130,7 @@ class Adjustment(Inference):
             return curve
         unit = self._statement and self._statement.observed[-1].frame.unit
         frame = Frame.of(x, curve.shape or (1,), unit)
-        none_missing = np.zeros(frame.size, dtype=bool)
-        weights = stated_precision(frame, none_missing, "", sigma, weight, None).weights
-        frame.refuse(weights == 0, "weight is zero", "Give a positive weight.")
-        if self._components is not None:
-            weights = weights / self._components["estimates"].values[-1]
+        weights = new_weights(x, frame, sigma, weight, self._components, self._noise)
         # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
         relative = sigma is None or self._totals.absolute
         observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
@@ -158,6 +158,11 @@ class Adjustment(Inference):
     def variance_components(self) -> xr.Dataset | None:
         """Over `batch`: the variance factors as `estimates`, `mean_errors` and `redundancy`."""
         return None if self._components is None else self._components.copy(deep=True)
+
+    @property
+    def noise(self) -> xr.Dataset | None:
+        """Over `parameter`: the `estimates` of noise=, `mean_errors`, `at_bound` and `batch`."""
+        return None if self._noise is None else self._noise.shown
 
     def intervals(self, level: float = _USUAL_LEVEL) -> xr.DataArray:
         """The lower and upper limits: normal on the a priori scale, otherwise Student's."""
@@ -227,6 +232,7 @@ class Adjustment(Inference):
         stored = stored_parts(self._unknowns, self._observations.frames if ready else {})
         parts = [self._dataset(ready), stored, nested("sketch", self._sketched())]
         parts.append(stored_inference(self._totals, self._description, self._unknowns))
+        parts += [] if self._noise is None else [nested("estimated", self._noise.stored())]
         return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
 
     @classmethod
@@ -270,6 +276,8 @@ class Adjustment(Inference):
         }
         if name := self._unknowns.covariance.name:
             variables["covariance_name"] = name
+        if self._noise is not None:
+            variables |= self._noise.variables()
         if self._components is not None:
             table = self._components.to_dataarray("figure").rename(batch="variance_of")
             variables["variance_components"] = table.T

@@ -12,6 +12,7 @@ from ausgleich._model.description import Description
 from ausgleich._result.by_observation import ByObservation
 from ausgleich._result.f_tests import DependentValuesError, FTest, beyond, wald
 from ausgleich._result.nesting import fall_of_pvv
+from ausgleich._result.noise import EstimatedNoise
 from ausgleich._result.quality import NONCENTRALITY
 from ausgleich._result.totals import Totals
 from ausgleich._result.unknowns import AdjustedUnknowns
@@ -28,7 +29,7 @@ class Inference(ByObservation):
     _description: Description
     _unknowns: AdjustedUnknowns
     _totals: Totals
-    _components: xr.Dataset | None
+    _noise: EstimatedNoise | None
 
     @property
     def r_squared(self) -> float:
@@ -48,7 +49,16 @@ class Inference(ByObservation):
 
     @property
     def log_likelihood(self) -> float:
-        """ln L under the normal law: a priori with the stated σ, otherwise with the likeliest."""
+        """ln L under the normal law: a priori with the stated σ, otherwise with the likeliest.
+
+        Where noise was estimated by the restricted likelihood, it is that one.
+        """
+        if self._noise is None or self._noise.of_unknowns is None:
+            return self._full_likelihood
+        return self._full_likelihood + (self._rank * log(2 * pi) - self._noise.of_unknowns) / 2
+
+    @property
+    def _full_likelihood(self) -> float:
         n, log_determinant = self._totals.count, self._totals.log_determinant
         if self._is_sigma_known:
             return -(n * log(2 * pi) - log_determinant + self.pvv) / 2
@@ -59,12 +69,12 @@ class Inference(ByObservation):
     @property
     def aic(self) -> float:
         """Akaike's criterion −2 ln L + 2k, for k unknowns and parameters of the noise."""
-        return -2 * self.log_likelihood + 2 * self._parameters
+        return -2 * self._full_likelihood + 2 * self._parameters
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion −2 ln L + k ln n."""
-        return -2 * self.log_likelihood + self._parameters * log(max(self._totals.count, 1))
+        return -2 * self._full_likelihood + self._parameters * log(max(self._totals.count, 1))
 
     @property
     def cooks_distance(self) -> xr.DataArray:
@@ -176,6 +186,11 @@ class Inference(ByObservation):
             raise InputError(f"f_test needs the result of a smaller model, not {smaller!r:.60}.")
         for result in (self, smaller):
             result._require_least_squares("f_test")
+            if result._noise is not None and result._noise.shown is not None:
+                raise InputError(
+                    "f_test needs one covariance for both models, but each estimates its own "
+                    "noise. Test the unknowns with wald_test, or compare the aic."
+                )
         fall, (variance, its_dof) = fall_of_pvv(smaller, self), self._unit_variance
         count = smaller.dof - self.dof
         with np.errstate(all="ignore"):
@@ -183,8 +198,8 @@ class Inference(ByObservation):
 
     @property
     def _is_sigma_known(self) -> bool:
-        """Variance components leave no factor for σ₀ to estimate."""
-        return self.scale == "apriori" or self._components is not None
+        """Estimated noise leaves no factor for σ₀ to estimate."""
+        return self.scale == "apriori" or self._noise is not None
 
     @property
     def _rank(self) -> int:
@@ -192,8 +207,8 @@ class Inference(ByObservation):
 
     @property
     def _parameters(self) -> int:
-        if self._components is not None:
-            return self._rank + int((self._components["redundancy"] > 0).sum())
+        if self._noise is not None:
+            return self._rank + self._noise.count
         return self._rank + (self.scale == "aposteriori")
 
     @property

@@ -14,6 +14,7 @@ from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
 from ausgleich._model.description import Description, Terms
 from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._result.noise import EstimatedNoise
 from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
 from ausgleich._result.saved_factor import (
     restored_covariance,
@@ -134,18 +135,21 @@ def restored_members(saved: xr.Dataset) -> dict[str, Any]:
         identity=saved["solved_identity"].item(),
         known=(saved["solved_diagonal"].values, saved["mean_errors"].values),
     )
-    observations = _observations(saved)
+    observations, noise = _observations(saved), None
+    if "estimated_count" in saved:
+        noise = EstimatedNoise.restored(unnested("estimated", saved))
     description = Description(saved.attrs["title"], notes, time_axis=time_axis, terms=_terms(saved))
     return members | {
         "scale": saved["scale"].item(),
         "derivatives": saved["derivatives"].item(),
         "warnings": tuple(saved["warnings"].values.tolist()),
-        "at_bound": _named(saved, "at_bound"),
+        "at_bound": _named(saved, "at_bound") + (noise.at_bound if noise else ()),
         "undetermined": _named(saved, "undetermined"),
         "_description": description,
         "_unknowns": unknowns,
         "_observations": observations,
         "_totals": _totals(saved, unknowns),
+        "_noise": noise,
         "_components": components,
         "_statement": None,
         "_sketch": unnested("sketch", saved),

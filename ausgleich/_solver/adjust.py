@@ -18,10 +18,10 @@ from ausgleich._solver.clusters import clustered
 from ausgleich._solver.iteration import equations_of, solution_of
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._solver.reweighting.counts import with_counts
+from ausgleich._solver.reweighting.noise.estimate import with_estimated_noise
 from ausgleich._solver.reweighting.repeat import Final, Rounds
 from ausgleich._solver.reweighting.robust import robustly
 from ausgleich._solver.reweighting.snooping import snooped
-from ausgleich._solver.reweighting.variance_components import with_components
 from ausgleich._solver.sandwich import require_scores, with_sandwich
 
 
@@ -104,8 +104,8 @@ def _reweighted(statement: Statement, settings: Settings, start: Floats, scale: 
     def adjusted(kept: Floats) -> Final:
         if any(batch.counted for batch in statement.observations):
             return with_counts(rounds, kept)
-        if settings.variance_components:
-            return with_components(rounds, kept)
+        if settings.variance_components or any(batch.noise for batch in statement.observations):
+            return with_estimated_noise(rounds, kept)
         solution = rounds.solve(rounds.stated.scaled(kept))
         return Final(solution, solution.dof)
 

@@ -168,8 +168,9 @@ def about_residuals(final: Final, scale: Scale, sandwich: SandwichKind | None) -
             warnings.append(
                 f"The residuals of {name!r} {SERIAL} ({found}). Either the model "
                 "lacks a term, or the errors are correlated; then the mean errors may be several "
-                "times too small. Extend the model; or state the correlation with covariance=, or "
-                'allow for it with cluster= or sandwich=("newey-west", lags).'
+                "times too small. Extend the model; or estimate the correlation, with "
+                "noise=ausgleich.noise.GaussMarkov(t), PowerLaw(t) or Shared(by) beside White(); "
+                'or state it with covariance=; or take cluster= or sandwich=("newey-west", lags).'
             )
     return warnings
 

@@ -93,14 +93,17 @@ def _rows_in_use(solution: Solution) -> Indices:
 def _require_independent(solution: Solution, rows: Indices, kind: SandwichKind) -> None:
     """A stated correlation mixes the scores of its observations, which only a cluster allows."""
     equations = solution.equations
-    if (correlation := equations.precision.correlation) is None:
+    pairs = [each.neighbours() for each in equations.precision.series]
+    if (correlation := equations.precision.correlation) is not None:
+        pairs.append(rows[np.array(sparse.coo_array(correlation[rows][:, rows]).coords)])
+    if not pairs:
         return
     if kind.name == "cluster" and not equations.statement.points:
-        one, other = (rows[k] for k in sparse.coo_array(correlation[rows][:, rows]).coords)
+        one, other = np.hstack(pairs)
         if all((g.codes[one] == g.codes[other]).all() for g in equations.statement.clusters):
             return
     raise InputError(
-        "The stated covariance ties together observations that the sandwich takes one by one. Give "
+        "The covariance ties together observations that the sandwich takes one by one. Give "
         "cluster= keys that keep correlated observations together, or state sigma= instead."
     )
 

@@ -16,6 +16,7 @@ from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame, aligned, is_labelled, places
 from ausgleich._input.units import difference_unit
 from ausgleich._weights.correlation import correlation_matrix, unless_identity
+from ausgleich._weights.noise.series import Decorrelated
 
 # A pivot of a correlation matrix under this is rounding error: the observation repeats others.
 _SINGULAR = 1e3 * EPS
@@ -29,6 +30,7 @@ class Precision:
 
     weights: Floats
     correlation: Matrix | None = None  # an ndarray if it is large and full, and else CSR
+    series: tuple[Decorrelated, ...] = ()  # rows whose correlation is never written out
     # The last correlation that was factorised, the rows then in use, and the result. `scaled`
     # shares the list, so that other weights need no new factorisation.
     _last: list[tuple[Matrix, Mask, Whitening]] = field(

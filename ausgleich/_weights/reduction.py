@@ -40,6 +40,10 @@ class Reduction:
         self.dependent = np.union1d(np.flatnonzero(exact), self._whitening.dependent)
         self.count = len(variances) - len(self.dependent)
 
+    def under(self, covariance: Sparse) -> "Reduction":
+        """The same conditions, for observations of another covariance."""
+        return Reduction(self._b, covariance)
+
     def whiten(self, a: Matrix) -> Any:
         return self._whitening.apply(scaled_rows(a, self._scale.diagonal()))
 

@@ -1,6 +1,7 @@
 """From the precision of observations to equations of weight 1."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._arrays import Floats, Mask, Matrix, scaled_rows
 from ausgleich._input.labels import Frame
+from ausgleich._weights.noise.weighting import SeriesWeights
 from ausgleich._weights.precision import Precision
 
 
@@ -50,6 +52,11 @@ class Weighting(Protocol):
 
 def weighting_of(precision: Precision, frames: Mapping[str, Frame]) -> Weighting:
     """`frames` are those of the batches, to name the rows of a covariance that is at fault."""
+    if precision.series:
+        others = precision.weights.copy()
+        others[np.concatenate([each.rows for each in precision.series])] = 0.0
+        rest = weighting_of(replace(precision, weights=others, series=()), frames)
+        return SeriesWeights(rest, precision.series)
     if precision.correlation is None:
         return Weights(precision.weights)
     return CorrelatedWeights(precision, frames)

@@ -13,7 +13,15 @@ from ausgleich._result.unknowns import ScaledCofactors
 from tests.storage import samples
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
-NOT_IN_FORMAT_1 = ["r_squared", "adjusted_r_squared", "log_likelihood", "aic", "bic", "vif"]
+NOT_IN_FORMAT_1 = [
+    "r_squared",
+    "adjusted_r_squared",
+    "log_likelihood",
+    "aic",
+    "bic",
+    "vif",
+    "likelihood",
+]
 each_result = pytest.mark.parametrize("make", samples.RESULTS)
 
 

@@ -12,6 +12,7 @@ from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
 from ausgleich._errors import ConvergenceError
 from ausgleich._model.statement import Statement
+from ausgleich._result.noise import EstimatedNoise
 from ausgleich._solver.iteration import equations_of, solution_of
 from ausgleich._solver.lost_effect import HeldEquations
 from ausgleich._solver.options import Settings
@@ -30,6 +31,7 @@ class Final:
     removed: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    noise: EstimatedNoise | None = None
     covariance: Covariance | None = None  # of the unknowns, where it is not that of least squares
     unit_error: float | None = None  # of a new observation, where σ₀ does not estimate it
 
