@@ -75,6 +75,7 @@ def precision(dataset: xr.Dataset) -> Section:
     sentences = [
         sigma0,
         f"[pvv] = {rounded(float(dataset['pvv']))} (weighted sum of squared residuals)",
+        *([f"deviance = {rounded(float(dataset['deviance']))}"] if "deviance" in dataset else []),
         f"dof = {dof:,} (degrees of freedom)",
         *([f"defect = {defect:,} (settled by the datum)"] if defect else []),
         *regression.figures(dataset),
@@ -105,11 +106,8 @@ def _table_of_unknowns(dataset: xr.Dataset) -> Table:
 
     by_residuals = []
     place = errors
-    if (
-        quality.is_apriori(dataset)
-        and int(dataset["dof"])
-        and not {"covariance_name", "noise_estimates"} & {*dataset}
-    ):
+    own = {"covariance_name", "noise_estimates", "deviance"} & {*dataset}
+    if quality.is_apriori(dataset) and int(dataset["dof"]) and not own:
         scaled = float(dataset["sigma0"]) * errors
         by_residuals = [column("by residuals", scaled.tolist())]
         # The smaller of the two mean errors sets the last place of the estimate.
@@ -143,6 +141,8 @@ def _scale_in_words(dataset: xr.Dataset) -> str:
         return f"Mean errors are from {dataset['covariance_name'].item()}."
     if quality.is_apriori(dataset) and "noise_estimates" in dataset:
         return "Mean errors follow from the estimated noise, and any stated precision."
+    if quality.is_apriori(dataset) and "deviance" in dataset:
+        return "Mean errors are a priori: for the counts they follow from Poisson's law alone."
     if quality.is_apriori(dataset):
         stated = "Mean errors are a priori: they follow from the stated precision alone."
         scaled = ' Those "by residuals" are σ₀ times as large; σ₀ is near 1 if the two agree.'

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from ausgleich._arrays import Floats
 from ausgleich._report.diagnostics import diagnostics
@@ -42,6 +43,8 @@ _LONGEST_NAME = 30
 _MOST_BINS = 80
 # The normal curve is drawn to where it meets the axis, in units of σ, in steps too fine to see.
 _NORMAL_GRID = np.linspace(-4, 4, 201)
+# Poisson's law is drawn for at least this mean, since 0 has no incomplete gamma function.
+_LEAST_MEAN = 1e-12
 # The number of names, or entries of a legend, that fit across a panel.
 _SIDE_BY_SIDE = 4
 
@@ -113,7 +116,10 @@ def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     counts, _ = np.histogram(values[kept], edges)
     widths = np.diff(edges)
     ax.bar(edges[:-1], counts, widths, align="edge", color=BLUE, alpha=0.6, edgecolor="white")
-    if sigma > 0:
+    if "deviance" in dataset:
+        chances = np.diff(special.gammaincc(np.ceil(edges).clip(0), max(mean, _LEAST_MEAN)))
+        ax.stairs(counts.sum() * chances, edges, label="Poisson's law", **_CURVE)
+    elif sigma > 0:
         density = np.exp(-(_NORMAL_GRID**2) / 2) / (sigma * np.sqrt(2 * np.pi))
         expected = counts.sum() * widths[0] * density
         ax.plot(centre + sigma * _NORMAL_GRID, expected, label="normal law", **_CURVE)

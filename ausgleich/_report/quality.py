@@ -36,7 +36,9 @@ def tests(dataset: xr.Dataset, found: Tests | None) -> Section:
         return Section("Tests", [])
     parts: list[str | Table] = []
     apriori = is_apriori(dataset)
-    if apriori and not {"variance_components", "likelihood"} & {*dataset}:  # those fit [pvv] to dof
+    if apriori and "deviance" in dataset:
+        parts.append(_test_of_deviance(dataset, found))
+    elif apriori and not {"variance_components", "likelihood"} & {*dataset}:  # they fit [pvv]
         verdict = "the residuals agree with the stated precision"
         if found.p_value < 1 - found.level:
             verdict = "FAILED: the residuals are larger than the stated precision allows"
@@ -49,6 +51,18 @@ def tests(dataset: xr.Dataset, found: Tests | None) -> Section:
         parts.append(f"Outlier test ({test}, critical value {found.critical:.2f}): {count}.")
     parts += _listed(dataset, found.suspects)
     return Section(f"Tests at {100 * found.level:g} %", parts)
+
+
+def _test_of_deviance(dataset: xr.Dataset, found: Tests) -> str:
+    if np.isnan(found.p_value):
+        return "The counts are too few for a test of the deviance."
+    verdict = "the counts agree with Poisson's law"
+    if found.p_value < 1 - found.level:
+        verdict = "FAILED: the counts scatter more than Poisson's law allows"
+    elif found.p_value > found.level:
+        verdict = "passed, but the counts scatter less than Poisson's law suggests"
+    expected = rounded(float(dataset["expected_deviance"]))
+    return f"Test of the deviance ({expected} expected), p = {found.p_value:.3g}: {verdict}."
 
 
 def removed(dataset: xr.Dataset) -> Section:

@@ -59,13 +59,15 @@ def figures(dataset: xr.Dataset) -> list[str]:
 
 def analysis_of_variance(dataset: xr.Dataset) -> Section:
     """Where each term has one unknown, the table of the unknowns tests them already."""
-    heading = "Analysis of variance, each term after those above it"
+    counted = "deviance" in dataset
+    heading = f"Analysis of {'deviance' if counted else 'variance'}, each term after those above it"
     if "anova_dof" not in dataset or (dataset["anova_dof"].values[:-1] <= 1).all():
         return Section(heading, [])
+    sums = list(map(rounded, dataset["anova_sum_of_squares"].values))
     columns = [
         Column("term", dataset["term"].values.tolist(), numeric=False),
         Column("dof", list(map(str, dataset["anova_dof"].values))),
-        Column("sum of squares", list(map(rounded, dataset["anova_sum_of_squares"].values))),
+        Column("deviance" if counted else "sum of squares", sums),
         Column("F", _fixed(dataset["anova_statistic"].values, 3)),
         Column("p", list(map(_probability, dataset["anova_p_value"].values))),
     ]

@@ -22,6 +22,7 @@ from ausgleich._report.html import as_html
 from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
+from ausgleich._result.deviance import weights_of_new_counts
 from ausgleich._result.inference import Inference
 from ausgleich._result.new_observations import new_weights
 from ausgleich._result.noise import EstimatedNoise
@@ -119,6 +120,7 @@ class Adjustment(Inference):
         After `linear`, x is rows of a design, and after a `~` formula it is a table.
         With the `sigma` or the `weight` of a new observation, its own error is included, and so
         is the estimated noise. For that noise alone give sigma=0.
+        After a fit of counts, `weight=1` stands for a new count, whose variance is the curve.
         """
         if self._description.predictor is None:
             raise InputError(
@@ -131,6 +133,8 @@ class Adjustment(Inference):
         unit = self._statement and self._statement.observed[-1].frame.unit
         frame = Frame.of(x, curve.shape or (1,), unit)
         weights = new_weights(x, frame, sigma, weight, self._components, self._noise)
+        if self._totals.deviance is not None and sigma is None:
+            weights = weights_of_new_counts(weights, np.ravel(curve.value), frame)
         # Where σ₀ rescales the sigma of the old observations, it rescales that of a new one too.
         relative = sigma is None or self._totals.absolute
         observed: Uncertain = curve + self._unknowns.noise(weights, curve.shape, relative)
@@ -173,7 +177,12 @@ class Adjustment(Inference):
         return xr.DataArray(limits, labels, name="intervals")
 
     def global_test(self, level: float = _USUAL_LEVEL) -> ChiSquareTest:
-        """Whether [pvv] is as small as the stated precision lets one expect."""
+        """Whether [pvv] is as small as the stated precision lets one expect.
+
+        For counts the statistic is the deviance.
+        """
+        if (deviance := self._totals.deviance) is not None:
+            return deviance.test(self.dof, level)
         return ChiSquareTest(self.pvv, self.dof, level)
 
     def outliers(self, level: float | None = None) -> xr.Dataset:

@@ -36,7 +36,10 @@ class Inference(ByObservation):
         """R² = 1 − [pvv]/T, where T is the [pvv] of a constant alone, or without an intercept Σpy².
 
         It is NaN unless the observations are one batch of observation equations.
+        For counts, deviances take the place of both sums.
         """
+        if (deviance := self._totals.deviance) is not None:
+            return 1 - deviance.value / deviance.null if deviance.null else nan
         total = self._totals.scatter.total
         constant = self._totals.exact and total * EPS <= self.pvv
         return 1 - self.pvv / total if total and not constant else nan
@@ -44,7 +47,7 @@ class Inference(ByObservation):
     @property
     def adjusted_r_squared(self) -> float:
         """R² with each of its two sums divided by its degrees of freedom."""
-        free = self._totals.count - self._totals.scatter.intercept
+        free = self._totals.count - (self._totals.scatter.intercept or bool(self._totals.deviance))
         return 1 - (1 - self.r_squared) * free / self.dof if self.dof else nan
 
     @property
@@ -52,6 +55,7 @@ class Inference(ByObservation):
         """ln L under the normal law: a priori with the stated σ, otherwise with the likeliest.
 
         Where noise was estimated by the restricted likelihood, it is that one.
+        For counts it is Poisson's. A posteriori they follow no law, and it is NaN.
         """
         if self._noise is None or self._noise.of_unknowns is None:
             return self._full_likelihood
@@ -59,6 +63,8 @@ class Inference(ByObservation):
 
     @property
     def _full_likelihood(self) -> float:
+        if (deviance := self._totals.deviance) is not None:
+            return deviance.saturated - deviance.value / 2 if self._is_sigma_known else nan
         n, log_determinant = self._totals.count, self._totals.log_determinant
         if self._is_sigma_known:
             return -(n * log(2 * pi) - log_determinant + self.pvv) / 2
@@ -130,7 +136,7 @@ class Inference(ByObservation):
             statistic = np.where(dof > 0, falls / dof / variance, nan)
         columns = {
             "dof": np.append(dof, self.dof).astype(int),
-            "sum_of_squares": np.append(falls, self.pvv),
+            "sum_of_squares": np.append(falls, self._misfit),
             "statistic": np.append(statistic, nan),
             "p_value": np.append(beyond(statistic, dof, its_dof), nan),
         }
@@ -202,6 +208,11 @@ class Inference(ByObservation):
         return self.scale == "apriori" or self._noise is not None
 
     @property
+    def _misfit(self) -> float:
+        """The sum that the estimates make least."""
+        return self.pvv if self._totals.deviance is None else self._totals.deviance.value
+
+    @property
     def _rank(self) -> int:
         return self._totals.count - self.dof
 
@@ -258,10 +269,13 @@ class Inference(ByObservation):
         terms, scatter = self._description.terms, self._totals.scatter
         assert terms is not None
         count = self._rank - (terms.absorbed or scatter.intercept)
-        if not self._unknowns.covariance.name:
-            total, (variance, its_dof) = terms.within or scatter.total, self._unit_variance
+        deviance = self._totals.deviance  # of counts, which no model of 0 can give
+        count += int(self._unknowns.pinned.sum())  # one that empty bins hold was free to move
+        if not self._unknowns.covariance.name and (deviance is None or scatter.intercept):
+            total = deviance.null if deviance else terms.within or scatter.total
+            fall, (variance, its_dof) = max(total - self._misfit, 0), self._unit_variance
             with np.errstate(all="ignore"):
-                statistic = np.divide(max(total - self.pvv, 0), count * variance) if count else nan
+                statistic = np.divide(fall, count * variance) if count else nan
             return FTest(float(statistic), (count, its_dof))
         try:
             if 0 < count <= _MOST_TESTED:
@@ -273,6 +287,8 @@ class Inference(ByObservation):
     def _figures(self) -> dict[str, Any]:
         """The variables that these members add to the Dataset."""
         variables = {name: getattr(self, name) for name in FIGURES} | self._tested_unknowns()
+        if (deviance := self._totals.deviance) is not None:
+            variables |= {"deviance": deviance.value, "expected_deviance": deviance.mean}
         if (terms := self._description.terms) is None:
             return variables
         test = self._model_test()

@@ -15,21 +15,22 @@ _SAME_ROWS = "Fit both models to the same rows, in one order: drop those that ei
 
 
 def fall_of_pvv(smaller: Any, larger: Any) -> float:
-    """By how much the larger of two adjustments lowers [pvv]."""
+    """By how much the larger of two adjustments lowers [pvv], or the deviance of counts."""
     _require_same_data(smaller, larger)
     if smaller.dof <= larger.dof:
         raise InputError(
             f"f_test needs a smaller model, but that one leaves {smaller.dof} degrees of freedom "
             f"and this one {larger.dof}. Call it as larger.f_test(smaller), or compare their aic."
         )
-    fall, allowed = smaller.pvv - larger.pvv, _SAME_SUM * smaller.pvv
+    before, after, counted = smaller._misfit, larger._misfit, larger._totals.deviance is not None
+    fall, allowed, what = before - after, _SAME_SUM * before, "deviance" if counted else "[pvv]"
     if fall < -allowed:
         raise InputError(
-            f"The smaller model fits better ([pvv] = {smaller.pvv:.6g} against {larger.pvv:.6g}). "
+            f"The smaller model fits better ({what} = {before:.6g} against {after:.6g}). "
             "Either it is no special case of the larger, or that is in a local minimum. Compare "
             "their aic, or fit the larger again from the estimates of the smaller."
         )
-    distance = _distance(smaller, larger)
+    distance = None if counted else _distance(smaller, larger)
     if distance is not None and abs(distance - fall) > allowed:
         raise InputError(
             "The smaller model is no special case of this one: it has a term, or data, that this "
@@ -47,9 +48,13 @@ def _require_same_data(one: Any, other: Any) -> None:
         )
     if one.scale != other.scale:
         raise InputError("One result is a priori, the other a posteriori. Give both one scale=.")
+    counted = [each._totals.deviance for each in (one, other) if each._totals.deviance]
+    if len(counted) == 1:
+        raise InputError("Only one of the results is of counts. Give both the same noise=.")
     if one._observations.ready and other._observations.ready:
         own, others = _in_use(one), _in_use(other)
-        for what, name in (("observations", "observed"), ("weights", "observation_weights")):
+        compared = (("observations", "observed"), ("weights", "observation_weights"))
+        for what, name in compared[:1] if counted else compared:  # their weights follow the fit
             first, second = one._values(name)[own], other._values(name)[others]
             if first.shape != second.shape:
                 raise InputError(f"The results are of different data. {_SAME_ROWS}")
@@ -59,6 +64,10 @@ def _require_same_data(one: Any, other: Any) -> None:
                     f"The results are of different data: their {what} differ at {rows}. "
                     + _SAME_ROWS
                 )
+    if counted:
+        if abs(counted[0].saturated - counted[1].saturated) > _SAME_SUM * counts[0]:
+            raise InputError(f"The results are of different data or precision. {_SAME_ROWS}")
+        return
     sums = [(each._totals.log_determinant, each._totals.scatter) for each in (one, other)]
     (first, own), (second, others) = sums
     same_kind = own.intercept == others.intercept

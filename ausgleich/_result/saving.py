@@ -14,6 +14,7 @@ from ausgleich._input.dates import COUNTED_IN
 from ausgleich._input.labels import Frame
 from ausgleich._model.description import Description, Terms
 from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._result.deviance import Deviance
 from ausgleich._result.noise import EstimatedNoise
 from ausgleich._result.observations import QUALITY, VALUES, RecordedObservations, flat_labels
 from ausgleich._result.saved_factor import (
@@ -99,6 +100,8 @@ def stored_inference(
     }
     if scatter.spreads is not None:
         variables["totals_spreads"] = "totals_column", scatter.spreads
+    if totals.deviance is not None:
+        variables |= {f"totals_deviance_{k}": v for k, v in totals.deviance._asdict().items()}
     if terms is not None:
         variables |= {"terms_absorbed": terms.absorbed, "terms_within": terms.within}
         variables["terms_name"] = "terms_term", _texts(terms.names)
@@ -167,7 +170,10 @@ def _totals(saved: xr.Dataset, unknowns: AdjustedUnknowns) -> Totals:
     spreads = totals["spreads"].values if "spreads" in totals else None
     scatter = Scatter(float(totals["total"]), bool(totals["intercept"]), spreads)
     count, absolute = int(totals["count"]), bool(totals["absolute"])
-    return Totals(count, absolute, float(totals["log_determinant"]), scatter, bool(totals["exact"]))
+    log_determinant, deviance = float(totals["log_determinant"]), None
+    if "deviance_value" in totals:
+        deviance = Deviance(*(float(totals[f"deviance_{name}"]) for name in Deviance._fields))
+    return Totals(count, absolute, log_determinant, scatter, bool(totals["exact"]), deviance)
 
 
 def _terms(saved: xr.Dataset) -> Terms | None:

@@ -11,6 +11,7 @@ from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import Factor
 from ausgleich._arrays import EPS, Floats
 from ausgleich._model.design import Design
+from ausgleich._result.deviance import Deviance
 from ausgleich._weights.moments import Moments, moments_of
 from ausgleich._weights.weighting import Weighting
 
@@ -73,6 +74,7 @@ class Totals:
     weights: Weighting | float = nan  # or ln det P
     series: PendingScatter | Scatter | None = None
     exact: bool = False  # the residuals are mere rounding
+    deviance: Deviance | None = None  # where there are counts
 
     @cached_property
     def log_determinant(self) -> float:

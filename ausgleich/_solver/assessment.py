@@ -19,6 +19,7 @@ from ausgleich._result.totals import PendingScatter, Scatter, Totals, spans_cons
 from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 from ausgleich._solver import doubts
 from ausgleich._solver.options import SandwichKind, Scale
+from ausgleich._solver.reweighting.counts import CountedSolution
 from ausgleich._solver.reweighting.repeat import Final
 from ausgleich._solver.solve import Solution
 from ausgleich._weights.weighting import Weighting
@@ -132,7 +133,8 @@ def _totals(final: Final) -> Totals:
         series = PendingScatter(*source, _intercept(solution), statement.transform)
     weights = weights if final.robust_factors is None else nan
     exact = solution.pvv <= (_SURELY_ROUNDING * solution.noise) ** 2
-    return Totals(count, statement.observed[-1].absolute, weights, series, exact)
+    deviance = solution.deviance if isinstance(solution, CountedSolution) else None
+    return Totals(count, statement.observed[-1].absolute, weights, series, exact, deviance)
 
 
 def _intercept(solution: Solution) -> bool | None:
@@ -149,8 +151,9 @@ def _intercept(solution: Solution) -> bool | None:
 def _at_bound(solution: Solution) -> tuple[str, ...]:
     equations = solution.equations
     if equations.limits is None:
-        return ()
-    return equations.named((equations.limits == rounded(solution.x)).any(axis=0))
+        return equations.named(solution.pinned)  # a fitted count has the bound 0
+    on_limit = (equations.limits == rounded(solution.x)).any(axis=0)
+    return equations.named(on_limit if solution.pinned is None else on_limit | solution.pinned)
 
 
 def _about_units(solution: Solution) -> list[str]:

@@ -10,6 +10,7 @@ from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import listing
 from ausgleich._solver.failures import involved
 from ausgleich._solver.options import SandwichKind, Scale
+from ausgleich._solver.reweighting.counts import CountedSolution
 from ausgleich._solver.reweighting.repeat import Final
 from ausgleich._solver.serial_correlation import FALSE_ALARMS, LEAST_IN_SERIES, serial_correlation
 from ausgleich._solver.solve import Solution
@@ -30,6 +31,11 @@ _MOST_NAMED = 60
 TOO_LARGE = "The residuals are far larger"
 SERIAL = "show serial correlation"
 BY_DATUM = "Only the datum settles them"
+# The remedies for serial correlation that counts cannot take.
+_BY_NOISE = (
+    "or estimate the correlation, with noise=ausgleich.noise.GaussMarkov(t), PowerLaw(t) or "
+    "Shared(by) beside White(); or state it with covariance=; "
+)
 
 
 def about_unknowns(
@@ -155,7 +161,9 @@ def about_residuals(final: Final, scale: Scale, sandwich: SandwichKind | None) -
         return []
     warnings, sigma0 = [], sqrt(solution.pvv / dof)
     large = scale == "apriori" and not sandwich and sigma0 > _LARGE_SIGMA0
-    if large and (p := special.chdtrc(dof, solution.pvv)) < FALSE_ALARMS:
+    if large and isinstance(solution, CountedSolution):
+        warnings += _about_deviance(solution)
+    elif large and (p := special.chdtrc(dof, solution.pvv)) < FALSE_ALARMS:
         warnings.append(
             f"{TOO_LARGE} than the stated precision allows (σ₀ = {sigma0:.3g}, "
             f"p = {p:.1g}), so the mean errors are too small. Look for a blunder or a fault of the "
@@ -163,16 +171,28 @@ def about_residuals(final: Final, scale: Scale, sandwich: SandwichKind | None) -
         )
     if sandwich and sandwich.name in ("newey-west", "cluster"):  # those allow for correlation
         return warnings
+    counted = [b.name for b in solution.equations.statement.observations if b.counted]
     for name, (residuals, x) in _series(solution).items():
         if found := serial_correlation(residuals, x, dof / solution.at.weighting.count):
             warnings.append(
                 f"The residuals of {name!r} {SERIAL} ({found}). Either the model "
                 "lacks a term, or the errors are correlated; then the mean errors may be several "
-                "times too small. Extend the model; or estimate the correlation, with "
-                "noise=ausgleich.noise.GaussMarkov(t), PowerLaw(t) or Shared(by) beside White(); "
-                'or state it with covariance=; or take cluster= or sandwich=("newey-west", lags).'
+                f"times too small. Extend the model; {'' if name in counted else _BY_NOISE}"
+                'or take cluster= or sandwich=("newey-west", lags).'
             )
     return warnings
+
+
+def _about_deviance(solution: CountedSolution) -> list[str]:
+    """The warning for counts that scatter more than Poisson's law allows."""
+    deviance = solution.deviance
+    if not (p := deviance.test(solution.dof).p_value) < FALSE_ALARMS:
+        return []
+    return [
+        f"{TOO_LARGE} than Poisson's law allows (deviance {deviance.value:.5g} for an expected "
+        f"{deviance.mean:.5g}, p = {p:.1g}), so the mean errors are too small. Look for a blunder "
+        'or a fault of the model; or allow for the scatter with scale="aposteriori".'
+    ]
 
 
 def _series(solution: Solution) -> dict[str, tuple[Floats, Floats | None]]:

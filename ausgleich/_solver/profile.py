@@ -7,8 +7,10 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from ausgleich._algebra.double_double import rounded
 from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentError, ConvergenceError, InputError, listing
+from ausgleich._model.design import Design
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
@@ -18,6 +20,7 @@ from ausgleich._result.unknowns import ScaledCofactors
 from ausgleich._solver.adjust import adjust
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, Settings, settings_from
+from ausgleich._solver.reweighting.least_deviance import Counts, least_deviance
 from ausgleich._solver.reweighting.repeat import Rounds
 from ausgleich._uncertain.value import coverage
 from ausgleich._weights.precision import Precision
@@ -46,7 +49,8 @@ def profile(
     column = statement.unknowns.position(name)
     linear = result.intervals(level).isel(unknown=column).rename("profile")
     stated = statement.sums.rows if statement.sums else statement.batches[0].relation
-    if not isinstance(stated, FunctionRelation | None) and not callable(stated):  # a linear model
+    counted = result._totals.deviance is not None
+    if not (counted or isinstance(stated, FunctionRelation | None) or callable(stated)):  # linear
         return linear
     if isinstance(result._unknowns.covariance, Sandwich):
         raise InputError(
@@ -62,7 +66,11 @@ def profile(
     estimates, limits = result.estimates.values, statement.unknowns.limits
     stride = float(np.nan_to_num(result.mean_errors.values[column]))
     size = max(abs(estimates[column]), abs(statement.unknowns.start[column])) or 1
-    centre, least = estimates, result.pvv
+    centre, least = estimates, result._misfit
+    counts = None
+    if counted and precision:
+        statement = _untransformed(statement)
+        counts = Counts.as_in(statement, precision)
     if "robust_factors" in result._observations.ready:
         # An L1 estimate is not the least [pvv] of its weights. The profile is moved from there.
         with np.errstate(all="ignore"):
@@ -84,9 +92,21 @@ def profile(
         bound = sign * np.inf if limits is None else limits[side, column]
         first = sign * critical * (stride or _PRECISION**0.5 * size)
         limit = _limit(excess, centre[column], first, bound, name)
+        if counts and unknowns.pinned[column] and counts.forbids(centre, column, limit):
+            limit = centre[column]
         moved = limit if limit == bound else limit + (estimates[column] - centre[column])
         sides.append(min(moved, bound) if sign > 0 else max(moved, bound))
     return linear.copy(data=sides)
+
+
+def _untransformed(statement: Statement) -> Statement:
+    """A polynomial in the user's own coefficients, so that one of them can be held."""
+    if statement.transform is None:
+        return statement
+    batch = statement.batches[0]
+    assert isinstance(batch.relation, Design)
+    design = rounded(batch.relation.matrix) @ np.linalg.inv(statement.transform.high)
+    return replace(statement, batches=(replace(batch, relation=Design(design)),), transform=None)
 
 
 class _LowerMinimumError(ConvergenceError):
@@ -95,7 +115,7 @@ class _LowerMinimumError(ConvergenceError):
 
 @dataclass(frozen=True, eq=False)
 class _Profile:
-    """[pvv] with one unknown held. Each adjustment starts from the nearest one before it."""
+    """[pvv], or the deviance, with one unknown held. Each starts from the nearest one before."""
 
     statement: Statement
     column: int
@@ -109,7 +129,11 @@ class _Profile:
         # Where the held value leaves another unknown without effect, [pvv] is still defined.
         held = replace(held, datum=np.ones(len(start), dtype=bool), origin=start)
         with np.errstate(all="ignore"):
-            solution = Rounds(held, self.settings, start).solve(self.precision)
+            rounds = Rounds(held, self.settings, start)
+            if self.precision and any(batch.counted for batch in held.observations):
+                solution = least_deviance(rounds, Counts.as_in(held, self.precision))
+            else:
+                solution = rounds.solve(self.precision)
         self.starts.append(solution.unknowns)
         return solution.pvv
 

@@ -20,6 +20,7 @@ from ausgleich._weights.noise.series import Decorrelated
 
 # A pivot of a correlation matrix under this is rounding error: the observation repeats others.
 _SINGULAR = 1e3 * EPS
+_FOR_COUNTS = "For counts with empty bins, give noise=ausgleich.noise.Poisson() in its place."
 # Mean errors between this and its inverse need no further check.
 _USUAL = 1e100
 
@@ -99,7 +100,9 @@ def stated_precision(
         sigmas = np.where(missing, np.nan, elementwise(sigma, frame, what, frame.unit))
         if np.count_nonzero((sigmas > 1 / _USUAL) & (sigmas < _USUAL)) == len(sigmas):
             return Precision((1 / sigmas) ** 2)
-        frame.refuse(sigmas <= 0, f"{what} is zero or negative", "Give a positive mean error.")
+        remedy = "Give a positive mean error."
+        frame.refuse(sigmas < 0, f"{what} is zero or negative", remedy)
+        frame.refuse(sigmas == 0, f"{what} is zero or negative", f"{remedy} {_FOR_COUNTS}")
         return Precision(_weights(sigmas, frame, what))
     weights = np.ones(frame.size)
     if weight is not None:

@@ -45,7 +45,10 @@ def counted(counts: Any, *, name: str | None = None) -> Uncertain:
     """Counts of random events, with the mean errors √count of Poisson's law."""
     values, frame = observed_values(counts, "counts")
     _require_counts(values, frame)
-    remedy = "Merge it with a neighbour, or state a mean error with uncertain(counts, sigma=…)."
+    remedy = (
+        "Merge it with a neighbour, or state a mean error with uncertain(counts, sigma=…). "
+        "A fit takes the plain counts, with noise=ausgleich.noise.Poisson()."
+    )
     frame.refuse(values == 0, "counts is 0, which √count would make exact,", remedy)
     values = values.reshape(shape_of(counts))
     labels = frame.indexes[0] if values.ndim == 1 else None

@@ -40,7 +40,7 @@ class Rounds:
     """Each round starts where the last one ended."""
 
     def __init__(self, statement: Statement, settings: Settings, start: Floats) -> None:
-        self.statement, self.settings, self._start = statement, settings, start
+        self.statement, self.settings, self.start = statement, settings, start
         self._iterations, self._left_saddle = 0, False
         self._last: Solution | None = None
         self._workspace = Workspace(settings.progress)
@@ -49,18 +49,20 @@ class Rounds:
     def stated(self) -> Precision:
         return self.statement.precision
 
-    def solve(self, precision: Precision | None = None) -> Solution:
-        """Adjust, under the stated precision or another."""
-        equations = equations_of(self.statement, self._start, precision, self._workspace)
+    def solve(
+        self, precision: Precision | None = None, restated: Statement | None = None
+    ) -> Solution:
+        """Adjust, under the stated precision or another, and perhaps in another form."""
+        equations = equations_of(restated or self.statement, self.start, precision, self._workspace)
         solution = solution_of(equations, self.settings, check=not self._iterations)
-        self._start, self._last = solution.unknowns, solution
+        self.start, self._last = solution.unknowns, solution
         self._iterations += solution.iterations
         self._left_saddle |= solution.left_saddle
         return solution
 
     def linearise(self, precision: Precision) -> Solution:
         """The cofactors under other weights, with the estimates left where they are."""
-        equations = equations_of(self.statement, self._start, precision, self._workspace)
+        equations = equations_of(self.statement, self.start, precision, self._workspace)
         if (last := self._last) and isinstance(last.equations, HeldEquations):
             equations = last.equations.over(equations)
         at = equations.linearise(equations.start)
