@@ -68,9 +68,12 @@ class PowerLaw:
         fresh = values[0] * (driven @ driven.T)
         memory = np.vstack([powers[1:] * shares, np.diag(powers[-1])])
         local, states = self.epochs % span, np.arange(span, len(memory))
+        last, own = None, (memory, fresh)
         for first, end in pairwise(self.bounds(rows).tolist()):
-            chosen = np.append(local[first:end], states)
-            yield memory[chosen], fresh.take(chosen, axis=0).take(chosen, axis=1)
+            if last != (last := local[first:end].tobytes()):  # without gaps, all blocks are alike
+                chosen = np.concatenate([local[first:end], states])
+                own = memory[chosen], fresh[chosen][:, chosen]
+            yield own[0], own[1].copy()
 
     def _span(self, rows: int) -> int:
         return int(

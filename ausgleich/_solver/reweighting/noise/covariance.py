@@ -29,7 +29,7 @@ Kind = Literal["factor", "white", "correlated", "time", "index"]
 # A correlation time under this share of the shortest interval makes white noise.
 _SHORTEST = 0.1
 # One of this many times the whole span makes a random walk.
-_LONGEST = 1000.0
+_LONGEST = 100.0
 # The number of correlation times, from the usual interval to the span, that are tried as starts.
 _TIMES_TRIED = 6
 # The indices that are tried.

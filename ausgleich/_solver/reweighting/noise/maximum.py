@@ -53,12 +53,17 @@ class Search:
                 x, gains = ahead, [*gains, inf]
                 continue
             step, gain = _newton(slopes, live)
-            ahead = self._onto_zero(slopes, step, _along(likelihood, x, step, gain))
-            gains.append(gain if (np.isinf(ahead) == np.isinf(x)).all() else inf)
+            ahead = _along(likelihood, x, step, gain)
+            if gain > 1 and (straight := _in_variances(slopes, live)) is not None:
+                ahead = min(ahead, straight, key=likelihood)
+            ahead = self._onto_zero(slopes, step, ahead)
+            on_limits = (likelihood.covariance.limits[:, None] == [x, ahead]).any(axis=0)
+            gains.append(inf if (on_limits[1] & ~on_limits[0]).any() else gain)
             stuck = ahead is x or gains[-2] / 2 < gains[-1] < _RELEASED
-            if gains[-1] > tolerance_of(likelihood) and not stuck:
+            near = not likelihood.is_exact and gains[-1] < _SMALL and np.abs(step).max() < _SMALL
+            if gains[-1] > tolerance_of(likelihood) and not (stuck or near):
                 x = ahead
-            elif (x := self._released(likelihood, ahead)) is ahead:
+            elif (x := self._merged(likelihood, self._released(likelihood, ahead))) is ahead:
                 return Maximum(x, slopes, live, gains[1], gain < np.sqrt(_SMALL))
             else:
                 gains[1:] = [inf]
@@ -77,6 +82,19 @@ class Search:
             if likelihood(trial) <= likelihood(ahead) + likelihood.rounding:
                 ahead, self._last[k] = trial, slopes.x[k]
         return ahead
+
+    def _merged(self, likelihood: Likelihood, x: Floats) -> Floats:
+        """A correlated part that does no better than its batch's white noise is given to that."""
+        covariance = likelihood.covariance
+        batches = np.array([parameter.batch for parameter in covariance.parameters])
+        for k in np.flatnonzero(covariance.of_kind("correlated") & np.isfinite(x)):
+            white = covariance.of_kind("white") & (batches == batches[k]) & ~self._held
+            trial = np.where(white, np.logaddexp(x, x[k]), x)
+            trial[k] = -inf
+            if white.any() and likelihood(trial) < likelihood(x) + _RELEASED / 2:
+                self._last[k] = x[k]
+                return trial
+        return x
 
     def _released(self, likelihood: Likelihood, x: Floats) -> Floats:
         """A better point, at which some variance of 0 is positive again; or else x itself."""
@@ -131,6 +149,18 @@ def _newton(slopes: Slopes, live: Mask) -> tuple[Floats, float]:
     lengths = -(slope @ directions) / np.maximum(np.abs(sizes), slopes.blur)
     step[live] = directions @ np.clip(lengths, -_LONGEST, _LONGEST)
     return step, float(-slope @ step[live])
+
+
+def _in_variances(slopes: Slopes, live: Mask) -> Floats | None:
+    """Newton's point for the variances themselves. Parts that trade size lie on a line in those."""
+    covariance, own, x = slopes.likelihood.covariance, live[slopes.free], slopes.x.copy()
+    is_variance, slope = ~covariance.of_kind("time", "index")[live], slopes.first.sum(axis=0)[own]
+    curvature = slopes.second.sum(axis=0)[np.ix_(own, own)] - np.diag(slope * is_variance)
+    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] <= slopes.blur:
+        return None
+    step = np.clip(-np.linalg.solve(curvature, slope), np.expm1(-_LONGEST), _LONGEST)
+    x[live] += np.where(is_variance, np.log1p(step), step)
+    return np.asarray(np.clip(x, *covariance.limits))
 
 
 def _along(likelihood: Likelihood, x: Floats, step: Floats, gain: float) -> Floats:
