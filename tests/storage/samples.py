@@ -80,8 +80,16 @@ def clustered():
     return ag.fit("harvest ~ fertiliser + variety | farm", _table(), cluster="farm")
 
 
+def noisy():
+    random, days = np.random.default_rng(1), np.arange(60)
+    y = 3 * np.sin(days / 4) + random.normal(0, 1 + days % 2)
+    dates, instrument = DATES[0] + pd.to_timedelta(days, "D"), np.array(["a", "b"])[days % 2]
+    noise = [ag.noise.GaussMarkov(dates), ag.noise.White(by=instrument)]
+    return ag.polynomial(days, y, 1, sigma=0.2, noise=noise)
+
+
 IN_FORMAT_1 = [curve, polynomial, model, sparse, network, summed]
-RESULTS = [*IN_FORMAT_1, regression, clustered]
+RESULTS = [*IN_FORMAT_1, regression, clustered, noisy]
 
 if __name__ == "__main__":
     for make in [*RESULTS, normal_equations]:
