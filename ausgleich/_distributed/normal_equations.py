@@ -23,7 +23,8 @@ from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.description import Description
 from ausgleich._model.design import Design
 from ausgleich._model.statement import Statement, Sums
-from ausgleich._result.adjustment import Adjustment, announced, information_of, source_of
+from ausgleich._result.adjustment import Adjustment, announced
+from ausgleich._result.origin import information_of, source_of
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 import numpy as np
 import xarray as xr
 
-from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError, warn
 from ausgleich._input.labels import Frame
@@ -26,7 +25,7 @@ from ausgleich._result.deviance import weights_of_new_counts
 from ausgleich._result.inference import Inference
 from ausgleich._result.new_observations import new_weights
 from ausgleich._result.noise import EstimatedNoise
-from ausgleich._result.observations import QUALITY, VALUES, AdjustedObservations, ObservationResults
+from ausgleich._result.observations import QUALITY, VALUES, ObservationResults
 from ausgleich._result.quality import suspects
 from ausgleich._result.saving import nested, restored_members, stored_inference, stored_parts
 from ausgleich._result.sketch import sketch_of
@@ -34,7 +33,6 @@ from ausgleich._result.totals import Totals
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._storage import netcdf
 from ausgleich._uncertain.value import Uncertain, coverage
-from ausgleich._weights.precision import Precision
 from ausgleich.stats._chi_square import ChiSquareTest
 
 if TYPE_CHECKING:
@@ -316,28 +314,3 @@ def with_warnings(result: R, warnings: Iterable[str]) -> R:
 def with_notes(result: Adjustment, notes: Iterable[str]) -> Adjustment:
     """The result with more to say in its report, such as how the data were read."""
     return replace(result, _description=result._description.noting(before=notes))
-
-
-def origin_of(result: Adjustment) -> tuple[Statement, Precision | None]:
-    """The model that a result came from, and the precision of its last round if it has rows."""
-    if result._statement is None:
-        raise InputError("A saved or pickled result has lost its function. Adjust again.")
-    observations = result._observations
-    precision = observations.precision if isinstance(observations, AdjustedObservations) else None
-    return result._statement, precision
-
-
-def source_of(result: Adjustment) -> Any:
-    """The NormalEquations that a result was solved from, if any."""
-    if not isinstance(result, Adjustment):
-        raise InputError(f"from_result needs an Adjustment, not {result!r:.60}.")
-    sums = result._statement and result._statement.sums
-    return sums and sums.source
-
-
-def information_of(result: Adjustment) -> tuple[tuple[str, ...], Floats, DoubleDouble]:
-    """The names and estimates of the unknowns that are not fixed, and their normal matrix."""
-    unknowns = result._unknowns
-    free = np.flatnonzero(~unknowns.fixed)
-    names, normal = tuple(unknowns.catalogue.names[free]), unknowns.normal_matrix()
-    return names, unknowns.estimates[free], normal

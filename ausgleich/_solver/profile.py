@@ -14,7 +14,8 @@ from ausgleich._model.design import Design
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
-from ausgleich._result.adjustment import Adjustment, origin_of
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.origin import origin_of
 from ausgleich._result.sandwich import Sandwich
 from ausgleich._result.unknowns import ScaledCofactors
 from ausgleich._solver.adjust import adjust

@@ -13,8 +13,9 @@ from ausgleich._arrays import Floats, Indices, scaled_rows
 from ausgleich._fitting.regression.deviances import deviance_with
 from ausgleich._formula.coding import Coding
 from ausgleich._model.description import Terms
-from ausgleich._result.adjustment import Adjustment, origin_of
+from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.observations import AdjustedObservations
+from ausgleich._result.origin import origin_of
 from ausgleich._result.quality import Quality
 from ausgleich._solver.reweighting.least_deviance import Counts
 from ausgleich._solver.solve import solve_normal_equations

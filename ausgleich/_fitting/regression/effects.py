@@ -14,8 +14,9 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing, warn
 from ausgleich._input.groups import Groups
 from ausgleich._input.labels import Frame
-from ausgleich._result.adjustment import Adjustment, origin_of
+from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.observations import AdjustedObservations
+from ausgleich._result.origin import origin_of
 from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 from ausgleich._uncertain.creation import from_source, linearised
 from ausgleich._uncertain.sources import Adjusted

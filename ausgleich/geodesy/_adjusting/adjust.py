@@ -8,7 +8,8 @@ import numpy as np
 
 from ausgleich._errors import AdjustmentError, InputError, listing
 from ausgleich._report.document import counted
-from ausgleich._result.adjustment import Adjustment, announced, origin_of
+from ausgleich._result.adjustment import Adjustment, announced
+from ausgleich._result.origin import origin_of
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.doubts import BY_DATUM, SERIAL, TOO_LARGE
 from ausgleich._solver.options import Options, settings_from

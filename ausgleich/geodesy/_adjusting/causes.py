@@ -9,7 +9,7 @@ import xarray as xr
 
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import AdjustmentError, listing
-from ausgleich._result.adjustment import origin_of
+from ausgleich._result.origin import origin_of
 from ausgleich._solver.options import Options
 from ausgleich.geodesy._adjusting.blunders import HALF_A_SHOT, TIED, is_clean, misfit, missing
 from ausgleich.geodesy._adjusting.choice import Choice

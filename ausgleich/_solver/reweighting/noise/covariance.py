@@ -157,9 +157,8 @@ class NoiseCovariance:
             return Chains(groups, np.zeros(len(own)))
         if part.kind == "power_law":
             epochs, step = epochs_of(part.times, own, self.batches[number].frame)
-            self.notes.append(
-                f"{name}.sigma is for one step of {step:.6g} {part.time_unit}".strip() + "."
-            )
+            unit = f" (in {part.time_unit})" * bool(part.time_unit)
+            self.notes.append(f"{name}.sigma is for one step of {step:.6g}{unit}.")
             if part.index is None:
                 tried = tuple(np.maximum(_INDICES_TRIED - apart / 2, INDICES[0]))
                 self._add(f"{name}.index", "index", number, own[:0], limits=INDICES, tried=tried)
