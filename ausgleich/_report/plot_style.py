@@ -21,8 +21,10 @@ BLUE = "#0072b2"
 GREEN = "#009e73"
 ORANGE = "#e69f00"
 RED = "#d55e00"
-# For users' text, in which a dollar sign is not the start of a formula.
+CURVE: dict[str, Any] = {"color": "0.1", "linewidth": 1.2, "zorder": 2.5}
+BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.8}
+# For users' text, in which a dollar sign is not the start of a formula.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -79,6 +81,24 @@ def panels(*heights: float, sharex: bool = False) -> tuple[Figure, Sequence[Axes
         ax.tick_params(labelsize="small")
     figure.align_ylabels()
     return figure, list(grid.flat)
+
+
+def more_panels(figure: Figure, heights: Sequence[float]) -> Sequence[Axes]:
+    """Add panels beneath those of a figure from `panels`. They share no axis with those."""
+    if not heights:
+        return []
+    old = figure.axes
+    before: Any = old[0].get_gridspec()
+    heights = [*before.get_height_ratios(), *heights]
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    figure.set_figheight(sum(heights))
+    for row, ax in enumerate(old):
+        ax.set_subplotspec(grid[row])
+    added = [figure.add_subplot(grid[row]) for row in range(len(old), len(heights))]
+    for ax in added:
+        ax.tick_params(labelsize="small")
+    figure.align_ylabels()
+    return added
 
 
 def label_axes(ax: Axes, across: str, up: str) -> None:

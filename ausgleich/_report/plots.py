@@ -1,7 +1,8 @@
 """The picture of an adjustment, from its Dataset and a sketch of what was fitted.
 
 A sketch is a Dataset with the attributes `kind`, `xlabel` and `ylabel`. That of a "curve" also has
-`x` over `point`, and `curve_x`, `curve` and `curve_error` over `along`.
+`x` over `point`, and `curve_x`, `curve` and `curve_error` over `along`. Any sketch may have the
+variables of `noise_panels.py`.
 """
 
 from __future__ import annotations
@@ -18,8 +19,11 @@ from ausgleich._report.diagnostics import diagnostics
 from ausgleich._report.digits import quoted
 from ausgleich._report.document import printable
 from ausgleich._report.marks import draw_marks, draw_set_aside, is_kept, marks_of
+from ausgleich._report.noise_panels import with_noise_panels
 from ausgleich._report.plot_style import (
+    BAND,
     BLUE,
+    CURVE,
     GUIDE,
     VERBATIM,
     label_axes,
@@ -48,16 +52,13 @@ _LEAST_MEAN = 1e-12
 # The number of names, or entries of a legend, that fit across a panel.
 _SIDE_BY_SIDE = 4
 
-_CURVE: dict[str, Any] = {"color": "0.1", "linewidth": 1.2, "zorder": 2.5}
-_BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.3, "linewidth": 0}
-
 
 def draw(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     """The picture that suits the sketch's kind or, without observations, that of the estimates."""
     if "residuals" not in dataset or not dataset["residuals"].notnull().any():
         return _estimates(dataset)
     kinds = {"curve": _curve, "series": _series, "general": _general, "regression": diagnostics}
-    return kinds[sketch.attrs["kind"]](dataset, sketch)
+    return with_noise_panels(kinds[sketch.attrs["kind"]](dataset, sketch), sketch)
 
 
 def draw_budget(budget: Mapping[str, Mapping[str, float]]) -> Figure:
@@ -85,12 +86,12 @@ def _curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
 
     draw_marks(top, marks, x, marks["observed"].values, x_error, y_error)
     draw_marks(bottom, marks, x, marks["residuals"].values, None, y_error)
-    top.plot(along, curve, label="fit", **_CURVE)
-    bottom.axhline(0, **_CURVE)
+    top.plot(along, curve, label="fit", **CURVE)
+    bottom.axhline(0, **CURVE)
     bottom.margins(y=0.1)
     if np.isfinite(band).any():
-        top.fill_between(along, curve - band, curve + band, label="± its mean error", **_BAND)
-        bottom.fill_between(along, -band, band, **_BAND)
+        top.fill_between(along, curve - band, curve + band, label="± its mean error", **BAND)
+        bottom.fill_between(along, -band, band, **BAND)
     label_axes(top, "", sketch.attrs["ylabel"])
     label_axes(bottom, sketch.attrs["xlabel"], "fit − observed")
     legend_above(top, _SIDE_BY_SIDE)
@@ -118,11 +119,11 @@ def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     ax.bar(edges[:-1], counts, widths, align="edge", color=BLUE, alpha=0.6, edgecolor="white")
     if "deviance" in dataset:
         chances = np.diff(special.gammaincc(np.ceil(edges).clip(0), max(mean, _LEAST_MEAN)))
-        ax.stairs(counts.sum() * chances, edges, label="Poisson's law", **_CURVE)
+        ax.stairs(counts.sum() * chances, edges, label="Poisson's law", **CURVE)
     elif sigma > 0:
         density = np.exp(-(_NORMAL_GRID**2) / 2) / (sigma * np.sqrt(2 * np.pi))
         expected = counts.sum() * widths[0] * density
-        ax.plot(centre + sigma * _NORMAL_GRID, expected, label="normal law", **_CURVE)
+        ax.plot(centre + sigma * _NORMAL_GRID, expected, label="normal law", **CURVE)
     ax.axvline(centre, linestyle="--", label=f"mean {quoted(mean, error)}", **GUIDE)
     draw_set_aside(ax, marks, values, np.zeros_like(values))
     for line in ax.lines:

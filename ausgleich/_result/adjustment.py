@@ -28,7 +28,7 @@ from ausgleich._result.noise import EstimatedNoise
 from ausgleich._result.observations import QUALITY, VALUES, ObservationResults
 from ausgleich._result.quality import suspects
 from ausgleich._result.saving import nested, restored_members, stored_inference, stored_parts
-from ausgleich._result.sketch import sketch_of
+from ausgleich._result.sketch import sketch_of, with_noise
 from ausgleich._result.totals import Totals
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich._storage import netcdf
@@ -201,7 +201,10 @@ class Adjustment(Inference):
         return as_text(self._described())
 
     def plot(self) -> "Figure":
-        """The data with the fitted curve and its residuals, or a histogram for a series."""
+        """The data with the fitted curve and its residuals, or a histogram for a series.
+
+        Noise in time adds the residuals' spectrum or autocorrelation, beside that of the noise.
+        """
         return draw(self._dataset(self._observations.ready), self._sketched())
 
     def save(self, path: str | Path) -> None:
@@ -232,7 +235,8 @@ class Adjustment(Inference):
     def _sketched(self) -> xr.Dataset:
         if self._sketch is not None:
             return self._sketch
-        return sketch_of(self._description, self._observations, self.predict)
+        sketch = sketch_of(self._description, self._observations, self.predict)
+        return with_noise(sketch, self._observations, self._noise, self._components)
 
     def _saved(self) -> xr.Dataset:
         ready = self._observations.ready

@@ -1,4 +1,4 @@
-"""What a plot of a fit needs beyond the result's Dataset: the x, and the curve between them."""
+"""What a plot of a fit needs beyond the result's Dataset: the x, the curve, and the noise."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +11,10 @@ import xarray as xr
 from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentWarning
 from ausgleich._model.description import Abscissa, Description
-from ausgleich._result.observations import ObservationResults
+from ausgleich._model.design import ChangedDesignError
+from ausgleich._result.noise import EstimatedNoise
+from ausgleich._result.noise_sketch import noise_sketch
+from ausgleich._result.observations import AdjustedObservations, ObservationResults
 from ausgleich._uncertain.value import Uncertain
 
 # This number of points makes a smooth curve.
@@ -45,6 +48,20 @@ def sketch_of(
     }
     attrs = {"kind": "curve", "xlabel": abscissa.name, "ylabel": abscissa.of}
     return xr.Dataset(variables, attrs=attrs)
+
+
+def with_noise(
+    sketch: xr.Dataset,
+    observations: ObservationResults,
+    noise: EstimatedNoise | None,
+    components: xr.Dataset | None,
+) -> xr.Dataset:
+    """The sketch with the panels of the noise, if that has parts in time."""
+    if noise is not None and isinstance(observations, AdjustedObservations):
+        # The caller may have overwritten the design since. The rest can still be drawn and saved.
+        with suppress(ChangedDesignError):
+            return sketch.assign(noise_sketch(observations, noise.table, components))
+    return sketch
 
 
 def _between(

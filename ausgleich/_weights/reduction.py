@@ -50,6 +50,10 @@ class Reduction:
     def rows(self, design: Matrix, observed: Floats) -> Rows:
         return Rows(self.whiten(design), self.whiten(observed))
 
+    def misclosures(self, errors: Floats) -> Floats:
+        """What these errors of the observations add to the misclosures."""
+        return np.asarray(self._b @ errors)
+
     def residuals(self, misclosures: Floats) -> Floats:
         return np.asarray(-(self._spread @ self._solved(misclosures)))
 
