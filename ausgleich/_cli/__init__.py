@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 from ausgleich._cli import fit, mean, network, propagate
 from ausgleich._cli.console import prepare_streams, remark
+from ausgleich._cli.spelling import respelled
 from ausgleich._errors import AdjustmentError, AdjustmentWarning, InputError
 from ausgleich._report.document import printable
 
@@ -113,5 +114,5 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _complain(message: object, code: int) -> int:
-    remark(f"error: {message}")
+    remark(f"error: {respelled(str(message))}")
     return code

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ausgleich._cli.spelling import respelled
 from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import unit_powers
 from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
@@ -58,13 +60,17 @@ class FileColumns(Mapping[str, pd.Series]):
             hint = "Text can name groups in a formula with ~, as in y ~ x + group."
             raise InputError(f"{error} {hint}") from error
 
+    def has(self, name: str) -> bool:
+        """Whether an option can name a column so: exactly, in another case, or without its unit."""
+        return bool(headings_of([name], self))
+
     def allow_factors(self, names: Mapping[str, bool]) -> None:
         """These may be text. Those marked True name groups even if they are numbers."""
         self._factors = {column: names[name] for name, column in headings_of(names, self).items()}
 
     def keys_for_option(self, option: str, name: str) -> pd.Series:
         """The column that an option names, as the keys of groups."""
-        if name not in self and "," in name:
+        if option == "--cluster" and name not in self and "," in name:
             raise InputError(f"{option} {name}: give {option} once for each column.")
         with _blaming(option):
             column = self._table.find(name)
@@ -80,6 +86,7 @@ class FileColumns(Mapping[str, pd.Series]):
             idle["dates"] = "no column in use holds dates"
         unused = [f"--{x} has no effect: {why}." for x, why in idle.items() if x in self._options]
         warnings = [*self._table.warnings_for(self._used), *unused, *self.doubts, *doubts]
+        result = replace(result, warnings=tuple(map(respelled, result.warnings)))
         return with_notes(with_warnings(result, warnings), self._table.notes)
 
     @contextmanager

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ausgleich._cli import options
+from ausgleich._cli import noise, options
 from ausgleich._cli.console import is_watched
 from ausgleich._cli.output import add_output_options, deliver
 from ausgleich._cli.presentation import presentation_of
@@ -34,6 +34,7 @@ def register(parser: argparse.ArgumentParser) -> None:
         help='"y = a + b*x", in which names that are not columns are unknowns; or "y ~ x + group"',
     )
     options.add_precision_options(parser)
+    noise.add_options(parser)
     options.add_sandwich_options(parser)
     _add_errors_in_x(parser)
     _add_unknowns_options(parser)
@@ -54,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
     left, names, columns = _read(arguments)
     stated, sigma_x = options.precision(arguments, columns), _sigma_x(arguments.sigma_x, columns)
     doubts = _check_columns(left, names, columns, [*start, *fixed], stated.get("sigma"), sigma_x)
-    stated |= options.sandwich(arguments, columns)
+    stated |= options.sandwich(arguments, columns) | noise.stated(arguments, columns)
     if both := [name for name in start if name in fixed and start[name] != fixed[name]]:
         doubts.append(f"--start has no effect on {listing(both)}, which --fix holds.")
     with columns.explaining():

@@ -6,7 +6,7 @@ import argparse
 import math
 from typing import TYPE_CHECKING
 
-from ausgleich._cli import options
+from ausgleich._cli import noise, options
 from ausgleich._cli.console import is_watched
 from ausgleich._cli.output import add_output_options, deliver
 from ausgleich._cli.presentation import presentation_of
@@ -32,6 +32,7 @@ def register(parser: argparse.ArgumentParser) -> None:
     options.add_table(parser)
     parser.add_argument("column", metavar="COLUMN", help="the column of the observations")
     options.add_precision_options(parser)
+    noise.add_options(parser)
     options.add_sandwich_options(parser)
     options.add_outlier_options(parser)
     add_output_options(parser)
@@ -47,12 +48,12 @@ def run(arguments: argparse.Namespace) -> None:
     values = columns.for_option("COLUMN", arguments.column)
     stated, name = options.precision(arguments, columns), str(values.name)
     doubts = columns.check_units("--sigma", stated.get("sigma"), name) + columns.check_angles(name)
-    stated |= options.given(arguments, options.OUTLIER_OPTIONS) | options.sandwich(
-        arguments, columns
-    )
+    stated |= options.given(arguments, options.OUTLIER_OPTIONS)
+    stated |= options.sandwich(arguments, columns) | noise.stated(arguments, columns)
     result = mean(values, progress=is_watched(), **stated)
     measures, sections = dict.fromkeys(_MEASURES, math.nan), []
-    if result.dof:
+    # The measures need independent errors and a free unit of weight. --noise takes their place.
+    if result.dof and not arguments.noise:
         measures = _measures(result.to_dataset())
         sections = [classical_measures({_MEASURES[name]: x for name, x in measures.items()})]
     deliver(presentation_of(columns.remarked(result, doubts), sections, **measures), arguments)

@@ -25,6 +25,12 @@ _FIELDS = {"estimate": "estimates", "weight": "weights", "mean_error": "mean_err
 _SUMMARY = ("dof", "defect", "scale", "missing", "iterations", "derivatives", "warnings", "notes")
 _FIGURES = ("r_squared", "adjusted_r_squared", "log_likelihood", "aic", "bic")
 _OPTIONAL = ("covariance_name", "within_r_squared", "f_statistic", "f_dof", "f_p_value")
+_OF_NOISE = ("likelihood", "deviance", "expected_deviance")
+_NOISE = {
+    "estimate": "noise_estimates",
+    "mean_error": "noise_mean_errors",
+    "at_bound": "noise_at_bound",
+}
 _TESTS = ("statistic", "p_value", "vif")
 _ANOVA = ("dof", "sum_of_squares", "statistic", "p_value")
 # Where a spreadsheet would see a formula begin. In many countries it splits cells at ";".
@@ -63,6 +69,12 @@ def presentation_of(
     listed = _by_label(
         dataset, "unknown", _FIELDS | {n: n for n in _TESTS if is_regression(dataset)}
     )
+    # The parameters of the noise follow. A dot in each name tells them from the unknowns.
+    fields = next(iter(listed.values()), {})
+    listed |= {
+        name: {field: own.get(field, math.nan) for field in fields}
+        for name, own in _noise(dataset).items()
+    }
     return Presentation(
         document=lambda: result._described().followed_by(*sections),
         json=lambda: as_json(content | {"coefficients": tests} | _further(dataset)),
@@ -79,7 +91,10 @@ def summary_of(dataset: xr.Dataset) -> dict[str, Any]:
 
 def _further(dataset: xr.Dataset) -> dict[str, Any]:
     """What only some results have."""
-    content = {name: dataset[name].values.tolist() for name in _OPTIONAL if name in dataset}
+    names = (*_OPTIONAL, *_OF_NOISE)
+    content = {name: dataset[name].values.tolist() for name in names if name in dataset}
+    if noise := _noise(dataset):
+        content["noise"] = noise
     if "f_dof" in content:
         content["f_dof"] = [dof if math.isfinite(dof) else None for dof in content["f_dof"]]
     if "anova_dof" in dataset:
@@ -88,6 +103,10 @@ def _further(dataset: xr.Dataset) -> dict[str, Any]:
     return content | {
         "cooks_distance": dict(zip(lines, dataset["cooks_distance"].values.tolist(), strict=True))
     }
+
+
+def _noise(dataset: xr.Dataset) -> dict[str, dict[str, float]]:
+    return _by_label(dataset, "parameter", _NOISE) if "noise_estimates" in dataset else {}
 
 
 def as_json(content: Mapping[str, Any]) -> str:

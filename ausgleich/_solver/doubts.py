@@ -8,6 +8,7 @@ from scipy import special
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import listing
+from ausgleich._model.observations import Observations
 from ausgleich._solver.failures import involved
 from ausgleich._solver.options import SandwichKind, Scale
 from ausgleich._solver.reweighting.counts import CountedSolution
@@ -171,16 +172,26 @@ def about_residuals(final: Final, scale: Scale, sandwich: SandwichKind | None) -
         )
     if sandwich and sandwich.name in ("newey-west", "cluster"):  # those allow for correlation
         return warnings
-    counted = [b.name for b in solution.equations.statement.observations if b.counted]
+    batches = {batch.name: batch for batch in solution.equations.statement.observations}
     for name, (residuals, x) in _series(solution).items():
         if found := serial_correlation(residuals, x, dof / solution.at.weighting.count):
-            warnings.append(
-                f"The residuals of {name!r} {SERIAL} ({found}). Either the model "
-                "lacks a term, or the errors are correlated; then the mean errors may be several "
-                f"times too small. Extend the model; {'' if name in counted else _BY_NOISE}"
-                'or take cluster= or sandwich=("newey-west", lags).'
-            )
+            meaning = _meaning_of_correlation(batches[name])
+            warnings.append(f"The residuals of {name!r} {SERIAL} ({found}). {meaning}")
     return warnings
+
+
+def _meaning_of_correlation(batch: Observations) -> str:
+    if any(part.kind != "white" for part in batch.noise):
+        return (
+            "That is left after the estimated correlation, so the noise model does not suffice, "
+            "and the mean errors may be too small. Look for a missing term, such as a period or a "
+            "step; or give noise= another part, such as GaussMarkov(t) or PowerLaw(t)."
+        )
+    return (
+        "Either the model lacks a term, or the errors are correlated; then the mean errors may be "
+        f"several times too small. Extend the model; {'' if batch.counted else _BY_NOISE}"
+        'or take cluster= or sandwich=("newey-west", lags).'
+    )
 
 
 def _about_deviance(solution: CountedSolution) -> list[str]:

@@ -32,9 +32,11 @@ SHARED = [
     "--sandwich HC3",
     "--sandwich newey-west:2",
     "--cluster s",
+    "--noise white:s",
 ]
 USED = [
     *((command, option) for command in (LINE, MEAN) for option in SHARED),
+    *((f"{command} --noise white", "--likelihood full") for command in (LINE, MEAN)),
     (LINE, "--snoop 0.95"),
     (f"{MEAN} --sigma 3", "--snoop 0.95"),
     (f"{LINE} --sigma s", "--sigma-x 0.1"),
@@ -57,6 +59,8 @@ REFUSED = [
             "--encoding utf-32",
             "--sigma t",
             "--sigma s --weight s",
+            "--noise white --weight s",
+            "--likelihood full",
         )
     ),
     *(
