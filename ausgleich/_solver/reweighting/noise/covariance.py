@@ -157,7 +157,9 @@ class NoiseCovariance:
             return Chains(groups, np.zeros(len(own)))
         if part.kind == "power_law":
             epochs, step = epochs_of(part.times, own, self.batches[number].frame)
-            unit = f" {part.time_unit}".removesuffix("s" * (step == 1 and part.time_unit == "days")).rstrip()
+            unit = f" {part.time_unit}".removesuffix(
+                "s" * (step == 1 and part.time_unit == "days")
+            ).rstrip()
             self.notes.append(f"{name}.sigma is for one step of {step:.6g}{unit}.")
             if part.index is None:
                 tried = tuple(np.maximum(_INDICES_TRIED - apart / 2, INDICES[0]))

@@ -36,7 +36,8 @@ def with_estimated_noise(rounds: Rounds, kept: Floats) -> Final:
     held = unchecked(likelihood, x)
     likelihood = likelihood if restricted else Likelihood(solution, covariance, False)
     search, last_gain = Search(held), np.inf
-    found = _from_afar(search, likelihood, _without_held(likelihood, x, held))
+    starts = scanned(likelihood, _without_held(likelihood, x, held))
+    found = min((search(likelihood, start) for start in starts), key=lambda m: likelihood(m.x))
     for _ in range(min(settings.max_iterations, _MOST_ROUNDS)):
         solution = rounds.solve(covariance.precision(found.x))
         gain, equations = found.first_gain, solution.equations
@@ -47,10 +48,6 @@ def with_estimated_noise(rounds: Rounds, kept: Floats) -> Final:
             break
         likelihood = Likelihood(solution, covariance, restricted)
         found, last_gain = search(likelihood, found.x), gain
-        if found.first_gain > 1 and not likelihood.is_exact:  # the last model may have misled it
-            x = _without_held(likelihood, first_guess(covariance, solution), held)
-            other = _from_afar(search, likelihood, x)._replace(first_gain=found.first_gain)
-            found = min(found, other, key=lambda each: likelihood(each.x))
     else:
         found = found._replace(settled=False)
     if not found.settled:
@@ -60,11 +57,6 @@ def with_estimated_noise(rounds: Rounds, kept: Floats) -> Final:
         remedy = "Join the smaller groups, take fewer parts, or take the restricted likelihood."
         raise rounds.unsettled(f"The variances of {names}", solution, remedy)
     return _final(solution, covariance, found, held, restricted)
-
-
-def _from_afar(search: Search, likelihood: Likelihood, x: Floats) -> Maximum:
-    maxima = (search(likelihood, start) for start in scanned(likelihood, x))
-    return min(maxima, key=lambda each: likelihood(each.x))
 
 
 def _require_residuals(covariance: NoiseCovariance, solution: Solution) -> None:

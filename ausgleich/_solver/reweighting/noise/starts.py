@@ -23,12 +23,16 @@ _RIVAL = 10.0
 
 
 def provisional(covariance: NoiseCovariance, stated: Precision) -> Precision:
-    """For the first adjustment. Observations without a stated precision get their own scatter."""
+    """For the first adjustment, the whole scatter of the observations stands in for their noise.
+
+    With too little, errors in x would take the blame for it, and mislead all later rounds.
+    """
     weights, first = stated.weights.copy(), 0
     for batch in covariance.batches:
         own = slice(first, first := first + batch.frame.size)
-        if batch.noise and not batch.stated and weights[own].any():
-            weights[own] /= np.var(batch.values[weights[own] > 0]) or 1.0
+        if batch.noise and (used := weights[own] > 0).any():
+            variances = covariance.variances[own] + (np.var(batch.values[used]) or 1.0)
+            weights[own] = np.where(used, 1 / variances, 0.0)
     return replace(stated, weights=weights)
 
 
