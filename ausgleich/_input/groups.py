@@ -76,7 +76,8 @@ def groups_of(keys: Any, frame: Frame, name: str) -> Groups:
         codes = np.repeat(codes.ravel(), frame.size // frame.rows)
     elif shape != frame.shape:
         raise InputError(
-            f"{name} has the shape {shape}, for {frame.rows} rows. Give a key for each row."
+            f"{name} has the shape {shape}, for {frame.rows} rows. Give a key for each row; "
+            "to join two columns, give list(zip(one, other))."
         )
     groups = Groups(name, codes.ravel(), _as_written(levels))
     if levels.dtype.kind in "OT" and (blank := levels.map(_is_blank).to_numpy(bool)).any():

@@ -110,6 +110,10 @@ class Adjustment(Inference):
                 f"{name!r} is a batch of observations, not an unknown. Its adjusted values and "
                 f"their mean errors are in result.batch({name!r})."
             )
+        if (noise := self.noise) is not None and name in list(noise["parameter"].values):
+            raise InputError(
+                f"{name} is no unknown, but a parameter of the noise: see result.noise."
+            )
         return self._unknowns.named(name)
 
     def predict(self, x: Any, *, sigma: Any = None, weight: Any = None) -> Uncertain:

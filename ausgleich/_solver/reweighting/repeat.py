@@ -32,6 +32,7 @@ class Final:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     noise: EstimatedNoise | None = None
+    hidden: tuple[int, float] | None = None  # a suspect that the noise has taken up, and its p
     covariance: Covariance | None = None  # of the unknowns, where it is not that of least squares
     unit_error: float | None = None  # of a new observation, where σ₀ does not estimate it
 

@@ -24,9 +24,11 @@ def snooped(adjust: Callable[[Floats], Final], kept: Floats, level: float, scale
         unit_error = 1.0 if scale == "apriori" else np.sqrt(solution.pvv / max(final.dof, 1))
         sizes = np.abs(solution.quality.standardized(unit_error, scale))
         found, _ = suspects(sizes, level, None if scale == "apriori" else final.dof)
+        if not len(found) and final.hidden and final.hidden[1] < 1 - level:
+            found = np.array(final.hidden[:1])
         if not len(found) or final.dof <= 1:
             break
-        tied = np.flatnonzero(sizes >= sizes[found[0]] * (1 - _TIED))
+        tied = np.flatnonzero(np.isclose(sizes, sizes[found[0]], _TIED, 0))
         ties += len(tied) > 1
         removed.append(int(tied[-1]))
         kept = np.where(np.arange(len(kept)) == removed[-1], 0.0, kept)

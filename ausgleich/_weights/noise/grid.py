@@ -36,11 +36,13 @@ def epochs_of(times: Floats, rows: Indices, frame: Frame) -> tuple[Indices, floa
         step = other
     if (off := _is_off(intervals, step)).any():
         culprits = np.zeros(frame.size, dtype=bool)
-        culprits[rows] = np.append(False, off)[places]
+        before, after = np.append(False, off), np.append(off, False)
+        stray = before & after  # one stray time spoils both of its intervals
+        culprits[rows] = (stray | (before & ~np.append(False, stray[:-1])))[places]
         frame.refuse(
             culprits,
-            f"PowerLaw needs times on a regular grid, but with steps of {step:.6g} they are off it",
-            "Round them to their grid; for irregular times take GaussMarkov.",
+            f"PowerLaw needs times on a regular grid, but the usual step {step:.6g} fails",
+            "Give them as dates, or to all their digits; for irregular times take GaussMarkov.",
         )
     steps = np.append(0.0, np.cumsum(np.round(intervals / step)))
     if steps[-1] > max(_MOST_STEPS * len(rows), _ANYWAY):

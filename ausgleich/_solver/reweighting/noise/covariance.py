@@ -31,7 +31,7 @@ _SHORTEST = 0.1
 # One of this many times the whole span makes a random walk.
 _LONGEST = 100.0
 # The number of correlation times, from the usual interval to the span, that are tried as starts.
-_TIMES_TRIED = 6
+_TIMES_TRIED = 8
 # The indices that are tried.
 _INDICES_TRIED = np.array([-0.45, -0.95, -1.55])
 # Two parts of one kind must not start alike, so each further one is moved by this much.

@@ -1,5 +1,8 @@
 """Adjust under the covariance, maximise the likelihood with the model held, and repeat."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 import xarray as xr
 
@@ -8,7 +11,7 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._result.noise import EstimatedNoise
 from ausgleich._solver.reweighting.noise.covariance import NoiseCovariance
-from ausgleich._solver.reweighting.noise.doubts import doubts
+from ausgleich._solver.reweighting.noise.doubts import doubts, hidden_blunder
 from ausgleich._solver.reweighting.noise.likelihood import Likelihood
 from ausgleich._solver.reweighting.noise.maximum import Maximum, Search, tolerance_of
 from ausgleich._solver.reweighting.noise.starts import first_guess, provisional, scanned, unchecked
@@ -19,6 +22,8 @@ from ausgleich._solver.solve import Solution
 _MOST_ROUNDS = 100
 # Rounds whose gain is under this end as soon as it stops shrinking.
 _NEGLIGIBLE = 1e-6
+# Maxima whose −2 ln L differ by more than this are not the same.
+_ANOTHER = 1e-2
 # With an eigenvalue of the scaled curvature under this, the maximum is a ridge.
 _RIDGE = 1e-6
 
@@ -35,28 +40,44 @@ def with_estimated_noise(rounds: Rounds, kept: Floats) -> Final:
     x, likelihood = first_guess(covariance, solution), Likelihood(solution, covariance, True)
     held = unchecked(likelihood, x)
     likelihood = likelihood if restricted else Likelihood(solution, covariance, False)
-    search, last_gain = Search(held), np.inf
-    starts = scanned(likelihood, _without_held(likelihood, x, held))
-    found = min((search(likelihood, start) for start in starts), key=lambda m: likelihood(m.x))
-    for _ in range(min(settings.max_iterations, _MOST_ROUNDS)):
-        solution = rounds.solve(covariance.precision(found.x))
-        gain, equations = found.first_gain, solution.equations
-        linear = (
-            solution.at.derivatives.linear and equations.comparable and equations.limits is None
-        )
-        if linear or gain <= tolerance_of(likelihood) or last_gain <= gain < _NEGLIGIBLE:
-            break
-        likelihood = Likelihood(solution, covariance, restricted)
-        found, last_gain = search(likelihood, found.x), gain
-    else:
-        found = found._replace(settled=False)
+    search = Search(held)
+    maxima = [
+        search(likelihood, x) for x in scanned(likelihood, _without_held(likelihood, x, held))
+    ]
+    maxima.sort(key=lambda each: likelihood(each.x))
+    # A model that is held as it is linearised may rank the maxima wrongly, so each is followed.
+    apart = np.diff([-np.inf, *(likelihood(each.x) for each in maxima)]) > _ANOTHER
+    rivals = maxima[:1] if _is_linear(solution) else list(compress(maxima, apart))
+    ends = [_in_rounds(rounds, search, likelihood, each) for each in rivals]
+    _, solution, found = min(ends, key=lambda end: end[0])
     if not found.settled:
         names = listing(
             p.name for p, live in zip(covariance.parameters, found.live, strict=True) if live
         )
-        remedy = "Join the smaller groups, take fewer parts, or take the restricted likelihood."
-        raise rounds.unsettled(f"The variances of {names}", solution, remedy)
+        remedy = "Take fewer parts or groups, or give a power law its index."
+        remedy += " The restricted likelihood is better behaved." * (not restricted)
+        raise rounds.unsettled(f"The estimates of {names}", solution, remedy)
     return _final(solution, covariance, found, held, restricted)
+
+
+def _is_linear(solution: Solution) -> bool:
+    equations = solution.equations
+    return solution.at.derivatives.linear and equations.comparable and equations.limits is None
+
+
+def _in_rounds(
+    rounds: Rounds, search: Search, likelihood: Likelihood, found: Maximum
+) -> tuple[float, Solution, Maximum]:
+    """−2 ln L at the end, the solution there, and the maximum."""
+    covariance, last_gain = likelihood.covariance, np.inf
+    for _ in range(min(rounds.settings.max_iterations, _MOST_ROUNDS)):
+        solution, gain = rounds.solve(covariance.precision(found.x)), found.first_gain
+        settled = gain <= tolerance_of(likelihood) or last_gain <= gain < _NEGLIGIBLE
+        if settled or _is_linear(solution):
+            return likelihood(found.x), solution, found
+        likelihood = Likelihood(solution, covariance, likelihood.restricted)
+        found, last_gain = search(likelihood, found.x), gain
+    return np.inf, solution, found._replace(settled=False)
 
 
 def _require_residuals(covariance: NoiseCovariance, solution: Solution) -> None:
@@ -110,10 +131,11 @@ def _final(
         )
     of_unknowns = _log_determinant(solution) if restricted else None
     noise = EstimatedNoise(table, int(np.count_nonzero(~held)), of_unknowns)
-    warnings = tuple(doubts(covariance, found.x, held, bounded, ridge))
-    return Final(
-        solution, solution.dof, None, components, (), tuple(covariance.notes), warnings, noise=noise
-    )
+    hidden = hidden_blunder(covariance, solution, found.live)
+    warnings = tuple(doubts(covariance, found.x, held, bounded, ridge, hidden))
+    final = Final(solution, solution.dof, notes=tuple(covariance.notes), warnings=warnings)
+    suspect = hidden and (hidden.row, hidden.p_value)
+    return replace(final, variance_components=components, noise=noise, hidden=suspect)
 
 
 def _mean_errors(covariance: NoiseCovariance, found: Maximum) -> Floats:

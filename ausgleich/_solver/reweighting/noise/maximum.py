@@ -26,6 +26,8 @@ _FALLING = 0.5
 _RETRIED = (0.0, 2.0, 4.0, 7.0, 10.0)
 # It is released if that lowers −2 ln L by this much.
 _RELEASED = 1e-6
+# Along a curved ridge the search ends once this number of steps has gained no more than this.
+_CRAWL, _CRAWLED = 6, 1e-3
 _MOST_STEPS = 200
 
 
@@ -44,7 +46,7 @@ class Search:
         self._held, self._last = held, np.full(len(held), np.nan)
 
     def __call__(self, likelihood: Likelihood, x: Floats) -> Maximum:
-        gains, owners = [inf], likelihood.covariance.owners
+        gains, heights, owners = [inf], list[float](), likelihood.covariance.owners
         for _ in range(_MOST_STEPS):
             slopes = Slopes(likelihood, x, np.flatnonzero(np.isfinite(x[owners]) & ~self._held))
             live = np.zeros(len(x), dtype=bool)
@@ -52,21 +54,23 @@ class Search:
             if (ahead := _by_ratios(slopes, live)) is not None:
                 x, gains = ahead, [*gains, inf]
                 continue
-            step, gain = _newton(slopes, live)
+            step, gain, live = _newton(slopes, live)
             ahead = _along(likelihood, x, step, gain)
             if gain > 1 and (straight := _in_variances(slopes, live)) is not None:
                 ahead = min(ahead, straight, key=likelihood)
             ahead = self._onto_zero(slopes, step, ahead)
             on_limits = (likelihood.covariance.limits[:, None] == [x, ahead]).any(axis=0)
             gains.append(inf if (on_limits[1] & ~on_limits[0]).any() else gain)
-            stuck = ahead is x or gains[-2] / 2 < gains[-1] < _RELEASED
+            heights.append(likelihood(x))
+            crawls = len(heights) > _CRAWL and heights[-_CRAWL - 1] - heights[-1] < _CRAWLED
+            stuck = ahead is x or crawls or gains[-2] / 2 < gains[-1] < _RELEASED
             near = not likelihood.is_exact and gains[-1] < _SMALL and np.abs(step).max() < _SMALL
             if gains[-1] > tolerance_of(likelihood) and not (stuck or near):
                 x = ahead
             elif (x := self._merged(likelihood, self._released(likelihood, ahead))) is ahead:
-                return Maximum(x, slopes, live, gains[1], gain < np.sqrt(_SMALL))
+                return Maximum(x, slopes, live, gains[1], crawls or gain < np.sqrt(_SMALL))
             else:
-                gains[1:] = [inf]
+                gains[1:], heights = [inf], []
         return Maximum(x, slopes, live, gains[1], False)
 
     def _onto_zero(self, slopes: Slopes, step: Floats, ahead: Floats) -> Floats:
@@ -137,18 +141,29 @@ def _by_ratios(slopes: Slopes, live: Mask) -> Floats | None:
     return slopes.x + step
 
 
-def _newton(slopes: Slopes, live: Mask) -> tuple[Floats, float]:
-    """The step and its promised gain. Where the curvature is negative, it still goes downhill."""
-    own, step = live[slopes.free], np.zeros(len(live))
+def _newton(slopes: Slopes, live: Mask) -> tuple[Floats, float, Mask]:
+    """The step, its promised gain, and the parameters that it does not hold on a limit.
+
+    Where the curvature is negative, it still goes downhill.
+    """
+    own, step, live = live[slopes.free], np.zeros(len(live)), live.copy()
     if not own.any():
-        return step, 0.0
+        return step, 0.0, live
     slope, curvature = slopes.first.sum(axis=0)[own], slopes.second.sum(axis=0)[np.ix_(own, own)]
     if not np.isfinite(curvature).all():  # beside a singular covariance
-        return step, inf
-    sizes, directions = np.linalg.eigh(curvature)
-    lengths = -(slope @ directions) / np.maximum(np.abs(sizes), slopes.blur)
-    step[live] = directions @ np.clip(lengths, -_LONGEST, _LONGEST)
-    return step, float(-slope @ step[live])
+        return step, inf, live
+    room = slopes.likelihood.covariance.limits[:, live] - slopes.x[live]
+    change, inside = np.zeros(len(slope)), np.ones(len(slope), dtype=bool)
+    while inside.any():
+        sizes, directions = np.linalg.eigh(curvature[np.ix_(inside, inside)])
+        pull = (slope + curvature @ (change * ~inside))[inside] @ directions
+        lengths = -pull / np.maximum(np.abs(sizes), slopes.blur)
+        change[inside] = directions @ np.clip(lengths, -_LONGEST, _LONGEST)
+        if not (beyond := change != change.clip(*room)).any():
+            break
+        change, inside = change.clip(*room), inside & ~beyond
+    step[live], live[live] = change, inside | (change != 0)
+    return step, float(abs(slope @ change)), live
 
 
 def _in_variances(slopes: Slopes, live: Mask) -> Floats | None:
@@ -167,7 +182,8 @@ def _along(likelihood: Likelihood, x: Floats, step: Floats, gain: float) -> Floa
     """A better point in the direction of the step, or x itself."""
 
     def point(length: float) -> Floats:
-        return np.asarray(np.clip(x + length * step, *likelihood.covariance.limits))
+        ahead, limits = x + length * step, likelihood.covariance.limits
+        return np.asarray(np.select(np.isclose(ahead, limits), limits, ahead.clip(*limits)))
 
     if gain < _SMALL and np.abs(step).max() < np.sqrt(_SMALL):
         return point(1)

@@ -18,7 +18,7 @@ _INSEPARABLE = 1e-4
 _OF_THE_BATCH = 0.01
 # The logarithms of the factors by which a part in time is tried against the others.
 _BALANCES = (-3.5, -1.0, 1.5)
-# Another valley among the times is searched too if −2 ln L is within this of the best one's.
+# Another start among the times is searched from too if −2 ln L is within this of the best one's.
 _RIVAL = 10.0
 
 
@@ -101,6 +101,8 @@ def scanned(likelihood: Likelihood, x: Floats) -> list[Floats]:
             trials = [_balanced(likelihood, starts[0], k, value) for value in parameter.tried]
             heights = np.array([np.inf, *map(likelihood, trials), np.inf])
             valleys = (heights[1:-1] <= heights[:-2]) & (heights[1:-1] < heights[2:])
+            if parameter.kind == "time":  # the rough balance may hide a valley on a slope
+                valleys[1::3] = True
             valleys &= heights[1:-1] <= heights.min() + _RIVAL
             starts = sorted((trials[j] for j in np.flatnonzero(valleys)), key=likelihood) or starts
     return starts
