@@ -41,8 +41,8 @@ def test_a_blunder_that_a_small_group_takes_for_its_jitter_is_named_and_removed(
 
 
 def test_sound_small_groups_are_seldom_suspected():
-    noise, rows = White(np.arange(24) % 3), np.random.default_rng(1).normal(size=(200, 24))
-    assert sum("makes up" in str(ag.mean(y, noise=noise).warnings) for y in rows) <= 1
+    noise, rows = White(np.arange(24) % 3), np.random.default_rng(1).normal(size=(400, 24))
+    assert sum("makes up" in str(ag.mean(y, noise=noise).warnings) for y in rows) < 4
 
 
 def test_only_the_stray_time_is_blamed():

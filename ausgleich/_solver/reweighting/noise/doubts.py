@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import fdtrc
 
+from ausgleich._algebra.double_double import rounded
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import listing
 from ausgleich._solver.reweighting.noise.covariance import NoiseCovariance
@@ -36,18 +37,18 @@ class Hidden(NamedTuple):
 def hidden_blunder(covariance: NoiseCovariance, solution: Solution, live: Mask) -> Hidden | None:
     """The white noise of a small group grows with a blunder, so that Baarda's w cannot see it.
 
-    Within the group w²/r is the share of one observation, as in Pope's test. One more degree of
-    freedom is taken off, since a group that looks precise also draws the unknowns to itself.
+    So the worst observation of such a group is held against the scatter of the others without it.
     """
     found, chosen = [], np.flatnonzero(live & covariance.of_kind("white"))
     groups = [p for k in chosen if 2 < len((p := covariance.parameters[k]).rows) <= _SMALL_GROUP]
-    tests = np.nan_to_num(solution.quality.standardized(1.0, "apriori")) if groups else np.empty(0)
-    for group in groups:
-        r, squares = solution.quality.redundancy[group.rows].sum(), tests[group.rows] ** 2
-        if r > 2 and squares.any():
-            share = min(squares.max() / (r * max(squares.mean(), 1.0)), 1.0)
-            p_value = float(betainc((r - 2) / 2, 0.5, 1 - share)) * len(squares) * len(groups)
-            found.append((p_value, int(group.rows[squares.argmax()]), group))
+    for group in [] if len(solution.equations.statement.measured_places) else groups:
+        quality, rows = solution.quality, group.rows
+        squares = np.nan_to_num(quality.standardized(1.0, "apriori")[rows]) ** 2
+        row, dof = int(rows[squares.argmax()]), quality.redundancy[rows].sum() - 1
+        if dof > 1 and squares.max() > dof / 2:
+            others = _shares_without(solution, row)[rows[rows != row]].sum()
+            p_value = float(fdtrc(1, dof, np.divide(squares.max() * dof, max(others, 0.0))))
+            found.append((p_value * len(rows) * len(groups), row, group))
     if not found:
         return None
     p_value, row, group = min(found, key=lambda each: each[0])
@@ -61,6 +62,16 @@ def hidden_blunder(covariance: NoiseCovariance, solution: Solution, live: Mask) 
         "be a blunder, which the outlier test cannot see in so small a group. Check it, or take "
         "snoop=.",
     )
+
+
+def _shares_without(solution: Solution, row: int) -> Floats:
+    """Each observation's share of [pvv], if this one had a bias as an unknown of its own."""
+    weighting, design, v = solution.at.weighting, rounded(solution.at.design), solution.at.residuals
+    unit = (np.arange(len(v)) == row).astype(float)
+    pulled = weighting.whiten(design).T @ weighting.whiten(unit)
+    felt = unit - design @ solution.normal.factor.solve(pulled)
+    v = v - felt * weighting.influence(v)[row] / weighting.influence(felt)[row]
+    return np.asarray(v * weighting.influence(v))
 
 
 def doubts(
