@@ -1,48 +1,36 @@
 """`fit`: a curve through data."""
 
-from collections.abc import Callable, Mapping, Sized
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-import pandas as pd
-
 from ausgleich._arrays import Floats
-from ausgleich._distributed.blocks import Blocks, require_blockwise
-from ausgleich._distributed.over_blocks import over_blocks
-from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing, suggestion
+from ausgleich._distributed.blocks import require_blockwise
+from ausgleich._errors import ConvergenceError, InputError, RankDefectError
 from ausgleich._fitting.curve import (
     Curve,
     columns,
     function_curve,
     is_table,
-    relation_of,
     with_named_columns,
 )
+from ausgleich._fitting.curve_statement import Fitting, fixed_values, named_values
 from ausgleich._fitting.errors_in_x import sigmas_of_x, with_measured_x
 from ausgleich._fitting.formula_curve import formula_curve, observed_in
-from ausgleich._fitting.prediction import CurvePredictor
-from ausgleich._fitting.probing import require_row_by_row, unread_columns, without_unread_gaps
+from ausgleich._fitting.on_blocks import on_blocks
+from ausgleich._fitting.probing import unread_columns, without_unread_gaps
 from ausgleich._fitting.regression.regress import refuse_beside_regression, regress
-from ausgleich._fitting.x_data import XData, read_x
 from ausgleich._formula.formula import is_regression, parse_formula
-from ausgleich._input.arrays import is_plain, number, separable
+from ausgleich._input.arrays import is_plain
 from ausgleich._input.containers import is_lazy
-from ausgleich._input.dates import earliest, time_kind
-from ausgleich._input.labels import as_index, is_labelled, labels_of, name_of
-from ausgleich._model.bounds import bounded
-from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._input.labels import name_of
 from ausgleich._model.noise import noisy
-from ausgleich._model.observations import Observed, read_observed
-from ausgleich._model.statement import Batch, Statement
-from ausgleich._model.trials import beside
-from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.clusters import clustered
-from ausgleich._solver.options import Options, Settings, settings_from
+from ausgleich._solver.options import DEFAULTS, Options, Settings, settings_from
 
 
 def fit(
@@ -75,7 +63,7 @@ def fit(
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if is_table(x):
         precision, options = with_named_columns(x, precision, options)
-    settings = settings_from(options)
+    settings = settings_from(options) if options else DEFAULTS
     if isinstance(function, str) and is_regression(function):
         stated = {"y": y, "start": start, "sigma_x": sigma_x, "jacobian": jacobian}
         refuse_beside_regression(stated | {"fixed": fixed, "bounds": bounds})
@@ -90,7 +78,7 @@ def fit(
     variables = curve.variables(x)
     if any(not is_plain(each) and is_lazy(each) for each in (y, *variables.values())):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
-        return announced(adjust_statement(_on_blocks(fitting, variables, y, precision), settings))
+        return announced(adjust_statement(on_blocks(fitting, variables, y, precision), settings))
     observed, x_data = fitting.read(variables, y)
     if curve.is_opaque and any(gap is not None for gap in x_data.gaps):
         x_data = without_unread_gaps(curve, fitting.trial_point(), x_data)
@@ -128,33 +116,6 @@ def _first_guess(plain: Statement) -> Floats | None:
         return None
 
 
-def _on_blocks(
-    fitting: "Fitting", variables: dict[Any, Any], y: Any, precision: dict[str, Any]
-) -> Statement:
-    # Tasks must not hold the arrays, only their names.
-    keys, stated = {name: f"The variable {name!r}" for name in variables}, list(precision)
-    inputs = {keys[name]: value for name, value in variables.items()} | {"y": y} | precision
-    # As for curve_fit, several variables may come as the rows of one array.
-    blocks = Blocks.of(inputs, "y", stacked=keys.values())
-    dated = [keys[name] for name, value in variables.items() if time_kind(value) == "dates"]
-    if dated and fitting.epoch is None:
-        firsts = blocks.total(lambda piece, _: [earliest(piece[dated[0]])])
-        fitting = replace(fitting, epoch=earliest(firsts))
-
-    def reading(piece: Any, rows: pd.RangeIndex) -> tuple[Observed, XData]:
-        return fitting.read({name: piece[key] for name, key in keys.items()}, piece["y"], rows)
-
-    def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
-        precision = {name: piece[name] for name in stated}
-        return fitting.statement(*reading(piece, rows), precision)
-
-    statement = over_blocks(blocks, stating)
-    if fitting.curve.is_opaque:
-        axes = [blocks.axes.get(key) for key in keys.values()]
-        require_row_by_row(fitting.curve, fitting.trial_point(), blocks, axes, reading)
-    return statement
-
-
 def _curve(
     function: Any, x: Any, y: Any, start: Any, fixed: list[str], jacobian: Any
 ) -> tuple[Curve, Any]:
@@ -178,136 +139,3 @@ def _curve(
             'There is nothing to fit to. Give y, or a table and a formula that starts "y = ".'
         )
     return curve, columns(x, {"y": y})["y"] if isinstance(y, str) and is_table(x) else y
-
-
-@dataclass(frozen=True, eq=False)
-class Fitting:
-    """`starts` includes the values of the `fixed` unknowns."""
-
-    curve: Curve
-    starts: Mapping[str, Any]
-    fixed: frozenset[str]
-    bounds: Mapping[str, Any]
-    time_unit: str | None
-    epoch: Any
-
-    @staticmethod
-    def of(
-        curve: Curve,
-        start: Any,
-        fixed: Mapping[str, Any],
-        bounds: Any,
-        time_unit: str | None,
-        epoch: Any,
-    ) -> "Fitting":
-        """Check that the starts, fixed values and bounds are those of the curve's unknowns."""
-        bounds = {} if bounds is None or (isinstance(bounds, Sized) and not len(bounds)) else bounds
-        if not curve.unknowns:
-            raise InputError(f"{curve.title} has no unknowns. Name some, or give their starts.")
-        if not isinstance(bounds, Mapping):
-            raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
-        if isinstance(start, list):
-            free = [name for name in curve.unknowns if name not in fixed]
-            names = free if len(start) == len(free) else curve.unknowns
-            if len(start) != len(names):
-                raise InputError(
-                    f"start has {len(start)} values for the unknowns {listing(names)}. "
-                    "Give one for each."
-                )
-            start = dict(zip(names, start, strict=True))
-        starts = {**(start or {}), **fixed}
-        for name in [*starts, *bounds]:
-            if name not in curve.unknowns:
-                raise InputError(
-                    f"{curve.title} has no unknown {name!r}. {suggestion(name, curve.unknowns)}"
-                )
-        return Fitting(curve, starts, frozenset(fixed), bounds, time_unit, epoch)
-
-    def read(
-        self, variables: Mapping[Any, Any], y: Any, labels: Any = None
-    ) -> tuple[Observed, XData]:
-        """The observations, and the variables in their order."""
-        labelled = next(filter(is_labelled, variables.values()), None)
-        observed = read_observed(y, "y", beside=labelled, column=True, labels=labels)
-        return observed, read_x(variables, observed.key, self.time_unit, self.epoch)
-
-    def statement(
-        self, observed: Observed, x_data: XData, precision: Mapping[str, Any], name: str = "y"
-    ) -> Statement:
-        """`name` is what the observations call themselves."""
-        curve = self.curve
-        batch = observed.weighted("y", x_data.gaps, **precision)
-        unknowns, relation = self.unknowns(), relation_of(curve, x_data)
-        self._require_starts(relation, unknowns)
-        ordinate = name if curve.ordinate == "y" else curve.ordinate
-        predictor = CurvePredictor(curve, x_data.reading())
-        return Statement(
-            x_data.description(f"Fit of {curve.title}", curve.notes, ordinate, predictor),
-            unknowns,
-            (Batch(batch, relation),),
-            fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
-            warnings=curve.doubts + batch.doubts + x_data.doubts,
-            order=x_data.order,
-        )
-
-    def trial_point(self) -> Floats:
-        """Near the start, for trial calls. Fixed values stay."""
-        unknowns = self.unknowns()
-        near = beside(unknowns.start, None, unknowns.limits)
-        return np.where(unknowns.names.isin(self.fixed), unknowns.start, near)
-
-    def unknowns(self) -> Catalogue:
-        variables = []
-        for position, name in enumerate(self.curve.unknowns):
-            start = np.array([number(self.starts.get(name, 0.0), f"The start of {name}")])
-            limits = None
-            if name in self.bounds:
-                start, limits = bounded(name, start, self.bounds[name], given=name in self.starts)
-            variables.append(Variable(name, start, None, position, limits=limits))
-        return Catalogue(tuple(variables))
-
-    def _require_starts(self, relation: FunctionRelation, unknowns: Catalogue) -> None:
-        lacking = [name for name in self.curve.unknowns if name not in self.starts]
-        if not lacking:
-            return
-        free = [k for k, a in relation.function.variables.items() if a.name not in self.fixed]
-        if not relation.is_linear(unknowns.start, free):
-            # A wrong shape also keeps duals from showing linearity, and is then the fault to name.
-            with np.errstate(all="ignore"), suppress(ArithmeticError):
-                relation.function.flat(relation.function.first_call(unknowns.start + 1)[1])
-            euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
-            raise InputError(
-                f"{self.curve.title} is not linear in its unknowns, so it needs a start for "
-                f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
-                f"(in the command: --start {lacking[0]}=1).{euler}{self.curve.hint}"
-            )
-
-
-def fixed_values(fixed: Any) -> Mapping[str, Any]:
-    values = named_values({} if fixed is None else fixed, "fixed")
-    if not isinstance(values, Mapping):
-        raise InputError('fixed= maps names to values, as in fixed={"c": 0}.')
-    return values
-
-
-def named_values(values: Any, what: str) -> Any:
-    """None, a mapping by name, or a list."""
-    if values is None or type(values) in (dict, list):
-        return values
-    if isinstance(values, Adjustment):
-        values = values.estimates
-    values = separable(values, what)
-    labels = labels_of(values)
-    # The numbers of a DataArray's coordinate name no unknowns.
-    naming = labels is not None and (
-        isinstance(values, pd.Series) or labels.inferred_type == "string"
-    )
-    if naming and not isinstance(labels, pd.RangeIndex):
-        return dict(zip(as_index(labels, f"The names in {what}="), values, strict=True))
-    if hasattr(values, "colnames"):  # a row of an astropy table
-        return dict(values)
-    if isinstance(values, Mapping):
-        return values
-    if isinstance(values, str | set):
-        raise InputError(f'{what}= maps names to values, as in {what}={{"a": 1}}.')
-    return list(values) if np.iterable(values) else [values]

@@ -10,7 +10,7 @@ import xarray as xr
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
 from ausgleich._fitting.curve import function_curve
-from ausgleich._fitting.fit import Fitting, fixed_values, named_values
+from ausgleich._fitting.curve_statement import Fitting, fixed_values, named_values
 from ausgleich._fitting.formula_curve import formula_curve
 from ausgleich._fitting.polynomial import polynomial_statement
 from ausgleich._formula.formula import parse_formula

@@ -105,12 +105,12 @@ class Settings:
             )
 
 
-_DEFAULTS = Settings()
+DEFAULTS = Settings()
 
 
 def settings_from(options: Options) -> Settings:
     if not options:
-        return _DEFAULTS
+        return DEFAULTS
     known = [field.name for field in fields(Settings)]
     for name in options:
         if name not in known:

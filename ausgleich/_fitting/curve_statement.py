@@ -1,0 +1,160 @@
+"""A curve with its starts, fixed values and bounds, and the statement that it makes of data."""
+
+from collections.abc import Mapping, Sized
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ausgleich._arrays import Floats
+from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._fitting.curve import (
+    Curve,
+    relation_of,
+)
+from ausgleich._fitting.prediction import CurvePredictor
+from ausgleich._fitting.x_data import XData, read_x
+from ausgleich._input.arrays import number, separable
+from ausgleich._input.labels import as_index, is_labelled, labels_of
+from ausgleich._model.bounds import bounded
+from ausgleich._model.evaluation import FunctionRelation
+from ausgleich._model.observations import Observed, read_observed
+from ausgleich._model.statement import Batch, Statement
+from ausgleich._model.trials import beside
+from ausgleich._model.variables import Catalogue, Variable
+from ausgleich._result.adjustment import Adjustment
+
+
+@dataclass(frozen=True, eq=False)
+class Fitting:
+    """`starts` includes the values of the `fixed` unknowns."""
+
+    curve: Curve
+    starts: Mapping[str, Any]
+    fixed: frozenset[str]
+    bounds: Mapping[str, Any]
+    time_unit: str | None
+    epoch: Any
+
+    @staticmethod
+    def of(
+        curve: Curve,
+        start: Any,
+        fixed: Mapping[str, Any],
+        bounds: Any,
+        time_unit: str | None,
+        epoch: Any,
+    ) -> "Fitting":
+        """Check that the starts, fixed values and bounds are those of the curve's unknowns."""
+        bounds = {} if bounds is None or (isinstance(bounds, Sized) and not len(bounds)) else bounds
+        if not curve.unknowns:
+            raise InputError(f"{curve.title} has no unknowns. Name some, or give their starts.")
+        if not isinstance(bounds, Mapping):
+            raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
+        if isinstance(start, list):
+            free = [name for name in curve.unknowns if name not in fixed]
+            names = free if len(start) == len(free) else curve.unknowns
+            if len(start) != len(names):
+                raise InputError(
+                    f"start has {len(start)} values for the unknowns {listing(names)}. "
+                    "Give one for each."
+                )
+            start = dict(zip(names, start, strict=True))
+        starts = {**(start or {}), **fixed}
+        for name in [*starts, *bounds]:
+            if name not in curve.unknowns:
+                raise InputError(
+                    f"{curve.title} has no unknown {name!r}. {suggestion(name, curve.unknowns)}"
+                )
+        return Fitting(curve, starts, frozenset(fixed), bounds, time_unit, epoch)
+
+    def read(
+        self, variables: Mapping[Any, Any], y: Any, labels: Any = None
+    ) -> tuple[Observed, XData]:
+        """The observations, and the variables in their order."""
+        labelled = next(filter(is_labelled, variables.values()), None)
+        observed = read_observed(y, "y", beside=labelled, column=True, labels=labels)
+        return observed, read_x(variables, observed.key, self.time_unit, self.epoch)
+
+    def statement(
+        self, observed: Observed, x_data: XData, precision: Mapping[str, Any], name: str = "y"
+    ) -> Statement:
+        """`name` is what the observations call themselves."""
+        curve = self.curve
+        batch = observed.weighted("y", x_data.gaps, **precision)
+        unknowns, relation = self.unknowns(), relation_of(curve, x_data)
+        self._require_starts(relation, unknowns)
+        ordinate = name if curve.ordinate == "y" else curve.ordinate
+        predictor = CurvePredictor(curve, x_data.reading())
+        return Statement(
+            x_data.description(f"Fit of {curve.title}", curve.notes, ordinate, predictor),
+            unknowns,
+            (Batch(batch, relation),),
+            fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
+            warnings=curve.doubts + batch.doubts + x_data.doubts,
+            order=x_data.order,
+        )
+
+    def trial_point(self) -> Floats:
+        """Near the start, for trial calls. Fixed values stay."""
+        unknowns = self.unknowns()
+        near = beside(unknowns.start, None, unknowns.limits)
+        return np.where(unknowns.names.isin(self.fixed), unknowns.start, near)
+
+    def unknowns(self) -> Catalogue:
+        variables = []
+        for position, name in enumerate(self.curve.unknowns):
+            start = np.array([number(self.starts.get(name, 0.0), f"The start of {name}")])
+            limits = None
+            if name in self.bounds:
+                start, limits = bounded(name, start, self.bounds[name], given=name in self.starts)
+            variables.append(Variable(name, start, None, position, limits=limits))
+        return Catalogue(tuple(variables))
+
+    def _require_starts(self, relation: FunctionRelation, unknowns: Catalogue) -> None:
+        lacking = [name for name in self.curve.unknowns if name not in self.starts]
+        if not lacking:
+            return
+        free = [k for k, a in relation.function.variables.items() if a.name not in self.fixed]
+        if not relation.is_linear(unknowns.start, free):
+            # A wrong shape also keeps duals from showing linearity, and is then the fault to name.
+            with np.errstate(all="ignore"), suppress(ArithmeticError):
+                relation.function.flat(relation.function.first_call(unknowns.start + 1)[1])
+            euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
+            raise InputError(
+                f"{self.curve.title} is not linear in its unknowns, so it needs a start for "
+                f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
+                f"(in the command: --start {lacking[0]}=1).{euler}{self.curve.hint}"
+            )
+
+
+def fixed_values(fixed: Any) -> Mapping[str, Any]:
+    values = named_values({} if fixed is None else fixed, "fixed")
+    if not isinstance(values, Mapping):
+        raise InputError('fixed= maps names to values, as in fixed={"c": 0}.')
+    return values
+
+
+def named_values(values: Any, what: str) -> Any:
+    """None, a mapping by name, or a list."""
+    if values is None or type(values) in (dict, list):
+        return values
+    if isinstance(values, Adjustment):
+        values = values.estimates
+    values = separable(values, what)
+    labels = labels_of(values)
+    # The numbers of a DataArray's coordinate name no unknowns.
+    naming = labels is not None and (
+        isinstance(values, pd.Series) or labels.inferred_type == "string"
+    )
+    if naming and not isinstance(labels, pd.RangeIndex):
+        return dict(zip(as_index(labels, f"The names in {what}="), values, strict=True))
+    if hasattr(values, "colnames"):  # a row of an astropy table
+        return dict(values)
+    if isinstance(values, Mapping):
+        return values
+    if isinstance(values, str | set):
+        raise InputError(f'{what}= maps names to values, as in {what}={{"a": 1}}.')
+    return list(values) if np.iterable(values) else [values]
