@@ -139,7 +139,7 @@ def _add_unknowns_options(parser: argparse.ArgumentParser) -> None:
             option, type=read, nargs="+", action="extend", default=[], metavar=form, help=meaning
         )
 
-    add("--start", _assignment, "NAME=VALUE", "starting values; a linear formula needs none")
+    add("--start", _assignment, "NAME=VALUE", "starting values; those left out are searched for")
     add("--fix", _assignment, "NAME=VALUE", "hold unknowns at these values")
     add("--bounds", _limits, "NAME=LOW:HIGH", "keep unknowns within limits; one may be left out")
 

@@ -85,6 +85,23 @@ class Blocks:
         piece: dict[Any, Any] = compute(self.pieces[0])[0]
         return piece
 
+    def sample(self, count: int) -> dict[Any, Any]:
+        """About this number of rows from all the blocks, at random, as one piece in memory."""
+        share, axes = count / self.rows[-1].stop, self.axes
+
+        def some(piece: Any, rows: pd.RangeIndex) -> list[dict[Any, Any]]:
+            chosen = np.flatnonzero(np.random.default_rng(rows.start).random(len(rows)) < share)
+            return [
+                piece | {name: np.take(piece[name], chosen, axis) for name, axis in axes.items()}
+            ]
+
+        pieces = self.total(some)
+        whole = pieces[0].copy()
+        for name, axis in axes.items():
+            own = [piece[name] for piece in pieces]
+            whole[name] = (np.ma if any(map(np.ma.isMA, own)) else np).concatenate(own, axis)
+        return whole
+
     def lazily(self, part: Callable[[Any, pd.RangeIndex], Any]) -> Any:
         """A Dask array with a number for each row."""
         import dask.array as da

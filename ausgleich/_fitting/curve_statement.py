@@ -1,14 +1,13 @@
 """A curve with its starts, fixed values and bounds, and the statement that it makes of data."""
 
 from collections.abc import Mapping, Sized
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._fitting.curve import (
     Curve,
@@ -85,7 +84,6 @@ class Fitting:
         curve = self.curve
         batch = observed.weighted("y", x_data.gaps, **precision)
         unknowns, relation = self.unknowns(), relation_of(curve, x_data)
-        self._require_starts(relation, unknowns)
         ordinate = name if curve.ordinate == "y" else curve.ordinate
         predictor = CurvePredictor(curve, x_data.reading())
         return Statement(
@@ -113,21 +111,24 @@ class Fitting:
             variables.append(Variable(name, start, None, position, limits=limits))
         return Catalogue(tuple(variables))
 
-    def _require_starts(self, relation: FunctionRelation, unknowns: Catalogue) -> None:
-        lacking = [name for name in self.curve.unknowns if name not in self.starts]
-        if not lacking:
-            return
+    def lacking(self, statement: Statement) -> Mask | None:
+        """The unknowns whose starts must be searched for. A linear curve needs none."""
+        if len(self.starts) == len(self.curve.unknowns):
+            return None
+        lacking = np.array([name not in self.starts for name in self.curve.unknowns])
+        return None if self._is_linear(statement) else lacking
+
+    def hint_on_start(self, statement: Statement) -> str:
+        """For a fit that has failed from the starts that were given."""
+        if self._is_linear(statement):
+            return ""
+        return " Leaving the start out may help: then it is searched for."
+
+    def _is_linear(self, statement: Statement) -> bool:
+        relation = statement.batches[0].relation
+        assert isinstance(relation, FunctionRelation)
         free = [k for k, a in relation.function.variables.items() if a.name not in self.fixed]
-        if not relation.is_linear(unknowns.start, free):
-            # A wrong shape also keeps duals from showing linearity, and is then the fault to name.
-            with np.errstate(all="ignore"), suppress(ArithmeticError):
-                relation.function.flat(relation.function.first_call(unknowns.start + 1)[1])
-            euler = " For Euler's number, write exp(…)." if "e" in lacking else ""
-            raise InputError(
-                f"{self.curve.title} is not linear in its unknowns, so it needs a start for "
-                f"{listing(lacking)}. Give one, as in start={{{lacking[0]!r}: 1}} "
-                f"(in the command: --start {lacking[0]}=1).{euler}{self.curve.hint}"
-            )
+        return relation.is_linear(statement.unknowns.start, free)
 
 
 def fixed_values(fixed: Any) -> Mapping[str, Any]:

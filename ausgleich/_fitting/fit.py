@@ -21,6 +21,7 @@ from ausgleich._fitting.formula_curve import formula_curve, observed_in
 from ausgleich._fitting.on_blocks import on_blocks
 from ausgleich._fitting.probing import unread_columns, without_unread_gaps
 from ausgleich._fitting.regression.regress import refuse_beside_regression, regress
+from ausgleich._fitting.starts.searched import searched
 from ausgleich._formula.formula import is_regression, parse_formula
 from ausgleich._input.arrays import is_plain
 from ausgleich._input.containers import is_lazy
@@ -30,6 +31,7 @@ from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.clusters import clustered
+from ausgleich._solver.failures import UndefinedStartError
 from ausgleich._solver.options import DEFAULTS, Options, Settings, settings_from
 
 
@@ -53,7 +55,7 @@ def fit(
     """Fit y = function(x, a, b, …), or a formula such as "a * exp(-k * t)".
 
     For a formula, x is a table of named columns, and "y = …" takes y from it too. `start` maps
-    names to values, or lists them in order; a model that is linear in its unknowns needs none.
+    names to values, or lists them in order; whichever are missing are searched for.
     `fixed` holds unknowns at given values, and `bounds` keeps them within (lower, upper).
     `sigma_x` gives x errors too. `jacobian` takes the function's arguments and returns a column
     of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
@@ -78,7 +80,7 @@ def fit(
     variables = curve.variables(x)
     if any(not is_plain(each) and is_lazy(each) for each in (y, *variables.values())):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
-        return announced(adjust_statement(on_blocks(fitting, variables, y, precision), settings))
+        return announced(on_blocks(fitting, variables, y, precision, settings))
     observed, x_data = fitting.read(variables, y)
     if curve.is_opaque and any(gap is not None for gap in x_data.gaps):
         x_data = without_unread_gaps(curve, fitting.trial_point(), x_data)
@@ -94,16 +96,22 @@ def fit(
     if sigma_x is not None:
         sigmas, doubts = sigmas_of_x(sigma_x, variables, x_data, batch)
         statement = replace(statement, warnings=statement.warnings + (doubts if sigmas else ()))
-    if not sigmas:
-        try:
-            return announced(adjust_statement(statement, settings))
-        except RankDefectError as error:
-            error.args = (f"{error}{curve.hint}",)
-            raise
-    if batch.counted:
+    if sigmas and batch.counted:
         raise InputError("Poisson needs an exact x. Leave sigma_x= out.")
-    both = with_measured_x(statement, curve.call, list(variables), x_data, sigmas)
-    return announced(adjust_statement(both, settings, _first_guess(statement)))
+    whole = statement
+    if sigmas:
+        whole = with_measured_x(statement, curve.call, list(variables), x_data, sigmas)
+    if (lacking := fitting.lacking(statement)) is not None:
+        adjusted = partial(adjust_statement, whole, settings)
+        return announced(searched(curve, x_data, statement, lacking, settings, adjusted))
+    try:
+        return announced(
+            adjust_statement(whole, settings, _first_guess(statement) if sigmas else None)
+        )
+    except (ConvergenceError, RankDefectError, UndefinedStartError) as error:
+        hint = curve.hint if isinstance(error, RankDefectError) else ""
+        error.args = (f"{error}{fitting.hint_on_start(statement)}{hint}",)
+        raise
 
 
 def _first_guess(plain: Statement) -> Floats | None:

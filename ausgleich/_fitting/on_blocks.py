@@ -5,19 +5,31 @@ from typing import Any
 
 import pandas as pd
 
+from ausgleich._arrays import Floats
 from ausgleich._distributed.blocks import Blocks
 from ausgleich._distributed.over_blocks import over_blocks
 from ausgleich._fitting.curve_statement import Fitting
 from ausgleich._fitting.probing import require_row_by_row
+from ausgleich._fitting.starts.searched import searched
 from ausgleich._fitting.x_data import XData
 from ausgleich._input.dates import earliest, time_kind
 from ausgleich._model.observations import Observed
 from ausgleich._model.statement import Statement
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.options import Settings
+
+# Starts are searched for on about this number of the rows.
+_SEARCHED = 20_000
 
 
 def on_blocks(
-    fitting: Fitting, variables: dict[Any, Any], y: Any, precision: dict[str, Any]
-) -> Statement:
+    fitting: Fitting,
+    variables: dict[Any, Any],
+    y: Any,
+    precision: dict[str, Any],
+    settings: Settings,
+) -> Adjustment:
     # Tasks must not hold the arrays, only their names.
     keys, stated = {name: f"The variable {name!r}" for name in variables}, list(precision)
     inputs = {keys[name]: value for name, value in variables.items()} | {"y": y} | precision
@@ -31,12 +43,28 @@ def on_blocks(
     def reading(piece: Any, rows: pd.RangeIndex) -> tuple[Observed, XData]:
         return fitting.read({name: piece[key] for name, key in keys.items()}, piece["y"], rows)
 
-    def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
-        precision = {name: piece[name] for name in stated}
-        return fitting.statement(*reading(piece, rows), precision)
+    def adjusted(started: Fitting) -> Adjustment:
+        def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
+            return started.statement(*reading(piece, rows), {name: piece[name] for name in stated})
 
-    statement = over_blocks(blocks, stating)
-    if fitting.curve.is_opaque:
-        axes = [blocks.axes.get(key) for key in keys.values()]
-        require_row_by_row(fitting.curve, fitting.trial_point(), blocks, axes, reading)
-    return statement
+        statement = over_blocks(blocks, stating)
+        if started.curve.is_opaque:
+            axes = [blocks.axes.get(key) for key in keys.values()]
+            require_row_by_row(started.curve, started.trial_point(), blocks, axes, reading)
+        return adjust_statement(statement, settings)
+
+    def from_start(start: Floats) -> Adjustment:
+        return adjusted(
+            replace(fitting, starts=dict(zip(fitting.curve.unknowns, start, strict=True)))
+        )
+
+    def stated_in(piece: Any) -> tuple[XData, Statement]:
+        observed, x_data = reading(piece, pd.RangeIndex(len(piece["y"])))
+        return x_data, fitting.statement(observed, x_data, {name: piece[name] for name in stated})
+
+    complete = len(fitting.starts) == len(fitting.curve.unknowns)
+    if complete or (lacking := fitting.lacking(stated_in(blocks.first())[1])) is None:
+        return adjusted(fitting)
+    return searched(
+        fitting.curve, *stated_in(blocks.sample(_SEARCHED)), lacking, settings, from_start
+    )

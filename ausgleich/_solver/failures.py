@@ -25,6 +25,10 @@ class ContradictionError(InputError):
     """The conditions cannot all hold."""
 
 
+class UndefinedStartError(InputError):
+    """Some equation is not finite at the start."""
+
+
 def require_defined(equations: Equations) -> None:
     """Refuse a start at which some equation in use is not finite."""
     batches, x = equations.statement.batches, equations.start
@@ -36,11 +40,10 @@ def require_defined(equations: Equations) -> None:
         for what, numbers in (("value", tangent.values), ("derivative", slopes)):
             broken = rows.used & ~np.isfinite(numbers)
             for part, own in rows.split(broken) if np.count_nonzero(broken) else ():
-                part.frame.refuse(
-                    own,
+                raise UndefinedStartError(
                     f"At the start ({_state(equations, x)}) the function of {part.name!r} has no "
-                    f"finite {what}",
-                    "Choose a start, and data, for which it is defined.",
+                    f"finite {what} in {part.frame.name_rows(own)}. Choose a start, and data, for "
+                    "which it is defined."
                 )
 
 

@@ -1,7 +1,7 @@
 """The options of an adjustment, spelt the same wherever they apply."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal, NamedTuple, TypedDict
 
@@ -63,6 +63,7 @@ class Settings:
     # The step, as a fraction of the mean errors, at which to stop: none that matters is smaller.
     tolerance: float = 1e-10
     progress: Progress | None = None  # None if nobody listens
+    silent: bool = False  # progress=False was said, so even a long search shows no bar
 
     def __post_init__(self) -> None:
         if self.scale not in (None, "apriori", "aposteriori"):
@@ -111,7 +112,7 @@ DEFAULTS = Settings()
 def settings_from(options: Options) -> Settings:
     if not options:
         return DEFAULTS
-    known = [field.name for field in fields(Settings)]
+    known = list(Options.__annotations__)
     for name in options:
         if name not in known:
             elsewhere = name in ("covariance", "sigma_x", "fixed", "bounds", "jacobian", "start")
@@ -123,6 +124,7 @@ def settings_from(options: Options) -> Settings:
         given["robust"] = _robust(given["robust"])
     if "sandwich" in given or "cluster" in given:
         given["sandwich"] = _sandwich(given.get("sandwich"), "cluster" in given)
+    given["silent"] = given.get("progress") is False
     if (listener := given.pop("progress", False)) is not False:
         if listener is not True and not callable(listener):
             raise InputError("progress= is True for a bar, or a function of (stage, fraction).")
