@@ -93,7 +93,13 @@ def _evaluate(expression: Expression, inputs: Inputs) -> Uncertain:
     import numpy as np
 
     from ausgleich import uncertain
+    from ausgleich._formula.formula import tokens_of
 
+    if any(token.is_imaginary for token in tokens_of(expression.text)):
+        raise InputError(
+            f"The formula {expression.text!r} has a complex number, but errors are propagated "
+            "through real values only. Write it with its real and imaginary parts."
+        )
     if not any(error for _, error in inputs.values()):
         raise InputError(f"No input has an uncertainty. Give at least one, {_EXAMPLE}.")
     values = {

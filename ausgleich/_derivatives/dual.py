@@ -8,12 +8,20 @@ from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from ausgleich._derivatives.rules import LINEAR, LINEAR_IN, PARTIALS, STEPS, curved_rule, name_of
+from ausgleich._derivatives.rules import (
+    FOR_COMPLEX,
+    LINEAR,
+    LINEAR_IN,
+    PARTIALS,
+    STEPS,
+    curved_rule,
+    name_of,
+)
 from ausgleich._derivatives.slopes import Origin, Slopes, from_jacobians, jacobians
 
 D = TypeVar("D", bound="Dual")
 
-# NumPy functions other than ufuncs; `functions.py` fills this table.
+# NumPy functions that need more than a rule; `functions.py` and `complex_values.py` fill this.
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 _UNSUPPORTED = ("where", "out", "dtype", "initial")
@@ -139,7 +147,8 @@ class Dual:
             self._refuse(f"{ufunc.__name__} with {', '.join(options) or method}")
         if ufunc in _REFLECTED and type(inputs[0]) is not type(self):
             return getattr(self, _REFLECTED[ufunc])(inputs[0])
-        if len(inputs) == 1 and not self._checked and (rule := curved_rule(ufunc)):
+        short = len(inputs) == 1 and not self._checked and self._value.dtype.kind != "c"
+        if short and (rule := curved_rule(ufunc)):
             value = ufunc(self._value)
             return type(self)(value, _chained(self._slopes, rule(self._value, value)), False)
         return self._apply(ufunc, inputs)
@@ -174,7 +183,7 @@ class Dual:
         raise TypeError(f"{operation} would lose the derivatives.")
 
     def _plain(self, operand: Any) -> Any:
-        """An operand's value. Constants become float64, and other kinds of dual are refused."""
+        """An operand's value. Constants get double precision; other kinds of dual are refused."""
         if isinstance(operand, Dual):
             if type(operand) is not type(self):
                 self._refuse(f"Arithmetic with {type(operand).__name__}")
@@ -184,9 +193,9 @@ class Dual:
         if type(operand) in _NUMBERS:
             return np.float64(operand)
         array = np.asanyarray(operand)
-        if array.dtype.kind not in "biuf" or type(array) is not np.ndarray:
+        if array.dtype.kind not in "biufc" or type(array) is not np.ndarray:
             self._refuse(f"Arithmetic with {type(operand).__name__} of type {array.dtype}")
-        return array.astype(np.float64, copy=False)
+        return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
     def _unwrapped(self, argument: Any) -> Any:
         """An array function's argument with plain values in place of duals."""
@@ -224,6 +233,10 @@ class Dual:
                 values.append(operand._value)
             else:
                 values.append(self._plain(operand))
+        if name not in FOR_COMPLEX and any(value.dtype.kind == "c" for value in values):
+            if ufunc not in FUNCTIONS:
+                self._refuse(f"{name} of complex numbers")
+            return FUNCTIONS[ufunc](*inputs)
         if name in STEPS:
             for position in varying:
                 inputs[position]._branch(name)
@@ -275,6 +288,8 @@ class Dual:
     sum, mean, prod = _method(np.sum), _method(np.mean), _method(np.prod)
     min, max, cumsum = _method(np.min), _method(np.max), _method(np.cumsum)
     dot, ravel = _method(np.dot), _method(np.ravel)
+    real, imag = property(_method(np.real)), property(_method(np.imag))
+    conj = conjugate = _method(np.conjugate)
 
 
 def parts(operand: Any) -> tuple[Any, Slopes, bool]:

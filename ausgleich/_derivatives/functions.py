@@ -91,7 +91,7 @@ _MOVING = (
     *(np.broadcast_to, np.repeat, np.tile, np.delete),
 )
 _JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack)
-_INSPECTING = (np.shape, np.ndim, np.size, np.zeros_like, np.ones_like)
+_INSPECTING = (np.shape, np.ndim, np.size, np.zeros_like, np.ones_like, np.iscomplexobj)
 FUNCTIONS.update({function: partial(_move, function) for function in _MOVING})
 FUNCTIONS.update({function: partial(_join, function) for function in _JOINING})
 FUNCTIONS.update({function: partial(_inspect, function) for function in _INSPECTING})
@@ -210,7 +210,7 @@ def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
 
 @_implements(np.linalg.norm)
 def _norm(dual: Dual, *, axis: int | None = None, keepdims: bool = False) -> Any:
-    return np.sqrt(_sum(dual * dual, axis, keepdims=keepdims))
+    return np.sqrt(_sum(np.real(dual * dual.conj()), axis, keepdims=keepdims))
 
 
 @_implements(np.polyval)

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ausgleich._derivatives.faddeeva import dawson_slope, erfcx_slope, faddeeva_slope, voigt_slope
+
 Rule = Callable[..., Any]
 
 _LN2 = np.log(2.0)
@@ -55,7 +57,7 @@ def _power_by_base(x: Any, p: Any, y: Any) -> Any:
 
 
 def _power_by_exponent(x: Any, p: Any, y: Any) -> Any:
-    return np.where(y == 0, 0.0, y * np.log(x))
+    return np.where(y == 0, 0.0, y * np.log(x, dtype=y.dtype))
 
 
 def _bessel(name: str, sign: float, factor: float) -> tuple[None, Rule]:
@@ -68,13 +70,8 @@ def _bessel(name: str, sign: float, factor: float) -> tuple[None, Rule]:
     return None, rule
 
 
-def _voigt(x: Any, sigma: Any, gamma: Any, turn: complex | None) -> Any:
-    """From Re w(z)/(σ√2π) with z = (x + iγ)/(σ√2): by x (turn 1), by γ (turn i), or by σ."""
-    z = (x + 1j * gamma) / (sigma * np.sqrt(2))
-    w = _special().wofz(z)
-    slope = 1j * _ERF_SLOPE - 2 * z * w
-    change = -(slope * z + w) if turn is None else slope * turn / np.sqrt(2)
-    return change.real / (sigma**2 * _ROOT_2PI)
+def _arcsinh(x: Any, y: Any) -> Any:
+    return 1 / (np.cosh(y) if np.iscomplexobj(y) else np.hypot(x, 1))
 
 
 def _gamma_density(a: Any, x: Any) -> Any:
@@ -95,6 +92,7 @@ PARTIALS: dict[str, tuple[Rule | None, ...]] = {
     "absolute": (lambda x, y: x / y,),
     "maximum": (lambda a, b, y: _step(a - b), lambda a, b, y: _step(b - a)),
     "minimum": (lambda a, b, y: _step(b - a), lambda a, b, y: _step(a - b)),
+    "heaviside": (lambda x, h, y: 0 * _step(x), lambda x, h, y: 1.0 * (x == 0)),
     "square": (lambda x, y: 2 * x,),
     "sqrt": (lambda x, y: 0.5 / y,),
     "cbrt": (lambda x, y: 1 / (3 * y * y),),
@@ -119,17 +117,19 @@ PARTIALS: dict[str, tuple[Rule | None, ...]] = {
     "sinh": (lambda x, y: np.cosh(x),),
     "cosh": (lambda x, y: np.sinh(x),),
     "tanh": (lambda x, y: np.cosh(x) ** -2.0,),
-    "arcsinh": (lambda x, y: 1 / np.hypot(x, 1),),
-    "arccosh": (lambda x, y: 1 / np.sqrt((x - 1) * (x + 1)),),
+    "arcsinh": (_arcsinh,),
+    "arccosh": (lambda x, y: 1 / (np.sqrt(x - 1) * np.sqrt(x + 1)),),
     "arctanh": (lambda x, y: 1 / ((1 - x) * (1 + x)),),
     "radians": (lambda x, y: _DEGREE,),
     "degrees": (lambda x, y: 1 / _DEGREE,),
     "erf": (lambda x, y: _ERF_SLOPE * np.exp(-x * x),),
     "erfc": (lambda x, y: -_ERF_SLOPE * np.exp(-x * x),),
-    "erfcx": (lambda x, y: 2 * x * y - _ERF_SLOPE,),
+    "erfcx": (erfcx_slope,),
+    "erfi": (lambda x, y: _ERF_SLOPE * np.exp(x * x),),
+    "wofz": (lambda x, y: faddeeva_slope(x),),
     "erfinv": (lambda x, y: np.exp(y * y) / _ERF_SLOPE,),
     "erfcinv": (lambda x, y: -np.exp(y * y) / _ERF_SLOPE,),
-    "dawsn": (lambda x, y: 1 - 2 * x * y,),
+    "dawsn": (dawson_slope,),
     "ndtr": (lambda x, y: np.exp(-x * x / 2) / _ROOT_2PI,),
     "log_ndtr": (lambda x, y: np.exp(-x * x / 2 - y) / _ROOT_2PI,),
     "ndtri": (lambda x, y: _ROOT_2PI * np.exp(y * y / 2),),
@@ -160,9 +160,9 @@ PARTIALS: dict[str, tuple[Rule | None, ...]] = {
     "iv": _bessel("iv", 1, 0.5),
     "kv": _bessel("kv", 1, -0.5),
     "voigt_profile": (
-        lambda x, s, g, y: _voigt(x, s, g, 1),
-        lambda x, s, g, y: _voigt(x, s, g, None),
-        lambda x, s, g, y: _voigt(x, s, g, 1j),
+        lambda x, s, g, y: voigt_slope(x, s, g).real,
+        lambda x, s, g, y: s * voigt_slope(x, s, g, 2).real,  # as in the heat equation
+        lambda x, s, g, y: -voigt_slope(x, s, g).imag,
     ),
 }
 _SYNONYMS = {
@@ -179,6 +179,16 @@ LINEAR = frozenset(
     {"add", "subtract", "negative", "positive", "radians", "degrees", "deg2rad", "rad2deg"}
 )
 LINEAR_IN = {"multiply": ([0], [1]), "divide": ([0],)}
+
+# These rules and steps hold for complex arguments too.
+FOR_COMPLEX = frozenset(
+    {"add", "subtract", "multiply", "divide", "negative", "positive", "reciprocal"}
+    | {"power", "float_power", "square", "sqrt", "exp", "exp2", "expm1"}
+    | {"log", "log2", "log10", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"}
+    | {"arcsin", "arccos", "arctan", "arcsinh", "arccosh", "arctanh"}
+    | {"wofz", "erf", "erfc", "erfcx", "erfi", "dawsn", "gamma", "exp1", "jv", "yv", "iv", "kv"}
+    | {"equal", "not_equal", "isnan", "isinf", "isfinite"}
+)
 
 # Constant between their jumps: the result is a plain array.
 STEPS = frozenset(

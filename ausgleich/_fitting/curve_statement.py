@@ -18,8 +18,9 @@ from ausgleich._fitting.x_data import XData, read_x
 from ausgleich._input.arrays import number, separable
 from ausgleich._input.labels import as_index, is_labelled, labels_of
 from ausgleich._model.bounds import bounded
+from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.evaluation import FunctionRelation
-from ausgleich._model.observations import Observed, read_observed
+from ausgleich._model.observations import Observed, read_real_or_complex
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.trials import beside
 from ausgleich._model.variables import Catalogue, Variable
@@ -74,7 +75,7 @@ class Fitting:
     ) -> tuple[Observed, XData]:
         """The observations, and the variables in their order."""
         labelled = next(filter(is_labelled, variables.values()), None)
-        observed = read_observed(y, "y", beside=labelled, column=True, labels=labels)
+        observed = read_real_or_complex(y, "y", beside=labelled, column=True, labels=labels)
         return observed, read_x(variables, observed.key, self.time_unit, self.epoch)
 
     def statement(
@@ -84,15 +85,17 @@ class Fitting:
         curve = self.curve
         batch = observed.weighted("y", x_data.gaps, **precision)
         unknowns, relation = self.unknowns(), relation_of(curve, x_data)
+        if is_complex := observed.imaginary is not None:
+            relation = FunctionRelation(in_parts(relation.function))
         ordinate = name if curve.ordinate == "y" else curve.ordinate
-        predictor = CurvePredictor(curve, x_data.reading())
+        predictor = CurvePredictor(curve, x_data.reading(), is_complex)
         return Statement(
             x_data.description(f"Fit of {curve.title}", curve.notes, ordinate, predictor),
             unknowns,
             (Batch(batch, relation),),
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
             warnings=curve.doubts + batch.doubts + x_data.doubts,
-            order=x_data.order,
+            order=None if is_complex else x_data.order,
         )
 
     def trial_point(self) -> Floats:

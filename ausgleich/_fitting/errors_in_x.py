@@ -24,6 +24,11 @@ def sigmas_of_x(
     sigma_x: Any, variables: Mapping[Any, Any], x_data: XData, y: Observations
 ) -> tuple[dict[int, Floats], tuple[str, ...]]:
     """The mean errors of each variable that has any, by its position; and doubts about them."""
+    if y.frame.size != x_data.frame.size:
+        raise InputError(
+            "sigma_x needs a real y. For a complex one, declare x and both parts of y with "
+            "model.measured, and state the curve with model.condition."
+        )
     names, doubts = list(variables), list[str]()
     if isinstance(sigma_x, Mapping):
         for name in sigma_x:

@@ -13,6 +13,7 @@ from ausgleich._input.containers import shape_of
 from ausgleich._input.data import Constant
 from ausgleich._input.labels import Frame
 from ausgleich._model.arguments import in_one_order
+from ausgleich._model.complex_parts import returning_parts
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.relation import Columns, Tangent
@@ -26,6 +27,7 @@ class CurvePredictor:
 
     curve: Curve
     read: Reading
+    is_complex: bool = False  # the real and the imaginary part then make a last axis
 
     def __call__(self, x: Any, unknowns: Uncertain, precise: DoubleDouble) -> Uncertain:
         variables = self.curve.variables(x)
@@ -45,7 +47,10 @@ class CurvePredictor:
         point = np.concatenate([np.ravel(each.value) for each in inputs])
         with np.errstate(all="ignore"):
             shape, tangent = self._tangent(tuple(arguments), point)
-        values = tangent.values.reshape(() if single and shape == (1,) else shape)
+        point_shape = (2,) if self.is_complex else ()
+        values = tangent.values.reshape(
+            point_shape if single and shape == (1, *point_shape) else shape
+        )
         return linearised(values, tangent.jacobian, *inputs)
 
     def recipe(self) -> None:
@@ -54,9 +59,13 @@ class CurvePredictor:
     def _tangent(
         self, arguments: tuple[Argument | Constant, ...], point: Floats
     ) -> tuple[tuple[int, ...], Tangent]:
+        call = self.curve.call
+        if self.is_complex:
+            call = returning_parts(call, (), "The fitted function")
+
         def function(shape: tuple[int, ...]) -> Function:
             frame = Frame.of(None, shape or (1,), self.read.unit)
-            return Function("the fitted function", self.curve.call, arguments, frame)
+            return Function("the fitted function", call, arguments, frame)
 
         shape = function(()).output_shape(point)
         stated, output = function(shape).first_call(point)

@@ -16,7 +16,7 @@ from ausgleich._input.containers import is_lazy, shape_of
 from ausgleich._input.data import Constant, explaining_times, row_axis
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.function import Argument, Function
-from ausgleich._model.observations import Observed, read_observed
+from ausgleich._model.observations import Observed, read_real_or_complex
 from ausgleich._model.trials import mixes_rows
 
 # This number of rows from each block are tried together.
@@ -36,7 +36,7 @@ def unread_columns(
     if lazy:
         variables, y = {name: _head(value) for name, value in variables.items()}, _head(y)
     beside = next(filter(is_labelled, variables.values()), None)
-    frame = read_observed(y, "y", beside=beside, column=True).key
+    frame = read_real_or_complex(y, "y", beside=beside, column=True).key
     # A column that cannot be read is tried with these numbers. So is each of the flawed ones,
     # since its own may happen to have no effect.
     others = Constant(np.random.default_rng(0).uniform(1, 2, frame.rows))
@@ -196,4 +196,6 @@ def _values(curve: Curve, constants: list[Constant], point: Floats, frame: Frame
     function = Function("the fitted function", call, (*constants, *unknowns), frame)
     with np.errstate(all="ignore"):
         function, output = function.first_call(point)
+        if isinstance(output, np.ndarray) and output.dtype.kind == "c":
+            output = output.real + output.imag  # a change in either part shows
         return function.flat(output).reshape(frame.shape)

@@ -4,7 +4,7 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | power
 power   = operand ["^" signed]
-operand = number | name | function "(" sum ["," sum] ")" | "(" sum ")"
+operand = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 import operator
@@ -142,7 +142,9 @@ class Parser(Reader):
             raise self._fault(token, "A value is missing", "Put a number, a name or '(' there.")
         self._index += 1
         if token.kind == "number":
-            return self._finite(np.float64(token.text), token)
+            self._finite(number := np.float64(token.text.removesuffix("j")), token)
+            # An imaginary number is a closure, since the constant parts must be real.
+            return (lambda _: np.complex128(0, number)) if token.is_imaginary else number
         if token.kind == "name" and (opening := self._take("(")):
             return self._call(token, opening)
         is_constant = token.kind == "name" and token.text in CONSTANTS
@@ -161,9 +163,9 @@ class Parser(Reader):
         while self._take(","):
             arguments.append(self._sum())
         self._close(opening)
-        if len(arguments) != FUNCTIONS[name.text]:
+        if len(arguments) != len(FUNCTIONS[name.text]):
             cause = f"{name.text} is given the wrong number of arguments ({len(arguments)})"
-            pattern = ", ".join("ab"[: FUNCTIONS[name.text]])
+            pattern = ", ".join(FUNCTIONS[name.text])
             raise self._fault(name, cause, f"Write {name.text}({pattern}).")
         return self._finite(applied(function(name.text), *arguments), name)
 

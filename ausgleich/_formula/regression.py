@@ -105,6 +105,9 @@ def _arithmetic(formula: str, tokens: Sequence[Token], depth: int = 0) -> Expres
         if token.is_symbol("=", ":", "|", "~", "."):
             remedy = "Only arithmetic may stand there, as in log(y) or I(x^2)."
             raise fault(formula, token.position, f"{token.text!r} is out of place", remedy)
+        if token.is_imaginary:
+            remedy = "Write an equation with its unknowns, as in y = a + 1j*b*x."
+            raise fault(formula, token.position, "A regression takes no complex number", remedy)
     return expression_of(formula, tokens, regression=True, depth=depth)
 
 

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ausgleich._formula import shapes
+
 Values = Mapping[str, Any]
 Closure = Callable[[Values], Any]
 Operation = Callable[..., Any]
@@ -24,6 +26,7 @@ _NUMPY = (
     *_CIRCULAR,
     *(f"arc{name}" for name in _CIRCULAR),
     *("arctan2", "sinc", "hypot", "radians", "degrees"),
+    *("real", "imag", "conj", "angle"),
 )
 _SPECIAL = ("erf", "erfc", "gamma", "gammaln", "expit", "j0", "j1")
 _ALIASES = {
@@ -34,14 +37,24 @@ _ALIASES = {
     **{f"a{name}": f"arc{name}" for name in _CIRCULAR},
 }
 _OF_TWO = ("atan2", "arctan2", "hypot", "min", "max")
+_SHAPES = {
+    "gaussian": ("x", "centre", "sigma"),
+    "lorentzian": ("x", "centre", "gamma"),
+    "voigt": ("x", "centre", "sigma", "gamma"),
+    "step": ("x",),
+}
 
-# The number of arguments of each function.
-FUNCTIONS = {name: 2 if name in _OF_TWO else 1 for name in (*_NUMPY, *_SPECIAL, *_ALIASES)}
+# The arguments of each function.
+FUNCTIONS: dict[str, tuple[str, ...]] = {
+    **{name: ("a", "b") if name in _OF_TWO else ("a",) for name in (*_NUMPY, *_SPECIAL, *_ALIASES)},
+    **_SHAPES,
+}
 
 
 def function(name: str) -> Operation:
     """One of the `FUNCTIONS`; scipy.special is slow to import, and loaded only when named."""
     module = import_module("scipy.special") if name in _SPECIAL else np
+    module = shapes if name in _SHAPES else module
     found: Operation = getattr(module, _ALIASES.get(name, name))
     return found
 
@@ -54,15 +67,15 @@ def closure(term: Term) -> Closure:
 
 
 def applied(operation: Operation, *operands: Term) -> Term:
-    """The term operation(a) or operation(a, b)."""
+    """The term operation(a, …)."""
     if all(isinstance(operand, np.float64) for operand in operands):
         with np.errstate(all="ignore"):
             return np.float64(operation(*operands))
     if len(operands) == 1:
         only = closure(operands[0])
         return lambda values: operation(only(values))
-    left, right = map(closure, operands)
-    return lambda values: operation(left(values), right(values))
+    every = list(map(closure, operands))
+    return lambda values: operation(*[each(values) for each in every])
 
 
 def chained(first: Term, steps: Sequence[tuple[Operation, Term]]) -> Term:

@@ -10,7 +10,7 @@ from ausgleich._errors import InputError
 
 Kind = Literal["number", "name", "quoted", "symbol", "end"]
 
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?(?:j\b)?")
 # Each symbol, and what a word processor or a paper prints for it.
 _SPELLINGS = {
     **{symbol: symbol for symbol in "+-*/^(),="},
@@ -45,6 +45,10 @@ class Token:
     kind: Kind
     text: str
     position: int
+
+    @property
+    def is_imaginary(self) -> bool:
+        return self.kind == "number" and self.text.endswith("j")
 
     def is_symbol(self, *symbols: str) -> bool:
         return self.kind == "symbol" and self.text in symbols

@@ -15,7 +15,12 @@ _EXACT_INTEGERS = 2.0**53
 _BLUR = 1e-9
 
 _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "S": "text"}
+_NOT_REAL = (str, bytes, np.complexfloating)  # though float() takes them
 _FROM_TEXT = "Convert text with pandas.to_numeric, or if it is dates with pandas.to_datetime."
+_FROM_COMPLEX = (
+    "Only the observations of fit and Model.observe may be complex. Elsewhere give the real and "
+    "the imaginary parts as numbers of their own."
+)
 
 
 def is_plain(value: Any) -> bool:
@@ -39,7 +44,7 @@ def numbers(
     elif array.dtype.names:
         raise InputError(f"{what} is a table. Pass one of its columns, or a matrix of them.")
     elif kind not in "biuf":
-        remedy = "Adjust real and imaginary parts as columns." if kind == "c" else "Convert them."
+        remedy = _FROM_COMPLEX if kind == "c" else "Convert them."
         raise InputError(
             f"{what} holds {_KINDS.get(kind, array.dtype)}, not real numbers. "
             f"{_FROM_TEXT if kind in 'US' else remedy}"
@@ -93,7 +98,7 @@ def _from_objects(array: Any, what: str) -> Floats:
     for position in np.flatnonzero(~absent):
         element = array.flat[position]
         try:
-            floats[position] = float(None if isinstance(element, str | bytes) else element)  # type: ignore[arg-type]
+            floats[position] = float(None if isinstance(element, _NOT_REAL) else element)  # type: ignore[arg-type]
         except (TypeError, ValueError, OverflowError):
             if _spells_number(element):  # one typo makes text of a whole column: name that one
                 others = (k for k in np.flatnonzero(~absent) if not _spells_number(array.flat[k]))
@@ -128,5 +133,7 @@ def foreign_time_remedy(element: Any) -> str:
 def _remedy(element: Any) -> str:
     if remedy := foreign_time_remedy(element):
         return remedy
+    if isinstance(element, complex | np.complexfloating):
+        return _FROM_COMPLEX
     general = "Give numbers, and NaN for a missing value."
     return f"{general} {_FROM_TEXT}" if isinstance(element, str) else general

@@ -176,7 +176,7 @@ def gaps(data: Constant, frame: Frame, what: str, prefer_last: bool = False) -> 
     value = data.value
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = np.where(pd.isna(value), np.nan, 0.0)
-    if not isinstance(value, np.ndarray) or value.dtype != np.float64:
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fc":
         return None
     if np.count_nonzero(np.isfinite(value)) == value.size:
         return None

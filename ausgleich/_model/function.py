@@ -112,6 +112,11 @@ class Function:
 
     def _fitted(self, piece: Any, equations: Indices) -> Indices:
         """The equations in the piece's shape. Axes of length 1 never multiply the observations."""
+        if np.iscomplexobj(piece) if hasattr(piece, "shape") else isinstance(piece, complex):
+            raise InputError(
+                f"{self.subject} returns complex values, where real ones are needed. Return their "
+                ".real, .imag, np.abs or np.angle, or give complex observations."
+            )
         shape = piece.shape if hasattr(piece, "shape") else np.shape(piece)
         if shape in (equations.shape, ()):
             return equations

@@ -17,12 +17,13 @@ from ausgleich._input.doubts import about_other_units, about_plain_numbers
 from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
 from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
+from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.conditions import Draft
 from ausgleich._model.description import Description
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
 from ausgleich._model.noise import with_noise
-from ausgleich._model.observations import Observed, read_observed
+from ausgleich._model.observations import Observed, read_observed, read_real_or_complex
 from ausgleich._model.statement import Batch, Statement, measured_start
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
 from ausgleich._weights.precision import elementwise
@@ -85,7 +86,7 @@ class Model:
         """
         _require_new(name, self._variables, "variable")
         _require_new(name, self._batches, "batch")
-        read = self._read(values, f"The values of {name!r}", labels)
+        read = self._read(read_observed, values, f"The values of {name!r}", labels)
         owner = f" of {name!r}"
         batch = read.weighted(name, (), owner, sigma=sigma, weight=weight, covariance=covariance)
         scalar = read.frame.size == 1 and labels is None and not np.iterable(values)
@@ -148,7 +149,7 @@ class Model:
                     f"{variable.name} is measured, so {name!r} is no observation equation. Declare "
                     "its observations with model.measured too, and state it with model.condition."
                 )
-        read = self._read(observed, f"observed{owner}", labels, wrapped=period is not None)
+        read = self._read(read_real_or_complex, observed, f"observed{owner}", labels, period)
         if read.key.indexes[0] is None:
             *ordered, sigma, weight = in_one_order((*arguments, sigma, weight))
             arguments = tuple(ordered)
@@ -161,12 +162,15 @@ class Model:
         what = f"The batch {name!r}"
         doubts = about_plain_numbers(read.given_unit, read.frame.unit, what, {"period": period})
         if period is not None:
+            if read.imaginary is not None:
+                raise InputError(f"{what} is complex, so it has no period. Leave period= out.")
             period = elementwise(period, read.key, f"period{owner}", read.frame.unit)
             wrong = ~(np.isfinite(period) & (period > 0))
             read.frame.refuse(wrong, f"period{owner} is no full circle", "Give one, such as 360.")
         precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
         batch = with_noise(read.weighted(name, lacking, owner, **precision), noise)
-        relation = FunctionRelation(replace(stated, jacobian=jacobian))
+        stated = replace(stated, jacobian=jacobian)
+        relation = FunctionRelation(stated if read.imaginary is None else in_parts(stated))
         self._batches[name] = Batch(batch, relation, period)
         self._doubts += doubts
 
@@ -196,11 +200,18 @@ class Model:
         self._counts[variable.measured] += len(variable.start)
         return variable
 
-    def _read(self, values: Any, what: str, labels: Any, wrapped: bool = False) -> Observed:
-        """Observations in the unit of an earlier batch. `wrapped` angles raise no doubt."""
-        read = read_observed(values, what, labels=labels, units=self._units())
+    def _read(
+        self,
+        reader: Callable[..., Observed],
+        values: Any,
+        what: str,
+        labels: Any,
+        period: Any = None,
+    ) -> Observed:
+        """Observations in the unit of an earlier batch. Angles with a period raise no doubt."""
+        read = reader(values, what, labels=labels, units=self._units())
         doubts = about_other_units(read.frame.unit, self._units(), what)
-        return replace(read, doubts=doubts if wrapped else read.doubts + doubts)
+        return replace(read, doubts=read.doubts + doubts if period is None else doubts)
 
     def _frame_of(self, arguments: tuple[Any, ...]) -> Frame:
         """The rows of a condition, as far as its arguments show them."""

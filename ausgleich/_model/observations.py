@@ -17,6 +17,7 @@ from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.data import observed_values
 from ausgleich._input.doubts import about_plain_numbers, about_wrapping
 from ausgleich._input.labels import Frame, is_labelled
+from ausgleich._model.complex_parts import for_both_parts, frame_of_parts, split
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
 from ausgleich._uncertain.value import Uncertain
 from ausgleich._weights.correlation import correlation_matrix
@@ -62,6 +63,9 @@ class Observed:
     uncertain: Uncertain | None
     given_unit: Any = None  # before they were converted to the frame's
     doubts: tuple[str, ...] = ()
+    # Of complex observations. The values are then their real parts, and the frame has one place
+    # for each; only `weighted` makes two observations of it.
+    imaginary: Floats | None = None
 
     def weighted(
         self,
@@ -89,13 +93,20 @@ class Observed:
         missing = np.isnan(self.values)
         for gap in gaps:
             missing = missing if gap is None else missing | gap
-        stated = stated_precision(self.key, missing, owner, sigma, weight, covariance)
+        values, frame, key = self.values, self.frame, self.key
+        if self.imaginary is not None:
+            sigma = for_both_parts(sigma, key, f"sigma{owner}", key.unit)
+            weight = for_both_parts(weight, key, f"weight{owner}", None)
+            values = np.column_stack([values, self.imaginary]).ravel()
+            missing = (missing | np.isnan(self.imaginary)).repeat(2)
+            frame, key = frame_of_parts(frame), frame_of_parts(key)
+        stated = stated_precision(key, missing, owner, sigma, weight, covariance)
         missing = np.isnan(stated.weights)
         stated.weights[missing] = 0.0
         absolute = sigma is not None or covariance is not None
         given = absolute or weight is not None
         return Observations(
-            name, self.frame, self.values, stated, missing, absolute, self.uncertain, doubts, given
+            name, frame, values, stated, missing, absolute, self.uncertain, doubts, given
         )
 
 
@@ -115,6 +126,16 @@ def read_observed(observed: Any, what: str, **how: Any) -> Observed:
     key = replace(Frame.of(observed, frame.shape), unit=frame.unit) if renamed else frame
     doubts = () if frame.unit is None else about_wrapping(observed, values, frame.unit, what)
     return Observed(values, frame, key, uncertain, unit_of(observed), doubts)
+
+
+def read_real_or_complex(observed: Any, what: str, **how: Any) -> Observed:
+    """The same, for the observations of a function, which may be complex."""
+    if is_plain(observed) or holds_uncertain(observed := loaded(observed)):
+        return read_observed(observed, what, **how)
+    if (both := split(observed, what)) is None:
+        return read_observed(observed, what, **how)
+    real, imaginary = (read_observed(part, what, **how) for part in both)
+    return replace(real, imaginary=imaginary.values)
 
 
 def joint_precision(batches: Sequence[Observations]) -> Precision:

@@ -1,8 +1,8 @@
 """The picture of an adjustment, from its Dataset and a sketch of what was fitted.
 
 A sketch is a Dataset with the attributes `kind`, `xlabel` and `ylabel`. That of a "curve" also has
-`x` over `point`, and `curve_x`, `curve` and `curve_error` over `along`. Any sketch may have the
-variables of `noise_panels.py`.
+`x` over `point`, and `curve_x`, `curve` and `curve_error` over `along`; for complex data the last
+two are also over `part`. Any sketch may have the variables of `noise_panels.py`.
 """
 
 from __future__ import annotations
@@ -75,11 +75,33 @@ def draw_budget(budget: Mapping[str, Mapping[str, float]]) -> Figure:
 
 def _curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
     """The data and the curve with its band; the residuals beneath."""
+    if "part" in sketch.dims:
+        return _complex_curve(dataset, sketch)
     figure, (top, bottom) = panels(_MAIN, _BENEATH, sharex=True)
     everything, count = marks_of(dataset), sketch.sizes["point"]
     marks = everything.isel(observation=slice(-count, None))
     # Errors in x make observations of the x too, and those come first.
     x_error = everything["error"].values[:count] if dataset.sizes["observation"] > count else None
+    _draw_curve(top, bottom, marks, sketch, x_error)
+    legend_above(top, _SIDE_BY_SIDE)
+    return figure
+
+
+def _complex_curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
+    """The same for the real part, and beneath it for the imaginary part."""
+    figure, axes = panels(*[_MAIN - _BENEATH, _BENEATH] * 2, sharex=True)
+    marks, name = marks_of(dataset), sketch.attrs["ylabel"]
+    for k, part in enumerate(("real", "imaginary")):
+        own = sketch.isel(part=k).assign_attrs(ylabel=f"{name}, {part} part")
+        _draw_curve(axes[2 * k], axes[2 * k + 1], marks.isel(observation=slice(k, None, 2)), own)
+    axes[1].set_xlabel("")
+    legend_above(axes[0], _SIDE_BY_SIDE)
+    return figure
+
+
+def _draw_curve(
+    top: Axes, bottom: Axes, marks: xr.Dataset, sketch: xr.Dataset, x_error: Floats | None = None
+) -> None:
     x, along = _abscissae(bottom, sketch["x"]), _abscissae(bottom, sketch["curve_x"])
     curve, band = sketch["curve"].values, sketch["curve_error"].values
     y_error = marks["error"].values
@@ -94,8 +116,6 @@ def _curve(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:
         bottom.fill_between(along, -band, band, **BAND)
     label_axes(top, "", sketch.attrs["ylabel"])
     label_axes(bottom, sketch.attrs["xlabel"], "fit − observed")
-    legend_above(top, _SIDE_BY_SIDE)
-    return figure
 
 
 def _series(dataset: xr.Dataset, sketch: xr.Dataset) -> Figure:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -181,4 +182,7 @@ def _components(frame: Frame) -> Any:
     if len(frame.shape) == 1:
         return np.array([""], dtype=object)
     labels = frame.index(1) if len(frame.shape) == 2 else range(frame.size // frame.rows)
+    if len(frame.shape) > 2 and frame.dims[-1] == "component":  # such as complex parts
+        keys = product(*map(frame.index, range(1, len(frame.shape))))
+        labels = (" ".join(map(str, key)) for key in keys)
     return np.fromiter(labels, dtype=object)

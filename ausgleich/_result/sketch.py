@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from math import prod
 from typing import Any
 from warnings import catch_warnings
 
@@ -34,17 +35,21 @@ def sketch_of(
         return xr.Dataset(attrs={"kind": kind, "xlabel": "", "ylabel": series})
     count, adjusted = len(abscissa.values), observations.column("adjusted")
     # With errors in x, the adjusted x come before the adjusted y.
-    x, y = adjusted[:count] if len(adjusted) > count else abscissa.values, adjusted[-count:]
-    known = np.flatnonzero(np.isfinite(x + y))
+    shape = list(observations.frames.values())[-1].shape  # complex points have two parts
+    size, along = prod(shape), ("along", "part")[: len(shape)]
+    x = adjusted[:count] if len(adjusted) > size else abscissa.values
+    y = adjusted[-size:].reshape(shape)
+    known = np.flatnonzero(np.isfinite(x + y.reshape(count, -1).sum(axis=1)))
     known = known[np.argsort(x[known])]
     curve = _between(abscissa, x[known], y[known], predict)
     if curve is None:
-        curve = x[known], y[known], observations.column("adjusted_mean_errors")[-count:][known]
+        errors = observations.column("adjusted_mean_errors")[-size:].reshape(shape)
+        curve = x[known], y[known], errors[known]
     variables = {
         "x": ("point", abscissa.shown(abscissa.values)),
         "curve_x": ("along", abscissa.shown(curve[0])),
-        "curve": ("along", curve[1]),
-        "curve_error": ("along", curve[2]),
+        "curve": (along, curve[1]),
+        "curve_error": (along, curve[2]),
     }
     attrs = {"kind": "curve", "xlabel": abscissa.name, "ylabel": abscissa.of}
     return xr.Dataset(variables, attrs=attrs)
@@ -76,6 +81,6 @@ def _between(
         with suppress(Exception), catch_warnings(action="ignore", category=AdjustmentWarning):
             curve = predict(given)
             values = curve.value
-            if np.abs(values[_ALONG:] - y[checked]).max() <= _SAME * (np.ptp(y) or np.abs(y[0])):
+            if np.abs(values[_ALONG:] - y[checked]).max() <= _SAME * (np.ptp(y) or np.abs(y).max()):
                 return grid, values[:_ALONG], curve.mean_error[:_ALONG]
     return None

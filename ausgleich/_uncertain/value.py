@@ -216,6 +216,8 @@ class Uncertain(Dual):
             self._refuse(f"numpy.{operation}")
 
     def _partial(self, ufunc: np.ufunc, position: int, values: list[Any], result: Any) -> Any:
+        if np.iscomplexobj(result):
+            self._refuse(f"The complex function {ufunc.__name__}")
         partial = super()._partial(ufunc, position, values, result)
         if not (np.isfinite(partial).all() and np.isfinite(result).all()):
             _require_derivative(ufunc, values, np.isfinite(partial) & np.isfinite(result))

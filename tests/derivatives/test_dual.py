@@ -81,7 +81,7 @@ def test_repeated_smoothing_does_not_double_the_terms():
     assert_differentiates(smoothed, np.linspace(0, 1, 44))
 
 
-@pytest.mark.parametrize("escape", [float, np.asarray, np.median, lambda x: x * 1j])
+@pytest.mark.parametrize("escape", [float, np.asarray, np.median, lambda x: np.sign(x * 1j)])
 def test_what_would_lose_the_derivatives_is_refused(escape):
     with pytest.raises(TypeError, match="derivatives"):
         escape(Dual(np.float64(1), {Origin(Source(1), np.array(0)): 1.0}))

@@ -61,6 +61,9 @@ CALLS = {
     **dict.fromkeys([np.ravel, np.copy], calls((), *zip("CFAKkX"), order="FAK")),
     **dict.fromkeys([np.swapaxes, np.moveaxis], calls((0, -1), (0, 0), (0, 4), ((0, 1), (1, 0)))),
     **dict.fromkeys([np.roll, np.repeat, np.delete], calls((1,), (2, 0), (-1, -1), ([1, 0], 0))),
+    **dict.fromkeys([np.real, np.imag, np.conjugate, np.absolute], calls(())),
+    np.angle: calls((), deg=[True]),
+    np.iscomplexobj: calls(()),
     np.reshape: calls((-1,), (5,), *(((-1, 1), order) for order in "CFAK"), ((3, -1), "F")),
     np.transpose: calls((), ((1, 0),), ((0, 0),), ((2, 0, 1),)),
     np.take: calls((0,), ([2, 2],), (7,), ([0.5],), ([1], 1), (7, None, None, "clip"), (SELF,)),
@@ -121,7 +124,7 @@ def test_values_derivatives_and_refusals_are_those_of_numpy(function):
         assert np.shape(value) == np.shape(expected), where
         assert_allclose(value, expected, rtol=1e-13, err_msg=where)
         with np.errstate(invalid="ignore"):
-            change = np.ravel(np.subtract(*sides)) / 2e-6
+            change = np.ravel(np.subtract(*sides, dtype=float)) / 2e-6
         found = jacobians(slopes, np.shape(value)).get(source, np.zeros((change.size, 12)))
         known = np.isfinite(change)
         assert_allclose((found @ direction)[known], change[known], 1e-6, 1e-7, err_msg=where)

@@ -117,4 +117,6 @@ def _one_for_each_row(column: Any, frame: Frame, name: str) -> Floats:
             f"The column {name!r} has the shape {np.shape(column)}, for {frame.rows} rows. Give "
             "columns of one length."
         )
+    if np.iscomplexobj(column):
+        raise InputError(f"The column {name!r} is complex. Make a column of each of its parts.")
     return np.broadcast_to(np.asarray(column, dtype=float).ravel(), frame.shape)

@@ -16,6 +16,7 @@ from ausgleich._fitting.starts.sample import Sample
 from ausgleich._fitting.x_data import XData, rows_of
 from ausgleich._input.data import row_axis
 from ausgleich._input.labels import Frame
+from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.statement import Statement
 from ausgleich._progress import Bar, Progress
 from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
@@ -98,6 +99,8 @@ def sample_of(curve: Curve, x_data: XData, statement: Statement) -> Sample:
     if not weights.any():
         raise InputError("Every observation is missing or has weight 0. Check the data.")
     function, start = relation_of(curve, x_data).function, statement.unknowns.start
+    if len(frame.shape) > len(x_data.frame.shape):  # complex observations
+        function = in_parts(function)
     free, limits = freedom_of(statement)
     with np.errstate(all="ignore"):
         try:  # a slip in the function, or a wrong shape, is raised here
