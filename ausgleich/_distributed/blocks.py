@@ -12,7 +12,15 @@ from scipy import sparse
 
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import numbers
-from ausgleich._input.containers import array_of, bare, is_lazy, loaded, shape_of, unit_of
+from ausgleich._input.containers import (
+    array_of,
+    bare,
+    holds_ufloats,
+    is_lazy,
+    loaded,
+    shape_of,
+    unit_of,
+)
 from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._input.units import quantity
 from ausgleich._uncertain.creation import holds_uncertain
@@ -126,7 +134,7 @@ def _sliceable(value: Any, name: str) -> Any:
         if np.isnan(value.shape).any():
             raise InputError(f"{name} has chunks of unknown size. Call compute_chunk_sizes().")
         return value
-    if holds_uncertain(value):
+    if holds_uncertain(value) or holds_ufloats(value):
         raise InputError(
             f"{name} is Uncertain, and blocks cannot keep its correlations. Compute the Dask "
             "arrays into memory first, or pass its .value and .mean_error."

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from operator import itemgetter
@@ -47,6 +47,8 @@ class Curve:
     doubts: tuple[str, ...] = ()
     # Only trial calls show what a Python function reads. A formula says it.
     is_opaque: bool = True
+    # What `fixed=` holds beside numbers. The call has them already.
+    constants: Mapping[str, Any] = field(default_factory=dict)
 
 
 def is_table(x: Any) -> bool:
@@ -90,9 +92,9 @@ def with_named_columns(table: Any, precision: dict[str, Any], options: Any) -> t
 
 def _with_columns(table: Any, part: Any) -> Any:
     named = {
-        field: name
-        for field, name in vars(part).items()
-        if field in ("t", "by") and isinstance(name, str)
+        key: name
+        for key, name in vars(part).items()
+        if key in ("t", "by") and isinstance(name, str)
     }
     return replace(
         part, **{k: NamedKeys(named[k], column) for k, column in columns(table, named).items()}
@@ -213,9 +215,15 @@ def relation_of(curve: Curve, x_data: XData) -> FunctionRelation:
     if jacobian is not None:
         jacobian = _by_unknown(jacobian, len(curve.unknowns))
     gaps = [gap for gap in x_data.gaps if gap is not None]
+    # A constant with a value for each row would no longer match.
+    if gaps and any(getattr(c, "shape", ())[:1] == frame.shape for c in curve.constants.values()):
+        gaps = []
     if gaps and len(frame.shape) == 1 and not (lacking := np.logical_or.reduce(gaps)).all():
         # The function never sees a gap in x, lest it spread through a mean or a maximum.
-        shapes = (c.value.shape if isinstance(c.value, np.ndarray) else () for c in constants)
+        shapes = (
+            shape_of(c.value) if c.as_given or isinstance(c.value, np.ndarray) else ()
+            for c in constants
+        )
         axes = [row_axis(shape, frame, True) for shape in shapes]
         constants = rows_of(constants, axes, np.flatnonzero(~lacking))
         call, jacobian = _spread(call, lacking), jacobian and _spread(jacobian, lacking)

@@ -1,6 +1,7 @@
 """A curve with its starts, fixed values and bounds, and the statement that it makes of data."""
 
 from collections.abc import Mapping, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Floats, Mask
-from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._errors import InputError, listing, suggestion, warn
 from ausgleich._fitting.curve import (
     Curve,
     relation_of,
@@ -16,7 +17,7 @@ from ausgleich._fitting.curve import (
 from ausgleich._fitting.prediction import CurvePredictor
 from ausgleich._fitting.x_data import XData, read_x
 from ausgleich._input.arrays import number, separable
-from ausgleich._input.labels import as_index, is_labelled, labels_of
+from ausgleich._input.labels import as_index, is_labelled, labels_along, labels_of, reordered
 from ausgleich._model.bounds import bounded
 from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.evaluation import FunctionRelation
@@ -52,7 +53,8 @@ class Fitting:
         if not curve.unknowns:
             raise InputError(f"{curve.title} has no unknowns. Name some, or give their starts.")
         if not isinstance(bounds, Mapping):
-            raise InputError('bounds= maps names to limits, as in bounds={"k": (0, None)}.')
+            example = _by_name(bounds, [name for name in curve.unknowns if name not in fixed])
+            raise InputError(f"bounds= maps names to (lower, upper), as in bounds={example}.")
         if isinstance(start, list):
             free = [name for name in curve.unknowns if name not in fixed]
             names = free if len(start) == len(free) else curve.unknowns
@@ -87,6 +89,13 @@ class Fitting:
         unknowns, relation = self.unknowns(), relation_of(curve, x_data)
         if is_complex := observed.imaginary is not None:
             relation = FunctionRelation(in_parts(relation.function))
+        angles = x_data.about_angles(None if curve.is_opaque else curve.title)
+        for key, value in curve.constants.items():
+            if reordered(labels_along(value, 0), observed.key.indexes[0]):
+                raise InputError(
+                    f"The fixed {key} has the labels of the rows in another order, but a constant "
+                    "is not matched by label. Pass it as a column of x."
+                )
         ordinate = name if curve.ordinate == "y" else curve.ordinate
         predictor = CurvePredictor(curve, x_data.reading(), is_complex)
         return Statement(
@@ -94,7 +103,7 @@ class Fitting:
             unknowns,
             (Batch(batch, relation),),
             fixed={v.offset: v.start[0] for v in unknowns.variables if v.name in self.fixed},
-            warnings=curve.doubts + batch.doubts + x_data.doubts,
+            warnings=curve.doubts + batch.doubts + x_data.doubts + angles,
             order=None if is_complex else x_data.order,
         )
 
@@ -134,6 +143,19 @@ class Fitting:
         return relation.is_linear(statement.unknowns.start, free)
 
 
+def _by_name(bounds: Any, names: list[str]) -> dict[str, Any]:
+    """curve_fit's lower and upper bounds, or a pair for each unknown, as they are written here."""
+    sides = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    with suppress(TypeError, ValueError):
+        sides = sides if len(sides) == 2 else zip(*sides, strict=True)
+        lower, upper = (np.broadcast_to(np.asarray(side, float), len(names)) for side in sides)
+        return {
+            name: tuple(float(limit) if np.isfinite(limit) else None for limit in pair)
+            for name, *pair in zip(names, lower, upper, strict=True)
+        }
+    return dict.fromkeys(names[-1:], (0, None))
+
+
 def fixed_values(fixed: Any) -> Mapping[str, Any]:
     values = named_values({} if fixed is None else fixed, "fixed")
     if not isinstance(values, Mapping):
@@ -145,6 +167,14 @@ def named_values(values: Any, what: str) -> Any:
     """None, a mapping by name, or a list."""
     if values is None or type(values) in (dict, list):
         return values
+    if hasattr(values, "valuesdict"):  # lmfit's Parameters
+        ruled = [n for n, p in values.items() if not p.vary or np.isfinite([p.min, p.max]).any()]
+        warn(
+            f"Of the Parameters in {what}= only the values are read, and not vary, expr, min and "
+            f"max of {names}. Write fixed= and bounds= for those."
+            for names in [listing(ruled)]
+            if ruled
+        )
     if isinstance(values, Adjustment):
         values = values.estimates
     values = separable(values, what)

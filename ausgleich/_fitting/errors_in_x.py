@@ -11,7 +11,7 @@ from ausgleich._errors import InputError, suggestion
 from ausgleich._fitting.x_data import XData
 from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.data import NAN_REMEDY, Constant
-from ausgleich._input.dates import time_kind
+from ausgleich._input.dates import TimeAxis, time_kind
 from ausgleich._input.doubts import about_plain_numbers
 from ausgleich._input.labels import aligned
 from ausgleich._model.function import Argument, Function
@@ -46,6 +46,11 @@ def sigmas_of_x(
     sigmas = {}
     for position, sigma in sorted(given.items()):
         x = x_data.constants[position].value
+        if x_data.constants[position].as_given:
+            raise InputError(
+                f"With sigma_x, {names[position]} is adjusted, and the function must take it as a "
+                f"plain array. Leave out its use of the members of a {type(x).__name__}."
+            )
         if np.shape(x) != y.frame.shape or np.ndim(x) != 1:
             raise InputError(
                 f"With sigma_x, {names[position]} and y must be series of one length, not of the "
@@ -54,8 +59,8 @@ def sigmas_of_x(
         name, unit = names[position], x_data.constants[position].unit
         sigma, unit = loaded(sigma), y.frame.unit if unit is None else unit
         doubts += about_plain_numbers(unit_of(variables[name]), unit, name, {"sigma_x": sigma})
-        if name in x_data.axes and time_kind(sigma) == "durations":
-            durations = replace(x_data.axes[name], epoch=None)
+        if name in x_data.axes and (time_kind(sigma) == "durations" or unit_of(sigma) is not None):
+            durations = TimeAxis(x_data.axes[name].unit, None)
             sigma = durations.count(aligned(sigma, y.frame, "sigma_x"), "sigma_x")
         sigma = elementwise(sigma, y.frame, "sigma_x", unit)
         y.frame.refuse(sigma < 0, "sigma_x is negative", "Give 0 for an exact x.")

@@ -5,9 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from ausgleich._arrays import Floats
 from ausgleich._distributed.blocks import require_blockwise
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError
+from ausgleich._fitting.calling import as_it_is_taken, on_table, one_for_each_value
+from ausgleich._fitting.constants import Constants, Scales
 from ausgleich._fitting.curve import (
     Curve,
     columns,
@@ -18,8 +22,9 @@ from ausgleich._fitting.curve import (
 from ausgleich._fitting.curve_statement import Fitting, fixed_values, named_values
 from ausgleich._fitting.errors_in_x import sigmas_of_x, with_measured_x
 from ausgleich._fitting.formula_curve import formula_curve, observed_in
+from ausgleich._fitting.named_variables import refuse_as_keywords
 from ausgleich._fitting.on_blocks import on_blocks
-from ausgleich._fitting.probing import unread_columns, without_unread_gaps
+from ausgleich._fitting.probing import without_unread_gaps
 from ausgleich._fitting.regression.regress import refuse_beside_regression, regress
 from ausgleich._fitting.starts.searched import searched
 from ausgleich._formula.formula import is_regression, parse_formula
@@ -37,7 +42,7 @@ from ausgleich._solver.options import DEFAULTS, Options, Settings, settings_from
 
 def fit(
     function: Callable[..., Any] | str,
-    x: Any,
+    x: Any = None,
     y: Any = None,
     start: Any = None,
     *,
@@ -45,7 +50,7 @@ def fit(
     weight: Any = None,
     covariance: Any = None,
     sigma_x: Any = None,
-    fixed: Mapping[str, float] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     bounds: Mapping[str, Any] | None = None,
     jacobian: Callable[..., Any] | None = None,
     time_unit: str | None = None,
@@ -56,32 +61,39 @@ def fit(
 
     For a formula, x is a table of named columns, and "y = …" takes y from it too. `start` maps
     names to values, or lists them in order; whichever are missing are searched for.
-    `fixed` holds unknowns at given values, and `bounds` keeps them within (lower, upper).
+    `fixed` holds unknowns at given values, or gives the function constants of any type.
+    `bounds` keeps unknowns within (lower, upper). A function may take a table's columns by name.
     `sigma_x` gives x errors too. `jacobian` takes the function's arguments and returns a column
     of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
 
     A formula with ~, such as "y ~ x + group | firm", is a regression on the columns of the table x.
     """
+    if options and callable(function):
+        refuse_as_keywords(function, options)
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if is_table(x):
         precision, options = with_named_columns(x, precision, options)
     settings = settings_from(options) if options else DEFAULTS
     if isinstance(function, str) and is_regression(function):
-        stated = {"y": y, "start": start, "sigma_x": sigma_x, "jacobian": jacobian}
-        refuse_beside_regression(stated | {"fixed": fixed, "bounds": bounds})
+        given = {"y": y, "start": start, "sigma_x": sigma_x, "jacobian": jacobian}
+        refuse_beside_regression(given | {"fixed": fixed, "bounds": bounds})
         return announced(regress(function, x, precision, time_unit, epoch, settings))
     start, fixed = named_values(start, "start"), fixed_values(fixed)
     curve, y = _curve(function, x, y, start, list(fixed), jacobian)
-    fitting = Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
-    if is_table(x) and callable(function) and not isinstance(sigma_x, tuple | list):
-        without = partial(function_curve, function, x, start, list(fixed), jacobian)
-        curve = without(unread_columns(without, fitting.trial_point(), curve.variables(x), y))
-        fitting = replace(fitting, curve=curve)
-    variables = curve.variables(x)
+    stated = partial(_stated, x, y, start, fixed, bounds, time_unit, epoch)
+    if is_table(x) and callable(function):
+        fitting = on_table(function, x, y, (start, list(fixed), jacobian), stated, sigma_x)
+    else:
+        fitting = stated(curve)
+    curve, variables = fitting.curve, fitting.curve.variables(x)
+    if not (isinstance(y, list | tuple) or np.ndim(y)):
+        y = one_for_each_value(y, fitting, variables)
     if any(not is_plain(each) and is_lazy(each) for each in (y, *variables.values())):
         require_blockwise(covariance=covariance, sigma_x=sigma_x)
         return announced(on_blocks(fitting, variables, y, precision, settings))
     observed, x_data = fitting.read(variables, y)
+    if not all(map(is_plain, variables.values())):
+        x_data = as_it_is_taken(fitting, variables, x_data)
     if curve.is_opaque and any(gap is not None for gap in x_data.gaps):
         x_data = without_unread_gaps(curve, fitting.trial_point(), x_data)
     statement = fitting.statement(observed, x_data, precision, name_of(y, "y"))
@@ -112,6 +124,16 @@ def fit(
         hint = curve.hint if isinstance(error, RankDefectError) else ""
         error.args = (f"{error}{fitting.hint_on_start(statement)}{hint}",)
         raise
+
+
+def _stated(
+    x: Any, y: Any, start: Any, fixed: Any, bounds: Any, time_unit: Any, epoch: Any, curve: Curve
+) -> Fitting:
+    """The curve with all that the call says of its unknowns and constants."""
+    if fixed:
+        constants = Constants.of(fixed, curve, Scales.of(curve.variables(x), y, time_unit, epoch))
+        curve, fixed = constants.bound(curve), constants.listed
+    return Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
 
 
 def _first_guess(plain: Statement) -> Floats | None:

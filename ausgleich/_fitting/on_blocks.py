@@ -12,7 +12,8 @@ from ausgleich._fitting.curve_statement import Fitting
 from ausgleich._fitting.probing import require_row_by_row
 from ausgleich._fitting.starts.searched import searched
 from ausgleich._fitting.x_data import XData
-from ausgleich._input.dates import earliest, time_kind
+from ausgleich._input.dates import earliest, time_axis, time_kind
+from ausgleich._input.julian import is_julian
 from ausgleich._model.observations import Observed
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment
@@ -36,7 +37,10 @@ def on_blocks(
     # As for curve_fit, several variables may come as the rows of one array.
     blocks = Blocks.of(inputs, "y", stacked=keys.values())
     dated = [keys[name] for name, value in variables.items() if time_kind(value) == "dates"]
-    if dated and fitting.epoch is None:
+    first = next((value for value in variables.values() if time_kind(value) == "dates"), None)
+    if is_julian(first):  # never lazy
+        fitting = replace(fitting, epoch=time_axis(first, None, fitting.epoch).origin())
+    elif dated and fitting.epoch is None:
         firsts = blocks.total(lambda piece, _: [earliest(piece[dated[0]])])
         fitting = replace(fitting, epoch=earliest(firsts))
 

@@ -11,9 +11,10 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._distributed.blocks import Blocks
 from ausgleich._errors import InputError
 from ausgleich._fitting.curve import Curve
-from ausgleich._fitting.x_data import XData, read_x, rows_of
+from ausgleich._fitting.x_data import XData, other_forms, read_x, rows_of, units_of_x
 from ausgleich._input.containers import is_lazy, shape_of
 from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._input.julian import is_julian
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.observations import Observed, read_real_or_complex
@@ -34,7 +35,7 @@ def unread_columns(
     """The columns with a gap or another flaw, `without` which the function gives the same."""
     lazy = any(map(is_lazy, [y, *variables.values()]))
     if lazy:
-        variables, y = {name: _head(value) for name, value in variables.items()}, _head(y)
+        variables, y = {name: first_rows(value) for name, value in variables.items()}, first_rows(y)
     beside = next(filter(is_labelled, variables.values()), None)
     frame = read_real_or_complex(y, "y", beside=beside, column=True).key
     # A column that cannot be read is tried with these numbers. So is each of the flawed ones,
@@ -47,7 +48,7 @@ def unread_columns(
         except InputError:
             flawed.append(name)
             continue
-        constants[name] = _completed(read.constants[0])
+        constants[name] = completed(read.constants[0])
         if read.gaps[0] is not None or read.doubts or (lazy and not read.axes):
             flawed.append(name)
 
@@ -56,8 +57,17 @@ def unread_columns(
         return _tried(without(left_out), point, kept, frame)
 
     unread: list[Any] = []
-    whole = values(constants, []) if flawed else None
-    for name in flawed:
+    # Unless the function reads these, the report should not name them, nor `predict` need them.
+    timed = [name for name, value in variables.items() if is_julian(value)]
+    tried = dict.fromkeys([*flawed, *timed, *units_of_x(variables, frame.unit)])
+    whole = values(constants, []) if tried else None
+    if whole is not None and np.isnan(whole).all():  # it may read times or a Series themselves
+        sound = {name: None if name in flawed else value for name, value in variables.items()}
+        for form in other_forms(sound, list(constants.values()), frame):
+            constants = dict(zip(variables, form, strict=True))
+            if not np.isnan(whole := values(constants, [])).all():
+                break
+    for name in tried:
         trials = values(constants, [*unread, name]), values(constants | {name: others}, unread)
         if _unchanged(whole, trials):
             unread.append(name)
@@ -71,7 +81,7 @@ def without_unread_gaps(curve: Curve, point: Floats, x_data: XData) -> XData:
     """
     if len((frame := x_data.frame).shape) > 1:
         return x_data
-    constants, found = list(map(_completed, x_data.constants)), list(x_data.gaps)
+    constants, found = list(map(completed, x_data.constants)), list(x_data.gaps)
     if len(constants) == 1 and np.ndim(constants[0].value) == 1:
         return x_data
     whole = _tried(curve, point, constants, frame)
@@ -84,7 +94,7 @@ def without_unread_gaps(curve: Curve, point: Floats, x_data: XData) -> XData:
             yield _tried(curve, point, filled, frame)
 
     for k, data in enumerate(x_data.constants):
-        if found[k] is not None and data.value.dtype == float:
+        if found[k] is not None and not data.as_given and data.value.dtype == float:
             axis = row_axis(data.value.shape, frame, prefer_last=True) or 0
             gaps = np.moveaxis(np.isnan(data.value), axis, -1)
             for column in map(tuple, np.argwhere(gaps.any(axis=-1))):
@@ -93,9 +103,9 @@ def without_unread_gaps(curve: Curve, point: Floats, x_data: XData) -> XData:
     return replace(x_data, gaps=found)
 
 
-def _completed(data: Constant) -> Constant:
+def completed(data: Constant) -> Constant:
     """With a number in each gap, since a function that iterates may never end on NaN."""
-    if not isinstance(data.value, np.ndarray) or data.value.dtype != float:
+    if data.as_given or not isinstance(data.value, np.ndarray) or data.value.dtype != float:
         return data
     present = data.value[~np.isnan(data.value)]
     return replace(data, value=np.nan_to_num(data.value, nan=present[0] if len(present) else 1.0))
@@ -114,7 +124,7 @@ def _unchanged(whole: Any, trials: Iterable[Floats]) -> bool:
     return bool(np.isfinite(whole).any()) and all(same)
 
 
-def _head(value: Any) -> Any:
+def first_rows(value: Any) -> Any:
     """The first rows, without labels."""
     if not shape_of(value):
         return value
@@ -190,10 +200,14 @@ def _joined(samples: list[_Sample], axes: list[int | None]) -> _Sample:
     return _Sample(joined, np.concatenate(values), np.concatenate(observed), units[0])
 
 
-def _values(curve: Curve, constants: list[Constant], point: Floats, frame: Frame) -> Floats:
+def trial_function(curve: Curve, constants: list[Constant], frame: Frame) -> Function:
     unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
     call = explaining_times(curve.call, constants)
-    function = Function("the fitted function", call, (*constants, *unknowns), frame)
+    return Function("the fitted function", call, (*constants, *unknowns), frame)
+
+
+def _values(curve: Curve, constants: list[Constant], point: Floats, frame: Frame) -> Floats:
+    function = trial_function(curve, constants, frame)
     with np.errstate(all="ignore"):
         function, output = function.first_call(point)
         if isinstance(output, np.ndarray) and output.dtype.kind == "c":

@@ -97,6 +97,18 @@ def objects_of(value: Any, what: str) -> Any:
     return np.where(array.mask, None, array.data.astype(object)) if np.ma.isMA(array) else array  # type: ignore[call-overload]
 
 
+def holds_ufloats(value: Any) -> bool:
+    """Whether this is a value of the package `uncertainties`, or a list or an array with some."""
+    if hasattr(type(value), "to_numpy") and hasattr(type(value), "iloc"):  # of pandas
+        value = value.to_numpy()
+    value = bare(value)
+    items = _items(value) if _is_sequence(value) else [value]
+    kinds = set(map(type, items))
+    if any(hasattr(kind, "nominal_value") and hasattr(kind, "derivatives") for kind in kinds):
+        return True
+    return bool(kinds & {list, tuple}) and holds_ufloats(items[0])
+
+
 def shape_of(value: Any) -> tuple[int, ...]:
     """As np.shape, which fails on a list of quantities."""
     if isinstance(value, list | tuple):

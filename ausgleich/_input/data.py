@@ -13,7 +13,8 @@ from ausgleich._errors import InputError
 from ausgleich._input.arrays import foreign_time_remedy, is_plain, numbers
 from ausgleich._input.containers import array_of, loaded, objects_of, unit_of
 from ausgleich._input.dates import first_present, time_kind
-from ausgleich._input.doubts import about_categories
+from ausgleich._input.doubts import about_categories, about_unconverted
+from ausgleich._input.julian import is_julian
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled
 from ausgleich._input.units import converts, logarithm_of
 
@@ -66,8 +67,11 @@ class Constant:
     doubts: tuple[str, ...] = ()
     unit: Any = None  # of a quantity's numbers, as the function gets them
     given_unit: Any = None  # before they were converted to that
+    as_given: bool = False  # the value is the user's own Series, times or quantity
 
     def as_array(self) -> "Constant":
+        if self.as_given:
+            return replace(self, value=self.value if np.shape(self.value) else self.value[None])
         integers = None if self.integers is None else np.atleast_1d(self.integers)
         return replace(self, value=np.atleast_1d(self.value), integers=integers)
 
@@ -77,7 +81,7 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     if is_plain(value):
         return Constant(value.copy(order="K")[()])
     value = loaded(value)
-    if time_kind(value):
+    if time_kind(value) and not is_julian(first_present(value)):
         raise InputError(
             f"{what} holds {time_kind(value)}. Convert them to numbers, such as days since the "
             "first; fit and polynomial do that themselves."
@@ -111,10 +115,17 @@ def constant(value: Any, frame: Frame | None, what: str) -> Constant:
     return Constant(floats[()], integers, doubts=about_categories(value, what))
 
 
+def in_unit(value: Any, frame: Frame, what: str, unit: Any) -> Constant:
+    """A quantity of another kind than the observations, as numbers in a unit of its own kind."""
+    floats = numbers(aligned(value, frame, what), what, unit)
+    doubts = about_unconverted(unit, frame.unit, what)
+    return Constant(floats[()], None, f"{what} is in {unit}.", doubts, unit, unit_of(value))
+
+
 def require_arithmetic(value: Any, what: str) -> None:
     """Refuse the objects that `constant` hands on to a function, but a formula cannot use."""
     first = first_present(value)
-    if isinstance(first, str | bytes) or foreign_time_remedy(first):
+    if isinstance(first, str | bytes) or (foreign_time_remedy(first) and not is_julian(first)):
         numbers(value, what)
 
 

@@ -9,7 +9,11 @@ import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, suggestion
-from ausgleich._input.containers import array_of
+from ausgleich._input import julian
+from ausgleich._input.arrays import numbers
+from ausgleich._input.containers import array_of, unit_of
+from ausgleich._input.julian import JulianDate, is_julian
+from ausgleich._input.units import converts
 
 COUNTED_IN = " is counted in "  # joins a variable and its axis in a report's note
 
@@ -41,13 +45,19 @@ class TimeAxis:
 
     unit: str
     epoch: pd.Timestamp | None
+    exact: JulianDate | None = None  # the epoch of astropy's times, on their own scale
 
     def __str__(self) -> str:
         unit = "Julian years" if self.unit == "years" else self.unit
         if self.epoch is None:
             return unit
         # Python's own dates begin in the year 1, so the text is cut instead.
-        return f"{unit} since {str(self.epoch).removesuffix(' 00:00:00')}"
+        scale = "" if self.exact is None else f" {self.exact.scale.upper()}"
+        return f"{unit} since {str(self.epoch).removesuffix(' 00:00:00')}{scale}"
+
+    def origin(self) -> Any:
+        """The epoch, as `epoch=` takes it."""
+        return self.epoch if self.exact is None else self.exact.as_time()
 
     def times(self, counts: Floats) -> Any:
         """Numbers on this axis as dates or durations again, to a microsecond."""
@@ -61,6 +71,8 @@ class TimeAxis:
     def count(self, value: Any, what: str) -> Floats:
         """Dates or durations as numbers on this axis, NaN where missing."""
         try:
+            if (days := self._days(value, what)) is not None:
+                return days * (_DAY / _SECONDS[self.unit])
             times = _times(value, what, dates=self.epoch is not None)
         except (TypeError, ValueError) as error:
             kind = "durations" if self.epoch is None else "dates"
@@ -71,6 +83,25 @@ class TimeAxis:
             first, first_rest = _split(self.epoch.to_datetime64())
             seconds, rest = seconds - first, rest - first_rest
         return (seconds * _NANOSECONDS + rest) / round(_SECONDS[self.unit] * _NANOSECONDS)
+
+    def _days(self, value: Any, what: str) -> Floats | None:
+        """The count in days, where astropy's times or a quantity take part."""
+        if self.exact is not None:
+            return self.exact.days_until(_on_scale(value, what, self.exact.scale))
+        if self.epoch is not None:
+            return None
+        if is_julian(first_present(value)) and time_kind(value) == "durations":
+            return julian.days_of(julian.joined(value))
+        if (unit := unit_of(value)) is not None and converts(unit, "day"):
+            return numbers(value, what, "day")
+        return None
+
+
+def _on_scale(value: Any, what: str, scale: str) -> Any:
+    """Dates as an astropy Time. Those that name no scale are read on this one."""
+    if is_julian(first_present(value)) and time_kind(value) == "dates":
+        return julian.on_scale(julian.joined(value), scale)
+    return julian.from_dates(_times(value, what, dates=True), scale)
 
 
 def first_present(value: Any) -> Any:
@@ -88,6 +119,8 @@ def time_kind(value: Any) -> str | None:
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return None
     first = first_present(value)
+    if is_julian(first):
+        return "durations" if julian.is_duration(first) else "dates"
     kind = getattr(getattr(first, "dtype", None), "kind", "O")
     if kind == "M" or isinstance(first, datetime.date | pd.Period):
         return "dates"
@@ -101,14 +134,19 @@ def time_axis(value: Any, unit: str | None, epoch: Any) -> TimeAxis:
     unit = _SPELLINGS[unit or "days"]
     if time_kind(value) == "durations":
         return TimeAxis(unit, None)
+    origin, exact = value if epoch is None else epoch, None
     try:
-        first = earliest(value if epoch is None else epoch)
+        if is_julian(one := first_present(value)):
+            exact = JulianDate.earliest(_on_scale(origin, "The dates", one.scale))
+            first = pd.NaT if exact is None else exact.as_timestamp()
+        else:
+            first = earliest(origin)
     except (TypeError, ValueError):
         first = pd.NaT
     if first is pd.NaT:
         culprit = "Every date is missing" if epoch is None else f"epoch={epoch!r} is not a date"
         raise InputError(f"{culprit}. Write dates as in '2020-01-31'.")
-    return TimeAxis(unit, first)
+    return TimeAxis(unit, first, exact)
 
 
 def earliest(dates: Any) -> Any:
@@ -118,6 +156,10 @@ def earliest(dates: Any) -> Any:
 
 def _times(value: Any, what: str, dates: bool) -> Any:
     """A NumPy array of dates in UTC, or of durations. A period stands for its beginning."""
+    if is_julian(first_present(value)):
+        if not dates or time_kind(value) == "durations":
+            raise TypeError(f"these are {time_kind(value)}")
+        value = julian.as_dates(julian.joined(value))
     array = array_of(value, what)
     masked, flat = np.ma.getmaskarray(array).ravel(), np.asarray(array).ravel()
     if flat.dtype.kind in "biuf":

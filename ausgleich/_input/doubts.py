@@ -8,7 +8,14 @@ import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._input.containers import bare, unit_of
-from ausgleich._input.units import converted, converts, difference_unit, is_angle, is_pint
+from ausgleich._input.units import (
+    converted,
+    converts,
+    difference_unit,
+    is_angle,
+    is_pint,
+    logarithm_of,
+)
 
 # An angle that does not know that it wraps is suspect if this share of the circle is empty.
 _EMPTY_CIRCLE = 0.9
@@ -68,6 +75,26 @@ def about_other_units(unit: Any, earlier: Iterable[Any], what: str) -> tuple[str
         "converted into each other. If both measure the same thing, give them in one unit."
         for other in (() if unit is None else earlier)
         if not converts(unit, other) and _may_be_alike(unit, other)
+    )
+
+
+def about_unconverted(own: Any, unit: Any, what: str) -> tuple[str, ...]:
+    """The same for an x and the `unit` of the observations. Logarithms are never converted."""
+    if unit is None or logarithm_of(own) or not _may_be_alike(own, unit):
+        return ()
+    return (
+        f"{what} stays in {own}, while the observations are in {unit}: these units are not "
+        "converted into each other. If both measure the same thing, give them in one unit.",
+    )
+
+
+def about_degrees(unit: Any, what: str) -> tuple[str, ...]:
+    """For an x that may meet a sine."""
+    if unit is None or not is_angle(unit) or converted(1.0, unit, "rad", what) == 1:
+        return ()
+    return (
+        f"{what} enters in {unit}, but sin, cos and tan take radians. Convert it to radians, or "
+        "pass its plain numbers if that unit is meant.",
     )
 
 

@@ -23,6 +23,11 @@ def quantity(numbers: Any, unit: Any) -> Any:
     return unit._REGISTRY.Quantity(numbers, unit) if is_pint(unit) else numbers << unit
 
 
+def unit_like(unit: Any, name: str) -> Any:
+    """The unit of this name, in the library of another."""
+    return type(unit)(name) if is_pint(unit) else import_module("astropy.units").Unit(name)
+
+
 def logarithm_of(unit: Any) -> str:
     """The logarithm that a unit counts in, such as "mag" for mmag and mag(AB); else ""."""
     found = _LOGARITHMS.search(format(unit, "D") if is_pint(unit) else str(unit))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
+from ausgleich._fitting.constants import Constants, Scales
 from ausgleich._fitting.curve import function_curve
 from ausgleich._fitting.curve_statement import Fitting, fixed_values, named_values
 from ausgleich._fitting.formula_curve import formula_curve
@@ -64,6 +65,13 @@ class Accessor:
             x = tuple(map(grid.coordinate, grid.dims))
             x = x if len(x) > 1 else x[0]
             curve = function_curve(function, x, start, list(fixed))
+        if fixed:
+            fixed, varying = grid.constants(fixed)
+            scales = replace(
+                Scales.of(curve.variables(x), None, time_unit, epoch), units=grid.units
+            )
+            constants = Constants.of(fixed, curve, scales, varying)
+            curve, fixed = constants.bound(curve), constants.listed
         fitting = Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
         variables, given, settings = curve.variables(x), fitting.starts, grid.settings
         fitting = replace(fitting, starts={})  # tasks must not hold the starts of all series

@@ -1,6 +1,7 @@
 """A DataArray as many series: its fitted dimensions, its weights, and its labelled results."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +15,7 @@ from ausgleich._errors import InputError, listing, suggestion, warn
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import array_of, is_lazy, loaded, unit_of
 from ausgleich._input.groups import groups_of
-from ausgleich._input.labels import Frame, aligned
+from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._many_fits.doubts import about_series
 from ausgleich._many_fits.series import FIGURES, OUTPUTS, Flag, ManySeries
 from ausgleich._model.statement import Statement
@@ -73,6 +74,32 @@ class Gridded:
             self._stripped[name] = unit
         variable = xr.Variable(variable.dims, array_of(variable, str(name), unit))
         return variable.set_dims({dim: self.data.sizes[dim] for dim in self.dims}).values.ravel()
+
+    @property
+    def units(self) -> list[Any]:
+        """Those of the coordinates that were read."""
+        return list(self._stripped.values())
+
+    def constants(self, fixed: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """The values of `fixed=`, and the names of those that have a number for each series.
+
+        A DataArray along the fitted dimensions alone becomes flat, as the coordinates do.
+        """
+        sizes = self.data.sizes
+        outer = tuple(size for dim, size in sizes.items() if dim not in self.dims)
+        values, varying = dict(fixed), []
+        for name, value in fixed.items():
+            if isinstance(value, xr.DataArray) and value.dims and set(value.dims) <= set(self.dims):
+                along: Any = self.beside(value, f"The fixed {name}", ()).variable
+                values[name] = along.set_dims({dim: sizes[dim] for dim in self.dims}).values.ravel()
+            elif is_labelled(value) and value.ndim:
+                varying.append(name)
+            elif outer and (isinstance(value, list | tuple) or hasattr(value, "shape")):
+                with suppress(InputError):  # it is no array of numbers
+                    varying += [name] * (
+                        np.shape(value if is_lazy(value) else numbers(value, name)) == outer
+                    )
+        return values, varying
 
     def _keys(self, way: Any) -> Any:
         """The keys of clusters, which all the series share: a coordinate's name, or values."""

@@ -6,6 +6,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from ausgleich._arrays import EPS, Floats, Indices
 from ausgleich._derivatives.dual import Dual
@@ -15,6 +17,7 @@ from ausgleich._input.data import Constant
 from ausgleich._input.labels import Frame
 
 _NONE: Mapping[int, Any] = {}
+_COPIED = (np.ndarray, pd.Series, pd.DataFrame, xr.DataArray)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class Function:
             else:  # a copy, that the function may do with as it likes
                 as_integers = self.integers and argument.integers is not None
                 data = argument.integers if as_integers else argument.value
-                inputs.append(data.copy() if isinstance(data, np.ndarray) else data)
+                inputs.append(data.copy() if isinstance(data, _COPIED) else data)
         return inputs
 
     def first_call(self, x: Floats) -> tuple["Function", Any]:

@@ -13,12 +13,13 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import is_plain
-from ausgleich._input.containers import loaded, unit_of
+from ausgleich._input.containers import holds_ufloats, loaded, unit_of
 from ausgleich._input.data import observed_values
 from ausgleich._input.doubts import about_plain_numbers, about_wrapping
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.complex_parts import for_both_parts, frame_of_parts, split
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
+from ausgleich._uncertain.foreign import from_foreign, rejoined
 from ausgleich._uncertain.value import Uncertain
 from ausgleich._weights.correlation import correlation_matrix
 from ausgleich._weights.noise.parts import Part
@@ -121,6 +122,8 @@ def read_observed(observed: Any, what: str, **how: Any) -> Observed:
         observed = uncertain.value
         if uncertain.labels is not None:
             observed = pd.Series(observed, uncertain.labels)
+    elif holds_ufloats(observed):
+        observed, uncertain = from_foreign(observed, what)
     values, frame = observed_values(observed, what, **how)
     renamed = how.get("labels") is not None and is_labelled(observed)
     key = replace(Frame.of(observed, frame.shape), unit=frame.unit) if renamed else frame
@@ -130,7 +133,11 @@ def read_observed(observed: Any, what: str, **how: Any) -> Observed:
 
 def read_real_or_complex(observed: Any, what: str, **how: Any) -> Observed:
     """The same, for the observations of a function, which may be complex."""
-    if is_plain(observed) or holds_uncertain(observed := loaded(observed)):
+    if (
+        is_plain(observed)
+        or holds_uncertain(observed := loaded(observed))
+        or holds_ufloats(observed)
+    ):
         return read_observed(observed, what, **how)
     if (both := split(observed, what)) is None:
         return read_observed(observed, what, **how)
@@ -143,6 +150,8 @@ def joint_precision(batches: Sequence[Observations]) -> Precision:
     if len(batches) == 1:
         return batches[0].precision
     weights = np.concatenate([batch.precision.weights for batch in batches])
+    pairs = zip(batches, rejoined([batch.uncertain for batch in batches]), strict=True)
+    batches = [replace(batch, uncertain=uncertain) for batch, uncertain in pairs]
     if _share_errors(batches):
         return Precision(weights, _joint_correlation(batches))
     if all(batch.precision.correlation is None for batch in batches):

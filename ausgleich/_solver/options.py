@@ -9,6 +9,7 @@ from ausgleich._errors import InputError, suggestion
 from ausgleich._input.arrays import number
 from ausgleich._input.level import confidence
 from ausgleich._progress import Bar, Progress
+from ausgleich._solver.other_spellings import OUR_SPELLING
 
 Scale = Literal["apriori", "aposteriori"]
 
@@ -118,7 +119,7 @@ def settings_from(options: Options) -> Settings:
             elsewhere = name in ("covariance", "sigma_x", "fixed", "bounds", "jacobian", "start")
             choices = suggestion(name, ["sigma", "weight", "covariance", "start", *known])
             remedy = "See the reference for where it applies." if elsewhere else choices
-            raise TypeError(f"There is no keyword {name!r} here. {remedy}")
+            raise TypeError(f"There is no keyword {name!r} here. {OUR_SPELLING.get(name, remedy)}")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     if "robust" in given:
         given["robust"] = _robust(given["robust"])

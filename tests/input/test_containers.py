@@ -42,11 +42,10 @@ def test_an_astropy_column_with_a_unit_keeps_its_mask():
     assert ag.mean(column).estimates.item() == approx(13 / 3)
 
 
-def test_astropy_times_are_refused_with_a_remedy():
+def test_astropy_times_are_counted():
     times = pytest.importorskip("astropy.time").Time(DAYS.values)
     for x in (times, times - times[0]):
-        with pytest.raises(ag.InputError, match="to_value"):
-            ag.fit("a + b*x", x, SPOILT)
+        assert ag.fit("a + b*x", x, [1, 3, 5, 7]).estimates.values == approx([1, 2])
 
 
 @pytest.mark.parametrize("container", [list, np.array, pd.Series])

@@ -320,10 +320,13 @@ class TestTimes:
     def test_foreign_times_get_a_remedy_unless_the_function_reads_them(self):
         times = Time(60000 + T, format="mjd")
         other = cftime.num2date(T, "days since 2000-01-01", "360_day")
-        for x, remedy in ((times, "to_value"), (other, "date2num")):
-            for call in (partial(ag.fit, line, x, Y, [0, 1]), partial(observing, line, x)):
-                with pytest.raises(ag.InputError, match=remedy):
-                    call()
+        for call, remedy in (
+            (partial(observing, line, times), "to_value"),
+            (partial(observing, line, other), "date2num"),
+            (partial(ag.fit, line, other, Y, [0, 1]), "date2num"),
+        ):
+            with pytest.raises(ag.InputError, match=remedy):
+                call()
         result = ag.fit(lambda t, a, b: a + b * (t.mjd - 60000), times, Y)
         assert result.estimates.values == approx(LINE)
 

@@ -123,7 +123,7 @@ def _statement(
 
     gaps = [gaps_of(values, frame.rows), *(groups.gaps for groups in clusters)]
     batch = with_noise(observed.weighted("y", gaps, **precision), settings.noise)
-    doubts = [*batch.doubts, *x_data.doubts]
+    doubts = [*batch.doubts, *x_data.doubts, *x_data.about_angles(formula.text)]
     for regressor in texts:
         declared = hasattr(getattr(data[regressor.key], "dtype", None), "categories")
         if not declared and isinstance(groups := values[regressor], Groups):

@@ -15,6 +15,7 @@ from ausgleich._formula.regression import Regression, Regressor, Term
 from ausgleich._input.containers import array_of, bare, unit_of
 from ausgleich._input.data import require_arithmetic
 from ausgleich._input.groups import Groups, groups_of
+from ausgleich._input.julian import is_julian
 from ausgleich._input.labels import Frame
 
 # What pandas calls the contents of a column that names groups.
@@ -42,7 +43,8 @@ def matched_columns(formula: Regression) -> tuple[dict[str, str], list[str]]:
 
 def names_groups(column: Any) -> bool:
     """Whether a column holds text, booleans or categories."""
-    column = bare(column)
+    if is_julian(column := bare(column)):
+        return False
     if unit_of(column) is not None or getattr(getattr(column, "dtype", None), "kind", "") == "f":
         return False
     if not isinstance(column, pd.Series | pd.Index | pd.Categorical | list | tuple):
