@@ -77,6 +77,7 @@ class Constants:
     objects: dict[str, Any] = field(default_factory=dict)  # always passed as they were given
     # What a function that fails on the floats gets in place of each of them.
     instead: dict[str, Callable[[Any], Any]] = field(default_factory=dict)
+    measured: dict[str, Any] = field(default_factory=dict)  # the listed quantities and times
     notes: list[str] = field(default_factory=list)
 
     @staticmethod
@@ -96,13 +97,15 @@ class Constants:
 
     def _add(self, name: str, value: Any, is_function: bool, scales: Scales) -> None:
         what = f"The fixed {name}"
-        measured = unit_of(value) is not None or time_kind(value)
+        measured = _is_measured(value)
         if isinstance(value, np.ndarray | xr.DataArray) and not value.ndim and not measured:
             value = value if np.ma.isMA(value) else value.item()
         single = not isinstance(value, list | tuple) and not getattr(value, "shape", ())
         if measured and single and (found := scales.counted(value, what)) is not None:
             self.listed[name], self.instead[name] = found[0], lambda _: value
-            self.notes += [f"{name} is in {found[1]}."] * bool(found[1])
+            if found[1]:
+                self.measured[name] = value
+                self.notes.append(f"{name} is in {found[1]}.")
         elif isinstance(value, bool | np.bool_):  # `flag is True` must hold
             self.listed[name] = self.objects[name] = bool(value)
         elif _is_number(value):
@@ -132,10 +135,13 @@ class Constants:
                 count = len(arguments) - len(unknowns)
                 values = dict(zip(unknowns, arguments[count:], strict=True))
                 values |= {name: _own(value) for name, value in objects.items()}
+                # Beside times or quantities, a plain number could pass for something else.
+                if self.measured and any(map(_is_measured, arguments[:count])):
+                    values |= self.measured
                 return target(*arguments[:count], *map(values.__getitem__, names))
 
             target = _retrying(target, names, instead) if instead else target
-            return call if objects else target
+            return call if objects or self.measured else target
 
         return replace(
             curve,
@@ -169,6 +175,10 @@ def _retrying(
         return output
 
     return call
+
+
+def _is_measured(value: Any) -> bool:
+    return unit_of(value) is not None or time_kind(value) is not None
 
 
 def _is_number(value: Any) -> bool:

@@ -19,6 +19,7 @@ from ausgleich._fitting.x_data import XData, rows_of
 from ausgleich._input.containers import shape_of
 from ausgleich._input.data import Constant, explaining_times, row_axis
 from ausgleich._input.groups import NamedKeys
+from ausgleich._input.julian import is_julian
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Argument, Function
 from ausgleich._weights.noise.parts import listed
@@ -157,6 +158,8 @@ def _container(
 
 def _stacked(arrays: Sequence[Any]) -> Any:
     """Alike arrays as one of shape (k, n), as curve_fit passes them."""
+    if any(isinstance(each, pd.Series | xr.DataArray) or is_julian(each) for each in arrays):
+        return tuple(arrays)  # the function has asked for these themselves
     kinds = {(np.shape(array), getattr(array, "dtype", None)) for array in arrays}
     return np.stack(arrays) if len(kinds) == 1 else tuple(arrays)
 

@@ -23,6 +23,7 @@ from ausgleich._input.labels import Frame, aligned, is_labelled, name_of
 from ausgleich._input.units import converts, logarithm_of, quantity
 from ausgleich._model.description import Abscissa, Description, Predictor
 
+_WITH_MEMBERS = (pd.Series, pd.Index, xr.DataArray)
 _TRIGONOMETRY = re.compile(r"\b(sin|cos|tan)\s*\(")
 
 
@@ -75,6 +76,8 @@ def _like(sample: Any, value: Any, what: str) -> Any:
         return pd.Series(
             np.atleast_1d(value if time_kind(value) else numbers(value, what)), name=sample.name
         )
+    if isinstance(sample, pd.Index):
+        return pd.Index(value if np.ndim(value) else [value], name=sample.name)
     if isinstance(sample, xr.DataArray) and not isinstance(value, xr.DataArray):
         return xr.DataArray(np.atleast_1d(value), dims=sample.dims, name=sample.name)
     if (unit := unit_of(sample)) is not None and not is_labelled(sample):
@@ -176,8 +179,10 @@ def other_forms(
     """What to offer a function that fails on plain numbers: more and more is as it was given."""
     tests: tuple[Callable[[Any], bool], ...] = (
         lambda value: is_julian(first_present(value)),
-        lambda value: isinstance(value, pd.Series | xr.DataArray) and not time_kind(value),
-        lambda value: is_labelled(value) or unit_of(value) is not None,
+        lambda value: isinstance(value, _WITH_MEMBERS) and not time_kind(value),
+        lambda value: (
+            isinstance(value, (*_WITH_MEMBERS, pd.DataFrame)) or unit_of(value) is not None
+        ),
     )
     forms = []
     for test in tests:
@@ -200,7 +205,7 @@ def rows_of(constants: list[Constant], axes: Sequence[int | None], rows: Indices
             return value
         if isinstance(value, xr.DataArray):
             return value.isel({value.dims[axis]: rows})
-        return [value[k] for k in rows] if isinstance(value, list) else value.take(rows, axis)
+        return [value[k] for k in rows] if isinstance(value, list) else value.take(rows, axis=axis)
 
     return [
         replace(data, value=cut(data.value, axis), integers=cut(data.integers, axis))

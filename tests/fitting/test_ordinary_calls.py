@@ -151,7 +151,7 @@ class TestMembersOfASeries:
     @pytest.mark.parametrize(
         "read", [lambda t: t.values, lambda t: t.to_numpy(), lambda t: t.where(t >= 0, 0)]
     )
-    @pytest.mark.parametrize("kind", [pd.Series, xr.DataArray])
+    @pytest.mark.parametrize("kind", [pd.Series, pd.Index, xr.DataArray])
     def test_the_function_gets_what_it_asks_for(self, read, kind):
         result = ag.fit(lambda t, k: decay(read(t), k), kind(GAPPED), NOISY)
         plain = ag.fit(decay, GAPPED, NOISY)
@@ -161,6 +161,11 @@ class TestMembersOfASeries:
     def test_the_labels_are_those_of_the_observations(self):
         x, y = pd.Series(T / 2, T / 2)[::-1], pd.Series(Y, T / 2)
         result = ag.fit(lambda x, k: decay(x.values + x.index.values, k), x, y, [1])
+        assert result["k"].value == approx(0.5)
+
+    def test_a_tuple_of_them(self):
+        x = pd.Series(T / 4), pd.Series(T * 3 / 4)
+        result = ag.fit(lambda x, k: decay(x[0].values + x[1].values, k), x, Y, [1])
         assert result["k"].value == approx(0.5)
 
     def test_columns_by_name_and_dates(self):

@@ -196,5 +196,10 @@ def test_noise_in_time(part):
 def test_unread_columns_with_units_or_times_are_left_alone():
     table = QTable({"t": T * u.day, "y": LINE * u.m, "ra": T * u.deg, "when": TIMES})
     result = ag.fit(lambda d, a, b: a + b * d["t"], table, "y")
-    assert result.predict({"t": 48 * u.h}).value == approx(5)
+    assert result.predict({"t": 48 * u.h, "y": 0 * u.m}).value == approx(5)
     assert "when" not in result.report()
+
+
+def test_a_function_that_takes_times_gets_its_fixed_time_too():
+    result = ag.fit(lambda t, a, b, t0: a + b * (t - t0).jd, TIMES, LINE, fixed={"t0": TIMES[2]})
+    assert result.estimates.values == approx([5, 2, 2])
