@@ -55,6 +55,23 @@ def _angle(z: Dual, deg: bool = False) -> Any:
     return np.degrees(angle) if deg else angle
 
 
+def interleaved(z: Any) -> Any:
+    """Real, imaginary, real, … along the last axis, for a function of scalar sources.
+
+    Unlike indexing, this keeps the origins, by which a stack of series finds its columns.
+    """
+    value, slopes, linear = parts(z)
+
+    def flat(array: Any) -> Any:
+        return np.ascontiguousarray(np.broadcast_to(array, np.shape(value)), complex).view(float)
+
+    if not isinstance(z, Dual):
+        return flat(value)
+    if any(np.ndim(origin.index) or origin.matrix is not None for origin in slopes):
+        z._refuse("Interleaving after elements were moved")
+    return type(z)(flat(value), {origin: flat(f) for origin, f in slopes.items()}, linear)
+
+
 FUNCTIONS.update({np.real: _real, np.imag: _imag, np.angle: _angle})
 # These two are ufuncs, and come here only with a complex argument.
 FUNCTIONS.update({np.conjugate: _conjugate, np.absolute: _absolute})

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
+from ausgleich._derivatives.complex_values import interleaved
 from ausgleich._errors import InputError
 from ausgleich._fitting.constants import Constants, Scales
 from ausgleich._fitting.curve import function_curve
@@ -82,19 +83,24 @@ class Accessor:
 
         # One series stands for all, so that mistakes in the model are raised here and now.
         typical = {name: _typical(value, fitting.bounds.get(name)) for name, value in given.items()}
-        model = stated(grid.ones, grid.ones, typical)
+        model = stated(grid.ones, grid.ones.real, typical)
         relation = model.batches[0].relation
         assert isinstance(relation, FunctionRelation)
         with np.errstate(all="ignore"):
             called, output = relation.function.first_call(model.unknowns.start)
             called.flat(output)
         data = called.inputs(model.unknowns.start)[: len(variables)]
+        is_complex = grid.imaginary is not None
 
         def single(y: Floats, weights: Floats, values: Floats) -> Adjustment:
             starts = dict(zip(curve.unknowns, values, strict=True))
+            if is_complex:
+                y, weights = y[::2] + 1j * y[1::2], weights[::2]
             return adjust_statement(stated(y, weights, starts), settings)
 
         def values(*unknowns: Any) -> Any:
+            if is_complex:
+                return interleaved(curve.call(*(np.copy(each) for each in data), *unknowns))
             return called.function(*(np.copy(each) for each in data), *unknowns)
 
         starts = [given.get(v.name, v.start[0]) for v in model.unknowns.variables]
@@ -122,7 +128,7 @@ class Accessor:
         def single(y: Floats, weights: Floats, values: Floats) -> Adjustment:
             return adjust_statement(stated(y, weights), settings)
 
-        model = stated(grid.ones, grid.ones)
+        model = stated(grid.ones, grid.ones.real)
         design = model.batches[0].relation
         assert isinstance(design, Design)
         powers = design.matrix.high.T

@@ -18,6 +18,7 @@ from ausgleich._input.groups import groups_of
 from ausgleich._input.labels import Frame, aligned, is_labelled
 from ausgleich._many_fits.doubts import about_series
 from ausgleich._many_fits.series import FIGURES, OUTPUTS, Flag, ManySeries
+from ausgleich._model.complex_parts import PARTS
 from ausgleich._model.statement import Statement
 from ausgleich._progress import Progress
 from ausgleich._result.adjustment import Adjustment
@@ -32,6 +33,8 @@ class Gridded:
     def __init__(
         self, data: xr.DataArray, dim: Dims, sigma: Any, weight: Any, options: Options
     ) -> None:
+        self.imaginary = data.imag if data.dtype.kind == "c" else None
+        data = data if self.imaginary is None else data.real
         self.data = data
         self.dims: list[Hashable] = list(dim) if isinstance(dim, list | tuple) else [dim]
         for each in self.dims:
@@ -42,11 +45,13 @@ class Gridded:
             raise InputError(
                 "The data must be plain real numbers. Strip any unit, or convert them."
             )
-        if taken := {"unknown", "unknown_2", *OUTPUTS} & {*data.dims, *data.coords}:
+        self._parts = [] if self.imaginary is None else ["component"]  # a further fitted dimension
+        if taken := {"unknown", "unknown_2", *OUTPUTS, *self._parts} & {*data.dims, *data.coords}:
             raise InputError(f"The result needs the names {listing(taken)} itself. Rename those.")
         if sigma is not None and weight is not None:
             raise InputError("The precision is given as sigma and weight. Keep only one.")
-        self.ones = np.ones(int(np.prod([data.sizes[each] for each in self.dims])))
+        count = int(np.prod([data.sizes[each] for each in self.dims]))
+        self.ones = np.ones(count, complex if self._parts else float)
         if options.get("noise") is not None:
             raise InputError("noise= is estimated for one series at a time. Call ausgleich.fit.")
         if (cluster := options.get("cluster")) is not None:
@@ -61,7 +66,7 @@ class Gridded:
         stated = sigma if weight is None else weight
         self._precision = self.beside(stated, self._stated_as, self.dims)
         shared = self._precision.chunks is None and set(self._precision.dims) <= set(self.dims)
-        weights = _weights(self._precision.values, self._stated_as) if shared else self.ones
+        weights = _weights(self._precision.values, self._stated_as) if shared else 1.0
         if (np.nan_to_num(weights, posinf=-1) < 0).any():
             raise InputError(f"{self._stated_as} is negative, infinite or a σ of 0. Correct it.")
 
@@ -166,6 +171,14 @@ class Gridded:
             raise InputError(f"{what} cannot be aligned with the data: {error}") from error
         return xr.DataArray(value.variable)
 
+    def _observed(self) -> xr.DataArray:
+        """Complex data get a last dimension of their parts. A gap in one part is one in both."""
+        if self.imaginary is None:
+            return self.data
+        both = [self.data + 0 * self.imaginary, self.imaginary + 0 * self.data]
+        joined = xr.concat(both, "component", coords="minimal", compat="override", join="exact")
+        return joined.transpose(..., "component").assign_coords(component=list(PARTS))
+
     def fitted(
         self,
         model: Statement,
@@ -192,16 +205,17 @@ class Gridded:
             raise InputError(
                 f"A start must not vary along {listing(self.dims)}. Give one for each series."
             )
-        lacking = {d: self.data.sizes[d] for d in self.dims if d not in self._precision.dims}
+        data, dims = self._observed(), [*self.dims, *self._parts]
+        lacking = {d: data.sizes[d] for d in dims if d not in self._precision.dims}
         # A copy, since older xarray strips the attributes from the coordinates that it is given.
-        inputs = [self.data.copy(deep=False), self._precision.expand_dims(lacking).copy(deep=False)]
-        unsplit = dict.fromkeys(self.dims, -1)
+        inputs = [data.copy(deep=False), self._precision.expand_dims(lacking).copy(deep=False)]
+        unsplit = dict.fromkeys(dims, -1)
         inputs = [each if each.chunks is None else each.chunk(unsplit) for each in inputs]
         axes: dict[str, Sequence[Hashable]] = {
             "estimates": ["unknown"],
             "mean_errors": ["unknown"],
             "covariance": ["unknown", "unknown_2"],
-            "residuals": self.dims,
+            "residuals": dims,
         }
         absolute = self._stated_as == "sigma" and self.settings.scale == "apriori"
         total = self.data.size // len(self.ones)
@@ -209,12 +223,12 @@ class Gridded:
         # Lazy series can be judged only when they are computed, chunk by chunk.
         doubts = list(model.warnings)
         announce = warn if any(map(is_lazy, [*inputs, *given])) else doubts.extend
-        fit = partial(_fit_block, series, len(self.dims), self._stated_as)
+        fit = partial(_fit_block, series, len(dims), self._stated_as)
         results = xr.apply_ufunc(
             partial(fit, lambda found: announce(judge(found))),
             *inputs,
             *given,
-            input_core_dims=[self.dims, self.dims, *[[]] * len(given)],
+            input_core_dims=[dims, dims, *[[]] * len(given)],
             output_core_dims=[axes.get(name, ()) for name in OUTPUTS],
             dask="parallelized",
             dask_gufunc_kwargs={
@@ -226,7 +240,7 @@ class Gridded:
         )
         labels = {"unknown": names, "unknown_2": names}
         result = xr.Dataset(dict(zip(OUTPUTS, results, strict=True)), labels)
-        result["residuals"] = result["residuals"].transpose(*self.data.dims)
+        result["residuals"] = result["residuals"].transpose(*data.dims)
         for name in self.data.coords.keys() & result.coords.keys():
             result[name].attrs = dict(self.data[name].attrs)
         result["status"].attrs = {

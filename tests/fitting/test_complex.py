@@ -112,6 +112,25 @@ def test_dask_arrays(result):
     assert_allclose(lazy.residuals.values.ravel(), result.residuals, atol=1e-6)
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("way", ["side by side", "one by one", "gap in x"])
+def test_the_accessor_agrees_with_single_fits(way, lazy):
+    w, z = W.copy(), np.column_stack([Z, 1.1 * Z, Z + 2])
+    z[5, 1], w[9] = complex(np.nan, 1), np.nan if way == "gap in x" else w[9]
+    data = xr.DataArray(z, {"w": w}, ["w", "cell"])
+    if lazy:
+        pytest.importorskip("dask")
+        data = data.chunk(cell=2, w=25)
+    options = {"sigma": SIGMA, "sandwich": "HC1" if way == "one by one" else None}
+    many = data.ausgleich.fit(impedance, "w", START, **options).compute()
+    assert many["residuals"].dims == ("w", "cell", "component")
+    for k in range(3):
+        single = ag.fit(impedance, w, z[:, k], START, **options)
+        assert_same(many.isel(cell=k), single)
+        assert_allclose(many["residuals"][:, k], single.batch("y").residuals, atol=1e-6)
+        assert many["dof"][k] == single.dof
+
+
 def test_quantities(result):
     units = pytest.importorskip("astropy.units")
     assert_same(result, ag.fit(impedance, W, Z * units.V, START, sigma=1e3 * SIGMA * units.mV))
