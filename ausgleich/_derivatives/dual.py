@@ -309,8 +309,8 @@ def rearranged(dual: D, move: Callable[[Any], Any]) -> D:
     def moved(array: Any) -> Any:
         return array if np.ndim(array) == 0 else move(np.broadcast_to(array, shape))
 
-    slopes = {
-        Origin(origin.source, moved(origin.index), origin.matrix): moved(factor)
-        for origin, factor in slopes.items()
+    slopes = {  # a term of one row keeps its origin, and so merges with its kin
+        Origin(o.source, moved(o.index), o.matrix) if o.index.ndim else o: moved(factor)
+        for o, factor in slopes.items()
     }
     return dual._derived(type(dual)(move(np.asarray(value))[()], slopes, linear))

@@ -5,16 +5,15 @@ Only moving, joining, selecting and summing touch the slopes. The rest is writte
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from scipy import sparse
 
-from ausgleich._arrays import require_memory
+from ausgleich._arrays import Sparse, require_memory
 from ausgleich._derivatives.dual import FUNCTIONS, Dual, parts, rearranged
-from ausgleich._derivatives.slopes import Slopes, from_jacobians, jacobians
+from ausgleich._derivatives.slopes import Slopes, from_jacobians, jacobians, split
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -71,17 +70,24 @@ def _join(function: Callable[..., Any], pieces: Any, *arguments: Any, **options:
     kind, values, linear = _opened(pieces)
     ends = np.cumsum([value.size for value in values])
     places = [np.arange(e - v.size, e).reshape(v.shape) for v, e in zip(values, ends, strict=True)]
+    flat = np.concatenate([value.ravel() for value in values])
     found: dict[Any, list[Any]] = {}
+    scalars: Slopes = {}
     for piece, place in zip(pieces, places, strict=True):
-        for source, matrix in jacobians(parts(piece)[1], place.shape).items():
+        others = dict(parts(piece)[1])
+        # A fit has few scalar unknowns, but each of many uncertain values can be a source.
+        for origin in [origin for origin in others if origin.is_scalar and not kind._checked]:
+            if origin not in scalars:
+                scalars[origin] = np.zeros_like(flat)
+            scalars[origin][place] = others.pop(origin)
+        for source, matrix in jacobians(others, place.shape).items() if others else ():
             block = matrix.tocoo()
             found.setdefault(source, []).append((block.data, place.ravel()[block.row], block.col))
     matrices = {}
     for source, blocks in found.items():
         data, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
         matrices[source] = sparse.csr_array((data, (rows, columns)), (ends[-1], source.size))
-    flat = np.concatenate([value.ravel() for value in values])
-    joined = kind(flat, from_jacobians(matrices, flat.shape), linear)
+    joined = kind(flat, scalars | from_jacobians(matrices, flat.shape), linear)
     return joined[function(places, *arguments, **options)]
 
 
@@ -112,11 +118,14 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
 def _sum(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
     value, slopes, linear = parts(dual)
     total = np.sum(value, axis, keepdims=True)
-    target = np.broadcast_to(np.arange(total.size).reshape(total.shape), dual.shape).ravel()
+    places = np.arange(total.size).reshape(total.shape)
     if not keepdims:
         total = np.squeeze(total, axis)[()]
-    matrices = jacobians(slopes, dual.shape, target, total.size)
-    return type(dual)(total, from_jacobians(matrices, total.shape), linear)
+    slopes, others = split(slopes, dual.shape, partial(np.sum, axis=axis, keepdims=keepdims))
+    if others:
+        target = np.broadcast_to(places, dual.shape).ravel()
+        slopes |= from_jacobians(jacobians(others, dual.shape, target, total.size), total.shape)
+    return type(dual)(total, slopes, linear)
 
 
 @_implements(np.mean)
@@ -168,14 +177,34 @@ def _axis_last(dual: Dual, axis: int | None) -> Any:
 @_implements(np.cumsum)
 def _cumsum(dual: Dual, axis: int | None = None) -> Any:
     value, slopes, linear = parts(_axis_last(dual, axis))
-    length = value.shape[-1]
-    require_memory((value.size, length), "The running sum's derivatives", "Sum shorter runs.")
-    # Sparse, so that a gap is not multiplied into the sums before it.
-    runs = sparse.eye_array(prod(value.shape[:-1]))
-    summing = sparse.kron(runs, sparse.csr_array(np.tri(length)), format="csr")
-    matrices = {source: summing @ each for source, each in jacobians(slopes, value.shape).items()}
-    sums = type(dual)(np.cumsum(value, -1), from_jacobians(matrices, value.shape), linear)
+    slopes, others = split(slopes, value.shape, partial(np.cumsum, axis=-1))
+    matrices = jacobians(others, value.shape)
+    matrices = {source: _running_rows(each, value.shape[-1]) for source, each in matrices.items()}
+    sums = type(dual)(np.cumsum(value, -1), slopes | from_jacobians(matrices, value.shape), linear)
     return _move(np.moveaxis, sums, -1, -1 if axis is None else axis)
+
+
+def _running_rows(matrix: Sparse, length: int) -> Sparse:
+    """The running sums within each run of this number of rows, in time proportional to them.
+
+    A variable has a line of sums in each run that it enters. They are stored from its first entry
+    on, so that a gap is not multiplied into the sums before it.
+    """
+    if not matrix.nnz:
+        return matrix
+    entries, width = matrix.tocoo(), matrix.shape[1]
+    run, place = np.divmod(entries.row.astype(np.intp), length)
+    keys, line = np.unique(run * width + entries.col, return_inverse=True)
+    require_memory((len(keys), length), "The running sum's derivatives", "Sum shorter runs.")
+    terms, entered = (
+        np.zeros((len(keys), length), matrix.dtype),
+        np.zeros((len(keys), length), bool),
+    )
+    terms[line, place], entered[line, place] = entries.data, True
+    line, place = np.nonzero(np.logical_or.accumulate(entered, axis=1))
+    run, column = np.divmod(keys[line], width)
+    sums = np.cumsum(terms, axis=1)[line, place]
+    return sparse.csr_array((sums, (run * length + place, column)), matrix.shape)
 
 
 @_implements(np.prod)

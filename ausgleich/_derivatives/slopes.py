@@ -6,6 +6,7 @@ matrix. So `x - x.mean()` takes memory in proportion to x, though its Jacobian i
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 from typing import Any, TypeAlias
@@ -14,6 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices, Sparse
+
+# The work of building one sparse matrix, in the unit of a `Budget`.
+_SPARSE_WORK = 60
 
 
 @dataclass(eq=False)
@@ -24,6 +28,18 @@ class Source:
     # Set once a function has compared or rounded something that depends on them. Such a function
     # may look linear here and be another one elsewhere.
     branched: bool = False
+    budget: "Budget | None" = None
+
+
+@dataclass(eq=False, slots=True)
+class Budget:
+    """The work that duals may do in one call, beyond what differences would have to do.
+
+    Work is counted and not timed, so that a result repeats. Its unit is one operation on scalars.
+    """
+
+    left: float
+    calls: int  # the plain calls that differences need in its place, on average
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -33,6 +49,11 @@ class Origin:
     source: Source
     index: Indices
     matrix: Sparse | None = None
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether the factors are simply the derivatives by a source of one variable."""
+        return self.source.size == 1 and self.matrix is None and not self.index.ndim
 
 
 # Indices and factors broadcast to the shape of the array that they describe.
@@ -61,6 +82,8 @@ def jacobians(
         alike[origin.source, id(origin.matrix)].append(origin)
     found: dict[Source, Sparse] = {}
     for (source, _), origins in alike.items():
+        if source.budget is not None:
+            source.budget.left -= _SPARSE_WORK + len(origins)
         matrix = origins[0].matrix
         index = np.concatenate([np.broadcast_to(o.index, shape).ravel() for o in origins])
         factors = np.concatenate([np.broadcast_to(slopes[o], shape).ravel() for o in origins])
@@ -70,6 +93,14 @@ def jacobians(
             part = part @ matrix
         found[source] = found[source] + part if source in found else part
     return found
+
+
+def split(
+    slopes: Slopes, shape: tuple[int, ...], linear_map: Callable[[Floats], Any]
+) -> tuple[Slopes, Slopes]:
+    """Map the factors of scalar sources, as the values are mapped; and give the other terms."""
+    mapped = {o: linear_map(np.broadcast_to(f, shape)) for o, f in slopes.items() if o.is_scalar}
+    return mapped, {origin: factor for origin, factor in slopes.items() if origin not in mapped}
 
 
 def from_jacobians(matrices: dict[Source, Sparse], shape: tuple[int, ...]) -> Slopes:
