@@ -23,7 +23,7 @@ _RUNG = 1 + np.pi
 # As a share of x. It balances a fourth-order truncation error against the rounding two rungs down.
 _FIRST_STEP = 4e-3
 # A relative error that needs no further search.
-_GOOD = 1e-10
+GOOD = 1e-10
 # A relative error that shows the step to be far off.
 _USELESS = 0.1
 # A step is felt if it changes the function by this number of roundings. If not, it grows as much.
@@ -36,6 +36,8 @@ _RESOLVED = 1e-4
 _SAFETY = 10.0
 # Truncation raises the error by more than this factor from rung to rung. Chance seldom does.
 _RISEN = 100.0
+# A slope that agrees with a witness needs no shorter step if it is this much more precise.
+_WITNESSED = 30.0
 # The longest searches. Each spans more than the 10^±12 by which units may differ.
 _MOST_LEAPS = 10
 _MOST_RUNGS = 30
@@ -47,12 +49,17 @@ class Slope(NamedTuple):
     values: Floats
     error: Floats  # relative; infinite if the derivatives are all 0
     doubt: Floats  # the same, absolute
-    step: Floats  # the longest of the three
+    step: Floats  # the longest of the three, before it is made exact
 
     @property
     def roughness(self) -> Floats:
         """By how much the function departs from a smooth curve within the step."""
         return self.doubt * self.step
+
+    @property
+    def middle(self) -> Floats:
+        """The middle one of the three steps."""
+        return self.step / _RUNG
 
     def unless(self, chosen: Mask, other: "Slope") -> "Slope":
         return Slope(*(np.where(chosen, b, a) for a, b in zip(self, other, strict=True)))
@@ -64,21 +71,23 @@ def differentiate(
     value: Floats,
     rounding: float,
     last: Slope | None = None,
+    witness: Callable[[], Slope] | None = None,
 ) -> Slope:
     """Differentiate independent functions of one variable each, all at once.
 
     x has the shape (functions, 1), and `value` = function(x) the shape (functions, outputs).
     `rounding` is the relative precision of the values. The step of the `last` search, at a point
-    nearby, is kept if it is still about as good.
+    nearby, is kept, as the same object, if it is still about as good. A `witness` gives a rough
+    slope from a very short step. It spares a function with some noise the search down to there.
     """
     if last is not None and np.isfinite(last.error).all():
         ladder = _Ladder(function, x, value, rounding, last.step)
         again = ladder.slope(0)
         smooth = ladder.is_smooth(again) | (again.roughness <= _SAFETY * last.roughness)
-        if (smooth & (again.error <= np.clip(_SAFETY * last.error, _GOOD, _USELESS))).all():
-            return again
+        if (smooth & (again.error <= np.clip(_SAFETY * last.error, GOOD, _USELESS))).all():
+            return again._replace(step=last.step)
     ladder = _Ladder(function, x, value, rounding, _felt_step(function, x, value, rounding))
-    best, flat = _descend(ladder)
+    best, flat = _descend(ladder, witness)
     best = _climb(ladder, best)
     # Where short steps change nothing and long ones show no trend, the derivative is 0.
     nothing = best._replace(values=0 * value, error=np.full(x.shape, np.inf))
@@ -108,24 +117,25 @@ class _Ladder:
         """The derivative from a rung and the two below it."""
         long, middle, short = (self._rung(number - k) for k in range(3))
         values = _extrapolated(long, middle)
-        doubt = _largest(values - _extrapolated(middle, short))
-        doubt += _largest(_bulge_at_zero(long, middle, short)) / long.step
-        doubt += self.rounding * _largest(self.value) / middle.step
+        doubt = largest(values - _extrapolated(middle, short))
+        doubt += largest(_bulge_at_zero(long, middle, short)) / long.step
+        doubt += self.rounding * largest(self.value) / middle.step
         broken = (np.isfinite(self.value) & ~np.isfinite(values)).any(axis=1, keepdims=True)
-        error = np.where(broken, np.nan, doubt / _largest(values))
-        return Slope(values, np.where(np.isnan(error), np.inf, error), doubt, long.step)
+        error = np.where(broken, np.nan, doubt / largest(values))
+        error = np.where(np.isnan(error), np.inf, error)
+        return Slope(values, error, doubt, self.first * _RUNG**number)
 
     def is_smooth(self, slope: Slope) -> Mask:
         """Whether rounding explains all the roughness: that of the values, and that of x."""
-        steepest = _largest(slope.values)
-        sizes = _SMOOTH * (_largest(self.value) + steepest * slope.step) + steepest * abs(self.x)
+        steepest = largest(slope.values)
+        sizes = _SMOOTH * (largest(self.value) + steepest * slope.step) + steepest * abs(self.x)
         return (slope.error < _USELESS) & (slope.roughness <= self.rounding * sizes)
 
     def is_flat(self, number: int) -> Mask:
         """Whether the shortest step of `slope(number)` changes nothing."""
         short = self._rung(number - 2)
         still = (short.quotient == 0) | ~np.isfinite(self.value)
-        return np.asarray(still.all(axis=1, keepdims=True) & (_largest(short.bulge) == 0))
+        return np.asarray(still.all(axis=1, keepdims=True) & (largest(short.bulge) == 0))
 
     def has_ended(self, number: int) -> Mask:
         """Whether the shortest step of `slope(number)` would be lost in the rounding of x."""
@@ -133,8 +143,7 @@ class _Ladder:
 
     def _rung(self, number: int) -> _Rung:
         if number not in self._rungs:
-            size = np.abs(self.x)
-            step = (size + self.first * _RUNG**number) - size  # exact on both sides of x
+            step = exact_step(self.x, self.first * _RUNG**number)
             above, below = (self.function(self.x + s) - self.value for s in (step, -step))
             # Where the function's domain has ended on one side, the other one must do.
             right, left = np.isfinite(above), np.isfinite(below)
@@ -144,20 +153,22 @@ class _Ladder:
         return self._rungs[number]
 
 
-def _descend(ladder: _Ladder) -> tuple[Slope, Mask]:
+def _descend(ladder: _Ladder, witness: Callable[[], Slope] | None) -> tuple[Slope, Mask]:
     """The best slope from the first step down, and where the steps ceased to have an effect."""
     best = slope = ladder.slope(0)
     flat = ladder.is_flat(0)
     searching, was_resolved, falling = np.ones_like(flat), np.zeros_like(flat), np.ones_like(flat)
     for number in range(-1, -_MOST_RUNGS, -1):
-        done = ladder.is_smooth(slope) & ~(falling & (best.error > _GOOD))
+        done = ladder.is_smooth(slope) & ~(falling & (best.error > GOOD))
+        if witness is not None and (searching & ~done & ~falling).any():
+            done |= ~falling & _confirms(witness(), best)
         searching &= ~(done | flat | ladder.has_ended(number))
         if not searching.any():
             break
         above, slope = slope, ladder.slope(number)
         falling = slope.error < above.error / _SAFETY
         resolved = (slope.roughness < _RESOLVED * best.roughness) & (slope.error < _USELESS)
-        differs = _largest(slope.values - best.values) > _SAFETY * slope.doubt
+        differs = largest(slope.values - best.values) > _SAFETY * slope.doubt
         trusted = ladder.is_smooth(slope) | (resolved & was_resolved)
         better = (slope.error < best.error) | (trusted & differs)
         best, was_resolved = best.unless(searching & better, slope), resolved
@@ -165,11 +176,17 @@ def _descend(ladder: _Ladder) -> tuple[Slope, Mask]:
     return best, flat
 
 
+def _confirms(witness: Slope, slope: Slope) -> Mask:
+    agrees = largest(slope.values - witness.values) <= _SAFETY * witness.doubt
+    return agrees & (_WITNESSED * slope.error < witness.error)
+
+
 def _climb(ladder: _Ladder, best: Slope) -> Slope:
     """Where rounding limits the first step, take longer ones until the error clearly rises."""
     first = ladder.slope(0)
-    agrees = _largest(first.values - best.values) <= _SAFETY * (first.doubt + best.doubt)
-    searching, least = agrees & (best.error > _GOOD), first.error
+    agrees = largest(first.values - best.values) <= _SAFETY * (first.doubt + best.doubt)
+    searching, least = agrees & (best.error > GOOD), first.error
+    searching &= least <= _RISEN * best.error
     for number in range(1, _MOST_RUNGS):
         if not searching.any():
             break
@@ -177,7 +194,7 @@ def _climb(ladder: _Ladder, best: Slope) -> Slope:
         searching &= slope.error < _RISEN * least
         best = best.unless(searching & (slope.error < best.error), slope)
         least = np.minimum(least, slope.error)
-        searching &= (best.error > _GOOD) & (slope.error <= _RISEN * best.error)
+        searching &= (best.error > GOOD) & (slope.error <= _RISEN * best.error)
     return best
 
 
@@ -202,14 +219,22 @@ def _felt_step(
 ) -> Floats:
     """A first step that stands out from the function's rounding, if any does."""
     step = usual = _FIRST_STEP * np.where(x == 0, 1.0, np.abs(x))
-    least = _FELT * rounding * _largest(value)
+    least = _FELT * rounding * largest(value)
     for _ in range(_MOST_LEAPS):
-        unfelt = np.abs(function(x + step) - value).max(axis=1, keepdims=True) <= least
+        unfelt = (
+            np.abs(function(x + exact_step(x, step)) - value).max(axis=1, keepdims=True) <= least
+        )
         if not unfelt.any():
             return step
         step = np.where(unfelt, _FELT * step, step)
     return np.where(unfelt, usual, step)
 
 
-def _largest(values: Floats) -> Floats:
+def exact_step(x: Floats, step: Floats) -> Floats:
+    """The nearest step that can be taken to both sides of x without rounding."""
+    size = np.abs(x)
+    return (size + step) - size
+
+
+def largest(values: Floats) -> Floats:
     return np.asarray(np.fmax.reduce(np.abs(values), axis=1, keepdims=True, initial=0.0))

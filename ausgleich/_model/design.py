@@ -35,6 +35,9 @@ class Design:
     def tangent(self, x: Floats) -> Tangent:
         return Tangent(self.values(x), self.matrix)
 
+    def allow_rough(self, allowed: bool) -> bool:
+        return False
+
     def verify(self, x: Floats) -> float:
         return 0.0  # a matrix is its own derivative
 

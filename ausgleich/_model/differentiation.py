@@ -1,15 +1,17 @@
 """Two ways to the derivatives of a user's function: dual numbers, and differences."""
 
+from collections import defaultdict
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ausgleich._arrays import Floats, Indices, Matrix, require_memory
-from ausgleich._derivatives.differences import Slope, differentiate
+from ausgleich._derivatives.differences import Slope
 from ausgleich._derivatives.dual import parts
-from ausgleich._derivatives.slopes import Origin, Source, entries
+from ausgleich._derivatives.one_sided import Differentiator
+from ausgleich._derivatives.slopes import Budget, Origin, Slopes, Source, entries
 from ausgleich._derivatives.writable import WritableDual
 from ausgleich._model.function import Function
 from ausgleich._model.relation import Columns, Entries, assemble
@@ -19,9 +21,50 @@ from ausgleich._model.trials import mixing_error
 ByArgument = dict[int, list[Entries]]
 _FIRST = np.asarray(0)
 
+# Work in the unit of a `Budget`, as tests/benchmarks/derivatives.py has shown it. Duals may always
+# do this much for each unknown and once more, since differences have an overhead too.
+_FREE_WORK = 200
+# A plain operation on this number of elements takes as long as a unit.
+_ELEMENTS = 2000
+# The share of a unit that a plain operation on scalars takes, and one on short arrays.
+_PLAIN_SCALAR, _PLAIN_ARRAY = 0.04, 0.25
+# The work for each term of a result; for moving one; and for a call of an array function.
+_TERM_WORK, _MOVE_WORK, _CALL_WORK = 0.2, 2.0, 8.0
+
 
 class DualsRefusedError(Exception):
     """The function does not work on dual numbers."""
+
+
+class _CountedDual(WritableDual):
+    """Gives up when it has done far more work than differences would, unless it is still linear.
+
+    A linear function needs its derivatives only once, and is solved without a start.
+    """
+
+    __slots__ = ()
+
+    def __init__(self, value: Any, slopes: Slopes, linear: bool = True) -> None:
+        self._value, self._slopes, self._linear = value, slopes, linear
+        plain = _PLAIN_ARRAY + value.size / _ELEMENTS if value.ndim else _PLAIN_SCALAR
+        if self._spend(1 + _TERM_WORK * len(slopes), plain) < 0 and not linear:
+            self._refuse("Saving time")
+
+    def __array_function__(self, *call: Any) -> Any:
+        self._spend(_CALL_WORK)
+        return super().__array_function__(*call)
+
+    def _derived(self, other: Self) -> Self:
+        self._spend(_MOVE_WORK * (1 + len(self._slopes)))
+        return super()._derived(other)
+
+    def _spend(self, work: float, plain: float = 0.0) -> float:
+        """Book some work, which is `plain` on numbers, and say what is left."""
+        for origin in self._slopes:
+            if budget := origin.source.budget:
+                budget.left += plain * budget.calls - work
+                return budget.left
+        return 0.0
 
 
 class Duals:
@@ -32,12 +75,13 @@ class Duals:
     ) -> None:
         self._function, self._columns = function, columns
         self._seeds = []
+        self._budget = _budget_for(function, positions, columns)
         self._positions: dict[Source, int] = {}
         self._scalars: dict[Origin, int] = {}  # the unknowns that have a dense column to themselves
         for position in positions:
             own = function.variables[position].columns
             index = np.arange(own.size).reshape(own.shape) if own.ndim else _FIRST
-            origin = Origin(Source(own.size), index)
+            origin = Origin(Source(own.size, budget=self._budget), index)
             self._seeds.append((position, own if own.ndim else int(own), {origin: 1.0}))
             self._positions[origin.source] = position
             if columns is not None and not (own.ndim or columns.sparse):
@@ -49,7 +93,7 @@ class Duals:
         """The values, their Jacobian, and whether the function is linear."""
         assert self._columns is not None
         output, frame = self._called(x), self._function.frame
-        if type(output) is WritableDual and hasattr(output, "_slopes"):
+        if isinstance(output, WritableDual) and hasattr(output, "_slopes"):
             values, slopes, linear = parts(output)
             is_vector = values.shape == (frame.size,) == frame.shape
             if is_vector and slopes.keys() <= self._scalars.keys():
@@ -65,7 +109,9 @@ class Duals:
         return self._opened(self._called(x))
 
     def _called(self, x: Floats) -> Any:
-        seeds = {k: WritableDual(x[columns], slopes) for k, columns, slopes in self._seeds}
+        kind = WritableDual if self._budget is None else _CountedDual
+        self._budget = None  # the first call decides
+        seeds = {k: kind(x[columns], slopes) for k, columns, slopes in self._seeds}
         try:
             return self._function.function(*self._function.inputs(x, seeds))
         except Exception as error:  # a function may raise anything on dual numbers
@@ -108,15 +154,29 @@ class Duals:
         return Entries(rows, argument.columns.ravel()[elements], factor)
 
 
+def _budget_for(function: Function, positions: list[int], columns: Columns | None) -> Budget | None:
+    """Indexed rows and sparse designs have none: differences are no match for duals there."""
+    if columns is None or columns.sparse or any(a.indexed for a in function.variables.values()):
+        return None
+    unknowns = sum(function.variables[position].columns.size for position in positions)
+    calls = 2 * unknowns + 1
+    return Budget(_FREE_WORK * (unknowns + 1), calls)
+
+
 class Differences:
     """Derivatives by differences. All rows of an indexed argument vary at once."""
 
     def __init__(self, function: Function, rounding: float, limits: Floats | None) -> None:
-        self._function, self._rounding, self._limits = function, rounding, limits
-        self._last: dict[tuple[int, int], Slope] = {}  # by argument, and its column
+        self._function, self._limits = function, limits
+        # Both go by argument, and its column.
+        self._last: dict[tuple[int, int], Slope] = {}
+        self._differentiators: dict[tuple[int, int], Differentiator]
+        self._differentiators = defaultdict(partial(Differentiator, rounding))
 
-    def __call__(self, x: Floats, values: Floats, positions: list[int]) -> ByArgument:
-        return {position: self._by_argument(x, values, position) for position in positions}
+    def __call__(
+        self, x: Floats, values: Floats, positions: list[int], rough: bool = False
+    ) -> ByArgument:
+        return {position: self._by_argument(x, values, position, rough) for position in positions}
 
     def error(self, positions: list[int]) -> float:
         """The relative error of the last derivatives by these arguments."""
@@ -124,7 +184,7 @@ class Differences:
         known = (errors[np.isfinite(errors)] for errors in every)
         return max((float(np.median(errors)) for errors in known if len(errors)), default=0.0)
 
-    def _by_argument(self, x: Floats, values: Floats, position: int) -> list[Entries]:
+    def _by_argument(self, x: Floats, values: Floats, position: int, rough: bool) -> list[Entries]:
         function, argument = self._function, self._function.variables[position]
         groups = function.frame.rows if argument.indexed else 1
         columns = argument.columns.reshape(groups, -1)
@@ -135,9 +195,11 @@ class Differences:
         )
         equations, found = np.arange(len(values)).reshape(groups, -1), []
         for k in range(columns.shape[1]):
-            column, last = columns[:, [k]], self._last.get((position, k))
+            column = columns[:, [k]]
             varied = partial(_varied, function, x, position, k, _limits_of(column, self._limits))
-            slope = differentiate(varied, x[column], values[equations], self._rounding, last)
+            slope = self._differentiators[position, k].at(
+                varied, x[column], values[equations], rough
+            )
             self._last[position, k] = slope
             found.append(Entries(equations, column, slope.values))
         return found

@@ -68,19 +68,33 @@ class FunctionEvaluator:
             self._free = [k for k in self._free if (places[k] >= 0).any()]
         self._duals: Duals | None = Duals(self._function, self._free, columns)
         self._last = b"", Tangent(values, None)
+        self._plain, self._rough = (x.tobytes(), values), False
         if self._rounding > EPS or not self._duals_hold(x, values):
             self._give_up_duals(x)
         if function.jacobian is not None:
             self._check_jacobian(x)
 
     def values(self, x: Floats) -> Floats:
-        return self._function.values(x)
+        """The last are kept, since the differences at a successful trial begin with them."""
+        if self._duals is not None:
+            return self._function.values(x)
+        if self._plain[0] != (key := x.tobytes()):
+            self._plain = key, self._function.values(x)
+        return self._plain[1]
 
     def tangent(self, x: Floats) -> Tangent:
         if self._function.jacobian is None:
             return self._own(x)
         given = Derivatives("given", False, EXACT.error, self._rounding)
         return Tangent(self.values(x), self._assembled(as_given(self._function, x)), given)
+
+    def allow_rough(self, allowed: bool) -> bool:
+        if self._duals is not None or self._function.jacobian is not None:
+            return False
+        self._rough = allowed
+        if self._last[1].derivatives.rough:
+            self._last = b"", self._last[1]
+        return True
 
     def verify(self, x: Floats) -> float:
         """Hold the duals against the plain function, and a jacobian= against its derivatives."""
@@ -92,7 +106,9 @@ class FunctionEvaluator:
     def _own(self, x: Floats) -> Tangent:
         """The tangent that is found without jacobian=."""
         if self._last[0] != (key := x.tobytes()):
-            self._last = key, self._by_duals(x) or self._by_differences(x)
+            if (tangent := self._by_duals(x)) is None and self._duals is not None:
+                self._give_up_duals(x)
+            self._last = key, tangent or self._by_differences(x)
         return self._last[1]
 
     def _by_duals(self, x: Floats) -> Tangent | None:
@@ -101,7 +117,6 @@ class FunctionEvaluator:
         try:
             values, jacobian, linear = self._duals(x)
         except DualsRefusedError:
-            self._give_up_duals(x)
             return None
         numbers = jacobian.data if self._columns.sparse else jacobian.T.ravel()
         if not isfinite(numbers.dot(numbers)):
@@ -121,9 +136,11 @@ class FunctionEvaluator:
 
     def _by_differences(self, x: Floats) -> Tangent:
         values = self.values(x)
-        jacobian = self._assembled(self._differences(x, values, self._free))
-        error = min(max(_SAFETY * self._differences.error(self._free), EXACT.error), _ERROR_LIMIT)
-        return Tangent(values, jacobian, Derivatives("differences", False, error, self._rounding))
+        jacobian = self._assembled(self._differences(x, values, self._free, self._rough))
+        safety = 1.0 if self._rough else _SAFETY  # a rough one errs by less than its sides differ
+        error = min(max(safety * self._differences.error(self._free), EXACT.error), _ERROR_LIMIT)
+        derivatives = Derivatives("differences", False, error, self._rounding, self._rough)
+        return Tangent(values, jacobian, derivatives)
 
     def _mended(self, slopes: ByArgument, x: Floats, values: Floats, broken: Mask) -> ByArgument:
         """Use differences in the rows where the chain rule met a kink, 0·∞ or ∞/∞."""
@@ -146,6 +163,9 @@ class FunctionEvaluator:
 
     def _duals_hold(self, x: Floats, values: Floats) -> bool:
         """Whether duals give the plain values at the start; one point cannot show linearity."""
+        if (tangent := self._by_duals(x)) is None:
+            return False
+        self._last = x.tobytes(), tangent
         if not self._reproduces(x, values):
             return False
         if not self._last[1].derivatives.linear:

@@ -34,12 +34,14 @@ class Derivatives(NamedTuple):
     linear: bool  # is it the same everywhere?
     error: float  # its relative error
     rounding: float = EPS  # the relative error of the values
+    rough: bool = False  # good enough to steer by, but not to end on
 
     def __or__(self, other: "Derivatives") -> "Derivatives":
         """The worse of the two in each respect."""
         kind = max(self.kind, other.kind, key=_BY_TRUST.index)
         error, rounding = max(self.error, other.error), max(self.rounding, other.rounding)
-        return Derivatives(kind, self.linear and other.linear, error, rounding)
+        linear, rough = self.linear and other.linear, self.rough or other.rough
+        return Derivatives(kind, linear, error, rounding, rough)
 
 
 LINEAR = Derivatives("exact", True, ROUNDED_COLUMNS)
@@ -68,6 +70,9 @@ class Evaluator(Protocol):
     def values(self, x: Floats) -> Floats: ...
 
     def tangent(self, x: Floats) -> Tangent: ...
+
+    def allow_rough(self, allowed: bool) -> bool:
+        """Let the next tangents be rough, or not. Say whether that makes a difference."""
 
     def verify(self, x: Floats) -> float:
         """Raise if the derivatives prove wrong at x; give their error, if it is only small."""

@@ -5,6 +5,7 @@ that the fit of many series (`_many_fits/iteration.py`) stops by the same rules.
 """
 
 import logging
+from copy import copy
 from dataclasses import replace
 from enum import IntEnum
 from math import inf, isfinite
@@ -43,6 +44,10 @@ from ausgleich._weights.precision import Precision
 _SAME_PVV = 1e-6
 # An end that proves to be no minimum, such as a saddle, is left up to this number of times.
 _MOST_RESTARTS = 20
+# Rough derivatives steer until a step is under this share of the mean errors.
+_ROUGH_TOLERANCE = 3e-5
+# The error of differences eases the tolerance by this factor at most: it may be that of one column.
+_MOST_EASED = 100.0
 
 
 class Status(IntEnum):
@@ -69,13 +74,20 @@ Confirmed = tuple[Equations, Ending]
 
 
 def descend(equations: Equations, start: Floats, settings: Settings, cautious: bool) -> Ending:
-    """One attempt: the full step where it succeeds, and a damped one where it does not."""
+    """One attempt: the full step where it succeeds, and a damped one where it does not.
+
+    Differences may be rough on the way, but every ending is decided on precise ones.
+    """
     damping, shake, last, x = Damping(start, cautious), Shake(equations), None, start
     blocked = False
     for iteration in range(settings.max_iterations + 1):
         try:
             here = _reported_step(equations, x, iteration, settings)
+            if here.at.derivatives.rough and _may_end(equations, here, last, iteration, settings):
+                equations.allow_rough(False)
+                here, last = _reported_step(equations, x, iteration, settings), None
         except IllConditionedError:
+            equations.allow_rough(False)
             if not iteration:
                 raise
             return Ending(here, Status.STALLED, iteration - 1)
@@ -83,7 +95,7 @@ def descend(equations: Equations, start: Floats, settings: Settings, cautious: b
             return Ending(here, Status.UNDEFINED, iteration)
         gain, variance = here.gain + here.normal.drift, here.pvv / equations.weighting.count
         last_gain = inf if last is None else last.gain
-        if has_arrived(gain, last_gain, here.pvv, variance, here.noise, settings.tolerance):
+        if has_arrived(gain, last_gain, here.pvv, variance, here.noise, _tolerance(here, settings)):
             break
         if iteration == settings.max_iterations:
             return Ending(here, Status.EXHAUSTED, iteration)
@@ -94,7 +106,14 @@ def descend(equations: Equations, start: Floats, settings: Settings, cautious: b
         ahead = full_step(equations, here, last, damping, shake.due(here, variance))
         last = Last(x, here.normal.correction, gain, ahead is not None)
         shake.note(last.succeeded)
-        if ahead is None and (ahead := damped_step(equations, here, damping)) is None:
+        if ahead is None:
+            before, ahead = copy(damping), damped_step(equations, here, damping)
+        if here.at.derivatives.rough and (ahead is None or gain < _ROUGH_TOLERANCE**2 * variance):
+            equations.allow_rough(False)
+            last = None  # a rough step and a precise one cannot be compared
+            if ahead is None:
+                ahead, damping = x, before
+        if ahead is None:
             if not is_negligible(here.gain, variance, blur(equations, here)):
                 return Ending(here, Status.STALLED, iteration, blocked=True)
             blocked = True
@@ -103,6 +122,28 @@ def descend(equations: Equations, start: Floats, settings: Settings, cautious: b
     singular = here.normal and here.normal.nullity and failures.is_singular(equations, here.normal)
     status = Status.SINGULAR if singular else Status.SOLVED
     return Ending(here, status, iteration, shake.has_settled(here.gain), blocked)
+
+
+def _may_end(
+    equations: Equations, here: Step, last: Last | None, iteration: int, settings: Settings
+) -> bool:
+    """Whether rough derivatives would end the iteration here, or no longer shorten its steps."""
+    if here.normal is None or not isfinite(here.gain) or iteration == settings.max_iterations:
+        return True
+    variance, last_gain = here.pvv / equations.weighting.count, inf if last is None else last.gain
+    if here.gain >= last_gain and is_negligible(last_gain, variance, 0.0):
+        return True
+    return bool(
+        has_arrived(here.gain, last_gain, here.pvv, variance, here.noise, settings.tolerance)
+    )
+
+
+def _tolerance(here: Step, settings: Settings) -> float:
+    """The error of differences alone makes a step of about that share of the mean errors."""
+    derivatives = here.at.derivatives
+    if derivatives.kind != "differences" or derivatives.rough:
+        return settings.tolerance
+    return min(max(settings.tolerance, derivatives.error), _MOST_EASED * settings.tolerance)
 
 
 def has_arrived(
@@ -131,6 +172,7 @@ def minimise(equations: Equations, start: Floats, settings: Settings) -> Ending:
     first = descend(equations, start, settings, cautious=False)
     if first.status is Status.SOLVED or not first.iterations:
         return first
+    equations.allow_rough(True)
     second = descend(equations, start, settings, cautious=True)
     # A poorer minimum must not hide that the first attempt found lower ground.
     lower_ground = is_lower(first.step.pvv, second.step.pvv)
@@ -149,6 +191,7 @@ def equations_of(
 
 def solution_of(equations: Equations, settings: Settings, check: bool = True) -> Solution:
     """`check` asks for the test of a minimum, which a start at an earlier solution can spare."""
+    equations.allow_rough(True)
     at = equations.linearise(equations.start)
     if equations.statement.conditions or not isfinite(at.misclosures.dot(at.misclosures)):
         failures.require_defined(equations)
@@ -196,7 +239,9 @@ def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
             raise failures.convergence_error(whole, status.name, step, iterations)
         onwards = equations.way_on(step) if isinstance(equations, HeldEquations) else None
         if onwards is None and check and status is Status.SOLVED and not ending.settled:
+            equations.allow_rough(True)  # the test of the curvature needs few digits
             onwards = lower_point(equations, step)
+            equations.allow_rough(False)
             left_saddle |= onwards is not None
         if onwards is None:
             solution = solution_at(equations, step, max(iterations, 1))

@@ -89,6 +89,11 @@ class Equations:
     def forget(self) -> None:
         self._last = None
 
+    def allow_rough(self, allowed: bool) -> None:
+        """Let differences be cheap and rough, or not. Conditions always need them precise."""
+        if type(self) is Equations and self.comparable and self.parts.allow_rough(allowed):
+            self.forget()
+
     def weighted_misclosures(self, x: Floats, with_derivatives: bool = False) -> Any:
         """√P·v at x. Exact derivatives are cheap enough to take along, if they may be needed."""
         if self.comparable and not with_derivatives:
@@ -252,6 +257,10 @@ class Parts:
                 derivatives = derivatives._replace(linear=False)
             tangents.append(Tangent(part.misclosures(values), jacobian, derivatives))
         return tangents[0] if len(tangents) == 1 else Tangent.joined(tangents)
+
+    def allow_rough(self, allowed: bool) -> bool:
+        answers = [evaluator.allow_rough(allowed) for _, evaluator in self._parts]
+        return any(answers)
 
     def verify(self, variables: Floats) -> float:
         return max(evaluator.verify(variables) for _, evaluator in self._parts)

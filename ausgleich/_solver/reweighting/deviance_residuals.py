@@ -91,6 +91,9 @@ class _DevianceEvaluator:
             jacobian = jacobian[:, np.flatnonzero(self.columns.place >= 0)]
         return Tangent(values, scaled_rows(jacobian, slopes), derivatives | EXACT)
 
+    def allow_rough(self, allowed: bool) -> bool:
+        return self.fitted.allow_rough(allowed)
+
     def verify(self, x: Floats) -> float:
         return self.fitted.verify(x)
 
