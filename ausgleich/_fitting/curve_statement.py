@@ -128,15 +128,15 @@ class Fitting:
         if len(self.starts) == len(self.curve.unknowns):
             return None
         lacking = np.array([name not in self.starts for name in self.curve.unknowns])
-        return None if self._is_linear(statement) else lacking
+        return None if self.is_linear(statement) else lacking
 
     def hint_on_start(self, statement: Statement) -> str:
         """For a fit that has failed from the starts that were given."""
-        if self._is_linear(statement):
+        if self.is_linear(statement):
             return ""
         return " Leaving the start out may help: then it is searched for."
 
-    def _is_linear(self, statement: Statement) -> bool:
+    def is_linear(self, statement: Statement) -> bool:
         relation = statement.batches[0].relation
         assert isinstance(relation, FunctionRelation)
         free = [k for k, a in relation.function.variables.items() if a.name not in self.fixed]

@@ -15,9 +15,11 @@ from ausgleich._fitting.curve import function_curve
 from ausgleich._fitting.curve_statement import Fitting, fixed_values, named_values
 from ausgleich._fitting.formula_curve import formula_curve
 from ausgleich._fitting.polynomial import polynomial_statement
+from ausgleich._fitting.starts.searched import freedom_of, remark, sample_of
 from ausgleich._formula.formula import parse_formula
 from ausgleich._input.containers import shape_of
 from ausgleich._many_fits.gridded import Dims, Gridded
+from ausgleich._many_fits.starts import SeriesStarts
 from ausgleich._model.design import Design
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.statement import Statement
@@ -46,10 +48,11 @@ class Accessor:
         epoch: Any = None,
         **options: Unpack[Options],
     ) -> xr.Dataset:
-        """Fit a function or a formula along one dimension or several, as `ausgleich.fit` does.
+        """Fit a function or a formula along dimensions or coordinates, as `ausgleich.fit` does.
 
         A function gets the coordinate as x, or a row of x for each dimension; a formula names its
-        coordinates. `sigma`, `weight`, starts and fixed values may be DataArrays.
+        coordinates. `sigma`, `weight`, starts and fixed values may be DataArrays. Missing starts
+        are searched for.
         """
         grid, absolute = Gridded(self._data, dim, sigma, weight, options), sigma is not None
         start, fixed = _starts(start), fixed_values(_starts(fixed))
@@ -63,7 +66,7 @@ class Accessor:
                 )
             curve = formula_curve(replace(formula, left=None, text=formula.right.text), x, declared)
         else:
-            x = tuple(map(grid.coordinate, grid.dims))
+            x = tuple(map(grid.coordinate, grid.along))
             x = x if len(x) > 1 else x[0]
             curve = function_curve(function, x, start, list(fixed))
         if fixed:
@@ -104,7 +107,13 @@ class Accessor:
             return called.function(*(np.copy(each) for each in data), *unknowns)
 
         starts = [given.get(v.name, v.start[0]) for v in model.unknowns.variables]
-        return grid.fitted(model, values, single, starts)
+        started, search = replace(fitting, starts=given), None
+        if (lacking := started.lacking(model)) is not None:
+            sample = sample_of(curve, fitting.read(variables, grid.ones)[1], model)
+            free, limits = freedom_of(model)
+            search = SeriesStarts(sample, ~model.observations[0].missing, free, lacking, limits)
+            model = replace(model, description=model.description.noting([remark(model, lacking)]))
+        return grid.fitted(model, values, single, starts, search, started.is_linear(model))
 
     def polynomial(
         self,

@@ -39,7 +39,8 @@ def about_series(
         chance = min(_by_chance(count, tests, FALSE_ALARMS), chances.min() * tests)
         if chance < FALSE_ALARMS * share:
             findings.append(f"{count:,} have a [pvv] far too large for the stated σ")
-    own = [[text for text in texts if text not in known] for texts in results["warnings"]]
+    alone = (texts for texts in results["warnings"] if texts is not None)
+    own = [[text for text in texts if text not in known] for texts in alone]
     warned = [texts[0] for texts in own if texts]
     if _by_chance(len(warned), len(own), _WARNED) < 2 * _WARNED * share:
         findings.append(f'{len(warned):,} have a warning of their own, such as "{warned[0]}"')

@@ -16,8 +16,10 @@ from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import array_of, is_lazy, loaded, unit_of
 from ausgleich._input.groups import groups_of
 from ausgleich._input.labels import Frame, aligned, is_labelled
+from ausgleich._many_fits.attempts import Attempts
 from ausgleich._many_fits.doubts import about_series
 from ausgleich._many_fits.series import FIGURES, OUTPUTS, Flag, ManySeries
+from ausgleich._many_fits.starts import SeriesStarts
 from ausgleich._model.complex_parts import PARTS
 from ausgleich._model.statement import Statement
 from ausgleich._progress import Progress
@@ -36,11 +38,8 @@ class Gridded:
         self.imaginary = data.imag if data.dtype.kind == "c" else None
         data = data if self.imaginary is None else data.real
         self.data = data
-        self.dims: list[Hashable] = list(dim) if isinstance(dim, list | tuple) else [dim]
-        for each in self.dims:
-            if each not in data.dims:
-                choices = suggestion(each, data.dims)
-                raise InputError(f"The data have no dimension {each!r}. {choices}")
+        self.along: list[Hashable] = list(dim) if isinstance(dim, list | tuple) else [dim]
+        self.dims = _dimensions(data, self.along)
         if unit_of(data) is not None or data.dtype.kind not in "biuf":
             raise InputError(
                 "The data must be plain real numbers. Strip any unit, or convert them."
@@ -135,8 +134,8 @@ class Gridded:
                 "the unknown; to use the coordinate, pass it in fixed= under the new name."
             )
         table = {str(name): self.coordinate(name) for name in along}
-        if "x" in names and len(self.dims) == 1 and not table.keys() & set(names):
-            table["x"] = self.coordinate(self.dims[0])
+        if "x" in names and len(self.along) == 1 and not table.keys() & set(names):
+            table["x"] = self.coordinate(self.along[0])
         return table
 
     def beside(self, value: Any, what: str, bare: Sequence[Hashable]) -> xr.DataArray:
@@ -185,6 +184,8 @@ class Gridded:
         curve: Callable[..., Any],
         single: Callable[..., Adjustment],
         starts: list[Any],
+        search: SeriesStarts | None = None,
+        linear: bool = True,
     ) -> xr.Dataset:
         names, limits = list(model.unknowns.names), model.unknowns.limits
         free = np.array([k for k in range(len(names)) if k not in model.fixed], dtype=np.intp)
@@ -223,7 +224,7 @@ class Gridded:
         # Lazy series can be judged only when they are computed, chunk by chunk.
         doubts = list(model.warnings)
         announce = warn if any(map(is_lazy, [*inputs, *given])) else doubts.extend
-        fit = partial(_fit_block, series, len(dims), self._stated_as)
+        fit = partial(_fit_block, series, search, linear, len(dims), self._stated_as)
         results = xr.apply_ufunc(
             partial(fit, lambda found: announce(judge(found))),
             *inputs,
@@ -253,6 +254,18 @@ class Gridded:
         return result.assign_attrs(title=title, scale=self.settings.scale, notes=notes)
 
 
+def _dimensions(data: xr.DataArray, along: Sequence[Hashable]) -> list[Hashable]:
+    """A coordinate that is no dimension stands for those that it has."""
+    known = [*data.dims, *(name for name, each in data.coords.items() if each.ndim)]
+    for name in along:
+        if name not in known:
+            choices = suggestion(name, dict.fromkeys(known))
+            raise InputError(
+                f"The data have no dimension {name!r}, nor such a coordinate. {choices}"
+            )
+    return list(dict.fromkeys(dim for name in along for dim in data[name].dims))
+
+
 def _weights(precision: Floats, stated_as: str) -> Floats:
     """An impossible σ becomes an impossible weight."""
     if stated_as == "weight":
@@ -263,6 +276,8 @@ def _weights(precision: Floats, stated_as: str) -> Floats:
 
 def _fit_block(
     series: ManySeries,
+    search: SeriesStarts | None,
+    linear: bool,
     depth: int,
     stated_as: str,
     review: Callable[[dict[str, Any]], None],
@@ -274,8 +289,15 @@ def _fit_block(
     outer, points = data.shape[:-depth], len(series.present)
     weights = np.broadcast_to(_weights(precision, stated_as), data.shape).reshape(-1, points)
     start = np.column_stack([np.broadcast_to(each, outer).ravel() for each in starts])
-    results = series(numbers(data, "The data", copy=False).reshape(-1, points), weights, start)
-    review(results)
+    observed = numbers(data, "The data", copy=False).reshape(-1, points)
+    attempts = Attempts(series, observed, weights, start)
+    if search is None:
+        attempts.from_given_starts()
+    else:
+        attempts.from_searched_starts(search)
+    if not linear:
+        attempts.from_neighbours(outer)
+    review(results := attempts.results)
     shapes = {name: (*outer, *results[name].shape[1:]) for name in OUTPUTS}
     shapes["residuals"] = data.shape
     return tuple(results[name].reshape(shapes[name]) for name in OUTPUTS)

@@ -66,17 +66,12 @@ class ManySeries:
         shapes = [(size,), (size,), (size, size), (), (), (), (points,)]
         blanks = [np.full((count, *shape), np.nan) for shape in shapes]
         results: Results = dict(zip(FIGURES, blanks, strict=True))
-        gaps = np.isnan(observed) | np.isnan(weights) | ~self.present
-        observed, weights = np.where(gaps, np.nan, observed), np.where(gaps, 0.0, weights)
-        results["missing"] = np.count_nonzero(gaps, axis=1).astype(np.int64)
-        status = results["status"] = np.zeros(count, dtype=np.int8)
-        bad = (np.isinf(observed) | np.isinf(weights) | (weights < 0)).any(axis=1)
-        status[bad | ~self._allowed(start)] = Flag.BAD_INPUT
-        too_few = np.count_nonzero(weights, axis=1) < max(len(self.free), 1)
-        status[~bad & too_few] = Flag.TOO_FEW_OBSERVATIONS
+        status, observed, weights = self.screened(observed, weights, start)
+        results["status"], results["warnings"] = status, np.full(count, None)
+        results["missing"] = np.count_nonzero(np.isnan(observed), axis=1).astype(np.int64)
         waiting, step = np.flatnonzero(status == 0), _BLOCK // points + 1
         blocks = [waiting[k : k + step] for k in range(0, len(waiting), step)]
-        alone, results["warnings"] = list[int](), []
+        alone = list[int]()
         with np.errstate(all="ignore"):
             for block in self.progress.over(blocks, "fitting series"):
                 left = self._together(observed[block], weights[block], start[block], block, results)
@@ -90,6 +85,19 @@ class ManySeries:
         for name in FIGURES:
             results[name][status != 0] = np.nan
         return results
+
+    def screened(
+        self, observed: Floats, weights: Floats, start: Floats
+    ) -> tuple[Any, Floats, Floats]:
+        """The status of the series that cannot be fitted; and all with NaN and 0 in their gaps."""
+        gaps = np.isnan(observed) | np.isnan(weights) | ~self.present
+        observed, weights = np.where(gaps, np.nan, observed), np.where(gaps, 0.0, weights)
+        status = np.zeros(len(observed), dtype=np.int8)
+        bad = (np.isinf(observed) | np.isinf(weights) | (weights < 0)).any(axis=1)
+        status[bad | ~self._allowed(start)] = Flag.BAD_INPUT
+        too_few = np.count_nonzero(weights, axis=1) < max(len(self.free), 1)
+        status[~bad & too_few] = Flag.TOO_FEW_OBSERVATIONS
+        return status, observed, weights
 
     @cached_property
     def _stackable(self) -> bool:
@@ -160,6 +168,7 @@ class ManySeries:
             results["status"][k] = Flag.BAD_INPUT
         else:
             results["status"][k], results["covariance"][k] = Flag.SOLVED, result.covariance().values
-            results["warnings"] += [result.warnings] * len(k)
+            for each in k:
+                results["warnings"][each] = result.warnings
             for name in {*FIGURES} - {"covariance"}:
                 results[name][k] = np.asarray(getattr(result, name))

@@ -122,15 +122,15 @@ def _probes(
 
 def _plain_probes(sample: Sample, point: Floats, free: Mask, limits: Floats) -> list[Probe]:
     """With x and all free unknowns near 1, most functions show all their terms."""
-    random, probes = np.random.default_rng(0), []
+    random, probes = np.random.default_rng(0), list[Probe]()
     sample = sample.changed(lambda _, x: random.uniform(0.4, 2.6, x.shape))
     sample = replace(sample, observed=np.ones(len(sample.observed)))
-    for _ in range(2):
-        near, (lower, upper) = random.uniform(0.6, 1.6, len(point)), limits
+    for size in (1.0, 1.0, 0.5, 0.5):  # some unknowns, like an eccentricity, must be under 1
+        near, (lower, upper) = size * random.uniform(0.6, 1.6, len(point)), limits
         room = np.where(np.isfinite(upper - lower), (upper - lower) * near / 2, near)
         inside = np.select([near <= lower, near >= upper], [lower + room, upper - room], near)
         trial = np.where(free, inside, point)
-        if np.isfinite(sample.values(trial)).all():
+        if len(probes) < 2 and np.isfinite(sample.values(trial)).all():
             probes.append((sample, trial))
     return probes
 

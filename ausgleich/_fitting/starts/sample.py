@@ -104,7 +104,7 @@ class Sample:
         if self.axes and shape and (values := self._together(unknowns, shape)) is not None:
             return values
         points = np.stack([np.broadcast_to(each, shape) for each in unknowns], axis=-1)
-        values = np.empty((*shape, len(self.observed)))
+        values = np.empty((*shape, len(self.roots)))
         for trial in np.ndindex(shape):
             values[trial] = self._alone(points[trial])
         return values

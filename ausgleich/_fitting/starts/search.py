@@ -20,7 +20,7 @@ _ITERATED = 12
 # for up to this number of steps.
 _STEPS = 60
 # The search ends after this number of rounds without gain, if the residuals look like noise,
-_PATIENCE = 1
+_PATIENCE = 2
 # and after this number if they show a pattern.
 _LONG_PATIENCE = 5
 _MOST_ROUNDS = 40
@@ -85,8 +85,8 @@ class Search:
             )
             draws = draws.guided(np.nan_to_num(best.residuals[0]))
             pattern = any(axis.shows_pattern for axis in draws.axes)
-            patience = self.effort.of(_LONG_PATIENCE, least=1) if pattern else _PATIENCE
-            if failures >= patience // (1 + only_for_patterns):
+            patience = self.effort.of(_LONG_PATIENCE if pattern else _PATIENCE, least=1)
+            if failures >= (pattern * _PATIENCE if only_for_patterns else patience):
                 break
             self.effort.report(1 - 0.7 ** (number + 1))
             # After a failure, every other round sets out from a runner-up.

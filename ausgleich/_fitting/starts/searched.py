@@ -60,8 +60,7 @@ def searched(
                 break
         else:
             doubts = [*_doubts(found, number, statement), *_about_euler(curve, names[lacking])]
-            note = f"The starts of {listing(names[lacking])} were searched for."
-            return with_notes(with_warnings(result, doubts), [note])
+            return with_notes(with_warnings(result, doubts), [remark(statement, lacking)])
     if not failures:
         raise InputError(
             f"{curve.title} has no finite values for any start that was tried. Give a start for "
@@ -71,6 +70,10 @@ def searched(
         hints = ["The starts were searched for.", *_about_euler(curve, names[lacking])]
         failures[0].args = (f"{failures[0]} {' '.join(hints)}{curve.hint}",)
     raise failures[0]
+
+
+def remark(statement: Statement, lacking: Mask) -> str:
+    return f"Starts were searched for: {listing(statement.unknowns.names[lacking])}."
 
 
 def freedom_of(statement: Statement) -> tuple[Mask, Floats]:

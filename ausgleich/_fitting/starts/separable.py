@@ -115,7 +115,7 @@ class Separable:
             left = target - sum(column * values[:, j, None] for j, column in enumerate(design))
         points = points.copy()
         points[:, self.linear] = np.clip(base + values, *self.limits[:, self.linear])
-        left = np.broadcast_to(left, (len(points), len(sample.observed)))
+        left = np.broadcast_to(left, (len(points), len(sample.roots)))
         pvv = np.vecdot(left, left)
         return Fitted(
             points, np.where(np.isfinite(pvv + values.sum(axis=1)), pvv, np.inf), -left
