@@ -38,12 +38,10 @@ def run(job, problems, share):
         found = ours(function, x, y)
         seconds.append(time.perf_counter() - began)
         reached += np.array([found, theirs(function, x, y)]) <= known * (1 + 1e-5) + 1e-24 * (y @ y)
-    print(
-        f"{job}: ausgleich {reached[0]}, curve_fit {reached[1]} of {len(seconds)}; longest {max(seconds):.2f} s"
-    )
-    return compare(f"{job}, median", np.median(seconds), "allowed", 0.2, "s", 1) and reached[
-        0
-    ] >= share * len(seconds)
+    print(f"{job}: ausgleich {reached[0]}, curve_fit {reached[1]} of {len(seconds)}")
+    print(f"{job}: the longest took {max(seconds):.2f} s")
+    fast = compare(f"{job}, median", np.median(seconds), "allowed", 0.2, "s", 1)
+    return fast and reached[0] >= share * len(seconds)
 
 
 def certified():

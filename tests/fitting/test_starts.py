@@ -19,8 +19,8 @@ def noisy(values, sigma=0.02, seed=0):
     return values + np.random.default_rng(seed).normal(0, sigma, np.shape(values))
 
 
-def assert_as_from_the_truth(function, x, truth, sigma=0.02, **options):
-    y = noisy(np.asarray(function(x, *truth)), sigma)
+def assert_as_from_the_truth(function, x, truth, scatter=0.02, **options):
+    y = noisy(np.asarray(function(x, *truth)), scatter)
     found, expected = (ag.fit(function, x, y, start, **options) for start in (None, truth))
     assert (np.abs(found.estimates - expected.estimates) <= 1e-3 * expected.mean_errors).all()
     return found
@@ -82,7 +82,7 @@ def test_other_kinds_of_function(function, x, truth):
 
 
 def test_a_wave_under_the_noise():
-    assert_as_from_the_truth(curves.sine, np.linspace(0, 100, 5000), [1, 47.3, 1, 0], sigma=3)
+    assert_as_from_the_truth(curves.sine, np.linspace(0, 100, 5000), [1, 47.3, 1, 0], scatter=3)
 
 
 def test_it_repeats_and_leaves_the_global_generator_alone():
@@ -97,10 +97,9 @@ def test_the_function_never_sees_a_value_beyond_its_bounds_or_another_fixed_one(
     seen = []
 
     def watched(x, a, m, s, c):
-        seen.append(
-            [np.min(a) > 0.09, np.min(m) >= 654, np.max(m) <= 659, np.min(s) >= 0.01, c == 1]
-        )
-        return curves.peak(x, float(a), m, s, c)
+        a, m, s, c = map(float, (a, m, s, c))
+        seen.append([0.1 <= a <= 50, 654 <= m <= 659, s >= 0.01, c == 1])
+        return curves.peak(x, a, m, s, c)
 
     y, bounds = (
         noisy(curves.peak(650 + X, 5, 656.3, 0.3, 1)),
@@ -117,6 +116,13 @@ def test_a_start_that_is_given_chooses_among_minima():
     result = ag.fit(curves.bell, X, y, {"centre": 7.1})
     assert round(result["centre"].value) == 7
     assert "searched for: height, width." in result.report()
+
+
+@pytest.mark.parametrize("name", ["MGH10", "Gauss3", "Eckerle4"])
+def test_one_poor_start_that_is_given_does_no_harm(name):
+    problem = nist.read_nonlinear(name)
+    result = ag.fit(nist.MODELS[name], problem.x, problem.y, {"b2": problem.starts[0][1]})
+    assert_allclose(np.sort(result.estimates), np.sort(problem.estimates), rtol=1e-7)
 
 
 def test_a_rival_is_warned_of_and_a_swap_of_terms_is_not():

@@ -29,6 +29,8 @@ _MADE_UP = 40
 _PROBES = 6
 # up to this number of times.
 _MOST_BATCHES = 40
+# Two descents have reached one minimum if their [pvv] agree to this share.
+_SAME = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +72,28 @@ def minima_of(whole: Search, thin: Search) -> Candidates:
         return Candidates(whole, distinct_minima(whole.model.fitted(whole.point[None])[0]), None)
     origin = Origin.of(whole)
     near, thin = (whole, thin) if origin is None else (origin.near(whole), origin.near(thin))
+    found = _minima(near, thin)
+    if len(whole.free) > len(whole.lacking):
+        found = _led_to(near, thin, found)
+    return Candidates(whole, found, origin)
+
+
+def _led_to(whole: Search, thin: Search, found: Fitted) -> Fitted:
+    """Starts that are given choose among the minima: only those count that they lead to."""
+    held = _minima(*(replace(each, free=each.lacking) for each in (whole, thin)))
+    given, starts = np.setdiff1d(whole.free, whole.lacking), found.points.copy()
+    starts[:, given] = whole.point[given]
+    ends = whole.descended(starts)
+    returned = np.abs(ends.pvv - found.pvv) <= _SAME * found.pvv + whole.least_pvv
+    returned[:1] = True  # it may be on its way still
+    return distinct_minima(Fitted.joined([ends.only(returned), whole.descended(held.points[:1])]))
+
+
+def _minima(whole: Search, thin: Search) -> Fitted:
     if len(thin.sample.observed) == len(whole.sample.observed):
-        return Candidates(whole, near.minima(near), origin)
-    found = distinct_minima(near.descended(thin.minima(near).points))
-    return Candidates(whole, near.minima(near, found, only_for_patterns=True), origin)
+        return whole.minima(whole)
+    found = distinct_minima(whole.descended(thin.minima(whole).points))
+    return whole.minima(whole, found, only_for_patterns=True)
 
 
 def prepared(
