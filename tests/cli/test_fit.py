@@ -97,3 +97,10 @@ def test_standard_input_is_read_and_what_is_left_out_of_it_is_noted():
 def test_a_missing_file_is_bad_input(tmp_path, capsys):
     assert main(["fit", str(tmp_path / "absent.csv"), "y = m"]) == 2
     assert "absent.csv" in capsys.readouterr().err
+
+
+def test_a_nonlinear_formula_needs_no_start(fit):
+    rows = "".join(f"{t},{5 * math.exp(-t / 700) + 2:.9f}\n" for t in range(0, 3000, 100))
+    _, out = fit("t,y\n" + rows, "y = a*exp(-k*t) + c")
+    assert "Starts were searched for: a, k, c." in out
+    assert "0.001428571" in out

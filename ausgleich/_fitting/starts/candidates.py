@@ -29,8 +29,8 @@ _MADE_UP = 40
 _PROBES = 6
 # up to this number of times.
 _MOST_BATCHES = 40
-# Two descents have reached one minimum if their [pvv] agree to this share.
-_SAME = 1e-3
+# A minimum is close to a given start within this share of the way to the best minimum.
+_CLOSER = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,28 +72,25 @@ def minima_of(whole: Search, thin: Search) -> Candidates:
         return Candidates(whole, distinct_minima(whole.model.fitted(whole.point[None])[0]), None)
     origin = Origin.of(whole)
     near, thin = (whole, thin) if origin is None else (origin.near(whole), origin.near(thin))
-    found = _minima(near, thin)
-    if len(whole.free) > len(whole.lacking):
-        found = _led_to(near, thin, found)
-    return Candidates(whole, found, origin)
-
-
-def _led_to(whole: Search, thin: Search, found: Fitted) -> Fitted:
-    """Starts that are given choose among the minima: only those count that they lead to."""
-    held = _minima(*(replace(each, free=each.lacking) for each in (whole, thin)))
-    given, starts = np.setdiff1d(whole.free, whole.lacking), found.points.copy()
-    starts[:, given] = whole.point[given]
-    ends = whole.descended(starts)
-    returned = np.abs(ends.pvv - found.pvv) <= _SAME * found.pvv + whole.least_pvv
-    returned[:1] = True  # it may be on its way still
-    return distinct_minima(Fitted.joined([ends.only(returned), whole.descended(held.points[:1])]))
-
-
-def _minima(whole: Search, thin: Search) -> Fitted:
     if len(thin.sample.observed) == len(whole.sample.observed):
-        return whole.minima(whole)
-    found = distinct_minima(whole.descended(thin.minima(whole).points))
-    return whole.minima(whole, found, only_for_patterns=True)
+        found = near.minima(near)
+    else:
+        found = distinct_minima(near.descended(thin.minima(near).points))
+        found = near.minima(near, found, only_for_patterns=True)
+    return Candidates(whole, _led_to(near, found), origin)
+
+
+def _led_to(search: Search, found: Fitted) -> Fitted:
+    """A given start chooses a minimum that is close to it. A rough one leaves the choice open."""
+    if not len(given := np.setdiff1d(search.free, search.lacking)) or not len(found.pvv):
+        return found
+    start = found.points[:1].copy()
+    start[:, given] = search.point[given]
+    end = search.descended(start)
+    own, best = (np.abs(each.points[0] - start[0])[given] for each in (end, found))
+    if np.isfinite(end.pvv[0]) and (own <= _CLOSER * best).all():
+        return distinct_minima(Fitted.joined([end, found.only(found.pvv > end.pvv[0])]))
+    return found
 
 
 def prepared(
