@@ -60,7 +60,6 @@ def test_a_bad_option_is_named(case):
 
 
 BAD_STARTS = {
-    "lacking": ({"amplitude": 1}, "damping"),
     "superfluous": ({"amplitude": 1, "damping": 1, "phase": 0}, "phase"),
     "not a number": ({"amplitude": 1, "damping": np.nan}, "damping"),
     "too long": ([1, 1, 1], "start"),

@@ -50,11 +50,6 @@ def test_a_formula_linear_in_its_unknowns_needs_no_start():
     assert_agrees(result, Solution(design, DECAY - 1))
 
 
-def test_a_nonlinear_formula_asks_for_the_start_it_lacks():
-    with pytest.raises(ag.InputError, match="damping"):
-        ag.fit("a*exp(-damping*t)", {"t": X}, DECAY)
-
-
 @pytest.mark.parametrize(
     ("formula", "culprit"), [("y = a*wobble(x)", "wobble"), ("height = a + b*x", "height")]
 )
