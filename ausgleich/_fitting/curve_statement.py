@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sized
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,9 @@ class Fitting:
                     f"{curve.title} has no unknown {name!r}. {suggestion(name, curve.unknowns)}"
                 )
         return Fitting(curve, starts, frozenset(fixed), bounds, time_unit, epoch)
+
+    def starting_at(self, start: Floats) -> "Fitting":
+        return replace(self, starts=dict(zip(self.curve.unknowns, start, strict=True)))
 
     def read(
         self, variables: Mapping[Any, Any], y: Any, labels: Any = None

@@ -114,7 +114,7 @@ def fit(
     if sigmas:
         whole = with_measured_x(statement, curve.call, list(variables), x_data, sigmas)
     if (lacking := fitting.lacking(statement)) is not None:
-        adjusted = partial(adjust_statement, whole, settings)
+        adjusted = partial(_adjusted_from, fitting, whole, settings)
         return announced(searched(curve, x_data, statement, lacking, settings, adjusted))
     try:
         return announced(
@@ -134,6 +134,13 @@ def _stated(
         constants = Constants.of(fixed, curve, Scales.of(curve.variables(x), y, time_unit, epoch))
         curve, fixed = constants.bound(curve), constants.listed
     return Fitting.of(curve, start, fixed, bounds, time_unit, epoch)
+
+
+def _adjusted_from(
+    fitting: Fitting, statement: Statement, settings: Settings, start: Floats
+) -> Adjustment:
+    unknowns = fitting.starting_at(start).unknowns()
+    return adjust_statement(replace(statement, unknowns=unknowns), settings)
 
 
 def _first_guess(plain: Statement) -> Floats | None:

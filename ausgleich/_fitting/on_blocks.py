@@ -58,9 +58,7 @@ def on_blocks(
         return adjust_statement(statement, settings)
 
     def from_start(start: Floats) -> Adjustment:
-        return adjusted(
-            replace(fitting, starts=dict(zip(fitting.curve.unknowns, start, strict=True)))
-        )
+        return adjusted(fitting.starting_at(start))
 
     def stated_in(piece: Any) -> tuple[XData, Statement]:
         observed, x_data = reading(piece, pd.RangeIndex(len(piece["y"])))

@@ -229,3 +229,12 @@ def test_what_no_start_can_mend_is_named():
 
 def test_e_as_an_unknown_is_warned_of():
     assert "Euler" in ag.fit("a*e^(-x)", X, noisy(np.exp(-X))).warnings[0]
+
+
+def test_a_width_that_ends_at_0_costs_only_its_own_mean_error():
+    x = np.linspace(-5, 5, 201)
+    y = noisy(curves.bell(x, 1, 0, 1) - curves.bell(x, 0.01, 0, 3), 0.003)
+    with pytest.warns(ag.AdjustmentWarning, match="Undetermined at the minimum: g"):
+        result = ag.fit("a*voigt(x, c, s, g)", x, y)
+    plain = ag.fit("a*gaussian(x, c, s)", x, y, [1, 0, 1])
+    assert_allclose(result.mean_errors[:3], plain.mean_errors, rtol=0.01)

@@ -95,7 +95,8 @@ def _changed(points: Floats, places: Indices | list[int], values: Floats, needed
 def _with_positive_signs(search: Search, points: Floats) -> Floats:
     """A sign is changed alone, or with that of a pure number, such as a phase."""
     structure = search.structure
-    for k in search.lacking[~structure.is_place[search.lacking]]:
+    positive = np.union1d(search.lacking, search.free[search.point[search.free] > 0])
+    for k in positive[~structure.is_place[positive]]:
         negative = points[:, k] < 0
         changes = [_changed(points, [k], -points[:, [k]], negative)]
         for j in () if structure.is_pure[k] else _companions(search, k):
