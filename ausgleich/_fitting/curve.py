@@ -17,7 +17,7 @@ from ausgleich._arrays import Mask, dense
 from ausgleich._errors import InputError, suggestion
 from ausgleich._fitting.x_data import XData, rows_of
 from ausgleich._input.containers import shape_of
-from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._input.data import Constant, explaining_objects, row_axis
 from ausgleich._input.groups import NamedKeys
 from ausgleich._input.julian import is_julian
 from ausgleich._model.evaluation import FunctionRelation
@@ -214,7 +214,7 @@ def _parameters(
 def relation_of(curve: Curve, x_data: XData) -> FunctionRelation:
     """The curve at these x, as a function of its unknowns."""
     jacobian, constants, frame = curve.jacobian, x_data.constants, x_data.frame
-    call = explaining_times(curve.call, constants)
+    call = explaining_objects(curve.call, constants)
     if jacobian is not None:
         jacobian = _by_unknown(jacobian, len(curve.unknowns))
     gaps = [gap for gap in x_data.gaps if gap is not None]

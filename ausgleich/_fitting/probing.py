@@ -13,7 +13,7 @@ from ausgleich._errors import InputError
 from ausgleich._fitting.curve import Curve
 from ausgleich._fitting.x_data import XData, other_forms, read_x, rows_of, units_of_x
 from ausgleich._input.containers import is_lazy, shape_of
-from ausgleich._input.data import Constant, explaining_times, row_axis
+from ausgleich._input.data import Constant, explaining_objects, row_axis
 from ausgleich._input.julian import is_julian
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.function import Argument, Function
@@ -202,7 +202,7 @@ def _joined(samples: list[_Sample], axes: list[int | None]) -> _Sample:
 
 def trial_function(curve: Curve, constants: list[Constant], frame: Frame) -> Function:
     unknowns = [Argument(name, np.asarray(k)) for k, name in enumerate(curve.unknowns)]
-    call = explaining_times(curve.call, constants)
+    call = explaining_objects(curve.call, constants)
     return Function("the fitted function", call, (*constants, *unknowns), frame)
 
 

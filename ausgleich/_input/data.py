@@ -11,7 +11,7 @@ import pandas as pd
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import foreign_time_remedy, is_plain, numbers
-from ausgleich._input.containers import array_of, loaded, objects_of, unit_of
+from ausgleich._input.containers import array_of, holds_ufloats, loaded, objects_of, unit_of
 from ausgleich._input.dates import first_present, time_kind
 from ausgleich._input.doubts import about_categories, about_unconverted
 from ausgleich._input.julian import is_julian
@@ -55,6 +55,9 @@ def observed_values(
         frame = replace(frame, indexes=(index, *frame.indexes[1:]))
     frame.refuse(np.isinf(values), f"{what} is infinite", NAN_REMEDY)
     return values.ravel(), frame
+
+
+_FROM_UFLOATS = "Pass their unumpy.nominal_values, and give errors of x as sigma_x=."
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,12 +130,17 @@ def require_arithmetic(value: Any, what: str) -> None:
     first = first_present(value)
     if isinstance(first, str | bytes) or (foreign_time_remedy(first) and not is_julian(first)):
         numbers(value, what)
+    if holds_ufloats(first):
+        raise InputError(f"{what} has uncertainties, but a formula needs numbers. {_FROM_UFLOATS}")
 
 
-def explaining_times(function: Callable[..., Any], data: Iterable[Any]) -> Callable[..., Any]:
-    """The function, with a remedy in case it fails on times that it gets as objects."""
+def explaining_objects(function: Callable[..., Any], data: Iterable[Any]) -> Callable[..., Any]:
+    """The function, with a remedy in case it fails on times or ufloats that it gets."""
     objects = [c.value for c in data if isinstance(c, Constant) and not is_plain(c.value)]
     remedy = next(filter(None, map(foreign_time_remedy, map(first_present, objects))), None)
+    kind = "times"
+    if remedy is None and any(holds_ufloats(first_present(each)) for each in objects):
+        kind, remedy = "ufloats", _FROM_UFLOATS
     if remedy is None:
         return function
 
@@ -141,7 +149,7 @@ def explaining_times(function: Callable[..., Any], data: Iterable[Any]) -> Calla
             return function(*arguments)
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"The function gets times that are not numbers, and fails: {error}. {remedy}"
+                f"The function gets {kind} that are not numbers, and fails: {error}. {remedy}"
             ) from error
 
     return explained

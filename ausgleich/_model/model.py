@@ -12,7 +12,7 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded
-from ausgleich._input.data import Constant, explaining_times, gaps
+from ausgleich._input.data import Constant, explaining_objects, gaps
 from ausgleich._input.doubts import about_other_units, about_plain_numbers
 from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
 from ausgleich._model.arguments import in_one_order, read_argument
@@ -259,7 +259,7 @@ class Model:
             read, keyless = read_argument(argument, frame, what)
             stated.append(read)
             lacking += [] if keyless is None else [keyless]
-        function = explaining_times(function, stated)
+        function = explaining_objects(function, stated)
         return Function(title, function, tuple(stated), frame), tuple(lacking)
 
 

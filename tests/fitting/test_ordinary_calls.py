@@ -278,3 +278,11 @@ class TestOtherSpellings:
     def test_the_rules_in_lmfit_parameters_are_not_dropped_in_silence(self):
         with pytest.warns(ag.AdjustmentWarning, match="max of k"):
             ag.fit(decay, T, NOISY, lmfit.create_params(k={"value": 0.2, "max": 0.3}))
+
+
+@pytest.mark.parametrize("model", ["a*exp(-k*x)", lambda x, a, k: a * np.exp(-k * x)])
+@pytest.mark.parametrize("start", [None, [1, 1]])
+def test_an_x_with_uncertainties_points_to_sigma_x(model, start):
+    x = np.arange(6.0)
+    with pytest.raises(ag.InputError, match="sigma_x="):
+        ag.fit(model, unumpy.uarray(x, 0.1), np.exp(-x), start)

@@ -1,6 +1,8 @@
 """Fits without starts, against certified values and against SciPy from the truth."""
 
+import itertools
 import math
+import sys
 import time
 
 import numpy as np
@@ -10,6 +12,7 @@ from scipy import integrate
 
 import ausgleich as ag
 from ausgleich._fitting.starts import effort
+from ausgleich._fitting.starts.watch import Watch
 from tests.reference import curves, nist
 
 X = np.linspace(0, 10, 120)
@@ -238,3 +241,42 @@ def test_a_width_that_ends_at_0_costs_only_its_own_mean_error():
         result = ag.fit("a*voigt(x, c, s, g)", x, y)
     plain = ag.fit("a*gaussian(x, c, s)", x, y, [1, 0, 1])
     assert_allclose(result.mean_errors[:3], plain.mean_errors, rtol=0.01)
+
+
+@pytest.mark.parametrize("frequency", [-100, -30, -3, 30])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_complex_wave_has_its_lowest_frequency_of_either_sign(frequency, seed):
+    t = np.linspace(0, 1, 256)
+    z = np.exp(1j * (2 * np.pi * frequency * t + 1) - t / 0.3)
+    z = noisy(z.real, 0.05, seed) + 1j * noisy(z.imag, 0.05, seed + 9)
+    assert abs(ag.fit("a*exp(1j*(2*pi*f*x + p) - x/T)", t, z)["f"].value - frequency) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wave_in_single_precision_has_its_lowest_frequency(seed):
+    def wave(x, a, omega, phase):
+        return np.float32(a * np.cos(omega * x + phase))
+
+    result = ag.fit(wave, X[::4], noisy(wave(X[::4], 1, 2, 0.5), seed=seed))
+    assert abs(abs(result["omega"].value) - 2) < 0.02
+
+
+@pytest.mark.skipif(sys.gettrace() is not None, reason="a debugger or coverage holds the tracer")
+def test_a_solver_that_would_take_years_at_a_wild_rate_is_ended():
+    def solved(t, a, k):
+        return integrate.solve_ivp(lambda _, y: -k * y, (0, 10), [a], t_eval=t).y[0]
+
+    tracer, result = sys.gettrace(), ag.fit(solved, X[::4], noisy(5 * np.exp(-0.4 * X[::4])))
+    assert_allclose(result.estimates, [5, 0.4], rtol=0.01)
+    assert sys.gettrace() is tracer
+
+
+def test_a_function_that_is_always_slow_is_waited_for(monkeypatch):
+    monkeypatch.setattr(time, "thread_time", itertools.count().__next__)
+    watch, call = Watch(), lambda: sum(abs(k) for k in range(2000))
+    assert [watch.result_of(call) for _ in range(12)][-3:] == [1999 * 1000] * 3
+
+
+def test_the_functions_own_error_is_shown():
+    with pytest.raises(ag.InputError, match="ValueError: operands could not be broadcast"):
+        ag.fit(lambda x, a, k: a * np.exp(-k * x) + np.ones(3), X, X)

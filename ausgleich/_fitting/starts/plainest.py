@@ -110,10 +110,12 @@ def _with_positive_signs(search: Search, points: Floats) -> Floats:
 def _grids(search: Search, k: int) -> Iterator[tuple[float, float | None]]:
     """For a length or its inverse: that power, and the step of its variable if that is regular."""
     for axis, power in zip(search.draws.axes, search.structure.powers[k, :-1], strict=False):
-        if abs(power) == 1 and not search.structure.is_place[k]:
+        if (abs(power) == 1 or np.isnan(power)) and not search.structure.is_place[k]:
             least = np.diff(np.unique(axis.x)).min(initial=axis.span)
             counts = (axis.x - axis.x.min()) / (step := axis.span / np.round(axis.span / least))
-            yield power, step if np.abs(counts - np.round(counts)).max() < _ON_GRID else None
+            regular = np.abs(counts - np.round(counts)).max() < _ON_GRID
+            for own in (-1, 1) if np.isnan(power) else (power,):
+                yield own, step if regular else None
 
 
 def _lower_frequencies(search: Search, point: Floats, k: int) -> list[float]:
@@ -121,9 +123,11 @@ def _lower_frequencies(search: Search, point: Floats, k: int) -> list[float]:
     values = []
     for power, step in _grids(search, k):
         if step is not None:
-            turns = abs(point[k]) ** -power * step / _TURNS
-            lowest = np.abs(turns - np.round(turns)) * _TURNS / step
-            values += [float(value**-power) for value in np.sort(lowest[turns > 0.5]) if value]
+            turns = point[k] ** -power * step / _TURNS
+            lowest = ((turns - np.round(turns)) * _TURNS / step)[np.abs(turns) > 0.5]
+            for value in sorted(lowest[lowest != 0], key=abs):
+                # A complex wave has a sense of turning, and needs the sign.
+                values += [float(abs(value) ** -power), *[float(value**-power)] * bool(value < 0)]
         values += [float(-point[k])] * bool(point[k] < 0)
     return values
 
@@ -147,7 +151,8 @@ def _with_new_phases(same_curve: Search, point: Floats, k: int, values: list[flo
         _companions(same_curve, k),
         same_curve.limits,
     )
-    phases = others[structure.is_pure[others] | structure.is_place[others]]
+    unclear = np.isnan(structure.powers[:, :-1]).any(axis=1)
+    phases = others[(structure.is_pure | structure.is_place | unclear)[others]]
     for value in (value for value in values if lower[k] <= value <= upper[k]):
         changed = np.where(np.arange(len(point)) == k, value, point)
         trials = same_curve.model.fitted(changed[None])[0]

@@ -1,13 +1,14 @@
 """A curve with its data, at many trial values of the unknowns side by side."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ausgleich._arrays import Floats, Indices
+from ausgleich._fitting.starts.watch import Watch
 from ausgleich._input.labels import Frame
 from ausgleich._model.function import Function
 
@@ -27,6 +28,7 @@ class Sample:
     observed: Floats
     roots: Floats  # of the weights
     axes: int = 0  # those that an unknown needs behind its trials; 0 if it must be a scalar
+    watch: Watch = field(default_factory=Watch)
 
     @staticmethod
     def of(function: Function, x: Floats, observed: Floats, weights: Floats) -> "Sample":
@@ -82,7 +84,8 @@ class Sample:
         function = replace(self.function, frame=Frame.of(None, shape, frame.unit))
         kept = slice(None) if width == 1 else np.arange(len(points)) * width + columns
         roots = self.roots[chosen] * np.sqrt(factors)
-        return Sample(function, tuple(map(own, self.data)), kept, self.observed[chosen], roots)
+        data = tuple(map(own, self.data))
+        return Sample(function, data, kept, self.observed[chosen], roots)
 
     def can_be_cut(self, probes: Floats) -> bool:
         """Whether each value depends on its own point alone, as trials at the probes show."""
@@ -117,10 +120,8 @@ class Sample:
         return self.function.function(*data, *unknowns)
 
     def _alone(self, point: Floats) -> Floats | float:
-        try:
-            return self.function.flat(self.call(point))[self.kept]
-        except Exception:  # a function may raise anything on values that it was not made for
-            return np.nan
+        values = self.watch.result_of(lambda: self.function.flat(self.call(point))[self.kept])
+        return np.nan if values is None else np.asarray(values)
 
     def _together(self, unknowns: Sequence[Any] | Floats, shape: tuple[int, ...]) -> Floats | None:
         behind, frame = (..., *[None] * self.axes), self.function.frame

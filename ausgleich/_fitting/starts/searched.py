@@ -62,10 +62,15 @@ def searched(
             doubts = [*_doubts(found, number, statement), *_about_euler(curve, names[lacking])]
             return with_notes(with_warnings(result, doubts), [remark(statement, lacking)])
     if not failures:
-        raise InputError(
-            f"{curve.title} has no finite values for any start that was tried. Give a start for "
-            f"{listing(names[lacking])}, or bounds within which it is defined.{curve.hint}"
+        error = sample.watch.error
+        cause = (
+            "" if error is None else f"It raised {type(error).__name__}: {error}\nMend that. Or "
         )
+        raise InputError(
+            f"{curve.title} has no finite values for any start that was tried. {cause}"
+            f"{'give' if cause else 'Give'} a start for {listing(names[lacking])}, or bounds "
+            f"within which it is defined.{curve.hint}"
+        ) from error
     if not isinstance(failures[0], InputError):
         hints = ["The starts were searched for.", *_about_euler(curve, names[lacking])]
         failures[0].args = (f"{failures[0]} {' '.join(hints)}{curve.hint}",)

@@ -49,7 +49,8 @@ def listed(noise: Any) -> list[Any]:
         if not isinstance(part, (Poisson, *KINDS)):
             is_class = any(part is kind for kind in (Poisson, *KINDS))
             raise InputError(
-                f"noise= takes parts such as ausgleich.noise.White(), not {part!r:.60}. "
+                f"noise= takes parts such as ausgleich.noise.White() or Poisson(), "
+                f"not {part!r:.60}. "
                 + ("Add the brackets." if is_class else "Known mean errors go into sigma=.")
             )
     return parts
