@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import ausgleich as ag
 from ausgleich.geodesy import read_network
@@ -81,8 +82,9 @@ def clustered():
 
 
 def noisy():
-    random, days = np.random.default_rng(1), np.arange(60)
-    y = 3 * np.sin(days / 4) + random.normal(0, 1 + days % 2)
+    """Each part is well determined, or its mean error would depend on the processor's rounding."""
+    random, days = np.random.default_rng(1), np.arange(200)
+    y = lfilter([1], [1, -0.7], random.normal(size=200)) + random.normal(0, 1 + days % 2)
     dates, instrument = DATES[0] + pd.to_timedelta(days, "D"), np.array(["a", "b"])[days % 2]
     noise = [ag.noise.GaussMarkov(dates), ag.noise.White(by=instrument)]
     return ag.polynomial(days, y, 1, sigma=0.2, noise=noise)
