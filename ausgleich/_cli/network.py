@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ausgleich._cli import options
 from ausgleich._cli.console import is_watched
 from ausgleich._cli.output import add_file, add_output_options, check_outputs, deliver
+from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import ANGLE_UNITS
 from ausgleich._storage.atomic import write_file
 
@@ -19,7 +20,14 @@ ARGUMENTS = "FILE"
 EXAMPLE = "ausgleich network survey.gkf --output points.csv --report survey.html"
 
 # Options that are handed on under their own names; the library knows their defaults.
-_FOR_THE_READER = ("axes", "clockwise", "angle_unit", *options.TABLE_OPTIONS)
+_FOR_THE_READER = (
+    "axes",
+    "clockwise",
+    "angle_unit",
+    "centring",
+    "refraction",
+    *options.TABLE_OPTIONS,
+)
 _FOR_THE_ADJUSTMENT = ("scale", "variance_components", *options.OUTLIER_OPTIONS)
 
 
@@ -51,8 +59,13 @@ def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
 
     reading = options.given(arguments, _FOR_THE_READER)
     adjusting = options.given(arguments, _FOR_THE_ADJUSTMENT)
+    if arguments.design and (idle := [name for name, value in adjusting.items() if value]):
+        named = ", ".join(f"--{name.replace('_', '-')}" for name in idle)
+        raise InputError(f"A design is a priori, and has no residuals. Leave out {named}.")
     network = read_network(arguments.file, arguments.points, **reading)
     datum = "free" if arguments.datum == ["free"] else arguments.datum
+    if arguments.design:
+        return network.design(datum=datum)
     return network.adjust(datum=datum, progress=is_watched(), **adjusting)
 
 
@@ -75,6 +88,22 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the adjustment")
+    group.add_argument(
+        "--design", action="store_true", help="the precision to expect of a plan without values"
+    )
+    group.add_argument(
+        "--centring",
+        nargs="+",
+        type=float,
+        metavar="METRES",
+        help="the centring error, or those of instrument and target",
+    )
+    group.add_argument(
+        "--refraction",
+        type=float,
+        metavar="K",
+        help="allow for curvature and refraction in zenith angles; 0.13 is usual",
+    )
     group.add_argument(
         "--datum",
         nargs="+",

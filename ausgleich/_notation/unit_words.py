@@ -46,12 +46,16 @@ class Unit(NamedTuple):
 
 
 METRE = Unit("m")
+FOOT = Unit("m", 1 / 0.3048)
+SURVEY_FOOT = Unit("m", 3937 / 1200)
 DMS = Unit("dms")
 _WORDS = {
     "m metres meters": METRE,
     "mm": Unit("m", 1000),
     "cm": Unit("m", 100),
     "km": Unit("m", 1e-3),
+    "ft feet foot ift": FOOT,
+    "usft sft": SURVEY_FOOT,
     "gon grad": Unit("gon"),
     "mgon": Unit("gon", 1000),
     "cc": Unit("gon", 10_000),

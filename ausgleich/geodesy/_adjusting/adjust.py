@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ausgleich._arrays import Floats
 from ausgleich._errors import AdjustmentError, InputError, listing
 from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment, announced
@@ -16,6 +17,7 @@ from ausgleich._solver.options import Options, settings_from
 from ausgleich.geodesy._adjusting import causes
 from ausgleich.geodesy._adjusting.blunders import screened
 from ausgleich.geodesy._adjusting.booking import doubts_about_booking
+from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.control import control_of
 from ausgleich.geodesy._adjusting.locating import started
 from ausgleich.geodesy._adjusting.reducing import reduced
@@ -23,13 +25,12 @@ from ausgleich.geodesy._adjusting.trial import MOST_ITERATIONS, Trial
 from ausgleich.geodesy._adjusting.verdict import Finding, findings_of, judged
 from ausgleich.geodesy._results.datasets import network_result
 from ausgleich.geodesy._results.result import NetworkAdjustment
-from ausgleich.geodesy._survey.checks import describe, require_precision
+from ausgleich.geodesy._survey import corrections
+from ausgleich.geodesy._survey.checks import describe, require_precision, require_values
 from ausgleich.geodesy._survey.records import Survey
 
 # The options that change weights. Gross blunders are found without them.
 _REWEIGHTING = ("robust", "snoop", "variance_components", "likelihood")
-# The Earth's mean radius, in metres.
-_RADIUS = 6_371_000.0
 # The solver's doubts that mean nothing here: the observations of a kind are no series, and a free
 # datum that leaves some coordinate in place hides no loose point.
 _NOT_FOR_NETWORKS = (SERIAL, BY_DATUM)
@@ -45,6 +46,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
         )
     if not survey.observations:
         raise InputError(f"{survey.source or 'The network'} has no observations. Add some.")
+    require_values(survey)
     require_precision(survey)
     given: dict[str, Any] = {"scale": survey.scale}
     given |= {name: value for name, value in options.items() if value is not None}
@@ -52,6 +54,7 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     plain: Any = {"max_iterations": MOST_ITERATIONS}
     plain |= {name: value for name, value in given.items() if name not in _REWEIGHTING}
     try:
+        choice = _corrected(choice, start, plain)
         trial = screened(choice, start, plain)
     except AdjustmentError as error:
         if mirrored := causes.mirror_image(choice, start, None, plain):
@@ -75,11 +78,22 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     if options.get("datum") is not None and not result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
     doubts += doubts_about_booking(choice)
+    doubts += corrections.doubts_about_corrections(choice.sights, stated.choice.kept)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
     dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself
     general = [each for each in result.warnings if not any(words in each for words in dropped)]
     result = replace(result, warnings=(*general, *[str(verdict)] * alarming))
     return announced(network_result(stated, result, doubts, control, verdict))
+
+
+def _corrected(choice: Choice, start: Floats, options: Options) -> Choice:
+    """With centring and refraction. Starts may be poor, so a first adjustment gives lengths."""
+    sights = choice.sights
+    sights.survey.notes.extend(corrections.notes_on_corrections(sights.survey))
+    if not corrections.has_corrections(sights.survey):
+        return choice
+    first = screened(replace(choice, sights=corrections.corrected(sights, start)), start, options)
+    return replace(choice, sights=corrections.corrected(sights, first.coordinates))
 
 
 def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
@@ -102,9 +116,11 @@ def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
 def _curvature_warnings(trial: Trial) -> Iterator[str]:
     """Over a sight of length d the plumb line turns by d/R, which flat space ignores."""
     sights, coordinates = trial.stated.choice.sights, trial.coordinates
+    if sights.survey.refraction is not None:
+        return
     dx, dy, dz = np.nan_to_num(coordinates[sights.target] - coordinates[sights.station]).T
     run = np.hypot(dx, dy)
-    half_turn = run / (2 * _RADIUS)
+    half_turn = run / (2 * corrections.RADIUS)
     effects = np.select(
         [sights.of_kind(kind) for kind in ("zenith_angle", "slope_distance", "distance")],
         [half_turn, np.abs(dz) * half_turn, run * half_turn**2 / 6],
@@ -116,5 +132,5 @@ def _curvature_warnings(trial: Trial) -> Iterator[str]:
             "The Earth's curvature is not applied, but exceeds the mean error of "
             f"{counted(count, 'observation')}: that of {describe(sights.records[row])}, over "
             f"{run[row]:.0f} m, {ratios[row]:.1f} times. Correct them for curvature and refraction "
-            "first, unless that is done."
+            "first, unless that is done, or give refraction=0.13 (--refraction 0.13)."
         )

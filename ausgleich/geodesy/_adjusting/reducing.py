@@ -14,6 +14,7 @@ from ausgleich.geodesy._adjusting.faces import directions_in_face_two, turn_dire
 from ausgleich.geodesy._adjusting.locating import located
 from ausgleich.geodesy._adjusting.loose_points import loose_points
 from ausgleich.geodesy._adjusting.model import state
+from ausgleich.geodesy._survey.corrections import bend
 from ausgleich.geodesy._survey.records import Observation, Survey
 from ausgleich.geodesy._survey.sights import Sights
 
@@ -61,7 +62,10 @@ def _reduce_slopes(sights: Sights) -> Mask:
     pairs = (zeniths >= 0) & plain & plain[zeniths] & (flat[sights.station] | flat[sights.target])
     rows = [row for row in np.flatnonzero(pairs).tolist() if sin(records[zeniths[row]].value)]
     for row in rows:
-        survey.observations[row] = _horizontal(records[row], records[zeniths[row]])
+        slope, zenith = records[row], records[zeniths[row]]
+        # The sine is negative in face two, where the bend has the other sign.
+        straight = zenith.value - bend(survey, slope.value * sin(zenith.value))
+        survey.observations[row] = _horizontal(slope, zenith._replace(value=straight))
     if rows:
         survey.notes.append(
             "Made horizontal by their zenith angles, since their heights take no part: "

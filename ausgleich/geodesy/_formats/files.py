@@ -7,12 +7,14 @@ from ausgleich._errors import InputError, listing
 from ausgleich._tables.decoding import read_bytes
 from ausgleich._tables.table import parse_table
 from ausgleich.geodesy._formats.gama import read_gama
+from ausgleich.geodesy._formats.table_feet import remark_on_feet
 from ausgleich.geodesy._formats.table_observations import read_observations
 from ausgleich.geodesy._formats.table_points import read_points
 from ausgleich.geodesy._formats.table_sheet import UNITS_INTO_HEADER, Sheet
 from ausgleich.geodesy._formats.table_words import OBSERVATION_COLUMNS, POINT_COLUMNS
 from ausgleich.geodesy._formats.xml_events import is_xml
 from ausgleich.geodesy._survey.checks import require_convention, require_flag, require_precision
+from ausgleich.geodesy._survey.corrections import state_corrections
 from ausgleich.geodesy._survey.network import Network, network_of
 from ausgleich.geodesy._survey.records import Conventions, Survey
 
@@ -29,6 +31,8 @@ def read_network(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    centring: float | tuple[float, float] | None = None,
+    refraction: float | None = None,
 ) -> Network:
     """Read gama-local XML, or a table of observations and perhaps one of `points`.
 
@@ -36,6 +40,7 @@ def read_network(
     tables: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
     for the angles whose unit the table does not state. `header` is the line of the columns' names
     and `sheet` a workbook's sheet; both are those of the observations, not of the `points`.
+    `centring` and `refraction` are as for a `Network`, and apply to any kind of file.
     """
     for option, value in (("axes", axes), ("angle_unit", angle_unit)):
         if value is not None:
@@ -55,12 +60,18 @@ def read_network(
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
         survey = Survey(conventions, source=source)
         text["encoding"] = encoding
+        sheets = []
         if points is not None:
             known = _sheet(*_read(points), POINT_COLUMNS, survey, **text)
             read_points(known, survey)
             survey.points_source = known.source
+            sheets.append(known)
         observed = _sheet(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
         read_observations(observed, survey, angle_unit)
+        sheets.append(observed)
+        units = {unit for each in sheets for unit in each.units}
+        remark_on_feet(survey, units, (name for each in sheets for name in each.without_unit))
+    state_corrections(survey, centring, refraction)
     require_precision(survey)
     return network_of(survey)
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from itertools import count
+from math import isnan
 
 from ausgleich._errors import listing
 from ausgleich.geodesy._formats import gama_values as values
@@ -25,6 +26,7 @@ def read_gama(data: bytes, source: str, encoding: str | None) -> Survey:
     survey = Survey(Conventions(), declared_only=True, source=source, notes=notes)
     reader = _Reader(survey)
     stream(text, source, reader)
+    _require_all_values_or_none(survey)
     angle_unit = reader.angle_unit or _usual_angle_unit(survey)
     survey.conventions = replace(survey.conventions, angle_unit=angle_unit)
     _release_unknown_fixed(survey)
@@ -78,7 +80,7 @@ class _Reader:
                 self.idle["stdev beside <cov-mat>"] = None
             self._block.open_covariance(attributes, where)
         elif element == "points-observations":
-            self._defaults = Defaults(attributes)
+            self._defaults = Defaults(attributes, self.angle_unit)
         elif element == "parameters":
             self._parameters(attributes)
             self._warn_of_parameters(attributes, where)
@@ -158,6 +160,14 @@ class _Reader:
         checks.declare(self._survey, name, point, where)
         if observed:
             self._block.coordinates(name, given, where)
+
+
+def _require_all_values_or_none(survey: Survey) -> None:
+    """A plan has no values. In a measured network the format requires every one."""
+    lacking = next((one for one in survey.observations if isnan(one.value)), None)
+    if lacking is not None and checks.is_measured(survey):
+        key = f"d{lacking.axis}" if lacking.axis else "val"
+        raise checks.fault(lacking.where, str(values.absent(key)))
 
 
 def _usual_angle_unit(survey: Survey) -> str:

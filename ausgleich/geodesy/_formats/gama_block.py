@@ -1,6 +1,6 @@
 """A block of gama-local XML: observations that may share a station and a covariance."""
 
-from math import inf, nan
+from math import inf, isnan, nan
 
 from ausgleich._arrays import Sparse
 from ausgleich.geodesy._formats import gama_values as values
@@ -8,7 +8,7 @@ from ausgleich.geodesy._formats.gama_grammar import SIGHTS
 from ausgleich.geodesy._formats.gama_values import MILLIMETRE, STDEV_UNIT, Attributes
 from ausgleich.geodesy._formats.xml_events import Fault
 from ausgleich.geodesy._survey import checks
-from ausgleich.geodesy._survey.records import Observation, Survey
+from ausgleich.geodesy._survey.records import Observation, Planned, Survey
 
 _KILOMETRE = 1e3
 
@@ -16,13 +16,19 @@ _KILOMETRE = 1e3
 class Defaults:
     """The stdevs of <points-observations>, for the sights that have none. NaN where not given."""
 
-    def __init__(self, attributes: Attributes) -> None:
+    def __init__(self, attributes: Attributes, angle_unit: str | None) -> None:
+        self.angle_unit = angle_unit or "gon"  # of the angles that have no value
         self._terms = values.distance_terms(attributes, "distance-stdev")
         self.of_angles = {
             element: values.number(attributes, key, nan)
             for element, (_, key) in SIGHTS.items()
             if key != "distance-stdev"
         }
+
+    @property
+    def of_planned_distance(self) -> Planned:
+        a, b, c = self._terms
+        return Planned(a * MILLIMETRE, b * MILLIMETRE, c)
 
     def of_distance(self, metres: float) -> float:
         a, b, c = self._terms
@@ -62,15 +68,18 @@ class Block:
         else:
             back, target = "", values.name(attributes, "to")
         if element in defaults.of_angles:
-            value, unit = values.angle(attributes, "val")
+            absent = nan, defaults.angle_unit
+            value, unit = values.angle(attributes, "val") if "val" in attributes else absent
             stdev = defaults.of_angles[element]
         else:
-            value, unit = values.number(attributes, "val"), "m"
-            stdev = defaults.of_distance(value)
+            value, unit = values.number(attributes, "val", nan), "m"
+            stdev = nan if isnan(value) else defaults.of_distance(value)
         sigma = values.number(attributes, "stdev", stdev) * STDEV_UNIT[unit]
         rise = self._rise(attributes) if kind in ("slope_distance", "zenith_angle") else 0.0
         ends, group, key = (station, target), self._group, attributes.get("extern", "")
         sight = Observation(kind, *ends, value, sigma, unit, back, "", group, rise, where, key)
+        if unit == "m" and isnan(value):
+            sight = sight._replace(planned=defaults.of_planned_distance)
         self._observations.append(sight)
 
     def height_difference(self, attributes: Attributes, where: str, stdev_of_km: float) -> None:
@@ -79,7 +88,7 @@ class Block:
         km = values.number(attributes, "dist", nan)
         if km < 0:
             raise Fault(f"dist is {km:g}. Give the length of the line in km.")
-        value, key = values.number(attributes, "val"), attributes.get("extern", "")
+        value, key = values.number(attributes, "val", nan), attributes.get("extern", "")
         sigma = values.number(attributes, "stdev", stdev_of_km * km**0.5) * MILLIMETRE
         levelled = Observation("height_difference", *ends, value, sigma, where=where, key=key)
         self._observations.append(levelled)
@@ -88,7 +97,7 @@ class Block:
         """Add a vector's three components, and give its name."""
         ends = values.name(attributes, "from"), values.name(attributes, "to")
         for axis in "xyz":
-            value, key = values.number(attributes, f"d{axis}"), attributes.get("extern", "")
+            value, key = values.number(attributes, f"d{axis}", nan), attributes.get("extern", "")
             component = Observation("vector", *ends, value, nan, axis=axis, where=where, key=key)
             self._observations.append(component)
         return "→".join(ends)

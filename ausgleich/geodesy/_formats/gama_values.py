@@ -39,7 +39,7 @@ def number(attributes: Attributes, key: str, default: float | None = None) -> fl
     if key in attributes:
         return _finite(attributes[key], key)
     if default is None:
-        raise _absent(key)
+        raise absent(key)
     return default
 
 
@@ -53,7 +53,7 @@ def positive(attributes: Attributes, key: str, default: float) -> float:
 def angle(attributes: Attributes, key: str) -> tuple[float, str]:
     """The angle in radians, and the unit in which it is written."""
     if (text := attributes.get(key)) is None:
-        raise _absent(key)
+        raise absent(key)
     if "-" not in text or not (dms := _DMS.fullmatch(text)):
         return _finite(text, key, "123.4567 (gon) or 111-06-39.7") / PER_UNIT["gon"], "gon"
     degrees, minutes, seconds = map(float, dms.groups()[1:])
@@ -139,5 +139,5 @@ def _finite(text: str, what: str, example: str = "123.456") -> float:
     return value
 
 
-def _absent(key: str) -> Fault:
+def absent(key: str) -> Fault:
     return Fault(f'the attribute {key!r} is missing. Add {key}="…".')

@@ -10,7 +10,7 @@ from ausgleich.geodesy._formats.table_doubts import doubts_about_rows
 from ausgleich.geodesy._formats.table_sheet import Sheet
 from ausgleich.geodesy._formats.table_words import KINDS, plain
 from ausgleich.geodesy._survey import checks
-from ausgleich.geodesy._survey.records import ANGLES, Kind, Observation, Survey
+from ausgleich.geodesy._survey.records import ANGLES, Kind, Observation, Planned, Survey
 
 _PPM = 1e-6
 
@@ -20,19 +20,24 @@ def read_observations(sheet: Sheet, survey: Survey, angle_unit: str | None) -> N
     values, only_kind = _column_of_values(sheet)
     groups: dict[tuple[str, str], int] = {}
     sights = {}
+    is_plan = not any(sheet.text(c, row) for c in (values, "dx", "dy", "dz") for row in sheet.rows)
     for row in sheet.rows:
         sight = sights[row] = _sight(sheet, row, only_kind or _kind(sheet, row))
         if sight.kind == "direction":
             group = groups.setdefault((sight.station, sheet.text("set", row)), len(groups))
             sight = sight._replace(group=group)
         if sight.kind == "vector":
-            _add_vector(sheet, row, sight, survey)
+            _add_vector(sheet, row, sight, survey, is_plan)
         else:
             value, unit = _value(sheet, values, row, sight.kind in ANGLES, angle_unit)
-            sigma = nan if isnan(value) else _sigma(sheet, row, sight.kind, value, unit)
+            if isnan(value):
+                sigma, (planned, unit) = nan, _planned(sheet, values, row, sight.kind, angle_unit)
+                sight = sight._replace(planned=planned)
+            else:
+                sigma = _sigma(sheet, row, sight.kind, value, unit)
             checks.add(survey, sight._replace(value=value, sigma=sigma, unit=unit.shown))
-    angles = (one for one in survey.observations if one.unit != "m" and not isnan(one.value))
-    units = Counter(angle.unit for angle in angles)
+    angles = (one for one in survey.observations if one.unit != "m")
+    units = Counter(angle.unit for angle in angles if is_plan or not isnan(angle.value))
     if shown := angle_unit or max(units, key=units.__getitem__, default=None):
         survey.conventions = replace(survey.conventions, angle_unit=shown)
     if "km" in sheet:
@@ -55,7 +60,7 @@ def _column_of_values(sheet: Sheet) -> tuple[str, Kind | None]:
         )
     if "dx" in sheet and "value" not in sheet:
         return "value", None if "kind" in sheet else "vector"
-    sheet.require("kind", "value")
+    sheet.require("kind")  # a plan needs no column of values
     return "value", None
 
 
@@ -110,10 +115,34 @@ def _sigma(sheet: Sheet, row: int, kind: Kind, value: float, unit: Unit) -> floa
     return sigma
 
 
-def _add_vector(sheet: Sheet, row: int, sight: Observation, survey: Survey) -> None:
-    sheet.require("dx", "dy", "dz")
+def _planned(
+    sheet: Sheet, values: str, row: int, kind: Kind, angle_unit: str | None
+) -> tuple[Planned, Unit]:
+    """The σ and the unit of a row without a value. An adjustment leaves it out, so none raises."""
+    is_angle = kind in ANGLES
+    usual = UNITS[angle_unit or "gon"] if is_angle else METRE
+    try:
+        unit = sheet.unit_of(values, row, is_angle, "unit")
+        if unit is None and is_angle and angle_unit is None:
+            number, own = sheet.quantity("sigma", row, True, "sigma_unit")
+            if own is None and not isnan(number):
+                complaint = "this σ may be in gon or in degrees. State its unit, or angle_unit."
+                raise sheet.fault("sigma", row, complaint)
+            usual = own or usual
+        constant = _sigma(sheet, row, kind, 0.0, unit or usual)
+        ppm = sheet.bare("ppm", row) if kind in ("distance", "slope_distance") else nan
+    except InputError as error:
+        return Planned(nan, fault=str(error)), usual
+    return Planned(constant, 1000 * _PPM * ppm if ppm > 0 else 0.0), unit or usual
+
+
+def _add_vector(sheet: Sheet, row: int, sight: Observation, survey: Survey, is_plan: bool) -> None:
+    if not is_plan:
+        sheet.require("dx", "dy", "dz")
     for axis in "xyz":
         value, unit = _value(sheet, f"d{axis}", row, False, None)
+        if isnan(value) and is_plan:
+            unit = sheet.unit_of(f"d{axis}", row, False, "unit") or unit
         sigma = sheet.sigma(f"s{axis}" if sheet.text(f"s{axis}", row) else "sigma", row, unit)
         checks.add(survey, sight._replace(value=value, sigma=sigma, axis=axis))
 

@@ -14,6 +14,7 @@ from ausgleich._tables.cell_numbers import (
 from ausgleich._tables.cells import TextColumn, is_missing
 from ausgleich._tables.grid import SAMPLE
 from ausgleich._tables.table import TextTable
+from ausgleich.geodesy._formats.table_feet import unit_spelling
 
 _WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({LENGTH_OR_ANGLE})")
 # Two fields set off by something other than a decimal mark.
@@ -45,7 +46,7 @@ def read_quantities(table: TextTable, name: str, decimal: str | None) -> list[Qu
 
 def _split(cell: str) -> tuple[str, Unit | None]:
     """A cell's plain number and its unit. A sexagesimal angle has no plain number."""
-    if (found := _WITH_UNIT.fullmatch(cell.lower())) and is_number(found[1]):
+    if (found := _WITH_UNIT.fullmatch(unit_spelling(cell))) and is_number(found[1]):
         return found[1], UNITS[found[2]]
     return ("", DMS) if _SEXAGESIMAL.match(cell) and not is_number(cell) else (cell, None)
 

@@ -10,6 +10,7 @@ from ausgleich._notation.unit_words import LENGTH_OR_ANGLE, METRE, PER_UNIT, UNI
 from ausgleich._tables.cell_numbers import is_number
 from ausgleich._tables.cells import is_missing
 from ausgleich._tables.table import TextTable
+from ausgleich.geodesy._formats.table_feet import unit_spelling
 from ausgleich.geodesy._formats.table_quantities import Quantity, read_quantities
 from ausgleich.geodesy._formats.table_words import REMARK, plain
 from ausgleich.geodesy._survey.checks import fault
@@ -36,6 +37,9 @@ class Sheet:
         self.source = table.source
         self._table, self._decimal = table, decimal
         self._headings: dict[str, _Heading] = {}
+        # Of the numbers read so far: their units, and the columns of lengths that state none.
+        self.units: set[Unit] = set()
+        self.without_unit: dict[str, None] = {}
         for written in table.columns:
             column, units = _meaning(written, known, table)
             if column in self._headings and column != REMARK:
@@ -118,7 +122,19 @@ class Sheet:
                 f"this must be {needed}, but its unit is not. State the unit in the cell, "
                 "or two in the header, as in 'value (m/gon)' and 'sigma (mm/mgon)'.",
             )
+        if fitting:
+            self.units.add(fitting)
+        elif number and not is_angle and (units != "sigma_unit" or "id" in self):
+            # The σ of an observation has the unit of its value, but that of a point is in metres.
+            self.without_unit[f"{self._headings[column].written!r} in {self.source}"] = None
         return Quantity(number, fitting)
+
+    def unit_of(self, column: str, row: int, is_angle: bool, units: str) -> Unit | None:
+        """The unit that a plain number would have in this cell."""
+        word = self.text(units, row)
+        stated = (_unit(word, self.where(row)),) if word else ()
+        stated += self._headings[column].units if column in self else ()
+        return next((one for one in stated if one.is_angle == is_angle), None)
 
     def stated(self, column: str) -> list[int]:
         """The rows in which a column is neither empty nor zero."""
@@ -145,7 +161,7 @@ def _meaning(
     if plain(written) in known:
         return known[plain(written)], ()
     for pattern in _HEADINGS:
-        if (found := pattern.fullmatch(written.lower())) and plain(found[1]) in known:
+        if (found := pattern.fullmatch(unit_spelling(written))) and plain(found[1]) in known:
             where = f"{table.source}, column {written!r}"
             words = [word for word in re.findall(r"[^\s,;/_]+", found[2]) if word != "or"]
             units = tuple(_unit(word, where) for word in words)
@@ -160,6 +176,6 @@ def _meaning(
 
 
 def _unit(word: str, where: str) -> Unit:
-    if word.lower() not in UNITS:
+    if unit_spelling(word) not in UNITS:
         raise fault(where, f"the unit {word!r:.40} is not known. {suggestion(word, UNITS)}")
-    return UNITS[word.lower()]
+    return UNITS[unit_spelling(word)]

@@ -59,23 +59,23 @@ def network_document(
         title=dataset.attrs["title"],
         notes=dataset["notes"].values.tolist(),
         sections=[
-            _left_out(left_out),
-            _counts(dataset, points, observations),
+            left_out_section(left_out),
+            counts_section(dataset, points, observations),
             precision(dataset),
             quality.variance_components(dataset),
             _tests(dataset, tests, observations),
             _control(control),
             Section("Removed by data snooping, in this order", removed),
             _robust_factors(observations),
-            _coordinates(points, dof),
+            coordinates_section(points, dof),
             _orientations(orientations, points.attrs["angle_unit"]),
-            _relative_ellipses(points, relative),
+            relative_ellipses_section(points, relative),
             _observations(observations),
         ],
     )
 
 
-def _left_out(left_out: Sequence[LeftOut]) -> Section:
+def left_out_section(left_out: Sequence[LeftOut]) -> Section:
     shown = left_out if len(left_out) <= _MOST_ROWS else left_out[:_WORST_ROWS]
     parts: Parts = [tables.left_out_table(shown)] if shown else []
     if len(shown) < len(left_out):
@@ -83,7 +83,7 @@ def _left_out(left_out: Sequence[LeftOut]) -> Section:
     return Section("Left out", parts)
 
 
-def _counts(dataset: xr.Dataset, points: xr.Dataset, observations: xr.Dataset) -> Section:
+def counts_section(dataset: xr.Dataset, points: xr.Dataset, observations: xr.Dataset) -> Section:
     fixed, datum = (int((points[role] != "").sum()) for role in ("fixed", "datum"))
     roles = f"{fixed:,} fixed" + (f", {datum:,} in the datum" if datum else "")
     size = [
@@ -125,7 +125,7 @@ def _sigma0_range(dataset: xr.Dataset, level: float) -> Parts:
 def _control(control: xr.Dataset) -> Section:
     tested = control.isel(point=control["dof"].values > 0)
     falls = tested["statistic"].values
-    parts = _all_or_worst(tested, falls, tables.control_table, "JSON holds all")
+    parts = all_or_worst(tested, falls, tables.control_table, "JSON holds all")
     return Section("Control", [*parts, _CONTROL_LEGEND] if parts else [])
 
 
@@ -135,9 +135,9 @@ def _robust_factors(observations: xr.Dataset) -> Section:
     return Section("Lowest robust factors", _singled_out(observations, lowered))
 
 
-def _coordinates(points: xr.Dataset, dof: float) -> Section:
+def coordinates_section(points: xr.Dataset, dof: float) -> Section:
     errors = np.nansum([points[name].values ** 2 for name in ("sx", "sy", "sz")], axis=0)
-    parts = _all_or_worst(points, errors, tables.coordinate_table, "JSON and CSV hold all")
+    parts = all_or_worst(points, errors, tables.coordinate_table, "JSON and CSV hold all")
     if (points["major"] > 0).any():
         level, sense = points.attrs["level"], "" if points.attrs["clockwise"] else "counter-"
         x, y = (tables.COMPASS[letter] for letter in points.attrs["axes"])
@@ -159,10 +159,10 @@ def _ellipse_factor(dof: float, level: float) -> float:
 def _orientations(orientations: xr.Dataset, unit: str) -> Section:
     table = partial(tables.orientation_table, unit=unit)
     errors = orientations["mean_error"].values
-    return Section("Orientations", _all_or_worst(orientations, errors, table, "JSON holds all"))
+    return Section("Orientations", all_or_worst(orientations, errors, table, "JSON holds all"))
 
 
-def _relative_ellipses(points: xr.Dataset, relative: Callable[[], xr.Dataset]) -> Section:
+def relative_ellipses_section(points: xr.Dataset, relative: Callable[[], xr.Dataset]) -> Section:
     heading, remedy = "Relative ellipses", "relative_ellipses() gives all"
     if not (points["major"] > 0).any():
         return Section(heading, [])
@@ -171,17 +171,17 @@ def _relative_ellipses(points: xr.Dataset, relative: Callable[[], xr.Dataset]) -
     pairs = relative()
     pairs = pairs.isel(pair=pairs["major"].values > 0)
     table = partial(tables.ellipse_table, unit=points.attrs["angle_unit"])
-    return Section(heading, _all_or_worst(pairs, pairs["major"].values, table, remedy))
+    return Section(heading, all_or_worst(pairs, pairs["major"].values, table, remedy))
 
 
 def _observations(observations: xr.Dataset) -> Section:
     as_typed = observations.isel(observation=np.argsort(observations["number"].values))
     sizes = np.abs(as_typed["standardized_residuals"].values)
-    parts = _all_or_worst(as_typed, sizes, tables.observation_table, "JSON and CSV hold all")
+    parts = all_or_worst(as_typed, sizes, tables.observation_table, "JSON and CSV hold all")
     return Section("Observations", [*parts, _OBSERVATION_LEGEND])
 
 
-def _all_or_worst(
+def all_or_worst(
     rows: xr.Dataset, badness: Floats, table: Callable[[xr.Dataset], Table], remedy: str
 ) -> Parts:
     """A table of all the rows or, of very many, of the worst."""

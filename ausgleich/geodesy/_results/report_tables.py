@@ -122,6 +122,22 @@ def observation_table(observations: xr.Dataset, *, with_source: bool = False) ->
     )
 
 
+def plan_table(observations: xr.Dataset) -> Table:
+    """Planned observations, with how well the others check them."""
+    formats = [_FORMATS[unit] for unit in observations["unit"].values.tolist()]
+    ratios = [each.ratio for each in formats]
+    return _table(
+        _words("kind", map(in_words, observations["kind"].values)),
+        _words("points", observations["name"].values),
+        _words("unit", (each.small for each in formats)),
+        _numbers("σ", observations["sigma"].values * ratios),
+        _numbers("bias", observations["detectable_bias"].values * ratios),
+        _numbers("r", observations["redundancy"].values),
+        _numbers("effect", observations["bias_effect"].values),
+        _words("key", observations["key"].values),
+    )
+
+
 def left_out_table(left_out: Sequence[LeftOut]) -> Table:
     """What took no part, and why."""
     return _table(

@@ -1,12 +1,17 @@
 """The names, numbers and sigmas that the methods of `Network` are given."""
 
-from math import nan
+from dataclasses import replace
+from math import isnan, nan
 from typing import Any
 
 import numpy as np
 
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number, numbers
+from ausgleich.geodesy._survey import checks
+from ausgleich.geodesy._survey.records import Planned, Point, Role, Survey
+
+_PARTS = ("", "xy", "z", "xyz")
 
 
 def point_name(name: Any) -> str:
@@ -14,6 +19,40 @@ def point_name(name: Any) -> str:
     if not text or not isinstance(name, str | int | np.integer):
         raise InputError(f"{name!r:.60} is not the name of a point. Give text or a whole number.")
     return text
+
+
+def declare_point(
+    survey: Survey,
+    name: Any,
+    coordinates: tuple[Any, Any, Any],
+    fixed: bool | str,
+    datum: bool | str,
+) -> None:
+    """Add a point from the arguments of `Network.point`, or state it anew."""
+    name = point_name(name)
+    given = {
+        axis: number(value, f"{axis} of {name}")
+        for axis, value in zip("xyz", coordinates, strict=True)
+        if value is not None and value == value
+    }
+    if ("x" in given) != ("y" in given):
+        raise InputError(f"{name} has only one of x and y. Give both, or neither.")
+    point = replace(survey.points.get(name, Point()), **given)  # type: ignore[arg-type]
+    known = "xy" * (point.x is not None) + "z" * (point.z is not None)
+    roles: dict[Role, bool | str] = {"datum": datum, "fixed": fixed}
+    marked = ""
+    for role, option in roles.items():
+        axes = option if isinstance(option, str) else (known or "xyz") * bool(option)
+        if axes not in _PARTS:
+            raise InputError(f'{role}={option!r} of {name}: give "xy", "z", "xyz" or True.')
+        if role == "fixed" and axes not in known:
+            raise InputError(f"{name} is fixed in {axes}, but lacks those coordinates. Add them.")
+        if both := "".join(axis for axis in axes if axis in marked):
+            checks.warn_of(survey, "", checks.fixed_and_free(name, both))
+        marked = axes
+        point = replace(point, plane=role) if "x" in axes else point
+        point = replace(point, height=role) if "z" in axes else point
+    checks.declare(survey, name, point)
 
 
 def one_number(value: Any) -> float:
@@ -33,6 +72,21 @@ def with_ppm(sigma: Any, ppm: float, value: Any) -> float:
         raise InputError(f"sigma is {sigma} and ppm {ppm}. Neither may be negative.")
     constant = one_number(0.0 if sigma is None else sigma)
     return constant + 1e-6 * number(ppm, "ppm") * one_number(value)
+
+
+def planned_ppm(sigma: Any, ppm: float, value: Any) -> Planned | None:
+    """The σ of a distance whose part in ppm still lacks a length."""
+    if not ppm or not isnan(one_number(value)):
+        return None
+    return Planned(one_number(0.0 if sigma is None else sigma), 1e-3 * number(ppm, "ppm"))
+
+
+def targets_and_values(readings: Any) -> list[Any]:
+    """The pairs of a set of directions. A name alone is a target without a value."""
+    if isinstance(readings, str):
+        raise InputError(f"{readings!r:.60} is no set of directions. Give a list of its targets.")
+    entries = readings.items() if hasattr(readings, "items") else readings
+    return [(each, None) if isinstance(each, str | int | np.integer) else each for each in entries]
 
 
 def one_each(sigma: Any, count: int) -> list[Any]:

@@ -118,3 +118,17 @@ def require_precision(survey: Survey) -> None:
         if isnan(observation.sigma) and not isnan(observation.value):
             complaint = f"{describe(observation)} has no σ. Give it one, or a covariance."
             raise fault(observation.where, complaint)
+
+
+def is_measured(survey: Survey) -> bool:
+    """Whether any observation has a value. Observed coordinates have theirs in a plan too."""
+    return any(one.kind != "coordinate" and not isnan(one.value) for one in survey.observations)
+
+
+def require_values(survey: Survey) -> None:
+    if any(one.kind != "coordinate" for one in survey.observations) and not is_measured(survey):
+        raise InputError(
+            f"Nothing is left to adjust: no observation of {survey.source or 'the network'} has a "
+            "value. If it is a plan, design() or --design gives the precision to be expected. "
+            "Otherwise add the values."
+        )

@@ -50,7 +50,8 @@ def equation(
             return _slope_distance, [*at("xyz", station, target), sights.rise[rows]]
         case "zenith_angle":
             face = np.where(sights.value[rows] % (2 * np.pi) > np.pi, -1.0, 1.0)
-            return _zenith_angle, [*at("xyz", station, target), sights.rise[rows], face]
+            ends, bend = at("xyz", station, target), face * sights.bend[rows]
+            return lambda *c: _zenith_angle(*c) + bend, [*ends, sights.rise[rows], face]
         case "vector":
             ends = at("xyz", station, target)
             return lambda *c: _component(*c[:3], *c[6:]) - _component(*c[:6]), [*along, *ends]

@@ -1,7 +1,6 @@
 """`Network`: points and observations, built up in Python or read from files."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, Unpack
 
 from scipy import sparse
@@ -15,12 +14,12 @@ from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._solver.options import Options
 from ausgleich._weights.precision import covariance_matrix
 from ausgleich.geodesy._adjusting.adjust import adjust_survey
+from ausgleich.geodesy._adjusting.design import design_survey
 from ausgleich.geodesy._results.result import NetworkAdjustment
-from ausgleich.geodesy._survey import checks
+from ausgleich.geodesy._survey import arguments, checks
 from ausgleich.geodesy._survey.arguments import one_each, one_number, point_name, with_ppm
-from ausgleich.geodesy._survey.records import Conventions, Kind, Observation, Point, Role, Survey
-
-_PARTS = ("", "xy", "z", "xyz")
+from ausgleich.geodesy._survey.corrections import state_corrections
+from ausgleich.geodesy._survey.records import Conventions, Kind, Observation, Survey
 
 
 class Network:
@@ -28,6 +27,7 @@ class Network:
 
     Lengths and their `sigma` are in metres. Angles and theirs are in the `angle_unit`, or text such
     as "68°15′32″". Each method that adds observations returns their numbers, for `correlate`.
+    In a plan for `design`, the observations need no values.
     """
 
     def __init__(
@@ -39,9 +39,14 @@ class Network:
         description: str = "",
         max_misclosure: float = 1.0,
         level: float = 0.95,
+        centring: float | tuple[float, float] | None = None,
+        refraction: float | None = None,
     ) -> None:
         """`axes` says where +x and +y point. A misclosure over `max_misclosure` metres is warned
         of, and one ten times as large is left out. The report tests at the `level`.
+
+        `centring` is the centring error in metres, or those of (instrument, target). `refraction`
+        is the coefficient k for zenith angles, and also turns on the Earth's curvature.
         """
         checks.require_convention("axes", axes)
         checks.require_convention("angle_unit", angle_unit)
@@ -51,6 +56,7 @@ class Network:
         conventions = Conventions(axes, bool(clockwise), angle_unit)
         level = confidence(level)
         self._survey = Survey(conventions, description, level=level, tolerance=max_misclosure)
+        state_corrections(self._survey, centring, refraction)
 
     def __repr__(self) -> str:
         survey = self._survey
@@ -71,35 +77,16 @@ class Network:
         `fixed` and `datum` are "xy", "z", "xyz", or True for the coordinates given. Datum points
         place a network that nothing fixed holds. A point that is only observed needs no call.
         """
-        name = point_name(name)
-        given = {
-            axis: number(value, f"{axis} of {name}")
-            for axis, value in zip("xyz", (x, y, z), strict=True)
-            if value is not None and value == value
-        }
-        if ("x" in given) != ("y" in given):
-            raise InputError(f"{name} has only one of x and y. Give both, or neither.")
-        point = replace(self._survey.points.get(name, Point()), **given)  # type: ignore[arg-type]
-        known = "xy" * (point.x is not None) + "z" * (point.z is not None)
-        roles: dict[Role, bool | str] = {"datum": datum, "fixed": fixed}
-        marked = ""
-        for role, option in roles.items():
-            axes = option if isinstance(option, str) else (known or "xyz") * bool(option)
-            if axes not in _PARTS:
-                raise InputError(f'{role}={option!r} of {name}: give "xy", "z", "xyz" or True.')
-            if role == "fixed" and axes not in known:
-                raise InputError(
-                    f"{name} is fixed in {axes}, but lacks those coordinates. Add them."
-                )
-            if both := "".join(axis for axis in axes if axis in marked):
-                checks.warn_of(self._survey, "", checks.fixed_and_free(name, both))
-            marked = axes
-            point = replace(point, plane=role) if "x" in axes else point
-            point = replace(point, height=role) if "z" in axes else point
-        checks.declare(self._survey, name, point)
+        arguments.declare_point(self._survey, name, (x, y, z), fixed, datum)
 
     def height_difference(
-        self, station: Any, target: Any, value: float, *, sigma: Any = None, km: float = 1.0
+        self,
+        station: Any,
+        target: Any,
+        value: float | None = None,
+        *,
+        sigma: Any = None,
+        km: float = 1.0,
     ) -> list[int]:
         """z(target) − z(station). With the line's length in `km`, `sigma` is that of 1 km."""
         if number(km, "km") <= 0:
@@ -107,16 +94,22 @@ class Network:
         return self._add("height_difference", station, target, value, one_number(sigma) * km**0.5)
 
     def distance(
-        self, station: Any, target: Any, value: float, *, sigma: Any = None, ppm: float = 0.0
+        self,
+        station: Any,
+        target: Any,
+        value: float | None = None,
+        *,
+        sigma: Any = None,
+        ppm: float = 0.0,
     ) -> list[int]:
         """A horizontal distance, with the mean error sigma + ppm·10⁻⁶·value."""
-        return self._add("distance", station, target, value, with_ppm(sigma, ppm, value))
+        return self._add_distance("distance", station, target, value, sigma, ppm)
 
     def slope_distance(
         self,
         station: Any,
         target: Any,
-        value: float,
+        value: float | None = None,
         *,
         sigma: Any = None,
         ppm: float = 0.0,
@@ -124,15 +117,14 @@ class Network:
         target_height: float = 0.0,
     ) -> list[int]:
         """The distance in space from the instrument to the target."""
-        sigma = with_ppm(sigma, ppm, value)
         rise = one_number(target_height) - one_number(instrument_height)
-        return self._add("slope_distance", station, target, value, sigma, rise=rise)
+        return self._add_distance("slope_distance", station, target, value, sigma, ppm, rise=rise)
 
     def zenith_angle(
         self,
         station: Any,
         target: Any,
-        value: float | str,
+        value: float | str | None = None,
         *,
         sigma: Any = None,
         instrument_height: float = 0.0,
@@ -146,8 +138,9 @@ class Network:
         """A set of directions with one unknown orientation.
 
         `readings` maps targets to values, or lists such pairs. `sigma` is one for all, or a list.
+        In a plan, `readings` lists the targets alone.
         """
-        pairs = list(readings.items() if hasattr(readings, "items") else readings)
+        pairs = arguments.targets_and_values(readings)
         first = len(self._survey.observations)
         try:
             for (target, value), own in zip(pairs, one_each(sigma, len(pairs)), strict=True):
@@ -158,21 +151,34 @@ class Network:
         return list(range(first, first + len(pairs)))
 
     def angle(
-        self, station: Any, back: Any, target: Any, value: float | str, *, sigma: Any = None
+        self,
+        station: Any,
+        back: Any,
+        target: Any,
+        value: float | str | None = None,
+        *,
+        sigma: Any = None,
     ) -> list[int]:
         """The horizontal angle at the station, from the point `back` to the target."""
         return self._add_angle("angle", station, target, value, sigma, back=point_name(back))
 
     def azimuth(
-        self, station: Any, target: Any, value: float | str, *, sigma: Any = None
+        self, station: Any, target: Any, value: float | str | None = None, *, sigma: Any = None
     ) -> list[int]:
         """The bearing from north, whatever the axes."""
         return self._add_angle("azimuth", station, target, value, sigma)
 
     def vector(
-        self, station: Any, target: Any, value: Any, *, sigma: Any = None, covariance: Any = None
+        self,
+        station: Any,
+        target: Any,
+        value: Any = None,
+        *,
+        sigma: Any = None,
+        covariance: Any = None,
     ) -> list[int]:
         """A GNSS vector (dx, dy, dz), target minus station, in the network's own axes."""
+        value = [float("nan")] * 3 if value is None else value
         values = numbers(value, f"The vector from {station} to {target}")
         if values.shape != (3,):
             raise InputError(f"The vector from {station} to {target} needs (dx, dy, dz).")
@@ -218,6 +224,14 @@ class Network:
         """
         return adjust_survey(self._survey, options)
 
+    def design(self, *, datum: Any = None) -> NetworkAdjustment:
+        """The ellipses, redundancy numbers and detectable biases to expect, before measuring.
+
+        The points need rough coordinates, and the observations a σ but no value. `datum` is as
+        for `adjust`. The result is a priori, and has no σ₀, no residuals and no tests.
+        """
+        return design_survey(self._survey, datum)
+
     def _add(
         self, kind: Kind, station: Any, target: Any, value: Any, sigma: float, **more: Any
     ) -> list[int]:
@@ -225,6 +239,12 @@ class Network:
         station = point_name(station)
         observation = Observation(kind, station, target, one_number(value), sigma, **more)
         return [checks.add(self._survey, observation)]
+
+    def _add_distance(
+        self, kind: Kind, station: Any, target: Any, value: Any, sigma: Any, ppm: float, **more: Any
+    ) -> list[int]:
+        whole, planned = with_ppm(sigma, ppm, value), arguments.planned_ppm(sigma, ppm, value)
+        return self._add(kind, station, target, value, whole, planned=planned, **more)
 
     def _add_angle(
         self, kind: Kind, station: Any, target: Any, value: Any, sigma: Any, **more: Any

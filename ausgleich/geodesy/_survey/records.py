@@ -46,6 +46,15 @@ class Point:
 UNDECLARED = Point(plane="unused", height="unused")
 
 
+class Planned(NamedTuple):
+    """The σ of an observation without a value: constant + per_km·(its length in km)^power."""
+
+    constant: float
+    per_km: float = 0.0
+    power: float = 1.0
+    fault: str = ""  # why its σ cannot be read; only a design minds that
+
+
 class Observation(NamedTuple):
     """One number. A vector is three of these, and an observed point up to three."""
 
@@ -61,6 +70,7 @@ class Observation(NamedTuple):
     rise: float = 0.0  # the target's height above its point, less the instrument's
     where: str = ""
     key: str = ""  # the user's own name for it
+    planned: Planned | None = None  # for a design, where `sigma` is NaN
 
     @property
     def points(self) -> tuple[str, ...]:
@@ -134,6 +144,8 @@ class Survey:
     scale: str = "aposteriori"
     level: float = 0.95
     tolerance: float = 1.0  # of misclosures, in metres
+    centring: tuple[float, float] = (0.0, 0.0)  # of the instrument and the target, in metres
+    refraction: float | None = None  # the coefficient k; with None there is no curvature either
     points: dict[str, Point] = field(default_factory=dict)
     observations: list[Observation] = field(default_factory=list)
     # Correlation matrices, each with the numbers of its observations.

@@ -47,6 +47,7 @@ class Sights:
         self.axis = pd.Index(list("xyz")).get_indexer(table["axis"])
         numbers = [table["value"], table["sigma"], table["rise"]]
         self.value, self.sigma, self.rise = np.array(numbers, dtype=float)
+        self.bend: Floats = np.zeros(len(self.records))  # added to computed zenith angles
         self.group = np.array(table["group"])
         self.per_unit = np.array([PER_UNIT[unit] for unit in table["unit"]])
         kind_and_axis = 4 * self.kind + self.axis
