@@ -162,7 +162,7 @@ def with_covariance(numbers, dim=3, band=2):
         (at_a('<distance to="B" val="1"/>'), "has no σ"),
         *((at_a(f'<distance to="B" val="{v}"/>'), "not a number") for v in ("nan", "inf", "1_0")),
         (at_a('<azimuth to="B" val="1-61-0"/>'), "too many minutes"),
-        (at_a('<distance to="B"/>'), "'val' is missing"),
+        (at_a('<distance to="B"/><distance to="C" val="1"/>'), "'val' is missing"),
         (at_a('<distance to=" " val="1"/>'), "'to' names no point"),
         (at_a("<distanse/>"), "Did you mean 'distance'?"),
         (at_a('<distance stddev="1"/>'), "Did you mean 'stdev'?"),

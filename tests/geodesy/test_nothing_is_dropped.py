@@ -63,7 +63,9 @@ def test_every_keyword_of_a_network_counts():
         getattr(network, method)(*CALLS[method], **sigma | more)
         return network
 
-    assert {*CALLS, "correlate", "adjust"} == {name for name in vars(Network) if name[0] != "_"}
+    assert {*CALLS, "correlate", "adjust", "design"} == {
+        name for name in vars(Network) if name[0] != "_"
+    }
     for name in keywords(Network):
         assert repr(Network(**{name: KEYWORDS.get(name, 0.7)})._survey) != repr(Network()._survey)
     for method in CALLS:

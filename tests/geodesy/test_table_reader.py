@@ -119,7 +119,7 @@ def test_a_repeated_target_without_sets_is_warned_of(read):
         (HEADER + ",,,gon,mgon\nazimuth,A,B,50,0.05", "row of units"),
         ("from,to,azimuth (dms),sigma\nA,B,45.3015,0.001", "Write D-M-S as"),
         ("from,to,azimuth (gon),sigma (mm)\nA,B,50,1", "this must be an angle"),
-        ("from,to,dh (ft),sigma\nA,B,1,0.01", "the unit 'ft' is not known"),
+        ("from,to,dh (yd),sigma\nA,B,1,0.01", "the unit 'yd' is not known"),
         ("from,to,dh,sigma,km (m)\nA,B,1,0.01,500", "in no other unit"),
         ("from,to,dh,sigam\nA,B,1,0.01", "Did you mean 'sigma'?"),
         ("from,to,dh,sigma,sd\nA,B,1,0.01,0.01", "both mean 'sigma'"),

@@ -132,7 +132,7 @@ class Sheet:
     def unit_of(self, column: str, row: int, is_angle: bool, units: str) -> Unit | None:
         """The unit that a plain number would have in this cell."""
         word = self.text(units, row)
-        stated = (_unit(word, self.where(row)),) if word else ()
+        stated = [_unit(word, self.where(row))] if word else []
         stated += self._headings[column].units if column in self else ()
         return next((one for one in stated if one.is_angle == is_angle), None)
 
