@@ -13,13 +13,19 @@ from importlib.machinery import PathFinder
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ausgleich._cli import fit, mean, network, propagate
+from ausgleich._cli import fit, mean, network, propagate, transform
 from ausgleich._cli.console import prepare_streams, remark
 from ausgleich._cli.spelling import respelled
 from ausgleich._errors import AdjustmentError, AdjustmentWarning, InputError
 from ausgleich._report.document import printable
 
-_COMMANDS = {"fit": fit, "mean": mean, "propagate": propagate, "network": network}
+_COMMANDS = {
+    "fit": fit,
+    "mean": mean,
+    "propagate": propagate,
+    "network": network,
+    "transform": transform,
+}
 
 _DONE = 0
 _FAILED = 1

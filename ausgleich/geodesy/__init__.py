@@ -4,5 +4,7 @@ from ausgleich.geodesy._formats.files import read_network
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey.network import Network
 from ausgleich.geodesy._survey.records import LeftOut
+from ausgleich.geodesy._transforming.result import Transformation
+from ausgleich.geodesy._transforming.transform import transform
 
-__all__ = ["LeftOut", "Network", "NetworkAdjustment", "read_network"]
+__all__ = ["LeftOut", "Network", "NetworkAdjustment", "Transformation", "read_network", "transform"]
