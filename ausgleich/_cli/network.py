@@ -28,7 +28,7 @@ _FOR_THE_READER = (
     "refraction",
     *options.TABLE_OPTIONS,
 )
-_FOR_THE_ADJUSTMENT = ("scale", "variance_components", *options.OUTLIER_OPTIONS)
+_FOR_THE_ADJUSTMENT = ("scale", "variance_components", "loop_limit", *options.OUTLIER_OPTIONS)
 
 
 def register(parser: argparse.ArgumentParser) -> None:
@@ -120,6 +120,9 @@ def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
         "--variance-components",
         action="store_true",
         help="estimate the precision of each kind of observation",
+    )
+    group.add_argument(
+        "--loop-limit", metavar="C", help="a loop may miss by C·√km, with C such as 3mm"
     )
 
 

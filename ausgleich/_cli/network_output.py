@@ -45,6 +45,8 @@ def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
     tables: dict[str, Iterable[Any]] = {
         "left_out": map(asdict, result.left_out),
         "variance_components": by_kind,
+        "loops": _records(result.loops),
+        "traverses": _records(result.traverses),
         "between": _records(lines),
         "orientations": _records(result.orientations),
         "observations": _records(result.observations),

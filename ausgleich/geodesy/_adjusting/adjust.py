@@ -23,6 +23,7 @@ from ausgleich.geodesy._adjusting.locating import started
 from ausgleich.geodesy._adjusting.reducing import reduced
 from ausgleich.geodesy._adjusting.trial import MOST_ITERATIONS, Trial
 from ausgleich.geodesy._adjusting.verdict import Finding, findings_of, judged
+from ausgleich.geodesy._closing import closures as closing
 from ausgleich.geodesy._results.datasets import network_result
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey import corrections
@@ -36,7 +37,9 @@ _REWEIGHTING = ("robust", "snoop", "variance_components", "likelihood")
 _NOT_FOR_NETWORKS = (SERIAL, BY_DATUM)
 
 
-def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
+def adjust_survey(
+    survey: Survey, options: Options, loop_limit: float | str | None = None
+) -> NetworkAdjustment:
     if options.get("noise") is not None:
         raise InputError("A network takes no noise=. Take variance_components=True.")
     if settings_from(options).sandwich:
@@ -50,7 +53,9 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     require_precision(survey)
     given: dict[str, Any] = {"scale": survey.scale}
     given |= {name: value for name, value in options.items() if value is not None}
-    choice, start, doubts = started(reduced(survey, given.pop("datum", None)))
+    observed = reduced(survey, given.pop("datum", None))
+    closures = closing.closures_of(observed, closing.limit_in_metres(loop_limit))
+    choice, start, doubts = started(observed)
     plain: Any = {"max_iterations": MOST_ITERATIONS}
     plain |= {name: value for name, value in given.items() if name not in _REWEIGHTING}
     try:
@@ -73,7 +78,11 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
         findings = findings_of(stated, result, control)
         doubts += causes.mirrored_starts(choice, start)
         doubts += causes.doubts_about_blunders(choice, trial, plain)
+    remaining = closing.of_what_was_kept(closures, observed, stated, result)
+    findings += closing.closure_findings(remaining, result)
     verdict, alarming = judged(findings, survey.level)
+    verdict = closing.with_limit(verdict, remaining)
+    doubts += closing.doubts_about_limit(closures)
 
     if options.get("datum") is not None and not result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
@@ -83,7 +92,9 @@ def adjust_survey(survey: Survey, options: Options) -> NetworkAdjustment:
     dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself
     general = [each for each in result.warnings if not any(words in each for words in dropped)]
     result = replace(result, warnings=(*general, *[str(verdict)] * alarming))
-    return announced(network_result(stated, result, doubts, control, verdict))
+    return announced(
+        replace(network_result(stated, result, doubts, control, verdict), _closures=closures)
+    )
 
 
 def _corrected(choice: Choice, start: Floats, options: Options) -> Choice:

@@ -64,7 +64,7 @@ def _global(result: Adjustment) -> Iterator[Finding]:
     """One-sided, and on either scale: a network always states its precision."""
     if result.dof and result.variance_components is None:  # those make [pvv] equal dof
         p = result.global_test().p_value
-        figures = f"σ₀ = {result.sigma0:.3g} with dof = {result.dof:,}, {_chance(p)}"
+        figures = f"σ₀ = {result.sigma0:.3g} with dof = {result.dof:,}, {chance(p)}"
         yield Finding(
             p,
             f"The global test fails: the residuals are larger than the stated precision allows "
@@ -86,12 +86,12 @@ def _outliers(stated: Stated, result: Adjustment) -> Iterator[Finding]:
     single = special.chdtrc(1, largest**2)
     if result.scale != "apriori":
         single = max(_beyond_tau(largest, dof), special.chdtrc(1, (largest * result.sigma0) ** 2))
-    p = _among(single, tested)
+    p = among(single, tested)
     named = stated.choice.sights.named(stated.rows[sizes >= largest * (1 - _TIED)])
     yield Finding(
         p,
-        f"The outlier test fails, worst for {named} (test value {largest:.2f}, {_chance(p)}).",
-        f"No observation misses by more than its precision allows ({_chance(p)}).",
+        f"The outlier test fails, worst for {named} (test value {largest:.2f}, {chance(p)}).",
+        f"No observation misses by more than its precision allows ({chance(p)}).",
     )
 
 
@@ -105,22 +105,22 @@ def _control(control: xr.Dataset) -> Iterator[Finding]:
         return
     suspects = control.isel(point=control["suspect"].values).sortby("statistic", ascending=False)
     singles = special.chdtrc(suspects["dof"].values, suspects["statistic"].values)
-    p = _among(singles.min(initial=1), tested)
+    p = among(singles.min(initial=1), tested)
     lengths = np.sqrt(sum(np.nan_to_num(suspects[f"d{axis}"].values) ** 2 for axis in "xyz"))
     moves = zip(suspects["point"].values, lengths, strict=True)
     named = listing(f"{name} by {length:.3f} m" for name, length in moves)
     yield Finding(
         p,
-        f"The control does not fit ({_chance(p)}). A fixed point that was freed would move: "
+        f"The control does not fit ({chance(p)}). A fixed point that was freed would move: "
         f"{named}. Check its coordinates and its mark.",
         f"No fixed point is suspect, of {counted(tested, 'point')} that can be tested.",
     )
 
 
-def _among(p: float, count: int) -> float:
+def among(p: float, count: int) -> float:
     """The chance that any of a number of tests comes out as badly (Šidák)."""
     return 1.0 if p >= 1 else float(-np.expm1(count * np.log1p(-p)))
 
 
-def _chance(p: float) -> str:
+def chance(p: float) -> str:
     return f"p = {p:.2g}" if p >= _LEAST_SHOWN else f"p < {_LEAST_SHOWN:g}"

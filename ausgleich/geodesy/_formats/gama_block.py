@@ -91,7 +91,7 @@ class Block:
         value, key = values.number(attributes, "val", nan), attributes.get("extern", "")
         sigma = values.number(attributes, "stdev", stdev_of_km * km**0.5) * MILLIMETRE
         levelled = Observation("height_difference", *ends, value, sigma, where=where, key=key)
-        self._observations.append(levelled)
+        self._observations.append(levelled._replace(km=km) if km > 0 else levelled)
 
     def vector(self, attributes: Attributes, where: str) -> str:
         """Add a vector's three components, and give its name."""

@@ -77,8 +77,6 @@ def without_effect(element: str, attributes: Mapping[str, str]) -> list[str]:
     idle = [name for name in attributes if name in _FOR_GAMA_ONLY]
     if set(attributes.get("fix", "").strip().lower()) & set(attributes.get("adj", "").lower()):
         idle.append("adj beside fix")
-    if element == "dh" and {"stdev", "dist"} <= attributes.keys():
-        idle.append("dist beside stdev")
     if element in SIGHTS and element not in ("s-distance", "z-angle"):
         idle += [f"{name} of <{element}>" for name in attributes if name.endswith("_dh")]
     return idle

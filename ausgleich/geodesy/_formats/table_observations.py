@@ -35,6 +35,8 @@ def read_observations(sheet: Sheet, survey: Survey, angle_unit: str | None) -> N
                 sight = sight._replace(planned=planned)
             else:
                 sigma = _sigma(sheet, row, sight.kind, value, unit)
+            if sight.kind == "height_difference" and not isnan(value):
+                sight = sight._replace(km=km if (km := sheet.bare("km", row)) > 0 else 0.0)
             checks.add(survey, sight._replace(value=value, sigma=sigma, unit=unit.shown))
     angles = (one for one in survey.observations if one.unit != "m")
     units = Counter(angle.unit for angle in angles if is_plan or not isnan(angle.value))

@@ -46,6 +46,7 @@ _ROLES: dict[str, dict[str, Any]] = {
     "datum point": {"marker": "s", "color": GREEN, "markersize": 4.5, "zorder": 3.5},
     "new point": {"marker": "o", "color": "0.2", "markersize": 3.5, "zorder": 3},
 }
+_FAILING_LOOP: dict[str, Any] = {"color": ORANGE, "linewidth": 6, "alpha": 0.35, "zorder": 1}
 _FLAGS: dict[str, dict[str, Any]] = {
     "suspect": {"color": RED, "linewidth": 2, "zorder": 7},
     "removed": {"color": ORANGE, "linewidth": 2, "linestyle": (0, (2, 1)), "zorder": 7},
@@ -60,6 +61,10 @@ def draw_map(points: xr.Dataset, observations: xr.Dataset, ax: Axes | None = Non
     shown = points.isel(point=points["x" if in_plan else "z"].notnull().values)
     lines, owners = _lines(shown, observations)
     places = _plan(ax, shown) if in_plan else _elevation(ax, shown, lines)
+    if "unclosed" in observations and len(
+        failing := lines[observations["unclosed"].values[owners]]
+    ):
+        _stroke(ax, places[failing], label="failing loop", **_FAILING_LOOP)
     _draw_observations(ax, places, lines, observations[list(_FLAGS)].isel(observation=owners))
     _draw_points(ax, places, shown, "xy" if in_plan else "z")
     (_draw_ellipses if in_plan else _draw_error_bars)(ax, places, shown)

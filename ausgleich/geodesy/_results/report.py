@@ -49,6 +49,7 @@ def network_document(
     relative: Callable[[], xr.Dataset],
     left_out: Sequence[LeftOut],
     dof: float,  # of the mean errors
+    closures: Sequence[Section] = (),
 ) -> Document:
     """The report of a network: the verdict, what went wrong, the results, every observation."""
     removed = _singled_out(observations, dataset["removed"].values)
@@ -61,6 +62,7 @@ def network_document(
         sections=[
             left_out_section(left_out),
             counts_section(dataset, points, observations),
+            *closures,
             precision(dataset),
             quality.variance_components(dataset),
             _tests(dataset, tests, observations),

@@ -25,7 +25,7 @@ class _UnitFormat(NamedTuple):
 
 
 # The decimals resolve 0.01 mm, 0.01 cc and 0.01″ or better: finer than any instrument reads.
-_FORMATS = {
+FORMATS = {
     "m": _UnitFormat("m", "mm", 1e3, 5),
     "gon": _UnitFormat("gon", "cc", 1e4, 6),
     "degrees": _UnitFormat("°", "″", 3600, 6),
@@ -94,7 +94,7 @@ def line_table(lines: xr.Dataset, unit: str) -> Table:
 def observation_table(observations: xr.Dataset, *, with_source: bool = False) -> Table:
     """Observations of any kinds and units; `with_source` says where each was read."""
     units = observations["unit"].values.tolist()
-    ratios = [_FORMATS[unit].ratio for unit in units]
+    ratios = [FORMATS[unit].ratio for unit in units]
     flags = zip(observations["removed"].values, observations["suspect"].values, strict=True)
     factors = observations["robust_factors"].values
 
@@ -109,7 +109,7 @@ def observation_table(observations: xr.Dataset, *, with_source: bool = False) ->
         _words("points", observations["name"].values),
         whole("observed"),
         whole("adjusted"),
-        _words("units", (f"{_FORMATS[unit].mark}, {_FORMATS[unit].small}" for unit in units)),
+        _words("units", (f"{FORMATS[unit].mark}, {FORMATS[unit].small}" for unit in units)),
         small("σ", "sigma"),
         small("v", "residuals"),
         small("bias", "detectable_bias"),
@@ -163,7 +163,7 @@ def _ends(pairs: xr.Dataset) -> list[Column]:
 
 
 def _ellipses(ellipses: xr.Dataset, unit: str) -> list[Column]:
-    mark = _FORMATS["degrees" if unit == "dms" else unit].mark
+    mark = FORMATS["degrees" if unit == "dms" else unit].mark
     bearings = np.where(ellipses["major"].values > 0, ellipses["bearing"].values, np.nan)
     return [
         _errors("a", ellipses["major"].values, "m"),
@@ -187,18 +187,18 @@ def _numbers(heading: str, values: Iterable[float], decimals: int = _DECIMALS) -
 
 
 def _errors(heading: str, errors: Iterable[float], unit: str) -> Column:
-    _, small, ratio, _ = _FORMATS[unit]
+    _, small, ratio, _ = FORMATS[unit]
     return _numbers(f"{heading} [{small}]", (ratio * error for error in errors))
 
 
 def _values(heading: str, values: Iterable[float], unit: str) -> Column:
-    return Column(f"{heading} [{_FORMATS[unit].mark}]", [_value(value, unit) for value in values])
+    return Column(f"{heading} [{FORMATS[unit].mark}]", [_value(value, unit) for value in values])
 
 
 def _value(value: float, unit: str) -> str:
     if not isfinite(value):
         return ""
-    decimals = _FORMATS[unit].decimals
+    decimals = FORMATS[unit].decimals
     if unit == "dms":
         return format_angle(value, unit="degrees", decimals=decimals)
     return f"{value:z.{decimals}f}"

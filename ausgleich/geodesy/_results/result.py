@@ -1,7 +1,7 @@
 """`NetworkAdjustment`."""
 
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +17,8 @@ from ausgleich._result.by_observation import BY_OBSERVATION
 from ausgleich._result.saving import nested, restored_members, unnested
 from ausgleich._uncertain.value import Uncertain
 from ausgleich.geodesy._adjusting.verdict import Verdict, Word
+from ausgleich.geodesy._closing.closures import Closures, in_failing_loops, no_closures
+from ausgleich.geodesy._results.closure_report import closure_sections
 from ausgleich.geodesy._results.ellipses import ellipses
 from ausgleich.geodesy._results.format_1 import tested_anew
 from ausgleich.geodesy._results.map import draw_map
@@ -43,6 +45,7 @@ class NetworkAdjustment(Adjustment):
     _sights: xr.Dataset
     _control: xr.Dataset
     _verdict: Verdict
+    _closures: Closures = field(default_factory=no_closures, kw_only=True)
 
     _KIND: ClassVar[str] = "network_adjustment"
 
@@ -50,8 +53,8 @@ class NetworkAdjustment(Adjustment):
     def verdict(self) -> Word:
         """Whether the network has "passed" or "failed" its tests, or is "unchecked".
 
-        The global test, the outlier test and the test of the fixed points hold the network's level
-        together. The report opens with the reasons.
+        The global test, the outlier test and the tests of the fixed points and of the closures hold
+        the network's level together. The report opens with the reasons.
         """
         return self._verdict.word
 
@@ -63,6 +66,16 @@ class NetworkAdjustment(Adjustment):
         degrees of freedom if the point is right. `suspect` marks the points that explain a misfit.
         """
         return self._control.copy(deep=True)
+
+    @property
+    def loops(self) -> xr.Dataset:
+        """Over `loop`: the misclosures before the adjustment, as `Network.loops` gives them."""
+        return self._closures.loops.copy(deep=True)
+
+    @property
+    def traverses(self) -> xr.Dataset:
+        """Over `traverse`: the misclosures before the adjustment, as from `Network.traverses`."""
+        return self._closures.traverses.copy(deep=True)
 
     @property
     def points(self) -> xr.Dataset:
@@ -113,7 +126,9 @@ class NetworkAdjustment(Adjustment):
 
     def plot(self, ax: Any = None) -> "Figure":
         """A map, with error ellipses and suspect observations."""
-        return draw_map(self._points, self.observations, ax)
+        observations = self.observations
+        failing = np.isin(observations["number"].values, in_failing_loops(self._closures))
+        return draw_map(self._points, observations.assign(unclosed=("observation", failing)), ax)
 
     @property
     def _level(self) -> float:
@@ -133,6 +148,7 @@ class NetworkAdjustment(Adjustment):
         rows = np.array(list(map(astuple, self.left_out)), dtype=object).reshape(-1, len(names))
         left_out = xr.Dataset({name: ("entry", rows[:, k]) for k, name in enumerate(names)})
         tables = {name: getattr(self, f"_{name}") for name in _TABLES} | {"left_out": left_out}
+        tables |= self._closures._asdict()
         parts = [super()._saved(), *(nested(name, table) for name, table in tables.items())]
         return xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
 
@@ -140,6 +156,10 @@ class NetworkAdjustment(Adjustment):
     def _restored(cls, saved: xr.Dataset) -> Self:
         columns = (saved[f"left_out_{field.name}"].values.tolist() for field in fields(LeftOut))
         tables: dict[str, Any] = {f"_{name}": unnested(name, saved) for name in _TABLES}
+        if "loops_points" in saved:
+            closures = Closures(*(unnested(name, saved) for name in Closures._fields))
+        else:
+            closures = no_closures()
         members = restored_members(saved)
         if "verdict" in saved:
             control = unnested("control", saved)
@@ -147,12 +167,14 @@ class NetworkAdjustment(Adjustment):
         else:
             control, verdict = tested_anew(Adjustment(**members), *tables.values())
         left_out = tuple(map(LeftOut, *columns))
+        tables["_closures"] = closures
         return cls(**members, left_out=left_out, **tables, _control=control, _verdict=verdict)
 
     def _document(self, dataset: xr.Dataset, tests: Tests | None) -> Document:
         tables = self._points, self._orientations, self.observations, self._control
         relative, dof = self.relative_ellipses, self._unknowns.dof
-        return network_document(dataset, tests, *tables, relative, self.left_out, dof)
+        closures = closure_sections(self._closures, self._conventions.angle_unit)
+        return network_document(dataset, tests, *tables, relative, self.left_out, dof, closures)
 
     def _differences(self, stations: Any, targets: Any) -> tuple[Uncertain, Uncertain]:
         names = self._points.get_index("point")

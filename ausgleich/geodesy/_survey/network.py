@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+import xarray as xr
 from scipy import sparse
 
 from ausgleich._errors import InputError
@@ -15,6 +16,7 @@ from ausgleich._solver.options import Options
 from ausgleich._weights.precision import covariance_matrix
 from ausgleich.geodesy._adjusting.adjust import adjust_survey
 from ausgleich.geodesy._adjusting.design import design_survey
+from ausgleich.geodesy._closing.closures import surveyed_closures
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey import arguments, checks
 from ausgleich.geodesy._survey.arguments import one_each, one_number, point_name, with_ppm
@@ -86,12 +88,14 @@ class Network:
         value: float | None = None,
         *,
         sigma: Any = None,
-        km: float = 1.0,
+        km: float | None = None,
     ) -> list[int]:
         """z(target) − z(station). With the line's length in `km`, `sigma` is that of 1 km."""
-        if number(km, "km") <= 0:
+        length = 0.0 if km is None else number(km, "km")
+        if km is not None and length <= 0:
             raise InputError(f"km is {km} from {station} to {target}. Give the line's length.")
-        return self._add("height_difference", station, target, value, one_number(sigma) * km**0.5)
+        sigma = one_number(sigma) * (length or 1) ** 0.5
+        return self._add("height_difference", station, target, value, sigma, km=length)
 
     def distance(
         self,
@@ -217,12 +221,26 @@ class Network:
         units = sparse.diags_array([1 / PER_UNIT[survey.observations[k].unit] for k in chosen])
         checks.correlate(survey, chosen, units @ matrix @ units)
 
-    def adjust(self, **options: Unpack[Options]) -> NetworkAdjustment:
+    def loops(self, *, loop_limit: float | str | None = None) -> xr.Dataset:
+        """Over `loop`: the misclosures of levelling and vectors, in loops and between fixed points.
+
+        `loop_limit` is the c of the limit c·√km, in metres or as text such as "3 mm".
+        """
+        return surveyed_closures(self._survey, loop_limit).loops
+
+    def traverses(self) -> xr.Dataset:
+        """Over `traverse`: the angular misclosure, and the linear one along and across."""
+        return surveyed_closures(self._survey).traverses
+
+    def adjust(
+        self, *, loop_limit: float | str | None = None, **options: Unpack[Options]
+    ) -> NetworkAdjustment:
         """Adjust whatever can be determined, and list the rest in the result's `left_out`.
 
         `datum` is "free" for a datum on all points, or the names of the points to carry it.
+        A misclosure over the `loop_limit`, as in `loops`, fails the verdict.
         """
-        return adjust_survey(self._survey, options)
+        return adjust_survey(self._survey, options, loop_limit)
 
     def design(self, *, datum: Any = None) -> NetworkAdjustment:
         """The ellipses, redundancy numbers and detectable biases to expect, before measuring.

@@ -71,6 +71,7 @@ class Observation(NamedTuple):
     where: str = ""
     key: str = ""  # the user's own name for it
     planned: Planned | None = None  # for a design, where `sigma` is NaN
+    km: float = 0.0  # the length of a levelled line; 0 if it is not known
 
     @property
     def points(self) -> tuple[str, ...]:

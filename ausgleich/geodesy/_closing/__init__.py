@@ -1,0 +1,1 @@
+"""Closures of loops and traverses, from the observations alone."""

@@ -1,0 +1,239 @@
+"""Short independent loops of a graph, and the routes that join its fixed points."""
+
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ausgleich._arrays import Floats, Indices, Mask
+
+# The numbers of some lines, in the order of walking. A line k that is walked backwards is ~k.
+Route = list[int]
+
+# The search for the very shortest loops costs points × lines: under a second up to this size.
+_MOST_LINES_FOR_SHORTEST = 1000
+# The local search follows this number of lines from one point. A GNSS base may have thousands.
+_MOST_BRANCHES = 32
+# After this number of junctions, the local search only goes towards the root of its tree.
+_MOST_JUNCTIONS = 64
+
+
+class Graph(NamedTuple):
+    """Lines with positive lengths between numbered points. Lines may be repeated."""
+
+    points: int
+    start: Indices
+    end: Indices
+    length: Floats
+
+
+class _Forest(NamedTuple):
+    """For each point: how far the nearest root is, which it is, and the last step from there."""
+
+    distance: Floats
+    root: Indices
+    parent: Indices  # negative at a root, and where no root is reached
+    step: Indices
+
+
+def independent_loops(graph: Graph) -> list[Route]:
+    """As many loops as there are lines − points + parts."""
+    parts = csgraph.connected_components(_matrix(graph)[0], directed=False)[1]
+    forest = _forest(graph, np.unique(parts, return_index=True)[1])
+    in_tree = lines_of(forest.step[forest.parent >= 0])
+    chords = np.setdiff1d(np.arange(len(graph.start)), in_tree)
+    if not len(chords):
+        return []
+    if len(graph.start) <= _MOST_LINES_FOR_SHORTEST:
+        return list(_shortest_loops(graph, chords))
+    return list(_local_loops(graph, forest, chords))
+
+
+def routes_between(graph: Graph, fixed: Mask) -> list[Route]:
+    """The shortest routes that join the fixed points: in each part, one fewer than it has.
+
+    Every point belongs to its nearest fixed point. A line between two such regions gives a route.
+    """
+    if fixed.sum() < 2:
+        return []
+    forest = _forest(graph, np.flatnonzero(fixed))
+    first, second = forest.root[graph.start], forest.root[graph.end]
+    borders = np.flatnonzero(first != second)
+    lengths = _through(graph, forest.distance)[borders]
+    matrix, steps = _matrix(Graph(graph.points, first[borders], second[borders], lengths))
+    pairs = csgraph.minimum_spanning_tree(matrix).nonzero()
+    parent, step = forest.parent.tolist(), forest.step.tolist()
+
+    def from_root(point: int) -> Route:
+        route = []
+        while parent[point] >= 0:
+            route.append(step[point])
+            point = parent[point]
+        return route[::-1]
+
+    return [
+        [*from_root(graph.start[line]), line, *backwards(from_root(graph.end[line]))]
+        for line in borders[lines_of(steps.between(*pairs))].tolist()
+    ]
+
+
+def backwards(route: Route) -> Route:
+    return [~step for step in reversed(route)]
+
+
+def lines_of(steps: Indices) -> Indices:
+    return np.where(steps < 0, ~steps, steps)
+
+
+class _Steps(NamedTuple):
+    """The shortest line between each two neighbours, in both directions."""
+
+    points: int
+    keys: Indices  # sorted
+    steps: Indices
+
+    def between(self, first: Indices, second: Indices) -> Indices:
+        return self.steps[np.searchsorted(self.keys, first.astype(np.int64) * self.points + second)]
+
+
+def _matrix(graph: Graph) -> tuple[sparse.csr_array, _Steps]:
+    lines = np.argsort(graph.length, kind="stable")
+    ends = np.column_stack([graph.start[lines], graph.end[lines]]).astype(np.int64)
+    keys, first = np.unique(ends * graph.points + ends[:, ::-1], return_index=True)
+    steps = np.column_stack([lines, ~lines]).ravel()[first]
+    places = tuple(each.astype(np.int32) for each in np.divmod(keys, graph.points))
+    matrix = sparse.csr_array((graph.length[lines_of(steps)], places), shape=(graph.points,) * 2)
+    return matrix, _Steps(graph.points, keys, steps)
+
+
+def _forest(graph: Graph, roots: Indices) -> _Forest:
+    matrix, steps = _matrix(graph)
+    distance, parent, root = csgraph.dijkstra(
+        matrix, indices=roots, return_predecessors=True, min_only=True
+    )
+    step, reached = np.zeros(graph.points, dtype=np.intp), np.flatnonzero(parent >= 0)
+    step[reached] = steps.between(parent[reached], reached)
+    return _Forest(distance, root, parent, step)
+
+
+def _through(graph: Graph, distance: Floats) -> Floats:
+    """The length of each line, with the ways to both of its ends."""
+    return np.asarray(distance[..., graph.start] + graph.length + distance[..., graph.end])
+
+
+def _shortest_loops(graph: Graph, chords: Indices) -> Iterator[Route]:
+    """Horton's method: of the loops made of a line and two shortest paths from one point, take
+    the shortest that raise the rank. A set of lines is an integer, with one bit for each.
+    """
+    matrix, steps = _matrix(graph)
+    roots = np.unique(graph.start[chords])  # every loop has one of these
+    distance, parent = csgraph.dijkstra(matrix, indices=roots, return_predecessors=True)
+    bits = np.array([1 << line for line in range(len(graph.start))], dtype=object)
+    paths = np.zeros(distance.shape, dtype=object)
+    for row, parents in enumerate(parent):
+        points = csgraph.breadth_first_order(_tree(parents), roots[row], True, False)[1:]
+        own, last = paths[row], bits[lines_of(steps.between(parents[points], points))]
+        for point, before, bit in zip(points.tolist(), parents[points].tolist(), last, strict=True):
+            own[point] = own[before] | bit
+    order = np.argsort(_through(graph, distance), axis=None, kind="stable")
+    rows, lines = np.divmod(order, len(bits))
+    start, end = graph.start.tolist(), graph.end.tolist()
+    basis: dict[int, int] = {}
+    seen = {0}
+    for row, line in zip(rows.tolist(), lines.tolist(), strict=True):
+        loop = rest = paths[row, start[line]] ^ paths[row, end[line]] ^ bits[line]
+        if loop in seen:
+            continue
+        seen.add(loop)
+        while rest.bit_length() in basis:
+            rest ^= basis[rest.bit_length()]
+        if rest:
+            basis[rest.bit_length()] = rest
+            yield _walked(loop, start, end)
+            if len(basis) == len(chords):
+                return
+
+
+def _tree(parents: Indices) -> sparse.csr_array:
+    children = np.flatnonzero(parents >= 0).astype(parents.dtype)
+    entries = np.ones(len(children)), (parents[children], children)
+    return sparse.csr_array(entries, shape=(len(parents),) * 2)
+
+
+def _walked(loop: int, start: list[int], end: list[int]) -> Route:
+    """The lines of a loop in order, beginning along the first that was observed."""
+    lines = [line for line, bit in enumerate(reversed(f"{loop:b}")) if bit == "1"]
+    leaving: dict[int, list[int]] = {}
+    for line in lines:
+        leaving.setdefault(start[line], []).append(line)
+        leaving.setdefault(end[line], []).append(~line)
+    route = lines[:1]
+    while len(route) < len(lines):
+        last = route[-1]
+        one, other = leaving[end[last] if last >= 0 else start[~last]]
+        route.append(other if one == ~last else one)
+    return route
+
+
+def _local_loops(graph: Graph, forest: _Forest, chords: Indices) -> Iterator[Route]:
+    """Add the chords to the tree, from its root outwards, and close each by a short way back.
+
+    Each loop has a line that no earlier loop has, so they are independent.
+    """
+    start, end, length = graph.start.tolist(), graph.end.tolist(), graph.length.tolist()
+    branches: list[list[tuple[int, int, float]]] = [[] for _ in range(graph.points)]
+    points = np.flatnonzero(forest.parent >= 0)
+    columns = points, forest.parent[points], forest.step[points]
+    tree = list(zip(*(column.tolist() for column in columns), strict=True))
+    for point, parent, step in tree:  # a point's first branch leads towards the root
+        branches[point].append((parent, ~step, length[max(step, ~step)]))
+
+    def add(first: int, second: int, step: int) -> None:
+        if len(branches[first]) < _MOST_BRANCHES:
+            branches[first].append((second, step, length[max(step, ~step)]))
+
+    for point, parent, step in tree:
+        add(parent, point, step)
+    outwards = np.argsort(_through(graph, forest.distance)[chords], kind="stable")
+    for line in chords[outwards].tolist():
+        yield [line, *_short_way(branches, end[line], start[line])]
+        add(start[line], end[line], line)
+        add(end[line], start[line], ~line)
+
+
+def _short_way(branches: list[list[tuple[int, int, float]]], first: int, last: int) -> Route:
+    """Dijkstra's search from both ends. At the latest, the two meet at the root."""
+    reached = {first: (0.0, -1, 0)}, {last: (0.0, -1, 0)}  # distance, point before, step
+    queues = [(0.0, first)], [(0.0, last)]
+    best, meeting, junctions = inf, -1, 0
+    while True:
+        ahead = queues[0][0][0] if queues[0] else inf
+        behind = queues[1][0][0] if queues[1] else inf
+        if meeting >= 0 and (ahead + behind >= best or junctions > _MOST_JUNCTIONS):
+            break
+        side = behind < ahead
+        queue, own, others = queues[side], reached[side], reached[not side]
+        distance, point = heappop(queue)
+        if distance > own[point][0]:
+            continue
+        onward = branches[point]
+        if len(onward) > 2 and (junctions := junctions + 1) > _MOST_JUNCTIONS:
+            onward = onward[:1]
+        for neighbour, step, length in onward:
+            further = distance + length
+            if neighbour not in own or further < own[neighbour][0]:
+                own[neighbour] = further, point, step
+                heappush(queue, (further, neighbour))
+                if neighbour in others and further + others[neighbour][0] < best:
+                    best, meeting = further + others[neighbour][0], neighbour
+    halves: tuple[Route, Route] = [], []
+    for half, own in zip(halves, reached, strict=True):
+        _, point, step = own[meeting]
+        while point >= 0:
+            half.append(step)
+            _, point, step = own[point]
+    return halves[0][::-1] + [~step for step in halves[1]]
