@@ -123,7 +123,8 @@ def test_the_loops_of_a_digital_level():
     assert loops.points[loops.exceeded].item() == "I→N→I"
     ends = [(line["start"], line["end"]) for line in expected["lines"]]
     covariance = np.diag([7e-4**2 * line["km"] for line in expected["lines"]])
-    assert weighted_squares(loops, ends, covariance) == pytest.approx(21054.52, abs=0.005)
+    rounding = 1e-5 / 0.5495  # of the length of the loop that misses
+    assert weighted_squares(loops, ends, covariance) == pytest.approx(21054.52, rel=rounding)
 
 
 def triangle(km=3.0):

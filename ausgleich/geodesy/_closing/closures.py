@@ -113,7 +113,9 @@ def closure_findings(closures: Closures, result: Adjustment) -> Iterator[Finding
     """The largest misclosure over its mean error, unless the adjustment changed the weights."""
     loops, traverses = closures
     count = loops.sizes["loop"] + sum(int(traverses[name].count()) for name in PARTS)
-    if not count or result.variance_components is not None or (result.robust_factors < 1).any():
+    if not count or result.dof < 2:  # with one condition, this is the global test over again
+        return
+    if result.variance_components is not None or (result.robust_factors < 1).any():
         return
     sizes = np.abs(np.concatenate([table["statistic"].values for table in closures]))
     worst = int(np.nan_to_num(sizes).argmax())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
+from itertools import product
 from math import inf
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ Route = list[int]
 _MOST_LINES_FOR_SHORTEST = 1000
 # The local search follows this number of lines from one point. A GNSS base may have thousands.
 _MOST_BRANCHES = 32
+# The search for loops of three and four lines tries this number of lines at each end of a chord.
+_FEW_BRANCHES = 6
 # After this number of junctions, the local search only goes towards the root of its tree.
 _MOST_JUNCTIONS = 64
 
@@ -184,6 +187,11 @@ def _local_loops(graph: Graph, forest: _Forest, chords: Indices) -> Iterator[Rou
 
     Each loop has a line that no earlier loop has, so they are independent.
     """
+    chords = chords[np.argsort(_through(graph, forest.distance)[chords], kind="stable")]
+    small = _small_loops(graph, chords)
+    if all(small):
+        yield from small
+        return
     start, end, length = graph.start.tolist(), graph.end.tolist(), graph.length.tolist()
     branches: list[list[tuple[int, int, float]]] = [[] for _ in range(graph.points)]
     points = np.flatnonzero(forest.parent >= 0)
@@ -198,11 +206,46 @@ def _local_loops(graph: Graph, forest: _Forest, chords: Indices) -> Iterator[Rou
 
     for point, parent, step in tree:
         add(parent, point, step)
-    outwards = np.argsort(_through(graph, forest.distance)[chords], kind="stable")
-    for line in chords[outwards].tolist():
-        yield [line, *_short_way(branches, end[line], start[line])]
+    for line, loop in zip(chords.tolist(), small, strict=True):
+        yield loop or [line, *_short_way(branches, end[line], start[line])]
         add(start[line], end[line], line)
         add(end[line], start[line], ~line)
+
+
+def _small_loops(graph: Graph, chords: Indices) -> list[Route]:
+    """For all chords at once: the shortest loop of three or four lines, with earlier chords only.
+
+    In a mesh, this leaves few chords to be searched one by one. Their routes are empty.
+    """
+    matrix, table = _matrix(graph)
+    turn = np.full(len(graph.start), -1)
+    turn[chords] = np.arange(len(chords))
+    turns, branches = turn[lines_of(table.steps)], np.diff(matrix.indptr)
+    neighbours, lengths = table.keys % graph.points, graph.length[lines_of(table.steps)]
+    first, last = graph.end[chords], graph.start[chords]
+
+    def leaving(points: Indices, branch: int) -> tuple[Mask, Indices]:
+        entries = matrix.indptr[points] + np.minimum(branch, branches[points] - 1)
+        is_inner = (neighbours[entries] != first) & (neighbours[entries] != last)
+        return (branch < branches[points]) & is_inner & (turns[entries] < turn[chords]), entries
+
+    best, ways = np.full(len(chords), inf), np.zeros((len(chords), 4), dtype=np.intp)
+    ways[:, 0], sizes = chords, np.zeros(len(chords), dtype=np.intp)
+    outs, homes = ([leaving(end, k) for k in range(_FEW_BRANCHES)] for end in (first, last))
+    is_first = table.between(last, first) == chords  # a repeated line is closed by its twin
+    for (can_leave, out), (can_return, home) in product(outs, homes):
+        own = np.flatnonzero(can_leave & can_return & is_first)
+        out, home = out[own], home[own]
+        keys = neighbours[out] * graph.points + neighbours[home]
+        middle = np.minimum(np.searchsorted(table.keys, keys), len(table.keys) - 1)
+        four = (table.keys[middle] == keys) & (turns[middle] < own)
+        total = lengths[out] + four * lengths[middle] + lengths[home]
+        better = (four | (neighbours[out] == neighbours[home])) & (total < best[own])
+        back = ~table.steps[home]
+        way = np.column_stack([table.steps[out], np.where(four, table.steps[middle], back), back])
+        own = own[better]
+        best[own], ways[own, 1:], sizes[own] = total[better], way[better], 3 + four[better]
+    return [way[:size] for way, size in zip(ways.tolist(), sizes.tolist(), strict=True)]
 
 
 def _short_way(branches: list[list[tuple[int, int, float]]], first: int, last: int) -> Route:
