@@ -194,9 +194,10 @@ STRAIGHT = [-100, 0, 100, 200, 300, 400]
 BENT = [-80 + 50j, 0, 90 + 40j, 130 + 160j, 260 + 170j, 300 + 400j]
 
 
-def traverse(places=STRAIGHT, errors=(0,) * 7, sighted=(0, 5), end=0, sets=False, clockwise=True):
+def traverse(places=STRAIGHT, errors=(0,) * 7, sighted=(0, 5), end=0, sets=False, **options):
     """From 1 to 4, with backsights 0 and 5. The errors are of four angles and three legs."""
-    network = Network(clockwise=clockwise)
+    network = Network(**options)
+    clockwise = options.get("clockwise", True)
     for k in (1, 4, *sighted):
         place = places[k] + end * (k >= 4)
         network.point(k, place.real, place.imag, fixed=True)
@@ -245,6 +246,12 @@ def test_traverse_closures_hold_all_of_pvv(sighted, sets):
     assert len(w) == result.dof
     assert sigma == pytest.approx(np.linalg.norm(b, axis=1), rel=1e-3)
     assert w @ np.linalg.solve(b @ b.T, w) == pytest.approx(result.pvv, rel=1e-3)
+
+
+def test_centring_counts_in_the_mean_errors_of_a_traverse():
+    network = traverse(centring=0.001)
+    for found in (network.traverses(), network.adjust().traverses):
+        assert found.along_sigma.item() == pytest.approx((3 * (0.002**2 + 2 * 0.001**2)) ** 0.5)
 
 
 def test_a_ring_of_slope_distances_closes_without_fixed_points():

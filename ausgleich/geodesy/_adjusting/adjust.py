@@ -54,7 +54,7 @@ def adjust_survey(
     given: dict[str, Any] = {"scale": survey.scale}
     given |= {name: value for name, value in options.items() if value is not None}
     observed = reduced(survey, given.pop("datum", None))
-    closures = closing.closures_of(observed, closing.limit_in_metres(loop_limit))
+    limit = closing.limit_in_metres(loop_limit)
     choice, start, doubts = started(observed)
     plain: Any = {"max_iterations": MOST_ITERATIONS}
     plain |= {name: value for name, value in given.items() if name not in _REWEIGHTING}
@@ -78,6 +78,8 @@ def adjust_survey(
         findings = findings_of(stated, result, control)
         doubts += causes.mirrored_starts(choice, start)
         doubts += causes.doubts_about_blunders(choice, trial, plain)
+    observed = Choice(choice.sights, observed.kept)  # with centring in its σ
+    closures = closing.closures_of(observed, limit)
     remaining = closing.of_what_was_kept(closures, observed, stated, result)
     findings += closing.closure_findings(remaining, result)
     verdict, alarming = judged(findings, survey.level)

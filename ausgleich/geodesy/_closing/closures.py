@@ -14,12 +14,14 @@ from ausgleich._errors import InputError, listing
 from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.choice import Choice
+from ausgleich.geodesy._adjusting.locating import started
 from ausgleich.geodesy._adjusting.model import Stated
 from ausgleich.geodesy._adjusting.reducing import reduced
 from ausgleich.geodesy._adjusting.verdict import Finding, Verdict, among, chance
 from ausgleich.geodesy._closing.loops import loop_closures, loop_table
 from ausgleich.geodesy._closing.traverses import PARTS, traverse_closures, traverse_table
 from ausgleich.geodesy._survey.checks import require_precision
+from ausgleich.geodesy._survey.corrections import corrected
 from ausgleich.geodesy._survey.records import Survey
 
 _LIMIT = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(mm|cm|m)?\s*")
@@ -51,7 +53,10 @@ def surveyed_closures(survey: Survey, loop_limit: float | str | None = None) -> 
     if not survey.observations:
         return no_closures()
     require_precision(survey)
-    closures = closures_of(reduced(survey, None), limit)
+    choice = reduced(survey, None)
+    if any(survey.centring):  # its effect depends on the lengths of the sights
+        choice = Choice(corrected(choice.sights, started(choice)[1]), choice.kept)
+    closures = closures_of(choice, limit)
     if closures.loops.sizes["loop"] and (doubts := doubts_about_limit(closures)):
         raise InputError(doubts[0])
     return closures
