@@ -18,11 +18,12 @@ from ausgleich._result import consistency
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.saving import unnested
 from ausgleich._storage import netcdf
-from ausgleich.geodesy import NetworkAdjustment, Transformation
+from ausgleich.geodesy import Comparison, NetworkAdjustment, Transformation
 from ausgleich.geodesy._results.design import NetworkDesign
 
 _RESTORERS: dict[str, Callable[[xr.Dataset], Any]] = {
     normal_equations.KIND: normal_equations.restored,
+    Comparison._KIND: Comparison._restored,
     **{kind._KIND: kind._restored for kind in (Adjustment, NetworkAdjustment, Transformation)},
     NetworkDesign._KIND: NetworkDesign._restored,
 }

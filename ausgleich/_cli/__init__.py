@@ -13,7 +13,7 @@ from importlib.machinery import PathFinder
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ausgleich._cli import fit, mean, network, propagate, transform
+from ausgleich._cli import compare, fit, mean, network, propagate, transform
 from ausgleich._cli.console import prepare_streams, remark
 from ausgleich._cli.spelling import respelled
 from ausgleich._errors import AdjustmentError, AdjustmentWarning, InputError
@@ -24,6 +24,7 @@ _COMMANDS = {
     "mean": mean,
     "propagate": propagate,
     "network": network,
+    "compare": compare,
     "transform": transform,
 }
 

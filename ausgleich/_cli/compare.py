@@ -1,0 +1,73 @@
+"""`ausgleich compare`: two epochs of a network, and what has moved between them."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ausgleich._cli import network, options
+from ausgleich._cli.output import add_output_options, check_outputs, deliver
+from ausgleich._cli.presentation import Presentation, as_json
+from ausgleich._errors import InputError, listing
+
+if TYPE_CHECKING:
+    from ausgleich.geodesy import Comparison
+
+SUMMARY = "find the points that have moved between two epochs"
+ARGUMENTS = "FIRST SECOND"
+EXAMPLE = "ausgleich compare spring.gkf autumn.gkf --reference A B C D --report moved.html"
+
+
+def register(parser: argparse.ArgumentParser) -> None:
+    meaning = "a network file, a saved adjustment, or coordinates with mean errors"
+    parser.add_argument("first", metavar="FIRST", help=meaning)
+    parser.add_argument("second", metavar="SECOND", help="the same for the later epoch")
+    group = parser.add_argument_group("the comparison")
+    group.add_argument(
+        "--reference",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="the points that are meant to be stable (default: all)",
+    )
+    group.add_argument("--level", type=float, metavar="P", help="of each test (default: 0.95)")
+    group.add_argument(
+        "--scale",
+        choices=("apriori", "aposteriori"),
+        help="test with the stated precision, or with that of the residuals",
+    )
+    network._add_table_options(parser)
+    add_output_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Adjust the epochs where that is still due, compare them and deliver the result."""
+    check_outputs(arguments, [arguments.first, arguments.second, arguments.points])
+
+    from ausgleich._cli.network_output import _points_csv
+    from ausgleich.geodesy import compare
+    from ausgleich.geodesy._deformation.sources import adjusted, is_saved
+
+    offered = tuple(name for name in ("points", *network._FOR_THE_READER) if name in arguments)
+    reading = options.given(arguments, offered)
+    if reading and is_saved(arguments.first) and is_saved(arguments.second):
+        raise InputError(
+            f"Both epochs are adjusted already. Leave out the options to read: {listing(reading)}."
+        )
+    epochs = (adjusted(getattr(arguments, k), k, **reading) for k in ("first", "second"))
+    found = compare(*epochs, **options.given(arguments, ("reference", "level", "scale")))
+    forms = found._described, lambda: _json(found), lambda: _points_csv(found.points)
+    deliver(Presentation(*forms, found.plot, found.save), arguments)
+
+
+def _json(found: Comparison) -> str:
+    from ausgleich._cli.network_output import _records
+
+    points = found.points
+    content = {name: points.attrs[name] for name in ("level", "axes")}
+    content["stable"] = list(found.stable)
+    content["moved"] = points["point"].values[points["moved"].values].tolist()
+    content["points"] = dict(zip(points["point"].values.tolist(), _records(points), strict=True))
+    content["steps"] = list(_records(found.steps))
+    content |= {str(name): figure.values.tolist() for name, figure in found.tests.items()}
+    return as_json(content | {"warnings": list(found.warnings), "notes": list(found._notes)})

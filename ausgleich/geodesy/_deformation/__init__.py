@@ -1,0 +1,1 @@
+"""Two epochs of one network: what is stable, and what has moved."""
