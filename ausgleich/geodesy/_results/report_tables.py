@@ -124,7 +124,7 @@ def observation_table(observations: xr.Dataset, *, with_source: bool = False) ->
 
 def plan_table(observations: xr.Dataset) -> Table:
     """Planned observations, with how well the others check them."""
-    formats = [_FORMATS[unit] for unit in observations["unit"].values.tolist()]
+    formats = [FORMATS[unit] for unit in observations["unit"].values.tolist()]
     ratios = [each.ratio for each in formats]
     return _table(
         _words("kind", map(in_words, observations["kind"].values)),
