@@ -141,6 +141,16 @@ def test_tables_are_matched_by_name_and_saved_whole(tmp_path, k, stated):
         assert_allclose(ag.covariance(copy.apply(source)), ag.covariance(result.apply(x)))
 
 
+def test_labels_count_and_not_their_order():
+    x, y = simulated(2)
+    sigmas = np.random.default_rng(0).uniform(0.01, 0.03, x.shape)
+    source, target = (pd.DataFrame(a, list("abcdefg"), ["x", "y"]) for a in (x, y))
+    sigma = pd.DataFrame(sigmas, source.index, ["sx", "sy"]).iloc[::-1, ::-1]
+    result = transform(source, target, sigma=sigma, common=set("abcd"))
+    plain = transform(x[:4], y[:4], sigma=sigmas[:4])
+    assert_allclose(result.apply(source.loc["g", ["y", "x"]]).value, plain.apply(x[6]).value)
+
+
 def test_the_fewest_points_fit_exactly_and_are_unchecked():
     result = transform(SQUARE[:2], [[5, 5], [5, 205]], sigma=0.01)
     assert_allclose(result.apply([0, 10]).value, [-15, 5])

@@ -61,6 +61,10 @@ def read_points(given: Any, what: str, sigma: Any = None, option: str = "sigma")
     sigmas = None
     if sigma is not None:
         sigma = pd.Series(sigma) if isinstance(sigma, Mapping) else sigma
+        if isinstance(sigma, xr.Dataset):
+            sigma = sigma.to_dataframe()
+        if isinstance(sigma, pd.DataFrame) and table is not None:  # sx belongs to x
+            sigma = sigma.rename(columns={f"s{column}": column for column in table.columns})
         sigmas = elementwise(sigma, frame, option, None).reshape(values.shape)
     headings = () if table is None else tuple(plain(str(column)) for column in table.columns)
     return Points(names, values, sigmas, table is not None, headings)
@@ -111,7 +115,7 @@ def common_points(source: Points, target: Points, common: Any) -> Mask:
     in_both = source.complete & target.complete
     if common is None:
         return in_both
-    wanted = as_index(common, "common", unique=False)
+    wanted = as_index(list(common) if isinstance(common, set) else common, "common", unique=False)
     if wanted.dtype == bool and len(wanted) == len(in_both) and not isinstance(common, pd.Series):
         wanted = source.names[wanted.to_numpy()]
     elif wanted.dtype == bool and isinstance(common, pd.Series):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ausgleich._arrays import Floats
@@ -75,7 +76,9 @@ class Transformation(Adjustment):
         plain = points if own is None else own.value
         listed = isinstance(plain, list | tuple) and len(plain) and np.isscalar(plain[0])
         single = listed or getattr(plain, "ndim", 0) == 1
-        read = read_points([plain] if single else plain, "points", sigma)
+        if single:
+            plain = plain.to_frame().T if isinstance(plain, pd.Series) else [plain]
+        read = read_points(plain, "points", sigma)
         if (k := read.values.shape[1]) != len(self._centroid):
             raise InputError(
                 f"The points have {k} coordinates. Give {len(self._centroid)}, as in the source."
