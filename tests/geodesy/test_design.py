@@ -8,7 +8,7 @@ import pytest
 
 import ausgleich as ag
 from ausgleich._cli import main
-from ausgleich.geodesy import Network, read_network
+from ausgleich.geodesy import Network, compare, read_network
 
 PLACES = {"A": (0, 0, 10), "B": (30, 900, 40), "P": (700, 250, 95), "Q": (620, 810, -20)}
 OFFSET = np.array([5_400_000, 600_000, 0])
@@ -175,6 +175,11 @@ def test_a_point_that_the_plan_does_not_determine_is_left_out():
     network.distance("A", "L", sigma=0.002)
     with pytest.warns(ag.AdjustmentWarning, match="left out"):
         assert "L" in [each.name for each in network.design().left_out]
+
+
+def test_a_design_is_no_epoch_to_compare():
+    with pytest.raises(ag.InputError, match="first epoch is a design"):
+        compare(small().design(), small().design())
 
 
 def test_the_command(tmp_path, capsys):

@@ -8,6 +8,7 @@ from ausgleich._storage import netcdf
 from ausgleich.geodesy._formats.files import _read, _sheet, read_network
 from ausgleich.geodesy._formats.table_points import read_points
 from ausgleich.geodesy._formats.table_words import POINT_COLUMNS
+from ausgleich.geodesy._results.design import NetworkDesign
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey.network import Network, network_of
 from ausgleich.geodesy._survey.records import Conventions, Survey
@@ -21,6 +22,8 @@ def adjusted(epoch: Any, which: str, **reading: Any) -> NetworkAdjustment:
     """The adjustment of a result, a Network or a file. A network with no datum gets a free one."""
     if isinstance(epoch, str | Path):
         epoch = _opened(epoch, reading)
+    if isinstance(epoch, NetworkDesign):
+        raise InputError(f"The {which} epoch is a design. Give a network that has been measured.")
     if isinstance(epoch, NetworkAdjustment):
         return epoch
     if not isinstance(epoch, Network):
