@@ -1,4 +1,4 @@
-"""`ausgleich network`: a geodetic network, from a gama-local file or from tables."""
+"""`ausgleich network`: a geodetic network, from a gama-local file, a field file or tables."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ausgleich._cli import options
 from ausgleich._cli.console import is_watched
+from ausgleich._cli.network_sigma import add_sigma_option, sigma_by_kind
 from ausgleich._cli.output import add_file, add_output_options, check_outputs, deliver
 from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import ANGLE_UNITS
@@ -33,8 +34,9 @@ _FOR_THE_ADJUSTMENT = ("scale", "variance_components", "loop_limit", *options.OU
 
 def register(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="a gama-local file, or a table of observations"
+        "file", metavar="FILE", help="a gama-local file, Leica GSI, or a table of observations"
     )
+    add_sigma_option(parser)
     _add_table_options(parser)
     _add_adjustment_options(parser)
     options.add_outlier_options(parser)
@@ -62,7 +64,8 @@ def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
     if arguments.design and (idle := [name for name, value in adjusting.items() if value]):
         named = ", ".join(f"--{name.replace('_', '-')}" for name in idle)
         raise InputError(f"A design is a priori, and has no residuals. Leave out {named}.")
-    network = read_network(arguments.file, arguments.points, **reading)
+    sigma = sigma_by_kind(arguments.sigma)
+    network = read_network(arguments.file, arguments.points, sigma=sigma, **reading)
     datum = "free" if arguments.datum == ["free"] else arguments.datum
     if arguments.design:
         return network.design(datum=datum)

@@ -1,19 +1,23 @@
-"""`read_network`: tell XML from tables, and read either."""
+"""`read_network`: tell XML, GSI and tables apart, and read any of them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ausgleich._errors import InputError, listing
 from ausgleich._tables.decoding import read_bytes
 from ausgleich._tables.table import parse_table
+from ausgleich.geodesy._formats.default_sigma import supply_sigma
 from ausgleich.geodesy._formats.gama import read_gama
+from ausgleich.geodesy._formats.gsi import read_gsi
+from ausgleich.geodesy._formats.gsi_words import is_gsi
 from ausgleich.geodesy._formats.table_feet import remark_on_feet
 from ausgleich.geodesy._formats.table_observations import read_observations
 from ausgleich.geodesy._formats.table_points import read_points
 from ausgleich.geodesy._formats.table_sheet import UNITS_INTO_HEADER, Sheet
 from ausgleich.geodesy._formats.table_words import OBSERVATION_COLUMNS, POINT_COLUMNS
 from ausgleich.geodesy._formats.xml_events import is_xml
-from ausgleich.geodesy._survey.checks import require_convention, require_flag, require_precision
+from ausgleich.geodesy._survey.checks import require_convention, require_flag
 from ausgleich.geodesy._survey.corrections import state_corrections
 from ausgleich.geodesy._survey.network import Network, network_of
 from ausgleich.geodesy._survey.records import Conventions, Survey
@@ -23,6 +27,7 @@ def read_network(
     path: str | Path,
     points: str | Path | None = None,
     *,
+    sigma: Mapping[str, float | str] | None = None,
     axes: str | None = None,
     clockwise: bool | None = None,
     angle_unit: str | None = None,
@@ -34,10 +39,12 @@ def read_network(
     centring: float | tuple[float, float] | None = None,
     refraction: float | None = None,
 ) -> Network:
-    """Read gama-local XML, or a table of observations and perhaps one of `points`.
+    """Read gama-local XML; or Leica GSI or a table of observations, and perhaps one of `points`.
 
-    The content tells which it is, and "-" is standard input. All options but `encoding` are for
-    tables: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
+    The content tells which it is, and "-" is standard input. `sigma` serves the observations that
+    state none, by kind: {"direction": "1 mgon", "distance": "1 mm + 1 ppm"}. For a height
+    difference with a length it is that of 1 km. The other options but `encoding` are not for
+    XML: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
     for the angles whose unit the table does not state. `header` is the line of the columns' names
     and `sheet` a workbook's sheet; both are those of the observations, not of the `points`.
     `centring` and `refraction` are as for a `Network`, and apply to any kind of file.
@@ -54,7 +61,8 @@ def read_network(
     layout = {"header": header, "sheet": sheet}
     if is_xml(data):
         for_tables = {"points": points, "axes": axes, "clockwise": clockwise}
-        _refuse_for_xml(source, **for_tables, angle_unit=angle_unit, **text, **layout)
+        what = f"{source} is XML, which states its own points and conventions"
+        _refuse_options(what, **for_tables, angle_unit=angle_unit, **text, **layout)
         survey = read_gama(data, source, encoding)
     else:
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
@@ -66,13 +74,18 @@ def read_network(
             read_points(known, survey)
             survey.points_source = known.source
             sheets.append(known)
-        observed = _sheet(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
-        read_observations(observed, survey, angle_unit)
-        sheets.append(observed)
+        if is_gsi(data):
+            unread = {"delimiter": delimiter, "decimal": decimal} if points is None else {}
+            _refuse_options(f"{source} is a GSI field file", **unread, **layout)
+            read_gsi(data, survey, angle_unit, encoding)
+        else:
+            observed = _sheet(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
+            read_observations(observed, survey, angle_unit)
+            sheets.append(observed)
         units = {unit for each in sheets for unit in each.units}
         remark_on_feet(survey, units, (name for each in sheets for name in each.without_unit))
     state_corrections(survey, centring, refraction)
-    require_precision(survey)
+    supply_sigma(survey, sigma)
     return network_of(survey)
 
 
@@ -97,9 +110,6 @@ def _sheet(data: bytes, source: str, known: dict[str, str], survey: Survey, **ho
     return Sheet(table, known, how["decimal"])
 
 
-def _refuse_for_xml(source: str, **options: object) -> None:
+def _refuse_options(what: str, **options: object) -> None:
     if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(
-            f"{source} is XML, which states its own points and conventions. "
-            f"Leave out what is meant for tables: {listing(given)}."
-        )
+        raise InputError(f"{what}. Leave out what is meant for tables: {listing(given)}.")

@@ -22,7 +22,7 @@ _HEADINGS = (
     re.compile(rf"(.+?)[ _/]((?:{LENGTH_OR_ANGLE})(?:[ _/](?:{LENGTH_OR_ANGLE}))?)"),
 )
 # In m, gon or degrees. A σ of 0.1 or more without a unit may mean mm, mgon or seconds.
-_LARGEST_BARE_SIGMA = 0.099
+LARGEST_BARE_SIGMA = 0.099
 
 
 class _Heading(NamedTuple):
@@ -96,7 +96,7 @@ class Sheet:
         """A mean error in metres or radians. Unless it has a unit, it has that of its value."""
         number, unit = self.quantity(column, row, unit_of_value.is_angle, "sigma_unit")
         shown = number * unit_of_value.size * PER_UNIT[unit_of_value.shown]
-        if unit is None and shown > _LARGEST_BARE_SIGMA:
+        if unit is None and shown > LARGEST_BARE_SIGMA:
             raise self.fault(
                 column,
                 row,
