@@ -36,6 +36,7 @@ def register(parser: argparse.ArgumentParser) -> None:
         choices=("apriori", "aposteriori"),
         help="test with the stated precision, or with that of the residuals",
     )
+    network.add_correction_options(group)
     network._add_table_options(parser)
     add_output_options(parser)
 

@@ -89,11 +89,7 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
     options.add_table_options(group)
 
 
-def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("the adjustment")
-    group.add_argument(
-        "--design", action="store_true", help="the precision to expect of a plan without values"
-    )
+def add_correction_options(group: argparse._ArgumentGroup) -> None:
     group.add_argument(
         "--centring",
         nargs="+",
@@ -107,6 +103,14 @@ def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="allow for curvature and refraction in zenith angles; 0.13 is usual",
     )
+
+
+def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the adjustment")
+    group.add_argument(
+        "--design", action="store_true", help="the precision to expect of a plan without values"
+    )
+    add_correction_options(group)
     group.add_argument(
         "--datum",
         nargs="+",

@@ -193,6 +193,7 @@ def test_bad_pairs_of_epochs_are_refused():
         "mirror image": mirrored,
         "fix A, C at different": epoch("plane", 2, fixed="AC", place=lambda p: np.add(p, 1)),
         "of the type int": 3,
+        "is a design": epoch("plane", 2).design(),
     }
     for complaint, second in cases.items():
         with pytest.raises(ag.InputError, match=complaint):
