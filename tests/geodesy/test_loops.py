@@ -273,3 +273,11 @@ def test_a_traverse_that_misses_is_named_and_saved(tmp_path):
     assert "1 : 10,000" in result.report()
     result.save(tmp_path / "result.nc")
     xr.testing.assert_identical(ag.load(tmp_path / "result.nc").traverses, result.traverses)
+
+
+def test_a_plan_has_nothing_to_close():
+    plan = Network()
+    for a, b in ("AB", "BC", "CA"):
+        plan.height_difference(a, b, sigma=0.001)
+    with pytest.raises(ag.InputError, match="design"):
+        plan.loops()

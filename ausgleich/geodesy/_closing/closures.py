@@ -20,7 +20,7 @@ from ausgleich.geodesy._adjusting.reducing import reduced
 from ausgleich.geodesy._adjusting.verdict import Finding, Verdict, among, chance
 from ausgleich.geodesy._closing.loops import loop_closures, loop_table
 from ausgleich.geodesy._closing.traverses import PARTS, traverse_closures, traverse_table
-from ausgleich.geodesy._survey.checks import require_precision
+from ausgleich.geodesy._survey.checks import require_precision, require_values
 from ausgleich.geodesy._survey.corrections import corrected
 from ausgleich.geodesy._survey.records import Survey
 
@@ -52,6 +52,7 @@ def surveyed_closures(survey: Survey, loop_limit: float | str | None = None) -> 
     limit = limit_in_metres(loop_limit)
     if not survey.observations:
         return no_closures()
+    require_values(survey)
     require_precision(survey)
     choice = reduced(survey, None)
     if any(survey.centring):  # its effect depends on the lengths of the sights
