@@ -1,6 +1,7 @@
 """Short independent loops of a graph, and the routes that join its fixed points."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from heapq import heappop, heappush
 from itertools import product
 from math import inf
@@ -14,6 +15,8 @@ from ausgleich._arrays import Floats, Indices, Mask
 
 # The numbers of some lines, in the order of walking. A line k that is walked backwards is ~k.
 Route = list[int]
+# For a point, the lines that leave it: the neighbour, the step, its length and its turn.
+_Branches = Callable[[int], list[tuple[int, int, float, int]]]
 
 # The search for the very shortest loops costs points × lines: under a second up to this size.
 _MOST_LINES_FOR_SHORTEST = 1000
@@ -48,7 +51,7 @@ def independent_loops(graph: Graph) -> list[Route]:
     parts = csgraph.connected_components(_matrix(graph)[0], directed=False)[1]
     forest = _forest(graph, np.unique(parts, return_index=True)[1])
     in_tree = lines_of(forest.step[forest.parent >= 0])
-    chords = np.setdiff1d(np.arange(len(graph.start)), in_tree)
+    chords = np.delete(np.arange(len(graph.start)), in_tree)
     if not len(chords):
         return []
     if len(graph.start) <= _MOST_LINES_FOR_SHORTEST:
@@ -188,38 +191,42 @@ def _local_loops(graph: Graph, forest: _Forest, chords: Indices) -> Iterator[Rou
     Each loop has a line that no earlier loop has, so they are independent.
     """
     chords = chords[np.argsort(_through(graph, forest.distance)[chords], kind="stable")]
-    small = _small_loops(graph, chords)
-    if all(small):
-        yield from small
-        return
-    start, end, length = graph.start.tolist(), graph.end.tolist(), graph.length.tolist()
-    branches: list[list[tuple[int, int, float]]] = [[] for _ in range(graph.points)]
-    points = np.flatnonzero(forest.parent >= 0)
-    columns = points, forest.parent[points], forest.step[points]
-    tree = list(zip(*(column.tolist() for column in columns), strict=True))
-    for point, parent, step in tree:  # a point's first branch leads towards the root
-        branches[point].append((parent, ~step, length[max(step, ~step)]))
-
-    def add(first: int, second: int, step: int) -> None:
-        if len(branches[first]) < _MOST_BRANCHES:
-            branches[first].append((second, step, length[max(step, ~step)]))
-
-    for point, parent, step in tree:
-        add(parent, point, step)
-    for line, loop in zip(chords.tolist(), small, strict=True):
-        yield loop or [line, *_short_way(branches, end[line], start[line])]
-        add(start[line], end[line], line)
-        add(end[line], start[line], ~line)
+    turn = np.full(len(graph.start), -1)  # when each line is added
+    turn[chords] = np.arange(len(chords))
+    branches = _branches(graph, forest, turn)
+    for now, loop in enumerate(_small_loops(graph, chords, turn)):
+        if loop:
+            yield loop
+        else:
+            line = int(chords[now])
+            yield [line, *_short_way(branches, now, int(graph.end[line]), int(graph.start[line]))]
 
 
-def _small_loops(graph: Graph, chords: Indices) -> list[Route]:
+def _branches(graph: Graph, forest: _Forest, turn: Indices) -> _Branches:
+    """The lines that leave a point: that towards the root, and then the others in their turn."""
+    lines = np.arange(len(graph.start))
+    points, others = np.append(graph.start, graph.end), np.append(graph.end, graph.start)
+    steps, turns = np.append(lines, ~lines), np.tile(turn, 2)
+    to_root = (forest.parent[points] >= 0) & (steps == ~forest.step[points])
+    order = np.argsort(points * (len(lines) + 2) + np.where(to_root, 0, turns + 2), kind="stable")
+    bounds = np.searchsorted(points[order], np.arange(graph.points + 1)).tolist()
+    columns = others, steps, np.tile(graph.length, 2), turns
+    other, step, length, when = (column[order].tolist() for column in columns)
+
+    @cache
+    def leaving(point: int) -> list[tuple[int, int, float, int]]:
+        own = slice(bounds[point], min(bounds[point + 1], bounds[point] + _MOST_BRANCHES))
+        return list(zip(other[own], step[own], length[own], when[own], strict=True))
+
+    return leaving
+
+
+def _small_loops(graph: Graph, chords: Indices, turn: Indices) -> list[Route]:
     """For all chords at once: the shortest loop of three or four lines, with earlier chords only.
 
     In a mesh, this leaves few chords to be searched one by one. Their routes are empty.
     """
     matrix, table = _matrix(graph)
-    turn = np.full(len(graph.start), -1)
-    turn[chords] = np.arange(len(chords))
     turns, branches = turn[lines_of(table.steps)], np.diff(matrix.indptr)
     neighbours, lengths = table.keys % graph.points, graph.length[lines_of(table.steps)]
     first, last = graph.end[chords], graph.start[chords]
@@ -248,7 +255,7 @@ def _small_loops(graph: Graph, chords: Indices) -> list[Route]:
     return [way[:size] for way, size in zip(ways.tolist(), sizes.tolist(), strict=True)]
 
 
-def _short_way(branches: list[list[tuple[int, int, float]]], first: int, last: int) -> Route:
+def _short_way(branches: _Branches, now: int, first: int, last: int) -> Route:
     """Dijkstra's search from both ends. At the latest, the two meet at the root."""
     reached = {first: (0.0, -1, 0)}, {last: (0.0, -1, 0)}  # distance, point before, step
     queues = [(0.0, first)], [(0.0, last)]
@@ -263,10 +270,12 @@ def _short_way(branches: list[list[tuple[int, int, float]]], first: int, last: i
         distance, point = heappop(queue)
         if distance > own[point][0]:
             continue
-        onward = branches[point]
+        onward = branches(point)
         if len(onward) > 2 and (junctions := junctions + 1) > _MOST_JUNCTIONS:
             onward = onward[:1]
-        for neighbour, step, length in onward:
+        for neighbour, step, length, turn in onward:
+            if turn >= now:
+                break
             further = distance + length
             if neighbour not in own or further < own[neighbour][0]:
                 own[neighbour] = further, point, step
