@@ -63,7 +63,15 @@ def weighted_squares(loops, ends, covariance):
         [(base, k) for base in (0, 1) for k in range(2, 600)],
         [*grid(3), (20, 21), (21, 20), (21, 11)],
     ],
-    ids=["small grid", "large grid", "small tangle", "twice", "large tangle", "two bases", "two parts"],
+    ids=[
+        "small grid",
+        "large grid",
+        "small tangle",
+        "twice",
+        "large tangle",
+        "two bases",
+        "two parts",
+    ],
 )
 def test_the_closures_hold_all_of_pvv(pairs):
     network, ends, km = levelled(pairs, fixed=(0, 4, 7, 11))
