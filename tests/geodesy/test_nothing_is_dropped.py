@@ -63,7 +63,7 @@ def test_every_keyword_of_a_network_counts():
         getattr(network, method)(*CALLS[method], **sigma | more)
         return network
 
-    assert {*CALLS, "correlate", "adjust", "design"} == {
+    assert {*CALLS, "correlate", "adjust", "design", "loops", "traverses"} == {
         name for name in vars(Network) if name[0] != "_"
     }
     for name in keywords(Network):
