@@ -78,6 +78,7 @@ def test_a_pointing_at_another_target_stays_out_of_the_mean(read):
     ("words", "angle", "length"),
     [
         ("21.323+04550000 32..01+00100000", 45.5, 30.48),
+        ("21.322+40000000 32..00+00001000", 0, 1),
         ("21.324+04530360 32..07+01000000", 45.51, 30.48),
         ("21.322+05000000 31..00+00000000 32..08+01234567", 45, 12.34567),
     ],
@@ -94,6 +95,7 @@ def test_units(read, words, angle, length):
     ("line", "complaint"),
     [
         ("110003+0000000B 21.322+00000000 35..00+00000100", "the word 35"),
+        ("110003+0000000B 84..10+0000---- 88..10+00001500", "B has an instrument height"),
         ("410003+00000007 42....+00000150", "the code '7' is not known"),
         ("110003+0000000B 21.325+00000000", "word 21 has the unit '5'"),
         ("110003+0000000B 21.324+00061000", "word 21 has too many minutes"),
@@ -148,6 +150,11 @@ def test_sigma_serves_only_the_rows_of_a_table_that_state_none(read):
 def test_a_bad_sigma_is_refused(read, sigma):
     with pytest.raises(ag.InputError, match=r"^sigma"):
         read(total_station(), sigma=sigma)
+
+
+def test_a_table_whose_keys_look_like_words_is_a_table(read):
+    network = read(["key,from,to,distance", "110324-00000001,A,B,500"], sigma={"dist": "1 mm"})
+    assert network._survey.observations[0].value == 500
 
 
 def test_sigma_serves_a_plan(read):

@@ -95,7 +95,7 @@ def _read(path: str | Path) -> tuple[bytes, str]:
         raise InputError(f"{path!r:.60} is not the path of a file. Give text or a Path.")
     source, data = "standard input" if path == "-" else str(path), read_bytes(path)
     if not data.strip():
-        raise InputError(f"{source} is empty. Give gama-local XML, or a table.")
+        raise InputError(f"{source} is empty. Give gama-local XML, GSI, or a table.")
     return data, source
 
 

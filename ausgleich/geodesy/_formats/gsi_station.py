@@ -64,6 +64,11 @@ def _setups(blocks: list[Block], survey: Survey) -> tuple[list[Setup], list[Bloc
         if not is_shot and any(index in block for index in _STATION):
             setups.append((Setup(block.name()), block))
             instrument = 0.0
+        elif not is_shot and _may_be_a_station(block, setups[-1][0].station if setups else ""):
+            raise block.fault(
+                f"{block.name()} has an instrument height, but no coordinates, and may be a new "
+                "station. If it is, add the words 84 to 86; if not, delete its name."
+            )
         elif _ORIENTATION in block and setups and setups[-1][0].pointings:
             setups.append((Setup(setups[-1][0].station), block))
         instrument = block.length(_INSTRUMENT_HEIGHT, instrument)
@@ -83,6 +88,11 @@ def _setups(blocks: list[Block], survey: Survey) -> tuple[list[Setup], list[Bloc
         survey.warnings.append(f"Codes that are not known, and are passed over: {listing(idle)}.")
     used = [pair for pair in setups if pair[0].pointings]
     return [setup for setup, _ in used], [block for _, block in used]
+
+
+def _may_be_a_station(block: Block, station: str) -> bool:
+    is_named = block.text(POINT) not in ("", station)
+    return is_named and _INSTRUMENT_HEIGHT in block and block.words.keys().isdisjoint(_TARGET)
 
 
 def _height_in_code(block: Block, in_feet: bool) -> float:

@@ -9,8 +9,11 @@ from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import UNITS
 from ausgleich.geodesy._survey.checks import fault
 
-_BEGINNING = re.compile(rb"(?:^|[\r\n])[ \xef\xbb\xbf\xfe\xff]*\*?\d\d[\d.]{4}[+-][^,;\t\r\n]{8}")
-_BYTES_SEARCHED = 400
+# A whole first word and the head of a second, so that no table's key is taken for GSI.
+_BEGINNING = re.compile(
+    rb"(?:^|[\r\n])[ \xef\xbb\xbf\xfe\xff]*\*?\d\d[\d.]{4}[+-][^,;\t\r\n]{8,24} \d\d[\d.]{4}[+-]"
+)
+_BYTES_SEARCHED = 2000
 # The index, four characters of which the last is the unit, and the sign.
 _HEAD = re.compile(r"\d\d[\d.]{4}[+-]")
 _HEAD_WIDTH = 7
@@ -22,7 +25,7 @@ _FOOT = 0.3048
 # The last digit of a value, by the digit of its unit: in metres, and in radians.
 _LENGTHS = {"0": 1e-3, "1": _FOOT / 1e3, "6": 1e-4, "7": _FOOT / 1e4, "8": 1e-5}
 _ANGLES = {"2": "gon", "3": "degrees", "4": "dms"}
-_ANGLE_DIGIT = 1e-5
+_DIGITS_PER_ANGLE_UNIT = 100_000
 
 # Serial number and type of the instrument, date and time, and remarks.
 REMARKS = frozenset({12, 13, 17, 18, 19, *range(71, 80)})
@@ -96,7 +99,7 @@ class Block:
         if index not in self:
             return nan
         unit, digits = self.angle_unit(index), self.integer(index)
-        size = abs(digits) * _ANGLE_DIGIT
+        size = abs(digits) / _DIGITS_PER_ANGLE_UNIT
         if unit == "dms":
             degrees, rest = divmod(abs(digits), 100_000)
             minutes, tenths = divmod(rest, 1000)
