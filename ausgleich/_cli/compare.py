@@ -6,6 +6,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from ausgleich._cli import network, options
+from ausgleich._cli.network_sigma import add_sigma_option, sigma_by_kind
 from ausgleich._cli.output import add_output_options, check_outputs, deliver
 from ausgleich._cli.presentation import Presentation, as_json
 from ausgleich._errors import InputError, listing
@@ -37,6 +38,7 @@ def register(parser: argparse.ArgumentParser) -> None:
         help="test with the stated precision, or with that of the residuals",
     )
     network.add_correction_options(group)
+    add_sigma_option(parser)
     network._add_table_options(parser)
     add_output_options(parser)
 
@@ -51,6 +53,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     offered = tuple(name for name in ("points", *network._FOR_THE_READER) if name in arguments)
     reading = options.given(arguments, offered)
+    if sigma := sigma_by_kind(arguments.sigma):
+        reading["sigma"] = sigma
     if reading and is_saved(arguments.first) and is_saved(arguments.second):
         raise InputError(
             f"Both epochs are adjusted already. Leave out the options to read: {listing(reading)}."

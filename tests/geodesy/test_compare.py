@@ -249,3 +249,14 @@ def test_an_arrow_leaves_its_ellipse_just_where_the_test_fails():
     pyplot.close(figure)
     assert outside == (points.statistic > points.critical).values.tolist()
     assert 0 < sum(outside) < len(SITE)
+
+
+def test_the_command_reads_both_epochs_with_the_stated_sigma(tmp_path, capsys):
+    paths = [tmp_path / "spring.csv", tmp_path / "autumn.csv"]
+    for path, rise in zip(paths, (1.0, 0.99), strict=True):
+        path.write_text(f"kind,from,to,value\nheight_difference,A,P,{rise}\n")
+    (points := tmp_path / "points.csv").write_text("id,z,fixed\nA,10,yes\n")
+    options = ["--points", str(points), "--sigma", "height_difference=1mm", "--json"]
+    assert main(["compare", *map(str, paths), *options]) == 0
+    point = json.loads(capsys.readouterr().out)["points"]["P"]
+    assert [point["dz"], point["sz"]] == pytest.approx([-0.01, 2**0.5 / 1000])
