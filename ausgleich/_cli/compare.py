@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _json(found: Comparison) -> str:
-    from ausgleich._cli.network_output import _records
+    from ausgleich._cli.network_output import _columns, _records
 
     points = found.points
     content = {name: points.attrs[name] for name in ("level", "axes")}
@@ -74,5 +74,8 @@ def _json(found: Comparison) -> str:
     content["moved"] = points["point"].values[points["moved"].values].tolist()
     content["points"] = dict(zip(points["point"].values.tolist(), _records(points), strict=True))
     content["steps"] = list(_records(found.steps))
-    content |= {str(name): figure.values.tolist() for name, figure in found.tests.items()}
+    tests = found.tests
+    by_epoch = [name for name, figure in tests.items() if figure.ndim]
+    content |= _columns(tests[by_epoch])
+    content |= {str(name): figure.item() for name, figure in tests.drop_vars(by_epoch).items()}
     return as_json(content | {"warnings": list(found.warnings), "notes": list(found._notes)})
