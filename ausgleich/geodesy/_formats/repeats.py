@@ -1,6 +1,7 @@
 """Repeated readings of one quantity: their spread, and those that stray from the rest."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from math import sqrt
 from statistics import fmean, median
 
@@ -11,6 +12,8 @@ _FALSE_ALARMS = 0.001
 # For normal errors: σ over their median size, and the efficiency of that estimate.
 _SIGMA_PER_MEDIAN = 1.4826
 _EFFICIENCY = 0.37
+# More readings of one group than this would cost time, and add little.
+_MOST_PAIRED = 30
 
 Groups = Sequence[Sequence[float]]
 
@@ -25,13 +28,9 @@ def spread(groups: Groups, spent: int = 0) -> float | None:
 
 def robust_spread(groups: Groups) -> float:
     """Like `spread`, but a few stray readings do not raise it."""
-    sizes = []
-    for group in groups:
-        if (n := len(group)) > 1:
-            centre = median(group)
-            # Of an odd number, one is the median itself.
-            own = sorted(abs(x - centre) for x in group)[n % 2 :]
-            sizes += [size * sqrt(n / (n - 1)) for size in own]
+    # Differences of pairs, since deviations from the median of a few readings are too small.
+    thinned = (group[:: 1 + len(group) // _MOST_PAIRED] for group in groups)
+    sizes = [abs(a - b) / sqrt(2) for group in thinned for a, b in combinations(group, 2)]
     return _SIGMA_PER_MEDIAN * median(sizes) if sizes else 0.0
 
 
