@@ -40,7 +40,7 @@ _CHECKS_OF_FORMAT_1 = {
 
 
 def load(path: str | Path) -> Any:
-    """The result, or the `NormalEquations`, that `save` wrote.
+    """The result, the comparison or the `NormalEquations` that `save` wrote.
 
     A file that was damaged or altered since then raises an `InputError`.
     """

@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
     """Adjust the epochs where that is still due, compare them and deliver the result."""
     check_outputs(arguments, [arguments.first, arguments.second, arguments.points])
 
-    from ausgleich._cli.network_output import _points_csv
+    from ausgleich._cli.network_output import points_csv
     from ausgleich.geodesy import compare
     from ausgleich.geodesy._deformation.sources import adjusted, is_saved
 
@@ -61,21 +61,21 @@ def run(arguments: argparse.Namespace) -> None:
         )
     epochs = (adjusted(getattr(arguments, k), k, **reading) for k in ("first", "second"))
     found = compare(*epochs, **options.given(arguments, ("reference", "level", "scale")))
-    forms = found._described, lambda: _json(found), lambda: _points_csv(found.points)
+    forms = found._described, lambda: _json(found), lambda: points_csv(found.points)
     deliver(Presentation(*forms, found.plot, found.save), arguments)
 
 
 def _json(found: Comparison) -> str:
-    from ausgleich._cli.network_output import _columns, _records
+    from ausgleich._cli.network_output import columns_of, records_of
 
     points = found.points
     content = {name: points.attrs[name] for name in ("level", "axes")}
     content["stable"] = list(found.stable)
     content["moved"] = points["point"].values[points["moved"].values].tolist()
-    content["points"] = dict(zip(points["point"].values.tolist(), _records(points), strict=True))
-    content["steps"] = list(_records(found.steps))
+    content["points"] = dict(zip(points["point"].values.tolist(), records_of(points), strict=True))
+    content["steps"] = list(records_of(found.steps))
     tests = found.tests
     by_epoch = [name for name, figure in tests.items() if figure.ndim]
-    content |= _columns(tests[by_epoch])
+    content |= columns_of(tests[by_epoch])
     content |= {str(name): figure.item() for name, figure in tests.drop_vars(by_epoch).items()}
     return as_json(content | {"warnings": list(found.warnings), "notes": list(found._notes)})

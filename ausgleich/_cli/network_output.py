@@ -26,7 +26,7 @@ def network_presentation(
     return Presentation(
         document=lambda: result._described().followed_by(Section("Between points", tables)),
         json=lambda: _json(result, lines),
-        csv=lambda: _points_csv(result.points),
+        csv=lambda: points_csv(result.points),
         plot=result.plot,
         save=result.save,
     )
@@ -41,33 +41,33 @@ def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
     members = {name: _encode(value) for name, value in finite(summary).items()}
     members |= {"points": _by_point(points), "control": _by_point(result.control)}
     components = result.variance_components
-    by_kind = _records(components.assign(kind=components["batch"])) if components else []
+    by_kind = records_of(components.assign(kind=components["batch"])) if components else []
     tables: dict[str, Iterable[Any]] = {
         "left_out": map(asdict, result.left_out),
         "variance_components": by_kind,
-        "loops": _records(result.loops),
-        "traverses": _records(result.traverses),
-        "between": _records(lines),
-        "orientations": _records(result.orientations),
-        "observations": _records(result.observations),
+        "loops": records_of(result.loops),
+        "traverses": records_of(result.traverses),
+        "between": records_of(lines),
+        "orientations": records_of(result.orientations),
+        "observations": records_of(result.observations),
     }
     members |= {name: _block("[]", map(_encode, rows)) for name, rows in tables.items()}
     return _block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
 
 
 def _by_point(table: xr.Dataset) -> str:
-    named = zip(table["point"].values.tolist(), _records(table), strict=True)
+    named = zip(table["point"].values.tolist(), records_of(table), strict=True)
     return _block("{}", (f"{_encode(name)}: {_encode(row)}" for name, row in named))
 
 
-def _points_csv(points: xr.Dataset) -> str:
+def points_csv(points: xr.Dataset) -> str:
     """One row for each point."""
-    return _csv({"point": points["point"].values.tolist(), **_columns(points)})
+    return _csv({"point": points["point"].values.tolist(), **columns_of(points)})
 
 
 def observations_csv(result: NetworkAdjustment) -> str:
     """One row for each observation, in the order of the input."""
-    return _csv(_columns(result.observations.sortby("number")))
+    return _csv(columns_of(result.observations.sortby("number")))
 
 
 def _lines(result: NetworkAdjustment, pairs: Sequence[Sequence[str]]) -> xr.Dataset:
@@ -80,7 +80,7 @@ def _lines(result: NetworkAdjustment, pairs: Sequence[Sequence[str]]) -> xr.Data
     return xr.Dataset({name: ("pair", column) for name, column in columns.items()})
 
 
-def _columns(table: xr.Dataset) -> dict[str, list[Any]]:
+def columns_of(table: xr.Dataset) -> dict[str, list[Any]]:
     return {str(name): _cells(variable.values) for name, variable in table.items()}
 
 
@@ -92,8 +92,8 @@ def _cells(values: NDArray[Any]) -> list[Any]:
     return list(cells)
 
 
-def _records(table: xr.Dataset) -> Iterator[dict[str, Any]]:
-    columns = _columns(table)
+def records_of(table: xr.Dataset) -> Iterator[dict[str, Any]]:
+    columns = columns_of(table)
     return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 

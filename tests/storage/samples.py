@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import ausgleich as ag
-from ausgleich.geodesy import read_network
+from ausgleich.geodesy import Network, compare, read_network, transform
 from tests.reference import networks
 
 Y = np.array([10.1, 6.0, 3.7, 2.2, 1.4, 0.8, np.nan, 3.0])
@@ -90,9 +90,36 @@ def noisy():
     return ag.polynomial(days, y, 1, sigma=0.2, noise=noise)
 
 
+def _levelled(rises):
+    levelling = Network()
+    levelling.point("A", z=100.0, datum=True)
+    for (a, b), rise in zip(["AB", "BC", "CP", "PA", "AC", "BP"], rises, strict=True):
+        levelling.height_difference(a, b, rise, sigma=0.0005, km=1)
+    return levelling
+
+
+def closed_loops():
+    return _levelled([1.0003, 0.9996, 1.0004, -3.0001, 2.0005, 1.9994]).adjust(loop_limit="1mm")
+
+
+def design():
+    return _levelled([None] * 6).design()
+
+
+def comparison():
+    return compare(closed_loops(), _levelled([0.9998, 1.0005, 0.9917, -2.9924, 1.9996, 1.9923]))
+
+
+def transformation():
+    source = [[0, 0], [10, 0], [0, 10], [10, 12], [4, 4]]
+    target = [[5, 5.01], [5.01, 15], [-5, 5], [-7.02, 15], [np.nan, np.nan]]
+    return transform(source, target, sigma=0.01, sigma_source=0.005)
+
+
+OF_SURVEYORS = [closed_loops, design, comparison, transformation]
 IN_FORMAT_1 = [curve, polynomial, model, sparse, network, summed]
 RESULTS = [*IN_FORMAT_1, regression, clustered, noisy]
 
 if __name__ == "__main__":
-    for make in [*RESULTS, normal_equations]:
+    for make in [*RESULTS, *OF_SURVEYORS, normal_equations]:
         make().save(Path(sys.argv[1]) / f"{make.__name__}.nc")

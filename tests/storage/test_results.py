@@ -121,3 +121,12 @@ def test_a_loaded_result_says_what_it_cannot_do_and_still_draws_its_curve():
         curve.get_ydata(), samples.polynomial().predict(np.asarray(curve.get_xdata())).value
     )
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("make", samples.OF_SURVEYORS)
+def test_the_files_of_a_surveyors_job_still_open(make):
+    loaded, now = ag.load(FORMATS[1] / f"{make.__name__}.nc"), make()
+    assert type(loaded) is type(now)
+    for table in (name for name in ("points", "loops", "steps") if hasattr(now, name)):
+        xr.testing.assert_allclose(getattr(loaded, table), getattr(now, table), 1e-6, 1e-9)
+    assert loaded.report().splitlines()[0] == now.report().splitlines()[0]

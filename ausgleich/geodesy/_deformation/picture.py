@@ -20,11 +20,11 @@ from ausgleich._report.plot_style import (
     panels,
 )
 from ausgleich.geodesy._results.map import (
-    _CORNERS,
-    _MOST_NAMES,
-    _draw_scale_bar,
-    _plan,
-    _stroke,
+    CORNERS,
+    MOST_NAMES,
+    draw_scale_bar,
+    seen_from_above,
+    stroke,
 )
 
 if TYPE_CHECKING:
@@ -70,14 +70,14 @@ def _reach(points: xr.Dataset) -> Floats:
 
 
 def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
-    places = _plan(ax, points)
+    places = seen_from_above(ax, points)
     across, up = "yx" if points.attrs["axes"][0] in "ns" else "xy"
     shifts = np.column_stack([points[f"d{across}"].values, points[f"d{up}"].values])
     mixed = points["covariance_xy"].values
     covariances = [[points[f"s{across}"].values ** 2, mixed], [mixed, points[f"s{up}"].values ** 2]]
     values, axes = np.linalg.eigh(np.moveaxis(np.array(covariances), -1, 0))
     halves = _reach(points)[:, None] * np.sqrt(np.maximum(values, 0))
-    t = np.linspace(0, 2 * np.pi, _CORNERS)
+    t = np.linspace(0, 2 * np.pi, CORNERS)
     outlines = np.einsum("pij,pj,jt->pti", axes, halves, [np.cos(t), np.sin(t)])
     longest = float((np.hypot(*shifts.T) + halves[:, 1]).max()) or 1 / _MM
     extent = float(np.ptp(places, axis=0).max()) or 1.0
@@ -88,8 +88,8 @@ def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
         ax.quiver(*arrows, color=colour, angles="xy", scale_units="xy", scale=1, width=0.004)
     label = f"{100 * points.attrs['level']:g} % confidence ellipse"
     tips = places + factor * shifts
-    _stroke(ax, tips[:, None] + factor * outlines, color=BLUE, linewidth=0.7, label=label)
-    if len(places) <= _MOST_NAMES:
+    stroke(ax, tips[:, None] + factor * outlines, color=BLUE, linewidth=0.7, label=label)
+    if len(places) <= MOST_NAMES:
         for name, place, shift in zip(points["point"].values, places, shifts, strict=True):
             # The name stands on the side that a close neighbour, or else the arrow, leaves free.
             close = np.hypot(*(places - place).T) < _CLOSE * extent
@@ -104,7 +104,7 @@ def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
             )
             ax.annotate(printable(str(name)), place, **style)
     ax.margins(0.07)
-    _draw_scale_bar(ax, longest, factor, upright=False)
+    draw_scale_bar(ax, longest, factor, upright=False)
 
 
 def _draw_heights(ax: Axes, points: xr.Dataset) -> None:
@@ -116,7 +116,7 @@ def _draw_heights(ax: Axes, points: xr.Dataset) -> None:
     ax.errorbar(places, rises, halves, fmt="none", color="black", lw=0.9, capsize=2, label=label)
     ax.axhline(0, **GUIDE)
     ax.use_sticky_edges = False
-    step = -(-len(places) // (_MOST_NAMES // 2))
+    step = -(-len(places) // (MOST_NAMES // 2))
     names = [printable(str(name)) for name in points["point"].values[::step]]
     ax.set_xticks(places[::step], names, rotation=90 * (len(names) > _MOST_UPRIGHT), **VERBATIM)
     ax.set(xlabel="point", ylabel="dz [mm], upwards")

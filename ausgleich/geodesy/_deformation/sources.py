@@ -5,7 +5,7 @@ from typing import Any
 
 from ausgleich._errors import InputError, RankDefectError
 from ausgleich._storage import netcdf
-from ausgleich.geodesy._formats.files import _read, _sheet, read_network
+from ausgleich.geodesy._formats.files import content_of, read_network, sheet_in
 from ausgleich.geodesy._formats.table_points import read_points
 from ausgleich.geodesy._formats.table_words import POINT_COLUMNS
 from ausgleich.geodesy._results.design import NetworkDesign
@@ -70,8 +70,8 @@ def _coordinate_list(path: str | Path, reading: dict[str, Any]) -> Network | Non
     survey = Survey(Conventions(reading.get("axes") or "ne"), scale="apriori", source=str(path))
     how = {name: reading.get(name) for name in _TEXT_OPTIONS}
     try:
-        data, source = _read(path)
-        sheet = _sheet(data, source, POINT_COLUMNS, survey, **how)
+        data, source = content_of(path)
+        sheet = sheet_in(data, source, POINT_COLUMNS, survey, **how)
     except InputError:
         return None
     if "id" not in sheet or not any(name in sheet for name in ("x", "north", "z")):

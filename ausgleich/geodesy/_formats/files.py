@@ -56,7 +56,7 @@ def read_network(
         require_flag("clockwise", clockwise)
     if path == points == "-":
         raise InputError("Standard input can hold only one table. Give the other as a file.")
-    data, source = _read(path)
+    data, source = content_of(path)
     text: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal}
     layout = {"header": header, "sheet": sheet}
     if is_xml(data):
@@ -70,7 +70,7 @@ def read_network(
         text["encoding"] = encoding
         sheets = []
         if points is not None:
-            known = _sheet(*_read(points), POINT_COLUMNS, survey, **text)
+            known = sheet_in(*content_of(points), POINT_COLUMNS, survey, **text)
             read_points(known, survey)
             survey.points_source = known.source
             sheets.append(known)
@@ -79,7 +79,7 @@ def read_network(
             _refuse_options(f"{source} is a GSI field file", **unread, **layout)
             read_gsi(data, survey, angle_unit, encoding)
         else:
-            observed = _sheet(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
+            observed = sheet_in(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
             read_observations(observed, survey, angle_unit)
             sheets.append(observed)
         units = {unit for each in sheets for unit in each.units}
@@ -89,7 +89,7 @@ def read_network(
     return network_of(survey)
 
 
-def _read(path: str | Path) -> tuple[bytes, str]:
+def content_of(path: str | Path) -> tuple[bytes, str]:
     """A file's content and name. It is read only once, since it may be a pipe."""
     if not isinstance(path, str | Path):
         raise InputError(f"{path!r:.60} is not the path of a file. Give text or a Path.")
@@ -99,7 +99,7 @@ def _read(path: str | Path) -> tuple[bytes, str]:
     return data, source
 
 
-def _sheet(data: bytes, source: str, known: dict[str, str], survey: Survey, **how: Any) -> Sheet:
+def sheet_in(data: bytes, source: str, known: dict[str, str], survey: Survey, **how: Any) -> Sheet:
     """The table in a file. The reader's notes and warnings go to the survey."""
     table = parse_table(data, source, **how)
     # Here units change the numbers, so a row of units cannot just be skipped.

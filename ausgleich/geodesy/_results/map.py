@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # More names than this cover one another, and more points need finer strokes.
-_MOST_NAMES = 80
+MOST_NAMES = 80
 # Beyond this many lines, a PDF or SVG is smaller and quicker with them as an image.
 _MOST_STROKES = 20_000
 # A large network shows a sample of ellipses, at most this number side by side.
@@ -37,7 +37,7 @@ _ELLIPSES_ACROSS = 20
 # The longest semi-axis or error bar is drawn at up to this share of the picture.
 _LARGEST_ERROR = 0.08
 # With this many corners an ellipse looks smooth in print.
-_CORNERS = 60
+CORNERS = 60
 
 _ERRORS: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "zorder": 4}
 _NAMES: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": "small"}
@@ -60,11 +60,11 @@ def draw_map(points: xr.Dataset, observations: xr.Dataset, ax: Axes | None = Non
     in_plan = bool(points["x"].notnull().any())
     shown = points.isel(point=points["x" if in_plan else "z"].notnull().values)
     lines, owners = _lines(shown, observations)
-    places = _plan(ax, shown) if in_plan else _elevation(ax, shown, lines)
+    places = seen_from_above(ax, shown) if in_plan else _elevation(ax, shown, lines)
     if "unclosed" in observations and len(
         failing := lines[observations["unclosed"].values[owners]]
     ):
-        _stroke(ax, places[failing], label="failing loop", **_FAILING_LOOP)
+        stroke(ax, places[failing], label="failing loop", **_FAILING_LOOP)
     _draw_observations(ax, places, lines, observations[list(_FLAGS)].isel(observation=owners))
     _draw_points(ax, places, shown, "xy" if in_plan else "z")
     (_draw_ellipses if in_plan else _draw_error_bars)(ax, places, shown)
@@ -89,7 +89,7 @@ def _lines(points: xr.Dataset, observations: xr.Dataset) -> tuple[Indices, Indic
     return lines[drawn], drawn % len(station)
 
 
-def _plan(ax: Axes, points: xr.Dataset) -> Floats:
+def seen_from_above(ax: Axes, points: xr.Dataset) -> Floats:
     """Turn the axes so that north is up; return each point's place along them."""
     towards = dict(zip("xy", points.attrs["axes"], strict=True))
     across, up = "yx" if towards["x"] in "ns" else "xy"
@@ -118,11 +118,11 @@ def _draw_observations(ax: Axes, places: Floats, lines: Indices, flags: xr.Datas
         return places[np.unique(np.sort(chosen), axis=0)]
 
     width = 0.8 * _fineness(places)
-    _stroke(ax, strokes(lines), label="observation", color="0.7", linewidth=width)
+    stroke(ax, strokes(lines), label="observation", color="0.7", linewidth=width)
     for flag, style in _FLAGS.items():
         flagged = lines[flags[flag].values]
         if len(flagged):
-            _stroke(ax, strokes(flagged), label=flag, **style)
+            stroke(ax, strokes(flagged), label=flag, **style)
             # A line of no length, or a short one in a large network, is found by its ring.
             middles = strokes(flagged).mean(axis=1).T
             ax.plot(*middles, "o", color=style["color"], fillstyle="none", markersize=11, zorder=7)
@@ -138,7 +138,7 @@ def _draw_points(ax: Axes, places: Floats, points: xr.Dataset, part: str) -> Non
             size = style["markersize"] * _fineness(places[chosen])
             look = style | {"markersize": size, "rasterized": chosen.sum() > _MOST_STROKES}
             ax.plot(*places[chosen].T, linestyle="", markeredgewidth=0, label=label, **look)
-    if len(places) <= _MOST_NAMES:
+    if len(places) <= MOST_NAMES:
         for name, place in zip(points["point"].values, places, strict=True):
             ax.annotate(printable(str(name)), place, zorder=8, **_NAMES, **VERBATIM)
 
@@ -149,19 +149,19 @@ def _draw_ellipses(ax: Axes, places: Floats, points: xr.Dataset) -> None:
         return
     extent = float(np.ptp(places, axis=0).max()) or 1.0
     room, label = _LARGEST_ERROR * extent, "standard ellipse"
-    if len(chosen) > _MOST_NAMES:
+    if len(chosen) > MOST_NAMES:
         gap = extent / _ELLIPSES_ACROSS
         falling = chosen[np.argsort(-points["major"].values[chosen])]
         chosen, room, label = _apart(places, falling, gap), gap / 2, "standard ellipse (a sample)"
     a, b, bearing = (points[name].values[chosen, None] for name in ("major", "minor", "bearing"))
     sense = 1 if points.attrs["clockwise"] else -1
-    t, theta = np.linspace(0, 2 * np.pi, _CORNERS), bearing / PER_UNIT[points.attrs["angle_unit"]]
+    t, theta = np.linspace(0, 2 * np.pi, CORNERS), bearing / PER_UNIT[points.attrs["angle_unit"]]
     outline = (a * np.cos(t) + 1j * b * np.sin(t)) * np.exp(1j * sense * theta)  # north + i·east
     signs = [-1 if backwards in points.attrs["axes"] else 1 for backwards in "ws"]
     offsets = np.stack([outline.imag, outline.real], axis=-1) * signs
     factor = room / a.max()
-    _stroke(ax, places[chosen, None] + factor * offsets, label=label, **_ERRORS)
-    _draw_scale_bar(ax, 2 * a.max(), factor, upright=False)
+    stroke(ax, places[chosen, None] + factor * offsets, label=label, **_ERRORS)
+    draw_scale_bar(ax, 2 * a.max(), factor, upright=False)
 
 
 def _draw_error_bars(ax: Axes, places: Floats, points: xr.Dataset) -> None:
@@ -172,11 +172,11 @@ def _draw_error_bars(ax: Axes, places: Floats, points: xr.Dataset) -> None:
     factor = _LARGEST_ERROR * (np.ptp(places[:, 1]) or 1.0) / errors.max()
     bars = places[chosen, None] + factor * errors[:, None, None] * np.array([[0, -1], [0, 1]])
     style = _ERRORS | {"linewidth": 1.5 * _fineness(places)}
-    _stroke(ax, bars, label="± mean error", **style)
-    _draw_scale_bar(ax, errors.max(), factor, upright=True)
+    stroke(ax, bars, label="± mean error", **style)
+    draw_scale_bar(ax, errors.max(), factor, upright=True)
 
 
-def _draw_scale_bar(ax: Axes, error: float, factor: float, upright: bool) -> None:
+def draw_scale_bar(ax: Axes, error: float, factor: float, upright: bool) -> None:
     """A bar for a round error up to the given one, magnified like the others, above the frame."""
     from matplotlib.lines import Line2D
     from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, TextArea
@@ -202,7 +202,7 @@ def _apart(places: Floats, candidates: Indices, gap: float) -> Indices:
     return np.array(taken)
 
 
-def _stroke(ax: Axes, paths: Floats, **style: Any) -> None:
+def stroke(ax: Axes, paths: Floats, **style: Any) -> None:
     """Many paths (count, corners, 2) as one artist: NaN separates them."""
     lifted = np.pad(paths, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
     ax.plot(*lifted.reshape(-1, 2).T, rasterized=len(paths) > _MOST_STROKES, **style)
@@ -210,4 +210,4 @@ def _stroke(ax: Axes, paths: Floats, **style: Any) -> None:
 
 def _fineness(places: Floats) -> float:
     """The factor on strokes and markers that keeps a crowded picture from going black."""
-    return float(min(1, (_MOST_NAMES / len(places)) ** (1 / 4)))
+    return float(min(1, (MOST_NAMES / len(places)) ** (1 / 4)))
