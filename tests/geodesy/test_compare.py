@@ -1,5 +1,6 @@
 """Two epochs: against published cases, a joint adjustment, changes of datum, and chance."""
 
+import itertools
 import json
 
 import numpy as np
@@ -260,3 +261,41 @@ def test_the_command_reads_both_epochs_with_the_stated_sigma(tmp_path, capsys):
     assert main(["compare", *map(str, paths), *options]) == 0
     point = json.loads(capsys.readouterr().out)["points"]["P"]
     assert [point["dz"], point["sz"]] == pytest.approx([-0.01, 2**0.5 / 1000])
+
+
+def all_lines(control, **moves):
+    heights = {name: 100 + k + moves.get(name, 0) for k, name in enumerate("ABCDE")}
+    network = Network()
+    for name, z in control.items():
+        network.point(name, z=z, fixed=True)
+    for a, b in itertools.combinations(heights, 2):
+        network.height_difference(a, b, heights[b] - heights[a], sigma=0.001)
+    return network
+
+
+@pytest.mark.parametrize(
+    ("second", "reference", "doubt"),
+    [
+        (all_lines({"A": 100}, A=-0.002), list("BCD"), "Both epochs fix A"),
+        (all_lines({"A": 100}, A=-0.01), list("BCDE"), "Both epochs fix A"),
+        (all_lines({"A": 100}, A=-0.01), None, "nothing checks the control A"),
+        (all_lines({"B": 101.5}), None, "fixed at different points"),
+    ],
+)
+def test_control_that_may_be_the_cause_is_warned_of(second, reference, doubt):
+    with pytest.warns(ag.AdjustmentWarning, match=doubt):
+        compare(all_lines({"A": 100}), second, reference=reference, scale="apriori")
+
+
+def test_the_report_opens_with_the_points_that_are_not_tested():
+    found = compare(all_lines({"A": 100}), all_lines({"A": 100}, E=0.01), scale="apriori")
+    assert "Held, and so not tested: A." in found.report()
+    assert not found.warnings
+
+
+def test_heights_without_mean_errors_are_not_dropped_in_silence(tmp_path):
+    for name, z in (("one", 5), ("two", 5.02)):
+        rows = f"A,0,0,5,0.001,0.001\nB,0,90,5,0.001,0.001\nC,80,0,{z},0.001,0.001\n"
+        (tmp_path / f"{name}.csv").write_text("id,x,y,z,sx,sy\n" + rows)
+    with pytest.warns(ag.AdjustmentWarning, match="The z of A, B, C has no mean error"):
+        compare(tmp_path / "one.csv", tmp_path / "two.csv")

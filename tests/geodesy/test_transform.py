@@ -207,3 +207,10 @@ def test_the_command_converts_units_and_carries_points_over(tmp_path, capsys):
     assert list(found["points"]) == ["01", "1", "new"]
     new = pd.read_csv(output, index_col="id").loc["new", ["x", "y", "sx"]]
     assert_allclose(new.astype(float), [5.5, 10, 0.004 / 2**0.5])
+
+
+def test_point_numbers_taken_for_a_coordinate_are_warned_of():
+    east, north = np.random.default_rng(1).uniform(0, 300, (2, 6))
+    source = pd.DataFrame({"Nr": range(1, 7), "E": east, "N": north})
+    with pytest.warns(ag.AdjustmentWarning, match="points' names"):
+        transform(source, source.assign(E=east + 1000), sigma=0.003)

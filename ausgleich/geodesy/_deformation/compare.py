@@ -15,6 +15,7 @@ from ausgleich._input.level import confidence
 from ausgleich.geodesy._deformation import congruence as tests
 from ausgleich.geodesy._deformation.comparison import Comparison
 from ausgleich.geodesy._deformation.congruence import Step, Variance
+from ausgleich.geodesy._deformation.doubts import about_control, about_tests
 from ausgleich.geodesy._deformation.epochs import (
     Differences,
     Epoch,
@@ -29,8 +30,6 @@ from ausgleich.geodesy._survey.network import Network
 
 Results = dict[str, NetworkAdjustment]
 
-# A test warns only below this probability, so that clean data seldom raise a warning.
-_ALARMING = 0.001
 # A variance of unit weight below this is only rounding: the observations have no errors.
 _NO_SCATTER = 1e-10
 # Fixed coordinates that differ by less than this, in metres, are the same.
@@ -82,7 +81,8 @@ def compare(
     shared = np.isfinite(one.places + two.places)
     tested = _tested(one, two, names, shared)
     variance, notes = _variance(results, scale)
-    candidates = _reference(reference, names)
+    named = _reference(reference, names)
+    candidates = named | (shared & ~tested).any(axis=1)
     one, two = aligned(one, two, shared & candidates[:, None])
     both = differences(one, two, tested)
     everything = np.ones(len(names), dtype=bool)
@@ -102,7 +102,8 @@ def compare(
     points.attrs = results["first"]._points.attrs | {"level": level}
 
     figures = _figures(results, variance, overall, level) | {"defect": defect}
-    doubts = list(_doubts(points, steps, figures, variance))
+    doubts = list(about_tests(points, steps, figures, variance))
+    doubts += about_control(points, one, two, candidates & ~named)
     warn(doubts)
     doubts += [f"The {k} epoch: {text}" for k, each in results.items() for text in each.warnings]
     notes += _notes(results, names)
@@ -253,38 +254,6 @@ def _figures(results: Results, variance: Variance, overall: Step, level: float) 
         "variance": variance.value,
         **{f"congruence_{k}": getattr(overall, k) for k in Step._fields[1:-1]},
     }
-
-
-def _doubts(
-    points: xr.Dataset, steps: list[Step], figures: dict[str, Any], variance: Variance
-) -> Iterator[str]:
-    if figures["precision_p_value"] < _ALARMING:
-        yield (
-            "The epochs are not equally precise: their variances of unit weight differ "
-            f"{figures['precision_statistic']:.1f} times, so the tests are in doubt. Look for "
-            "blunders, and check the stated precision of each epoch."
-        )
-    if not steps:
-        return
-    names, stable = points["point"].values, points["stable"].values
-    if not steps[-1].dof:
-        yield (
-            f"Nothing checks the reference {listing(names[stable])}. If it has moved, all other "
-            "points seem to. Name more reference points."
-        )
-    elif 2 * steps[-1].points <= steps[0].points:
-        yield (
-            f"Only {steps[-1].points} of the {steps[0].points} reference points are stable "
-            f"({listing(names[stable])}), and they may have moved together. Name the points on "
-            "firm ground as the reference."
-        )
-    # In a large set the congruence test can overlook a single point.
-    limits = variance.critical(points["dof"].values, (1 - _ALARMING) ** (1 / stable.sum()))
-    if (hidden := stable & (points["statistic"].values > limits)).any():
-        yield (
-            "The stable points pass their test together, but these fail their own by far: "
-            f"{listing(names[hidden])}. Leave them out of the reference, and compare again."
-        )
 
 
 def _notes(results: Results, names: pd.Index) -> Iterator[str]:

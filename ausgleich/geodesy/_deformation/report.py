@@ -47,6 +47,8 @@ def _finding(points: xr.Dataset, searched: bool) -> list[str]:
         order = [k for k in np.argsort(-lengths, kind="stable") if moved[k]]
         each = (f"{names[k]} by {lengths[k]:.1f} mm" for k in order)
         lines.append(f"{listing(each, _MOST_NAMED)}.")
+    if (held := points["dof"].values == 0).any():
+        lines.append(f"Held, and so not tested: {listing(names[held], _MOST_NAMED)}.")
     if not searched:
         return [*lines, "The displacements are against the control, which is taken as stable."]
     stable = points["stable"].values

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ausgleich._errors import InputError, RankDefectError
+from ausgleich._errors import InputError, RankDefectError, listing
 from ausgleich._storage import netcdf
 from ausgleich.geodesy._formats.files import content_of, read_network, sheet_in
 from ausgleich.geodesy._formats.table_points import read_points
@@ -84,4 +84,11 @@ def _coordinate_list(path: str | Path, reading: dict[str, Any]) -> Network | Non
             f"{path} has coordinates without mean errors, so no displacement can be tested. "
             "Add the columns sx and sy, or sz."
         )
+    observed = {(one.station, one.axis) for one in survey.observations}
+    for axis, what in (("x", "position"), ("z", "z")):
+        given = [name for name, point in survey.points.items() if getattr(point, axis) is not None]
+        if bare := [name for name in given if (name, axis) not in observed]:
+            survey.warnings.append(
+                f"{path}: The {what} of {listing(bare)} has no mean error, so it is not tested."
+            )
     return network_of(survey)

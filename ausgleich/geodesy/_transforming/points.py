@@ -110,6 +110,18 @@ def require_same_order(source: tuple[str, ...], other: tuple[str, ...], what: st
         )
 
 
+def about_numbering(source: Points, target: Points) -> list[str]:
+    """A column of point numbers under an unknown heading would pass for a third coordinate."""
+    first = source.values[:, 0]
+    is_same = np.array_equal(np.sort(first), np.sort(target.values[:, 0])) and not np.any(first % 1)
+    if is_same and source.values.shape[1] == 3 and len(np.unique(first)) == len(first):
+        return [
+            "The first of the three columns has the same whole numbers in both systems. If these "
+            "are the points' names, make them the index, or call the column id."
+        ]
+    return []
+
+
 def common_points(source: Points, target: Points, common: Any) -> Mask:
     """Which rows determine the transformation. The target has the rows of the source."""
     in_both = source.complete & target.complete

@@ -19,6 +19,7 @@ from ausgleich.geodesy._transforming.point_tests import point_tests
 from ausgleich.geodesy._transforming.points import (
     AXES,
     Points,
+    about_numbering,
     common_points,
     read_points,
     require_alike,
@@ -89,7 +90,8 @@ def transform(
         notes=(*_notes(old, given), *start.notes, *adjusted._description.notes),
     )
     members = {field.name: getattr(adjusted, field.name) for field in fields(Adjustment)}
-    members |= {"_description": description, "warnings": (*start.warnings, *adjusted.warnings)}
+    doubts = (*about_numbering(*pair), *start.warnings, *adjusted.warnings)
+    members |= {"_description": description, "warnings": doubts}
     basis = xr.Dataset(
         {"centroid": ("axis", start.centroid), "headings": ("heading", _texts(old.headings))},
         attrs={"kind": kind, "level": level},
