@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import chain
 from math import hypot, pi
 
 import pytest
@@ -10,7 +11,7 @@ from pytest import approx
 import ausgleich as ag
 from ausgleich._cli import main
 from ausgleich.geodesy import read_network
-from tests.geodesy.field_files import CONTROL, PLACES, levelling_line, total_station
+from tests.geodesy.field_files import CONTROL, PLACES, levelling_line, total_station, word
 from tests.reference.data import locate
 
 pytestmark = pytest.mark.filterwarnings("ignore::ausgleich.AdjustmentWarning")
@@ -206,3 +207,44 @@ def test_the_levelling_sample_and_its_misbooked_line(tmp_path):
     assert (cleaned.pvv, cleaned.dof) == approx((rest["pvv"], rest["dof"]), abs=1e-3)
     for point, z in rest["z"].items():
         assert place(cleaned, point, "z") == approx([z], abs=1e-5)
+
+
+BEARINGS = {"B": 0.0, "P": 60.0, "Q": 130.0}
+
+
+def aims(plan, turn=0.0, collimation=0.0):
+    """A capital letter is a target in face one, and a small one in face two."""
+    lines = []
+    for letter in plan:
+        two, hz = letter.islower(), BEARINGS[letter.upper()] + turn
+        hz += 200 - collimation if two else collimation
+        cells = ("110002", letter.upper()), ("21.322", hz % 400 * 1e5), ("22.322", 1e7 + 2e7 * two)
+        lines.append(" ".join(word(*cell) for cell in [*cells, ("31..00", 5e4), ("87..10", 1500)]))
+    return lines
+
+
+def at_a(*rounds, height=" 43....+00001500"):
+    return [f"{word('410001', '2')} {word('42....', 'A')}{height}", *chain(*rounds)]
+
+
+@pytest.mark.parametrize("second", ["QBPpbq", "QqBbPp", "BPQqpb"])
+@pytest.mark.parametrize("turn", [50, 0.1, -0.02])
+def test_a_target_that_is_new_in_a_moved_round_turns_with_it(read, second, turn):
+    network = read(at_a(aims("BPpb"), aims(second, turn)))
+    directions = {o.target: o.value for o in network._survey.observations if o.kind == "direction"}
+    assert (directions["Q"] - directions["P"]) / GON == approx(70, abs=1e-5)
+    assert not said(network)
+
+
+@pytest.mark.parametrize(
+    ("lines", "doubt"),
+    [
+        (at_a(aims("BP"), aims("QBP", 50)), "directions to Q may belong to the other setting"),
+        (at_a(aims("BPpb", 30), aims("BQqb")), "directions to Q may belong to the other setting"),
+        (at_a(aims("BPpbQ", collimation=0.02)), "A→Q is not read .* 20.0 mgon"),
+        (at_a(aims("BPQqpbQ", collimation=0.02)), "A→Q is not read .* 6.7 mgon"),
+        (at_a(aims("BPpb"), height=""), "the instrument at A has none"),
+    ],
+)
+def test_what_the_file_leaves_in_doubt_is_named(read, lines, doubt):
+    assert re.search(doubt, said(read(lines)))

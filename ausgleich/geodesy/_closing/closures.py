@@ -24,7 +24,7 @@ from ausgleich.geodesy._survey.checks import require_precision, require_values
 from ausgleich.geodesy._survey.corrections import corrected
 from ausgleich.geodesy._survey.records import Survey
 
-_LIMIT = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(mm|cm|m)?\s*")
+_LIMIT = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(mm|cm|m)?\s*(?:[/·*]?\s*√km)?\s*")
 _METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, None: 1.0}
 # The roughest levelling allows about 100 mm·√km. A larger number without a unit was meant in mm.
 _LARGEST_BARE_LIMIT = 0.1
@@ -75,7 +75,7 @@ def limit_in_metres(given: object) -> float | None:
     if not 0 < number < inf:
         raise InputError(
             f"loop_limit is {given!r:.40}. Give the misclosure that is allowed for 1 km, as a "
-            'positive length such as "3mm".'
+            'positive length in mm, cm or m, such as "3mm".'
         )
     if unit is None and number > _LARGEST_BARE_LIMIT:
         raise InputError(
@@ -147,6 +147,7 @@ def with_limit(verdict: Verdict, closures: Closures) -> Verdict:
     limit = f"limit of {1e3 * loops.attrs['loop_limit']:g} mm·√km"
     if not (over := int(loops["exceeded"].sum())):
         kept = f"The {limit} is kept by {counted(count, 'closure')} of {loops.sizes['loop']:,}."
+        kept += " Only the shortest independent loops are held against it, and not their sums."
         return verdict._replace(reasons=(*verdict.reasons, kept))
     shares = np.abs(loops["misclosure"].values) / loops["limit"].values
     worst = int(np.nanargmax(shares))

@@ -48,7 +48,7 @@ def read_total_station(blocks: list[Block], survey: Survey, angle_unit: str | No
 def _setups(blocks: list[Block], survey: Survey) -> tuple[list[Setup], list[Block]]:
     """The set-ups that have pointings, and the block that begins each."""
     setups: list[tuple[Setup, Block]] = []
-    instrument = target = 0.0  # a height holds until the next is given
+    instrument, target = nan, 0.0  # a height holds until the next is given
     in_feet, idle = any(block.is_in_feet for block in blocks), []
     for block in blocks:
         if block.first == CODE and block.text(CODE) in _STATION_CODES:
@@ -63,7 +63,7 @@ def _setups(blocks: list[Block], survey: Survey) -> tuple[list[Setup], list[Bloc
         block.require_known([*_ANYWHERE, *([*_READINGS, *derived] if is_shot else [_ORIENTATION])])
         if not is_shot and any(index in block for index in _STATION):
             setups.append((Setup(block.name()), block))
-            instrument = 0.0
+            instrument = nan
         elif not is_shot and _may_be_a_station(block, setups[-1][0].station if setups else ""):
             raise block.fault(
                 f"{block.name()} has an instrument height, but no coordinates, and may be a new "
@@ -82,7 +82,15 @@ def _setups(blocks: list[Block], survey: Survey) -> tuple[list[Setup], list[Bloc
                 )
                 checks.warn_of(survey, block.where, complaint)
             _require_same_station(block, setups[-1][1])
-            shot = pointing(block.name(), _readings(block), target - instrument, block.line)
+            if isnan(instrument) and target and _ZENITH in block:
+                complaint = (
+                    f"the target has a height, but the instrument at {setups[-1][0].station} has "
+                    "none, so 0 is taken. Add word 88 to the set-up."
+                )
+                checks.warn_of(survey, block.where, complaint)
+                instrument = 0.0
+            rise = target - (0.0 if isnan(instrument) else instrument)
+            shot = pointing(block.name(), _readings(block), rise, block.line)
             setups[-1][0].pointings.append(shot)
     if idle:
         survey.warnings.append(f"Codes that are not known, and are passed over: {listing(idle)}.")
@@ -98,7 +106,7 @@ def _may_be_a_station(block: Block, station: str) -> bool:
 def _height_in_code(block: Block, in_feet: bool) -> float:
     block.require_known([CODE, _CODE_NAME, _CODE_HEIGHT, *_empty_words(block)])
     if _CODE_HEIGHT not in block:
-        return 0.0
+        return nan
     if block.unit(_CODE_HEIGHT) != ".":
         return block.length(_CODE_HEIGHT)
     if in_feet:

@@ -20,6 +20,11 @@ _OTHER_LENGTH = 0.1
 # No spread is taken as less than this, since rounded readings often agree to the last digit.
 _FINEST_ANGLE = 0.1 * UNITS["mgon"].size
 _FINEST_LENGTH = 0.0005
+# A round was moved if its readings shift by more than this angle, and by this multiple of their
+# scatter. A smaller shift is left in the mean, like any other error of reading.
+_LEAST_MOVE, _CLEARLY = 3 * UNITS["mgon"].size, 5
+# An error of collimation or index that stays in a mean is worth a warning from this size on.
+_LEFT_OF_FACES = 1 * UNITS["mgon"].size
 # Of three readings, two can outvote the third.
 _ENOUGH_ROUNDS = 3
 _KINDS: tuple[Kind, ...] = ("direction", "zenith_angle", "slope_distance", "distance")
@@ -80,25 +85,30 @@ def add_means(setups: Sequence[Setup], survey: Survey, unit: str) -> None:
 def _on_one_circle(setup: Setup, survey: Survey) -> list[Pointing]:
     """The pointings, with any round turned back for which the circle was moved."""
     earlier: dict[str, list[Pointing]] = defaultdict(list)
-    result, moved = [], []
+    result, moved, last = list[Pointing](), [], list[Pointing]()
     for own in _rounds(setup.pointings):
-        aimed = [one for one in own if "direction" in one.readings]
-        again = [one for one in aimed if one.target in earlier]
-        shifts = _unwrapped(
-            [
-                p.readings["direction"] - fmean(_values(earlier[p.target], "direction"))
-                for p in again
-            ]
-        )
-        if len({one.target for one in again}) > 1 and max(shifts) - min(shifts) < _OTHER_ANGLE:
-            shift = remainder(fmean(shifts), tau)
-            if abs(shift) > _OTHER_ANGLE / 2:
-                own = [_turned(one, shift) for one in own]
-                moved.append(own[0].line)
+        again = [one for one in own if "direction" in one.readings and one.target in earlier]
+        known, doubtful = {one.target for one in again}, list[Pointing]()
+        if (shift := _shift(again, earlier)) and len(known) > 1:
+            own = [_turned(one, shift) for one in own]
+            moved.append(own[0].line)
+            # New targets at the end of the last round may belong to this one.
+            ends = [k for k, one in enumerate(last) if one.target in known]
+            doubtful = last[max(ends, default=-1) + 1 :]
+        elif abs(shift) > _OTHER_ANGLE:  # one target cannot tell a moved circle from a slip
+            doubtful = [one for one in own if one.target not in known]
+        if doubtful:
+            complaint = (
+                f"the circle at {setup.station} seems to have been moved, and the directions to "
+                f"{listing(sorted({one.target for one in doubtful}))} may belong to the other "
+                "setting. Put a station line before the first pointing of each setting."
+            )
+            checks.warn_of(survey, f"{survey.source}, line {doubtful[0].line}", complaint)
         for one in own:
             if "direction" in one.readings:
                 earlier[one.target].append(one)
         result += own
+        last = [] if _is_complete(own) else own
     if moved:
         survey.notes.append(
             f"At {setup.station} the circle was moved between rounds. Those that begin in these "
@@ -107,15 +117,37 @@ def _on_one_circle(setup: Setup, survey: Survey) -> list[Pointing]:
     return result
 
 
+def _shift(again: list[Pointing], earlier: dict[str, list[Pointing]]) -> float:
+    """How far these pointings are all from the earlier ones; 0 if they are not, or disagree."""
+    shifts = []
+    for one in again:
+        alike = [each for each in earlier[one.target] if each.in_face_two == one.in_face_two]
+        before = fmean(_values(alike or earlier[one.target], "direction"))
+        shifts.append(one.readings["direction"] - before)
+    if not (shifts := _unwrapped(shifts)) or (scatter := max(shifts) - min(shifts)) > _OTHER_ANGLE:
+        return 0.0
+    shift = remainder(fmean(shifts), tau)
+    return shift * (abs(shift) > min(max(_LEAST_MOVE, _CLEARLY * scatter), _OTHER_ANGLE / 2))
+
+
 def _rounds(pointings: Sequence[Pointing]) -> Iterator[list[Pointing]]:
-    """A round ends where a target comes again in the same face."""
+    """A round ends when it is complete, or where a target comes again in the same face."""
     own: dict[tuple[str, bool], Pointing] = {}
     for one in pointings:
-        if (one.target, one.in_face_two) in own:
+        turns_back = bool(own) and next(reversed(own))[1] and not one.in_face_two
+        if (one.target, one.in_face_two) in own or (turns_back and _is_complete([*own.values()])):
             yield list(own.values())
             own = {}
         own[one.target, one.in_face_two] = one
     yield list(own.values())
+
+
+def _is_complete(own: list[Pointing]) -> bool:
+    """Whether several targets were read in face one, and then all of them in face two."""
+    half = len(own) // 2
+    if half < 2 or any(one.in_face_two != (k >= half) for k, one in enumerate(own)):
+        return False
+    return {one.target for one in own[:half]} == {one.target for one in own[half:]}
 
 
 def _turned(one: Pointing, shift: float) -> Pointing:
@@ -172,18 +204,30 @@ def _comparable(sight: list[Pointing]) -> list[list[Pointing]]:
     return [sight] if len(sight) > 1 else []
 
 
+def _face_gap(sights: list[list[Pointing]], kind: Kind) -> float | None:
+    """Face two less face one: twice the set-up's collimation or index error, if that shows."""
+    gaps = []
+    for sight in sights if kind in ANGLES else ():
+        pairs = list(zip((one.in_face_two for one in sight), _values(sight, kind), strict=True))
+        if len({face for face, _ in pairs}) == 2:
+            gaps.append(median(x for f, x in pairs if f) - median(x for f, x in pairs if not f))
+    return median(gaps) if gaps else None
+
+
 def _without_face_error(sights: list[list[Pointing]], kind: Kind) -> tuple[list[list[float]], int]:
     """Each sight's readings less the set-up's collimation or index error, and 1 if it had one."""
-    faces = [[one.in_face_two for one in sight] for sight in sights]
-    groups = [_values(sight, kind) for sight in sights]
-    gaps = []
-    for face, group in zip(faces, groups, strict=True):
-        if kind in ANGLES and len(set(face)) == 2:
-            pairs = list(zip(face, group, strict=True))
-            gaps.append(median(x for f, x in pairs if f) - median(x for f, x in pairs if not f))
-    gap = median(gaps) if gaps else 0.0
-    both = zip(faces, groups, strict=True)
-    return [[x - gap * f for f, x in zip(*pair, strict=True)] for pair in both], int(bool(gaps))
+    gap = _face_gap(sights, kind)
+    pairs = (zip(sight, _values(sight, kind), strict=True) for sight in sights)
+    groups = [[x - (gap or 0.0) * one.in_face_two for one, x in own] for own in pairs]
+    return groups, int(gap is not None)
+
+
+def _unbalanced(sights: list[list[Pointing]], kind: Kind) -> tuple[list[Pointing], float]:
+    """The sights whose faces do not cancel the instrument's error, and the most that is left."""
+    gap, sights = _face_gap(sights, kind) or 0.0, [sight for sight in sights if sight]
+    left = [abs(gap * (fmean(one.in_face_two for one in sight) - 0.5)) for sight in sights]
+    firsts = [sight[0] for sight, own in zip(sights, left, strict=True) if own > _LEFT_OF_FACES]
+    return firsts, max(left, default=0.0)
 
 
 def _judge(
@@ -197,6 +241,15 @@ def _judge(
     word = "mm" if kind not in ANGLES else "mgon" if unit == "gon" else "″"
     name, size, sign = kind.replace("_", " "), UNITS[word].size, f" {word}".replace(" ″", "″")
     taken = [[[p for p in sight if kind in p.readings] for sight in own] for own in every]
+    for setup, sights in zip(setups, taken, strict=True):
+        firsts, left = _unbalanced(sights, kind)
+        if firsts:
+            complaint = (
+                f"{setup.station}→{listing(one.target for one in firsts)} is not read equally "
+                f"often in both faces. So up to {left / size:.1f}{sign} of the instrument's error "
+                f"stays in the {name}. Read both faces alike, or allow for it in sigma."
+            )
+            checks.warn_of(survey, f"{survey.source}, line {firsts[0].line}", complaint)
     taken = [[part for sight in own for part in _comparable(sight)] for own in taken]
     cleared = [_without_face_error(own, kind) for own in taken]
     pooled = [group for groups, _ in cleared for group in groups]
