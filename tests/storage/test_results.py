@@ -70,6 +70,8 @@ def test_the_files_of_every_format_still_open(version, make):
     def compare(one, other):
         # A later release may have more to remark.
         lacking = ["notes", *NOT_IN_FORMAT_1 * (version == 1)]
+        if version == 1 and "reasons" in one:  # it has no closures, and so no reason about them
+            other = other.isel(reason=["closure" not in each for each in other["reasons"].values])
         one, other = (each.drop_vars(lacking, errors="ignore") for each in (one, other))
         xr.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-9)
 

@@ -27,7 +27,7 @@ _CENTRED: tuple[Kind, ...] = ("distance", "slope_distance", "direction", "azimut
 def state_corrections(survey: Survey, centring: Any, refraction: Any) -> None:
     """Check the two options, and put them into the survey."""
     if centring is not None:
-        errors = numbers(centring, "centring")
+        errors = numbers(np.nan if isinstance(centring, str) else centring, "centring")
         if errors.shape not in ((), (1,), (2,)) or not ((errors >= 0) & (errors < np.inf)).all():
             raise InputError(
                 f"centring is {centring!r:.60}. Give one mean error in metres, or two for the "
