@@ -137,7 +137,7 @@ def test_the_map_is_the_same_in_every_convention(axes, clockwise):
     a, b = lines["fixed point"]
     c = lines["new point"][0]
     np.testing.assert_allclose((c - a) / (b - a)[0], [380 / 400, 300 / 400], atol=1e-3)
-    shapes = (np.cov(each["standard ellipse"][: _map._CORNERS].T) for each in (lines, usual))
+    shapes = (np.cov(each["standard ellipse"][: _map.CORNERS].T) for each in (lines, usual))
     np.testing.assert_allclose(*shapes, rtol=1e-3)
 
 
