@@ -1,9 +1,12 @@
 """What a network is made of. Lengths are in metres and angles in radians, whatever was typed."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from ausgleich._arrays import Sparse
+
+if TYPE_CHECKING:
+    from ausgleich.geodesy._earth.earth import Earth
 
 Kind = Literal[
     "height_difference",
@@ -15,8 +18,23 @@ Kind = Literal[
     "zenith_angle",
     "vector",
     "coordinate",
+    "latitude",
+    "longitude",
 ]
-ANGLES: tuple[Kind, ...] = ("direction", "angle", "azimuth", "zenith_angle")
+ANGLES: tuple[Kind, ...] = (
+    "direction",
+    "angle",
+    "azimuth",
+    "zenith_angle",
+    "latitude",
+    "longitude",
+)
+# These are observed at one point, and have no target.
+OF_ONE_POINT: tuple[Kind, ...] = ("coordinate", "latitude", "longitude")
+# On the ellipsoid, what an observation refers to. A distance may lie on the "ellipsoid", at "sea"
+# level or along the "chord". An azimuth, a latitude or a longitude may be "astronomic". A vector is
+# always "geocentric", and a coordinate may be. A height on the "ellipsoid" is one above it.
+Basis = Literal["", "ellipsoid", "sea", "chord", "astronomic", "geocentric"]
 # A datum coordinate is adjusted, and helps to place a network that nothing fixed holds.
 # A held position is taken as given, only to tell the length of a zenith angle's sight.
 Role = Literal["fixed", "adjusted", "datum", "held", "unused"]
@@ -28,7 +46,11 @@ AXES = ("ne", "en", "nw", "wn", "se", "es", "sw", "ws")
 
 @dataclass(frozen=True)
 class Point:
-    """Coordinates in the network's own axes, where known. With no role, adjusted if needed."""
+    """Coordinates in the network's own axes, where known. With no role, adjusted if needed.
+
+    On the ellipsoid a point has latitude and longitude in place of x and y, and either z, which is
+    its height over the geoid, or an ellipsoidal height.
+    """
 
     x: float | None = None
     y: float | None = None
@@ -37,6 +59,12 @@ class Point:
     height: Role | None = None
     where: str = ""  # such as "net.gkf, line 7"
     valueless: str = ""  # the axes that a file fixes without giving them; they are "unused"
+    latitude: float | None = None
+    longitude: float | None = None
+    ellipsoidal_height: float | None = None
+    # What is held of a point whose position is adjusted: "n" (its latitude), "e" (its longitude),
+    # or one or two of the geocentric "X", "Y" and "Z".
+    partly_fixed: str = ""
 
     def role(self, dimension: Dimension) -> Role:
         return (self.plane if dimension == "plane" else self.height) or "adjusted"
@@ -72,6 +100,10 @@ class Observation(NamedTuple):
     key: str = ""  # the user's own name for it
     planned: Planned | None = None  # for a design, where `sigma` is NaN
     km: float = 0.0  # the length of a levelled line; 0 if it is not known
+    basis: Basis = ""
+    instrument: float = 0.0  # its height. On the ellipsoid the rise alone does not tell enough
+    frame: str = ""  # of geocentric components, for pyproj; "" for that of the network
+    epoch: float | None = None  # of that frame, as a decimal year
 
     @property
     def points(self) -> tuple[str, ...]:
@@ -82,7 +114,7 @@ class Observation(NamedTuple):
     @property
     def dimensions(self) -> tuple[Dimension, ...]:
         """What it depends on, at each of its points."""
-        if self.kind in ("slope_distance", "zenith_angle"):
+        if self.kind in ("slope_distance", "zenith_angle") or self.basis == "geocentric":
             return "plane", "height"
         return ("height",) if self.kind == "height_difference" or self.axis == "z" else ("plane",)
 
@@ -147,6 +179,7 @@ class Survey:
     tolerance: float = 1.0  # of misclosures, in metres
     centring: tuple[float, float] = (0.0, 0.0)  # of the instrument and the target, in metres
     refraction: float | None = None  # the coefficient k; with None there is no curvature either
+    earth: "Earth | None" = None  # None for a flat network
     points: dict[str, Point] = field(default_factory=dict)
     observations: list[Observation] = field(default_factory=list)
     # Correlation matrices, each with the numbers of its observations.

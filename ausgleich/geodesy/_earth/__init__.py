@@ -1,0 +1,1 @@
+"""The real Earth: the ellipsoid, the geoid, map grids and reference frames."""
