@@ -1,12 +1,14 @@
 """`read_network`: tell XML, GSI and tables apart, and read any of them."""
 
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from ausgleich._errors import InputError, listing
 from ausgleich._tables.decoding import read_bytes
 from ausgleich._tables.table import parse_table
+from ausgleich.geodesy._earth import earth
 from ausgleich.geodesy._formats.default_sigma import supply_sigma
 from ausgleich.geodesy._formats.gama import read_gama
 from ausgleich.geodesy._formats.gsi import read_gsi
@@ -28,6 +30,10 @@ def read_network(
     points: str | Path | None = None,
     *,
     sigma: Mapping[str, float | str] | None = None,
+    crs: Any = None,
+    frame: Any = None,
+    geoid: str | Path | None = None,
+    epoch: float | date | str | None = None,
     axes: str | None = None,
     clockwise: bool | None = None,
     angle_unit: str | None = None,
@@ -48,6 +54,10 @@ def read_network(
     for the angles whose unit the table does not state. `header` is the line of the columns' names
     and `sheet` a workbook's sheet; both are those of the observations, not of the `points`.
     `centring` and `refraction` are as for a `Network`, and apply to any kind of file.
+
+    With `crs`, `geoid` and `epoch`, as for a `Network`, the network lies on the ellipsoid. DNA and
+    DynaML files always do, by default in the frame of their stations. `frame` says which that is,
+    where the header is silent or wrong.
     """
     for option, value in (("axes", axes), ("angle_unit", angle_unit)):
         if value is not None:
@@ -59,14 +69,22 @@ def read_network(
     data, source = content_of(path)
     text: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal}
     layout = {"header": header, "sheet": sheet}
+    place = {"crs": crs, "frame": frame, "geoid": geoid, "epoch": epoch}
     if is_xml(data):
         for_tables = {"points": points, "axes": axes, "clockwise": clockwise}
         what = f"{source} is XML, which states its own points and conventions"
         _refuse_options(what, **for_tables, angle_unit=angle_unit, **text, **layout)
+        _refuse_options(f"{source} is gama-local XML, which is flat", "the ellipsoid", **place)
         survey = read_gama(data, source, encoding)
     else:
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
         survey = Survey(conventions, source=source)
+        # DNA and DynaML are parsed here, and may give the crs.
+        _refuse_options(f"{source} names no frame", "DNA, DynaML and SINEX", frame=frame)
+        if crs is None:
+            _refuse_options("Without crs the network is flat", "the ellipsoid", **place)
+        else:
+            survey.earth = earth.earth_of(crs, geoid, epoch)
         text["encoding"] = encoding
         sheets = []
         if points is not None:
@@ -110,6 +128,6 @@ def sheet_in(data: bytes, source: str, known: dict[str, str], survey: Survey, **
     return Sheet(table, known, how["decimal"])
 
 
-def _refuse_options(what: str, **options: object) -> None:
+def _refuse_options(what: str, purpose: str = "tables", /, **options: object) -> None:
     if given := [name for name, value in options.items() if value is not None]:
-        raise InputError(f"{what}. Leave out what is meant for tables: {listing(given)}.")
+        raise InputError(f"{what}. Leave out what is meant for {purpose}: {listing(given)}.")
