@@ -1,19 +1,55 @@
 """From a stated covariance to its correlation matrix, which is checked on the way."""
 
+from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from ausgleich._algebra.symmetric import compact, compressed, entry_count, with_unit_diagonal
 from ausgleich._arrays import Floats, Mask, Matrix, Sparse
+from ausgleich._input.arrays import is_plain
 from ausgleich._input.labels import Frame
 
 # A matrix printed to five digits may differ from its transpose by this much, as a correlation.
 _ASYMMETRY = 1e-4
 # A square of this width and its mirror image stay in the processor's cache together.
 _TILE = 128
+# Up to this size the full checks of a covariance cost far more than its factorisation.
+_SMALL = 100
+# Variances between this and its inverse are far from the limits of float64.
+_USUAL_VARIANCE = 1e100
+# A correlation matrix with no eigenvalue under this is regular, whatever the rounding.
+_CLEAR_EIGENVALUE = 1e-9
+
+
+def plainly_definite(matrix: Matrix, size: int) -> tuple[Floats, Floats | None] | None:
+    """The σ and the correlation, if any, of a small covariance with which all is clearly well.
+
+    This takes microseconds. It gives None for any other matrix, which needs the full checks.
+    """
+    if not (is_plain(matrix) and matrix.shape == (size, size) and 0 < size <= _SMALL):
+        return None
+    variances = matrix.diagonal()
+    if not all(1 / _USUAL_VARIANCE < each < _USUAL_VARIANCE for each in variances.tolist()):
+        return None
+    if not lapack.dlange("M", matrix) < _USUAL_VARIANCE:  # the largest element; also if it is NaN
+        return None
+    sigmas = np.sqrt(variances)
+    scaled = matrix / (sigmas[:, None] * sigmas)
+    if lapack.dlange("M", scaled - scaled.T) > _ASYMMETRY / 2:
+        return None
+    correlation = (scaled + scaled.T) / 2
+    if lapack.dpotrf(correlation - _margin(size))[1]:  # Cholesky fails
+        return None
+    return sigmas, correlation if np.count_nonzero(correlation) > size else None
+
+
+@cache
+def _margin(size: int) -> Floats:
+    return _CLEAR_EIGENVALUE * np.eye(size)
 
 
 def correlation_matrix(matrix: Matrix, sigmas: Floats, frame: Frame, what: str) -> Matrix | None:

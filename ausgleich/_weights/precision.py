@@ -156,10 +156,10 @@ def _weights(sigmas: Floats, frame: Frame, what: str) -> Floats:
 
 def covariance_matrix(covariance: Any, frame: Frame, what: str) -> Sparse:
     """A dense or sparse matrix, or blocks (rows, k, k), as one sparse matrix over the frame."""
-    return compressed(_square(covariance, frame, what))
+    return compressed(square_matrix(covariance, frame, what))
 
 
-def _square(covariance: Any, frame: Frame, what: str) -> Matrix:
+def square_matrix(covariance: Any, frame: Frame, what: str) -> Matrix:
     """The same, but a dense matrix stays so, and may be the caller's own."""
     if not sparse.issparse(covariance):
         unit = None if frame.unit is None else difference_unit(frame.unit) ** 2
@@ -199,7 +199,7 @@ def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Float
 
 
 def _from_covariance(covariance: Any, frame: Frame, missing: Mask, what: str) -> Precision:
-    matrix = _square(covariance, frame, what)
+    matrix = square_matrix(covariance, frame, what)
     variances = np.where(missing, np.nan, matrix.diagonal())
     fault = f"{what} has a variance of zero or less"
     frame.refuse(variances <= 0, fault, "Give a positive variance.")

@@ -102,9 +102,8 @@ def test_a_banded_covariance_replaces_the_stdevs_in_each_rows_unit(read):
         <azimuth to="C" val="1-0-0"/><cov-mat dim="3" band="1">4 3 9 -6 16</cov-mat>"""
     survey = read(document(at_a(body)))
     assert [one.sigma for one in survey.observations] == approx([2e-3, 3e-4 * GON, pi / 162_000])
-    [(numbers, correlation)] = survey.correlations
-    assert numbers == [0, 1, 2]
-    assert correlation.toarray().ravel() == approx([1, 0.5, 0, 0.5, 1, -0.5, 0, -0.5, 1])
+    between = survey.correlations.between(3).toarray()
+    assert between.ravel() == approx([0, 0.5, 0, 0.5, 0, -0.5, 0, -0.5, 0])
 
 
 def test_the_parameters_are_taken_over(read):

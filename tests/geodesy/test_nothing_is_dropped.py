@@ -22,7 +22,7 @@ def told(make):
         survey = make()._survey
     except InputError as error:
         return str(error)
-    return repr([survey, [block.toarray() for _, block in survey.correlations]])
+    return repr([survey, survey.correlations.between(len(survey.observations)).toarray()])
 
 
 @pytest.fixture

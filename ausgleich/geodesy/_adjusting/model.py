@@ -111,14 +111,7 @@ def _observed(sights: Sights, choice: Choice) -> Callable[[Indices], dict[str, A
     sigmas = np.where(choice.kept, sights.sigma * sights.per_unit, 0.0)
     if not sights.survey.correlations:
         return lambda rows: {"observed": values[rows], "sigma": sigmas[rows]}
-    entries = [
-        (np.take(numbers, block.row), np.take(numbers, block.col), block.data)
-        for numbers, block in sights.survey.correlations
-    ]
-    row, column, correlation = map(np.concatenate, zip(*entries, strict=True))
-    products = (row != column) * correlation * sigmas[row] * sigmas[column]
-    covariance = sparse.csr_array((products, (row, column)), (len(values), len(values)))
-    joint = uncertain(values, covariance=covariance + sparse.diags_array(sigmas**2))
+    joint = uncertain(values, covariance=sights.survey.correlations.covariance(sigmas))
     return lambda rows: {"observed": joint[rows]}
 
 

@@ -58,7 +58,7 @@ def _reduce_slopes(sights: Sights) -> Mask:
     flat = sights.roles[:, 1] == "unused"
     zeniths = sights.partners("slope_distance", "zenith_angle")
     plain = np.isfinite(sights.value)
-    plain[[number for numbers, _ in survey.correlations for number in numbers]] = False
+    plain[list(survey.correlations.numbers)] = False
     pairs = (zeniths >= 0) & plain & plain[zeniths] & (flat[sights.station] | flat[sights.target])
     rows = [row for row in np.flatnonzero(pairs).tolist() if sin(records[zeniths[row]].value)]
     for row in rows:

@@ -13,11 +13,7 @@ def mean_errors(sights: Sights, gradients: Sparse) -> Floats:
     scaled = sparse.csr_array(gradients @ sparse.diags_array(np.nan_to_num(sights.sigma)))
     variances = scaled.multiply(scaled).sum(axis=1)
     if scaled.nnz and (correlations := sights.survey.correlations):
-        blocks = [(np.array(numbers), block.tocoo()) for numbers, block in correlations]
-        rows = np.concatenate([numbers[block.row] for numbers, block in blocks])
-        columns = np.concatenate([numbers[block.col] for numbers, block in blocks])
-        values = np.concatenate([block.data for _, block in blocks]) * (rows != columns)
-        between = sparse.csr_array((values, (rows, columns)), shape=(scaled.shape[1],) * 2)
+        between = correlations.between(scaled.shape[1])
         variances = variances + (scaled @ between).multiply(scaled).sum(axis=1)
     return np.asarray(np.sqrt(variances))
 

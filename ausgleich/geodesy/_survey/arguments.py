@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from ausgleich._algebra.symmetric import scaled_both_ways
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import number, numbers
+from ausgleich._input.arrays import is_plain, number, numbers
+from ausgleich._input.labels import Frame
+from ausgleich._notation.unit_words import PER_UNIT
+from ausgleich._weights.precision import square_matrix
 from ausgleich.geodesy._survey import checks
 from ausgleich.geodesy._survey.records import Planned, Point, Role, Survey
 
@@ -55,11 +59,24 @@ def declare_point(
     checks.declare(survey, name, point)
 
 
+def state_covariance(survey: Survey, chosen: list[int], covariance: Any) -> None:
+    """Give observations a covariance, which is in the units that they were typed in."""
+    matrix, size = covariance, len(chosen)
+    if not (is_plain(matrix) and matrix.shape == (size, size)):
+        matrix = square_matrix(matrix, Frame.of(None, (size,)), "covariance")
+    units = [1 / PER_UNIT[survey.observations[k].unit] for k in chosen]
+    if set(units) != {1}:
+        matrix = scaled_both_ways(matrix, np.array(units))
+    checks.correlate(survey, chosen, matrix)
+
+
 def one_number(value: Any) -> float:
     """One number, or NaN for none."""
+    if value is None:
+        return nan
     if isinstance(value, float):
         return float(value)
-    array = numbers(nan if value is None else value, "The value or sigma")
+    array = numbers(value, "The value or sigma")
     if array.ndim:
         raise InputError(f"{value!r:.60} is not one number. Add observations one at a time.")
     return float(array)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from math import inf, isnan
 
 import numpy as np
-from scipy import sparse
 
-from ausgleich._arrays import Matrix
+from ausgleich._arrays import Floats, Matrix
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.labels import Frame
 from ausgleich._notation.unit_words import ANGLE_UNITS, PER_UNIT
+from ausgleich._weights.correlation import plainly_definite
 from ausgleich._weights.precision import stated_precision
 from ausgleich._weights.weighting import dependent_rows
 from ausgleich.geodesy._survey.records import AXES, Dimension, Observation, Point, Survey
@@ -93,7 +93,18 @@ def add(survey: Survey, observation: Observation) -> int:
 
 def correlate(survey: Survey, numbers: Sequence[int], covariance: Matrix, where: str = "") -> None:
     """Give some observations a covariance, in metres and radians, in place of their sigmas."""
-    labels = [survey.observations[number].label for number in numbers]
+    observations = survey.observations
+    sigmas, correlation = plainly_definite(covariance, len(numbers)) or _examined(
+        [observations[number].label for number in numbers], covariance, where
+    )
+    for number, sigma in zip(numbers, sigmas.tolist(), strict=True):
+        observations[number] = observations[number].with_sigma(sigma)
+    if correlation is not None:
+        survey.correlations.add(numbers, correlation)
+
+
+def _examined(labels: list[str], covariance: Matrix, where: str) -> tuple[Floats, Matrix | None]:
+    """The sigmas and the correlation of any covariance, or an error that names the culprits."""
     frame = Frame.named(labels)
     try:
         none_missing = np.zeros(len(labels), dtype=bool)
@@ -106,11 +117,7 @@ def correlate(survey: Survey, numbers: Sequence[int], covariance: Matrix, where:
         )
     except InputError as error:
         raise fault(where, f"the {error}") from error
-    sigmas = precision.weights**-0.5
-    for number, sigma in zip(numbers, sigmas.tolist(), strict=True):
-        survey.observations[number] = survey.observations[number]._replace(sigma=sigma)
-    if precision.correlation is not None:
-        survey.correlations.append((list(numbers), sparse.coo_array(precision.correlation)))
+    return precision.weights**-0.5, precision.correlation
 
 
 def require_precision(survey: Survey) -> None:

@@ -7,9 +7,8 @@ from math import isfinite
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ausgleich._arrays import Floats, Mask, Sparse
+from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number, numbers
 from ausgleich.geodesy._survey.records import Kind, Survey
@@ -69,8 +68,7 @@ def corrected(sights: Sights, coordinates: Floats) -> Sights:
     changed.sigma = np.hypot(sights.sigma, _centring_errors(sights, coordinates))
     changed.bend = bend(survey, np.nan_to_num(_runs(coordinates, sights.station, sights.target)))
     shares = sights.sigma / changed.sigma
-    correlations = [(rows, _weakened(block, shares[rows])) for rows, block in survey.correlations]
-    changed.survey = replace(survey, correlations=correlations)
+    changed.survey = replace(survey, correlations=survey.correlations.weakened(shares))
     return changed
 
 
@@ -121,10 +119,3 @@ def _centring_errors(sights: Sights, coordinates: Floats) -> Floats:
         by_kind = [both, both * run / np.hypot(run, climb), both / run, both / run, of_angle]
     errors = np.select([sights.of_kind(kind) for kind in _CENTRED], by_kind)
     return np.where(np.isfinite(errors), errors, 0.0)
-
-
-def _weakened(correlation: Sparse, shares: Floats) -> Sparse:
-    """The correlations that keep the covariances, where each old σ is a share of the new one."""
-    row, column = correlation.row, correlation.col
-    factors = np.where(row == column, 1.0, shares[row] * shares[column])
-    return sparse.coo_array((correlation.data * factors, (row, column)), correlation.shape)

@@ -4,16 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import xarray as xr
-from scipy import sparse
 
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number, numbers
-from ausgleich._input.labels import Frame
 from ausgleich._input.level import confidence
 from ausgleich._notation.angles import parse_angle
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._solver.options import Options
-from ausgleich._weights.precision import covariance_matrix
 from ausgleich.geodesy._adjusting.adjust import adjust_survey
 from ausgleich.geodesy._adjusting.design import design_survey
 from ausgleich.geodesy._closing.closures import surveyed_closures
@@ -209,17 +206,14 @@ class Network:
     def correlate(self, observations: Iterable[int], covariance: Any) -> None:
         """Give observations, by their numbers, a joint covariance in place of their sigmas."""
         chosen, survey = list(observations), self._survey
-        taken = {number for others, _ in survey.correlations for number in others}
         known = range(len(survey.observations))
-        distinct = len(set(chosen) - taken) == len(chosen)
+        distinct = len(set(chosen) - survey.correlations.numbers) == len(chosen)
         if not (chosen and distinct and all(k in known for k in chosen)):
             raise InputError(
                 f"{chosen!r:.60} are not the numbers of distinct, uncorrelated observations. "
                 "Pass what the methods that added them returned."
             )
-        matrix = covariance_matrix(covariance, Frame.of(None, (len(chosen),)), "covariance")
-        units = sparse.diags_array([1 / PER_UNIT[survey.observations[k].unit] for k in chosen])
-        checks.correlate(survey, chosen, units @ matrix @ units)
+        arguments.state_covariance(survey, chosen, covariance)
 
     def loops(self, *, loop_limit: float | str | None = None) -> xr.Dataset:
         """Over `loop`: the misclosures of levelling and vectors, in loops and between fixed points.
@@ -294,7 +288,7 @@ class Network:
             for (axis, value), own in zip(values.items(), sigmas, strict=True):
                 self._add(kind, station, target, value, one_number(own), axis=axis)
             if covariance is not None:
-                self.correlate(added, covariance)
+                arguments.state_covariance(self._survey, added, covariance)
         except InputError:
             del self._survey.observations[first:]
             raise

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ausgleich._arrays import Sparse
+from ausgleich.geodesy._survey.correlations import Correlations
 
 if TYPE_CHECKING:
     from ausgleich.geodesy._earth.earth import Earth
@@ -105,6 +105,10 @@ class Observation(NamedTuple):
     frame: str = ""  # of geocentric components, for pyproj; "" for that of the network
     epoch: float | None = None  # of that frame, as a decimal year
 
+    def with_sigma(self, sigma: float) -> "Observation":
+        """As `_replace`, but several times as fast: every component of a baseline needs it."""
+        return Observation._make((*self[:4], sigma, *self[5:]))
+
     @property
     def points(self) -> tuple[str, ...]:
         if self.back:
@@ -182,8 +186,7 @@ class Survey:
     earth: "Earth | None" = None  # None for a flat network
     points: dict[str, Point] = field(default_factory=dict)
     observations: list[Observation] = field(default_factory=list)
-    # Correlation matrices, each with the numbers of its observations.
-    correlations: list[tuple[list[int], Sparse]] = field(default_factory=list)
+    correlations: Correlations = field(default_factory=Correlations)
     # In a Gama file a point must be declared. Elsewhere, being observed is enough.
     declared_only: bool = False
     source: str = ""  # the file, if there is one
