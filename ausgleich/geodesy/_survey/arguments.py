@@ -1,6 +1,5 @@
 """The names, numbers and sigmas that the methods of `Network` are given."""
 
-from dataclasses import replace
 from math import isnan, nan
 from typing import Any
 
@@ -13,9 +12,7 @@ from ausgleich._input.labels import Frame
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._weights.precision import square_matrix
 from ausgleich.geodesy._survey import checks
-from ausgleich.geodesy._survey.records import Planned, Point, Role, Survey
-
-_PARTS = ("", "xy", "z", "xyz")
+from ausgleich.geodesy._survey.records import Planned, Survey
 
 
 def point_name(name: Any) -> str:
@@ -23,40 +20,6 @@ def point_name(name: Any) -> str:
     if not text or not isinstance(name, str | int | np.integer):
         raise InputError(f"{name!r:.60} is not the name of a point. Give text or a whole number.")
     return text
-
-
-def declare_point(
-    survey: Survey,
-    name: Any,
-    coordinates: tuple[Any, Any, Any],
-    fixed: bool | str,
-    datum: bool | str,
-) -> None:
-    """Add a point from the arguments of `Network.point`, or state it anew."""
-    name = point_name(name)
-    given = {
-        axis: number(value, f"{axis} of {name}")
-        for axis, value in zip("xyz", coordinates, strict=True)
-        if value is not None and value == value
-    }
-    if ("x" in given) != ("y" in given):
-        raise InputError(f"{name} has only one of x and y. Give both, or neither.")
-    point = replace(survey.points.get(name, Point()), **given)  # type: ignore[arg-type]
-    known = "xy" * (point.x is not None) + "z" * (point.z is not None)
-    roles: dict[Role, bool | str] = {"datum": datum, "fixed": fixed}
-    marked = ""
-    for role, option in roles.items():
-        axes = option if isinstance(option, str) else (known or "xyz") * bool(option)
-        if axes not in _PARTS:
-            raise InputError(f'{role}={option!r} of {name}: give "xy", "z", "xyz" or True.')
-        if role == "fixed" and axes not in known:
-            raise InputError(f"{name} is fixed in {axes}, but lacks those coordinates. Add them.")
-        if both := "".join(axis for axis in axes if axis in marked):
-            checks.warn_of(survey, "", checks.fixed_and_free(name, both))
-        marked = axes
-        point = replace(point, plane=role) if "x" in axes else point
-        point = replace(point, height=role) if "z" in axes else point
-    checks.declare(survey, name, point)
 
 
 def state_covariance(survey: Survey, chosen: list[int], covariance: Any) -> None:

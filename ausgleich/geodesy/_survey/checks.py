@@ -1,7 +1,7 @@
 """The checks on conventions, observations and covariances, whichever way they come in."""
 
 from collections.abc import Sequence
-from math import inf, isnan
+from math import degrees, inf, isnan
 
 import numpy as np
 
@@ -38,19 +38,31 @@ def declare(survey: Survey, name: str, point: Point, where: str = "") -> None:
     if earlier is None:
         return
     for dimension, axes in _AXES_OF.items():
-        old, new = ([getattr(each, axis) for axis in axes] for each in (earlier, point))
+        old, new = (_stated(each, dimension) for each in (earlier, point))
         before, now = earlier.role(dimension), point.role(dimension)
         is_fixed = before == "fixed" or (before, now) == ("unused", "fixed")
-        if is_fixed and None not in old and old != new:
-            old_text, new_text = (" ".join(f"{v:.12g}" for v in each) for each in (old, new))
+        is_fixed |= bool(earlier.partly_fixed) and dimension == "plane"
+        if is_fixed and None not in old[1] and old != new:
+            old_text, new_text = (" ".join(f"{v:.12g}" for v in each[1]) for each in (old, new))
+            other = f"{new[0]} = " * (new[0] != old[0])
             complaint = (
-                f"the fixed point {name} is given twice, with {axes} = {old_text} and then "
-                f"{new_text}. The last is taken: keep only the right one."
+                f"the fixed point {name} is given twice, with {old[0]} = {old_text} and then "
+                f"{other}{new_text}. The last is taken: keep only the right one."
             )
             warn_of(survey, where, complaint)
         elif before == "fixed" != now:
             complaint = f"the point {name} is first fixed in {axes}, then freed. It is adjusted."
             warn_of(survey, where, complaint)
+
+
+def _stated(point: Point, dimension: Dimension) -> tuple[str, list[float | None]]:
+    """What a point's coordinates are called, and their values as users give them."""
+    if dimension == "height":
+        word = "z" if point.ellipsoidal_height is None else "ellipsoidal_height"
+        return word, [getattr(point, word)]
+    if point.latitude is None or point.longitude is None:
+        return "xy", [point.x, point.y]
+    return "latitude and longitude", [degrees(point.latitude), degrees(point.longitude)]
 
 
 def warn_of(survey: Survey, where: str, message: str) -> None:

@@ -18,6 +18,8 @@ from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey import arguments, checks
 from ausgleich.geodesy._survey.arguments import one_each, one_number, point_name, with_ppm
 from ausgleich.geodesy._survey.corrections import state_corrections
+from ausgleich.geodesy._survey.declaring import declare_point
+from ausgleich.geodesy._survey.positions import Position
 from ausgleich.geodesy._survey.records import Conventions, Kind, Observation, Survey
 
 
@@ -76,7 +78,7 @@ class Network:
         `fixed` and `datum` are "xy", "z", "xyz", or True for the coordinates given. Datum points
         place a network that nothing fixed holds. A point that is only observed needs no call.
         """
-        arguments.declare_point(self._survey, name, (x, y, z), fixed, datum)
+        declare_point(self._survey, name, Position(x, y, z), fixed, datum)
 
     def height_difference(
         self,
