@@ -40,12 +40,13 @@ def register(parser: argparse.ArgumentParser) -> None:
     network.add_correction_options(group)
     add_sigma_option(parser)
     network._add_table_options(parser)
+    network.add_earth_options(parser)
     add_output_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Adjust the epochs where that is still due, compare them and deliver the result."""
-    check_outputs(arguments, [arguments.first, arguments.second, arguments.points])
+    check_outputs(arguments, [arguments.first, arguments.second, arguments.points, arguments.geoid])
 
     from ausgleich._cli.network_output import points_csv
     from ausgleich.geodesy import compare

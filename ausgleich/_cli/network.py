@@ -1,4 +1,4 @@
-"""`ausgleich network`: a geodetic network, from a gama-local file, a field file or tables."""
+"""`ausgleich network`: a geodetic network, from a network file, a field file or tables."""
 
 from __future__ import annotations
 
@@ -27,17 +27,21 @@ _FOR_THE_READER = (
     "angle_unit",
     "centring",
     "refraction",
+    "crs",
+    "frame",
+    "geoid",
+    "epoch",
     *options.TABLE_OPTIONS,
 )
 _FOR_THE_ADJUSTMENT = ("scale", "variance_components", "loop_limit", *options.OUTLIER_OPTIONS)
 
 
 def register(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", help="a gama-local file, Leica GSI, or a table of observations"
-    )
+    meaning = "gama-local, DNA, DynaML, SINEX, Leica GSI, or a table of observations"
+    parser.add_argument("file", metavar="FILE", help=meaning)
     add_sigma_option(parser)
     _add_table_options(parser)
+    add_earth_options(parser)
     _add_adjustment_options(parser)
     options.add_outlier_options(parser)
     _add_result_options(parser)
@@ -45,7 +49,7 @@ def register(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Read the network, adjust it and deliver the result."""
-    check_outputs(arguments, [arguments.file, arguments.points])
+    check_outputs(arguments, [arguments.file, arguments.points, arguments.geoid])
 
     from ausgleich._cli.network_output import network_presentation, observations_csv
 
@@ -74,7 +78,7 @@ def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
 
 def _add_table_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("a network in tables")
-    group.add_argument("--points", metavar="FILE", help="the table of points")
+    group.add_argument("--points", metavar="FILE", help="the table of points, or a station file")
     group.add_argument("--axes", metavar="XY", help="where x and y point: ne (default), en, sw, …")
     group.add_argument(
         "--counterclockwise",
@@ -87,6 +91,16 @@ def _add_table_options(parser: argparse.ArgumentParser) -> None:
         "--angle-unit", choices=ANGLE_UNITS, help="that of plain numbers and results"
     )
     options.add_table_options(group)
+
+
+def add_earth_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("a network on the ellipsoid")
+    group.add_argument("--crs", help="the frame and the grid of the results, such as EPSG:25832")
+    group.add_argument("--frame", help="what the file's points are in, such as GDA94")
+    group.add_argument("--geoid", metavar="FILE", help="a geoid, as .geo, .gsb or .gtx")
+    group.add_argument(
+        "--epoch", metavar="DATE", help="for data that state none: 2020.5 or 2020-07-02"
+    )
 
 
 def add_correction_options(group: argparse._ArgumentGroup) -> None:
