@@ -89,8 +89,8 @@ def _setups(blocks: list[Block], survey: Survey) -> tuple[list[Setup], list[Bloc
                 )
                 checks.warn_of(survey, block.where, complaint)
                 instrument = 0.0
-            rise = target - (0.0 if isnan(instrument) else instrument)
-            shot = pointing(block.name(), _readings(block), rise, block.line)
+            height = 0.0 if isnan(instrument) else instrument
+            shot = pointing(block.name(), _readings(block), target - height, block.line, height)
             setups[-1][0].pointings.append(shot)
     if idle:
         survey.warnings.append(f"Codes that are not known, and are passed over: {listing(idle)}.")
@@ -157,7 +157,8 @@ def _readings(block: Block) -> dict[Kind, float]:
 
 def _is_oriented(setup: Setup, start: Block, blocks: list[Block], survey: Survey) -> bool:
     """Whether no control orients the set-up, but its recorded coordinates show bearings."""
-    if not survey.conventions.clockwise or survey.points.keys() - {setup.station}:
+    # On the ellipsoid they would be bearings in a grid, and an azimuth is from true north.
+    if survey.earth or not survey.conventions.clockwise or survey.points.keys() - {setup.station}:
         return False
     by_line, misses = {block.line: block for block in blocks}, []
     for shot in setup.pointings:

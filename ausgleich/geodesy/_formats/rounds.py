@@ -38,6 +38,7 @@ class Pointing(NamedTuple):
     in_face_two: bool
     rise: float  # the target's height less the instrument's
     line: int
+    instrument: float  # its height
 
 
 @dataclass
@@ -46,14 +47,16 @@ class Setup:
     pointings: list[Pointing] = field(default_factory=list)
 
 
-def pointing(target: str, readings: dict[Kind, float], rise: float, line: int) -> Pointing:
+def pointing(
+    target: str, readings: dict[Kind, float], rise: float, line: int, instrument: float
+) -> Pointing:
     """From the readings as the instrument shows them. NaN is a reading that was not taken."""
     taken = {kind: value for kind, value in readings.items() if not isnan(value)}
     if in_face_two := taken.get("zenith_angle", 0) > pi:
         taken["zenith_angle"] = tau - taken["zenith_angle"]
         if "direction" in taken:
             taken["direction"] -= pi
-    return Pointing(target, taken, in_face_two, rise, line)
+    return Pointing(target, taken, in_face_two, rise, line, instrument)
 
 
 def add_means(setups: Sequence[Setup], survey: Survey, unit: str) -> None:
@@ -66,10 +69,12 @@ def add_means(setups: Sequence[Setup], survey: Survey, unit: str) -> None:
                 if values := _values(sight, kind):
                     is_angle, first = kind in ANGLES, sight[0]
                     mean = fmean(values) % tau if kind == "direction" else fmean(values)
+                    is_raised = kind in ("zenith_angle", "slope_distance")
                     one = Observation(kind, setup.station, first.target, mean, nan)._replace(
                         unit=unit if is_angle else "m",
                         group=group if kind == "direction" else -1,
-                        rise=first.rise if kind in ("zenith_angle", "slope_distance") else 0.0,
+                        rise=first.rise if is_raised else 0.0,
+                        instrument=first.instrument if is_raised else 0.0,
                         where=f"{survey.source}, line {first.line}",
                     )
                     checks.add(survey, one)

@@ -84,7 +84,8 @@ def _sight(sheet: Sheet, row: int, kind: Kind) -> Observation:
         raise sheet.fault("back", row, "only an angle has this. Empty it, or correct the kind.")
     if kind in ("slope_distance", "zenith_angle"):
         instrument = sheet.length("instrument_height", row, 0.0)
-        return sight._replace(rise=sheet.length("target_height", row, 0.0) - instrument)
+        rise = sheet.length("target_height", row, 0.0) - instrument
+        return sight._replace(rise=rise, instrument=instrument)
     return sight
 
 
