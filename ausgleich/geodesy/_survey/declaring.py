@@ -5,9 +5,9 @@ from typing import Any
 
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number
-from ausgleich.geodesy._survey import checks, positions
+from ausgleich.geodesy._survey import checks, placing
 from ausgleich.geodesy._survey.arguments import point_name
-from ausgleich.geodesy._survey.positions import Position
+from ausgleich.geodesy._survey.placing import Position
 from ausgleich.geodesy._survey.records import Point, Role, Survey
 
 _PARTS = ("", "xy", "z", "xyz")
@@ -49,7 +49,7 @@ def declare_point(
 
 
 def _in_flat_space(survey: Survey, name: str, point: Point, position: Position) -> Point:
-    positions.require_flat_position(survey, name, position)
+    placing.require_flat_position(survey, name, position)
     given: dict[str, Any] = {
         axis: number(value, f"{axis} of {name}") for axis, value in position.given.items()
     }
@@ -59,10 +59,10 @@ def _in_flat_space(survey: Survey, name: str, point: Point, position: Position) 
 
 
 def _on_ellipsoid(survey: Survey, name: str, point: Point, position: Position) -> Point:
-    given: dict[str, Any] = positions.checked(survey, name, position)
+    given: dict[str, Any] = placing.checked(survey, name, position)
     if ("latitude" in given) != ("longitude" in given):
         raise InputError(f"{name} has only one of latitude and longitude. Give both, or neither.")
-    given = positions.geographic(survey, name, given)
+    given = placing.geographic(survey, name, given)
     if "z" in given or "ellipsoidal_height" in given:  # the new height replaces either kind
         given = {"z": None, "ellipsoidal_height": None} | given
     return replace(point, **given)

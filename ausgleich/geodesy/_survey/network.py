@@ -19,7 +19,7 @@ from ausgleich.geodesy._survey import arguments, checks
 from ausgleich.geodesy._survey.arguments import one_each, one_number, point_name, with_ppm
 from ausgleich.geodesy._survey.corrections import state_corrections
 from ausgleich.geodesy._survey.declaring import declare_point
-from ausgleich.geodesy._survey.positions import Position
+from ausgleich.geodesy._survey.placing import Position
 from ausgleich.geodesy._survey.records import Conventions, Kind, Observation, Survey
 
 
