@@ -73,7 +73,7 @@ def array_of(value: Any, what: str, unit: Any = None, difference: bool = False) 
             parts = [array_of(item, what, unit, difference) for item in _items(value)]
             joined = (np.ma if any(map(np.ma.isMA, parts)) else np).stack(parts)
             return joined.reshape(value.shape) if isinstance(value, np.ndarray) else joined
-        own = unit_of(value)
+        own = None if _is_sequence(value) else unit_of(value)  # a sequence hides none by now
         value = value.magnitude if hasattr(type(value), "m_as") else value
         array = np.asarray(value)
     except InputError:
@@ -128,6 +128,8 @@ def _hides_something(sequence: Any) -> bool:
     """Whether an item may have a mask or a unit, which NumPy would drop in joining them."""
     items = _items(sequence)
     kinds = set(map(type, items)) - _PLAIN
+    if not kinds:
+        return False
     if isinstance(sequence, np.ndarray):
         wrapping = any(issubclass(kind, np.ndarray) or hasattr(kind, "m_as") for kind in kinds)
         return wrapping and not any(map(np.ndim, items))
