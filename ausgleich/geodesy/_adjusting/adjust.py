@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ausgleich._errors import AdjustmentError, InputError, listing
 from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._result.origin import origin_of
-from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.doubts import BY_DATUM, SERIAL, TOO_LARGE
 from ausgleich._solver.options import Options, settings_from
 from ausgleich.geodesy._adjusting import causes
@@ -20,6 +19,7 @@ from ausgleich.geodesy._adjusting.booking import doubts_about_booking
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.control import control_of
 from ausgleich.geodesy._adjusting.locating import started
+from ausgleich.geodesy._adjusting.on_earth import doubts_about_heights
 from ausgleich.geodesy._adjusting.reducing import reduced
 from ausgleich.geodesy._adjusting.trial import MOST_ITERATIONS, Trial
 from ausgleich.geodesy._adjusting.verdict import Finding, findings_of, judged
@@ -67,7 +67,7 @@ def adjust_survey(
         raise
     result, stated = trial.result, trial.stated
     if any(given.get(name) for name in _REWEIGHTING):
-        result = adjust_model(stated.model, datum=stated.datum or None, **given)
+        result = stated.adjusted(cast(Options, given))
 
     control = control_of(stated, result, origin_of(result)[1])
     if mirrored := causes.mirror_image(choice, trial.start, trial, plain):
@@ -78,7 +78,7 @@ def adjust_survey(
         findings = findings_of(stated, result, control)
         doubts += causes.mirrored_starts(choice, start)
         doubts += causes.doubts_about_blunders(choice, trial, plain)
-    observed = Choice(choice.sights, observed.kept)  # with centring in its σ
+    observed = Choice(choice.sights.at(trial.coordinates), observed.kept)  # with centring in its σ
     closures = closing.closures_of(observed, limit)
     remaining = closing.of_what_was_kept(closures, observed, stated, result)
     findings += closing.closure_findings(remaining, result)
@@ -88,7 +88,10 @@ def adjust_survey(
 
     if options.get("datum") is not None and not result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
-    doubts += doubts_about_booking(choice)
+    doubts += [
+        *doubts_about_booking(choice),
+        *doubts_about_heights(stated.choice, trial.coordinates),
+    ]
     doubts += corrections.doubts_about_corrections(choice.sights, stated.choice.kept)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
     dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself
@@ -129,7 +132,7 @@ def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
 def _curvature_warnings(trial: Trial) -> Iterator[str]:
     """Over a sight of length d the plumb line turns by d/R, which flat space ignores."""
     sights, coordinates = trial.stated.choice.sights, trial.coordinates
-    if sights.survey.refraction is not None:
+    if sights.survey.refraction is not None or sights.survey.earth is not None:
         return
     dx, dy, dz = np.nan_to_num(coordinates[sights.target] - coordinates[sights.station]).T
     run = np.hypot(dx, dy)

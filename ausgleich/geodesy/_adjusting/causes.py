@@ -17,7 +17,7 @@ from ausgleich.geodesy._adjusting.control import Freed, control_of, most_suspect
 from ausgleich.geodesy._adjusting.locating import located, relocated
 from ausgleich.geodesy._adjusting.trial import GROSS, SIGNIFICANT, Trial, attempt
 from ausgleich.geodesy._survey.checks import describe
-from ausgleich.geodesy._survey.sights import DIMENSION_OF
+from ausgleich.geodesy._survey.sights import Sights
 
 # Finding a blunder's rivals takes an adjustment, so only this number are looked into.
 _MOST_RETRIED = 10
@@ -158,7 +158,7 @@ def with_moved_points(
         other = _freed(choice, trial, point, options)
         allowed = SIGNIFICANT**2 * len(trial.blunders) * np.fmax(trial.result.sigma0**2, 1)
         if other and is_clean(choice, other) and other.result.pvv < trial.result.pvv + allowed:
-            found[sights.names[point]] = _movement(other, point)
+            found[sights.names[point]] = _movement(sights, other, point)
     if found:
         return with_freed(control.assign(suspect=control["suspect"] & False), found)
     if plain:
@@ -169,7 +169,7 @@ def with_moved_points(
         other = _freed(trial.stated.choice, trial, point, options)
         if other and other.result.pvv < trial.result.pvv:
             fall = trial.result.pvv - other.result.pvv
-            found[name] = _movement(other, point)._replace(statistic=fall)
+            found[name] = _movement(sights, other, point)._replace(statistic=fall)
     return with_freed(control, found)
 
 
@@ -200,7 +200,8 @@ def _with_true_suspects(
 def _freed(choice: Choice, trial: Trial, point: int, options: Options) -> Trial | None:
     """The adjustment with one fixed point freed, if that leaves everything determined."""
     sights = choice.sights
-    own = (np.arange(len(sights.names)) == point)[:, None] & (sights.roles == "fixed")
+    held = (sights.roles == "fixed") | (sights.partly_fixed != "")[:, None]
+    own = (np.arange(len(sights.names)) == point)[:, None] & held
     freed = replace(choice, sights=sights.with_role(own, "adjusted"))
     start: Floats | None = trial.coordinates
     if (choice.kept != trial.stated.choice.kept).any():
@@ -216,10 +217,9 @@ def _freed(choice: Choice, trial: Trial, point: int, options: Options) -> Trial 
     return None
 
 
-def _movement(freed: Trial, point: int) -> Freed:
-    sights, columns = freed.stated.choice.sights, freed.stated.columns[point]
-    roles = np.array([sights.points[point].plane, sights.points[point].height])
-    own = (roles == "fixed")[DIMENSION_OF] & (columns >= 0)
-    shift = np.where(own, freed.coordinates[point] - sights.given[point], np.nan)
+def _movement(sights: Sights, freed: Trial, point: int) -> Freed:
+    columns = freed.stated.columns[point]
+    own = sights.fixed_axes[point] & (columns >= 0)
+    shift = np.where(own, sights.spans(sights.given, freed.coordinates)[point], np.nan)
     cofactors = freed.result._unknowns.cofactors(columns[own])
     return Freed(shift, float(shift[own] @ np.linalg.solve(cofactors, shift[own])), int(own.sum()))

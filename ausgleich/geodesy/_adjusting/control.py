@@ -8,23 +8,28 @@ the rank of M as its degrees of freedom. Q is known, so no point needs an adjust
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
 from scipy import sparse, special
 
 from ausgleich._algebra.factor import Factor
+from ausgleich._algebra.projection import Projected
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
 from ausgleich._model.model import statement_of
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._weights.precision import Precision
 from ausgleich._weights.weighting import weighting_of
 from ausgleich.geodesy._adjusting.model import Stated
-from ausgleich.geodesy._survey.sights import DIMENSION_OF
+from ausgleich.geodesy._survey.corrections import RADIUS
 
 # With less than this share of its weight left in M, a movement is noticed by no observation.
 _UNNOTICED = 1e-9
+# On the ellipsoid that share is larger. The margin is for lines ten times as precise as those at
+# the fixed point. From the last share on, a movement is always tested.
+_CURVATURE_MARGIN = 100.0
+_SURELY_NOTICED = 1e-3
 # Falls of [pvv] that agree to this share belong to points that only check each other.
 _TIED = 1e-6
 # More moved points than this are a fault of the whole control, not of single points.
@@ -50,6 +55,7 @@ class _ControlEquations:
     shared: Sparse  # BᵀPA
     normal: Floats  # M, as (points, 3, 3)
     right: Floats  # g, as (points, 3)
+    unnoticed: float  # the share of its weight under which a movement counts as not noticed
 
     def solved(self) -> tuple[Floats, Floats, Indices]:
         """For each point M⁺, gᵀM⁺g and the rank of M."""
@@ -57,7 +63,7 @@ class _ControlEquations:
         weights[:, :2] = weights[:, :2].mean(axis=1, keepdims=True)
         scale = 1 / np.sqrt(np.where(weights > 0, weights, np.inf))
         values, vectors = np.linalg.eigh(self.normal * scale[:, None] * scale[:, :, None])
-        noticed = values > max(_UNNOTICED, 10 * self.factor.error)
+        noticed = values > self.unnoticed
         roots = vectors * scale[:, :, None] / np.sqrt(np.where(noticed, values, np.inf))[:, None]
         falls = (np.einsum("pik,pi->pk", roots, self.right) ** 2).sum(axis=1)
         return roots @ roots.mT, falls, noticed.sum(axis=1)
@@ -79,7 +85,7 @@ def control_of(
     `further` says that a suspect has been freed already.
     """
     sights = stated.choice.sights
-    fixed = (sights.roles == "fixed")[:, DIMENSION_OF]
+    fixed = sights.fixed_axes
     points = fixed.any(axis=1)
     table = untested(sights.names[points].tolist())
     columns = np.where(fixed, stated.columns, -1)[points]
@@ -165,6 +171,8 @@ def _equations(
     stated: Stated, result: Adjustment, precision: Precision | None, columns: Indices
 ) -> _ControlEquations:
     factor = result._unknowns.factor
+    if stated.free_datum is not None:  # only with the pins does the factor belong to the design
+        factor = cast(Projected, factor).base
     weighting = weighting_of(precision or statement_of(stated.model).precision, {})
     design = sparse.csc_array(weighting.whiten(stated.design(result.estimates.values)))
     present = sparse.diags_array(1.0 * (columns.ravel() >= 0))
@@ -175,4 +183,16 @@ def _equations(
         absorbed = factor.bilinear(shared[i::3], shared[j::3]) if shared.shape[1] else 0.0
         normal[:, i, j] = normal[:, j, i] = own[i::3, j::3].diagonal() - absorbed
     right = rows @ weighting.whiten(result.residuals.values)
-    return _ControlEquations(factor, own, shared, normal, right.reshape(-1, 3))
+    unnoticed = max(_UNNOTICED, 10 * factor.error, _noticed_by_curvature(stated))
+    return _ControlEquations(factor, own, shared, normal, right.reshape(-1, 3), unnoticed)
+
+
+def _noticed_by_curvature(stated: Stated) -> float:
+    """On the ellipsoid, a line of length d notices a shift of the whole network by about d/R."""
+    if stated.anchors is None:
+        return 0.0
+    sights, start = stated.choice.sights, stated.anchors.start
+    lines = stated.choice.kept & (sights.target >= 0) & ~sights.of_kind("vector")
+    spans = (start[sights.target] - start[sights.station])[lines]
+    share = float((spans**2).sum()) / RADIUS**2
+    return min(_CURVATURE_MARGIN * share, _SURELY_NOTICED)

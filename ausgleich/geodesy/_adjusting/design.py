@@ -19,6 +19,7 @@ from ausgleich.geodesy._adjusting.locating import started
 from ausgleich.geodesy._adjusting.reducing import reduced
 from ausgleich.geodesy._adjusting.trial import attempt
 from ausgleich.geodesy._results.design import NetworkDesign, design_result
+from ausgleich.geodesy._starting.on_earth import with_observed
 from ausgleich.geodesy._survey import checks
 from ausgleich.geodesy._survey.corrections import (
     corrected,
@@ -26,14 +27,15 @@ from ausgleich.geodesy._survey.corrections import (
     notes_on_corrections,
 )
 from ausgleich.geodesy._survey.geometry import misclosures
-from ausgleich.geodesy._survey.records import ANGLES, Observation, Survey
+from ausgleich.geodesy._survey.positions import working_copy
+from ausgleich.geodesy._survey.records import ANGLES, OF_ONE_POINT, Observation, Survey
 from ausgleich.geodesy._survey.sights import Sights
 
 
 def design_survey(survey: Survey, datum: Any) -> NetworkDesign:
     if not survey.observations:
         raise InputError(f"{survey.source or 'The network'} has no observations. Add some.")
-    sights = Sights(survey, datum)
+    sights = Sights(working_copy(survey), datum)
     rough = _rough_coordinates(sights, datum)
     no_height = np.isnan(rough[:, 2])
     # Height differences are linear, so any height serves them.
@@ -56,7 +58,9 @@ def design_survey(survey: Survey, datum: Any) -> NetworkDesign:
 def _rough_coordinates(sights: Sights, datum: Any) -> Floats:
     """Those given or observed, and those that follow from any values; NaN for the rest."""
     rough = sights.given.copy()
-    for row in np.flatnonzero(sights.of_kind("coordinate")):
+    if (chart := sights.survey.chart) is not None:
+        rough = with_observed(sights, chart, ~np.isnan(sights.value), rough)
+    for row in np.flatnonzero(sights.of_kind("coordinate") & (chart is None)):
         if isnan(rough[place := (sights.station[row], sights.axis[row])]):
             rough[place] = sights.value[row]
     if np.isnan(rough).any() and checks.is_measured(sights.survey):
@@ -82,6 +86,10 @@ def _as_if_measured(sights: Sights, start: Floats, no_height: Mask) -> Survey:
     level &= no_height[sights.station] | no_height[sights.target]
     values[level] = misclosures(zeroed, level, start * [1, 1, 0])[0][level]
     values = np.where(sights.of_kind(*ANGLES), values % (2 * np.pi), values)
+    if survey.chart is not None:  # an observed position says where its equation holds
+        values = np.where(
+            sights.of_kind(*OF_ONE_POINT) & ~np.isnan(sights.value), sights.value, values
+        )
     observations = [
         record._replace(value=value, sigma=_sigma(record, value))
         for record, value in zip(sights.records, values.tolist(), strict=True)

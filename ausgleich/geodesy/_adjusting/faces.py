@@ -12,7 +12,7 @@ from ausgleich._report.document import counted
 from ausgleich.geodesy._adjusting.blunders import HALF_A_SHOT, misfit
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.locating import located
-from ausgleich.geodesy._survey.geometry import bearing
+from ausgleich.geodesy._survey.flat import bearing
 from ausgleich.geodesy._survey.records import Observation
 from ausgleich.geodesy._survey.sights import DIMENSION_OF, Sights
 
@@ -43,7 +43,7 @@ def turn_directions(choice: Choice, second: Mask) -> None:
     signs = _compared(sights.value, sights.group * len(sights.names) + sights.target, first)
     if (open_ := second & (signs == 0)).any():
         start = located(replace(choice, kept=choice.kept & ~second), sights.given)
-        spans = start[sights.target] - start[sights.station]
+        spans = sights.spans(start[sights.station], start[sights.target])
         zeros = bearing(survey.conventions, spans[:, 0], spans[:, 1]) - sights.value
         signs[open_] = _compared(zeros, sights.group, first)[open_]
     # The readings of one set are booked alike.

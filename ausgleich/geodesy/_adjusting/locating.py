@@ -6,7 +6,16 @@ from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import listing
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._starting import starting_coordinates
-from ausgleich.geodesy._survey.sights import DIMENSION_OF
+from ausgleich.geodesy._starting.on_earth import carried_by_vectors, with_observed
+from ausgleich.geodesy._survey.chart import Chart
+from ausgleich.geodesy._survey.flattening import flattened
+from ausgleich.geodesy._survey.records import OF_ONE_POINT, Observation
+from ausgleich.geodesy._survey.sights import DIMENSION_OF, Sights
+
+# On the ellipsoid, starts are computed anew until they change by less than this, in metres: the
+# next round would change them by a small share of that. Two rounds do for a network of 100 km.
+_SETTLED = 10.0
+_MOST_ROUNDS = 5
 
 
 def started(choice: Choice) -> tuple[Choice, Floats, list[str]]:
@@ -51,9 +60,35 @@ def located(choice: Choice, known: Floats) -> Floats:
     sights = choice.sights
     if not np.isnan(known[choice.used[:, DIMENSION_OF]]).any():
         return known
+    if sights.survey.chart is not None:
+        return _on_earth(choice, sights.survey.chart, known)
+    return _flat(
+        sights, [sights.records[row] for row in np.flatnonzero(choice.kept).tolist()], known
+    )
+
+
+def _on_earth(choice: Choice, chart: Chart, known: Floats) -> Floats:
+    """Vectors lead to points exactly. The rest is done on the chart, in rounds.
+
+    Each round reduces the observations to the chart with the coordinates of the round before.
+    """
+    sights, kept, needed = choice.sights, choice.kept, choice.used[:, DIMENSION_OF]
+    found = known = carried_by_vectors(
+        sights, chart, kept, with_observed(sights, chart, kept, known)
+    )
+    rows = np.flatnonzero(kept & ~sights.of_kind(*OF_ONE_POINT)).tolist()
+    for _ in range(_MOST_ROUNDS if np.isnan(known[needed]).any() else 0):
+        values, before = flattened(sights, found).value.tolist(), found
+        found = _flat(sights, [sights.records[k]._replace(value=values[k]) for k in rows], known)
+        if np.allclose(found, before, rtol=0, atol=_SETTLED, equal_nan=True):
+            break
+    return found
+
+
+def _flat(sights: Sights, observations: list[Observation], known: Floats) -> Floats:
     rows = list(zip(sights.names, known.tolist(), strict=True))
     plane, heights = starting_coordinates(
-        [sights.records[row] for row in np.flatnonzero(choice.kept).tolist()],
+        observations,
         {name: complex(x, y) for name, (x, y, _) in rows if not np.isnan(x)},
         {name: z for name, (_, _, z) in rows if not np.isnan(z)},
         sights.survey.conventions,

@@ -10,23 +10,20 @@ from ausgleich._arrays import Mask
 from ausgleich._errors import listing
 from ausgleich._report.document import counted
 from ausgleich.geodesy._adjusting.choice import Choice, usable
+from ausgleich.geodesy._adjusting.datum import twin_of
 from ausgleich.geodesy._adjusting.faces import directions_in_face_two, turn_directions
 from ausgleich.geodesy._adjusting.locating import located
 from ausgleich.geodesy._adjusting.loose_points import loose_points
 from ausgleich.geodesy._adjusting.model import state
 from ausgleich.geodesy._survey.corrections import bend
+from ausgleich.geodesy._survey.positions import working_copy
 from ausgleich.geodesy._survey.records import Observation, Survey
 from ausgleich.geodesy._survey.sights import Sights
 
 
 def reduced(survey: Survey, datum: Any) -> Choice:
     """The usable observations, of a copy of the survey whose notes say what was done to it."""
-    survey = replace(
-        survey,
-        observations=list(survey.observations),
-        notes=list(survey.notes),
-        warnings=list(survey.warnings),
-    )
+    survey = working_copy(survey)
     sights = Sights(survey, datum)
     kept = np.ones(len(sights.records), dtype=bool)
     if not sights.of_kind("zenith_angle").any():
@@ -45,7 +42,8 @@ def reduced(survey: Survey, datum: Any) -> Choice:
 def _is_in_the_plane(sights: Sights) -> bool:
     """Whether slope distances come with zenith angles, though nothing asks for heights."""
     return bool(
-        all(point.height is None for point in sights.points)
+        sights.survey.earth is None  # on the ellipsoid every length depends on the heights
+        and all(point.height is None for point in sights.points)
         and (sights.roles[:, 1] == "adjusted").all()
         and sights.needs[:, 0].all()
         and (sights.partners("slope_distance", "zenith_angle") >= 0).any()
@@ -94,7 +92,9 @@ def _holding_positions(choice: Choice) -> Choice:
     wanted &= unstated & (sights.roles == "adjusted") & (sights.reach(trial.kept & ~zenith) == 0)
     if wanted.any():
         start = np.nan_to_num(located(trial, sights.given))
-        sights = sights.with_role(wanted & loose_points(state(trial, start), start), "held")
+        sights = sights.with_role(
+            wanted & loose_points(state(twin_of(trial, start), start), start), "held"
+        )
         trial = usable(replace(choice, sights=sights))
     if (held := (trial.used & (sights.roles == "held"))[:, 0]).any():
         sights.survey.notes.append(

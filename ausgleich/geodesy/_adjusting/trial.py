@@ -1,6 +1,6 @@
 """One adjustment of a choice of observations, without the points that it does not determine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,12 @@ import numpy as np
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import ConvergenceError, InputError, RankDefectError, listing
 from ausgleich._result.adjustment import Adjustment
-from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.options import Options
 from ausgleich.geodesy._adjusting.choice import Choice
+from ausgleich.geodesy._adjusting.datum import needs_twin, twin_of
 from ausgleich.geodesy._adjusting.loose_points import flat_points, loose_points
 from ausgleich.geodesy._adjusting.model import Stated, state
+from ausgleich.geodesy._adjusting.on_earth import adjusted_on_earth, free_datum_of
 from ausgleich.geodesy._survey.geometry import reaches
 
 # A misclosure of this many tolerances is a blunder.
@@ -48,7 +49,7 @@ class Trial:
     @cached_property
     def coordinates(self) -> Floats:
         """The adjusted ones, and the start for the points that took no part."""
-        adjusted = self.stated.by_point(self.result.estimates.values)
+        adjusted = self.stated.coordinates(self.result.estimates.values)
         return np.where(np.isnan(adjusted), self.start, adjusted)
 
     @cached_property
@@ -84,13 +85,21 @@ class Trial:
 def attempt(choice: Choice, start: Floats, options: Options) -> Trial:
     """Adjust, leaving out the points that turn out not to be determined."""
     while choice.kept.any():
-        stated = state(choice, start)
-        if stated.datum and (loose := loose_points(stated, start)).any():
+        free_datum = None
+        if needs_twin(choice):
+            twin = attempt(twin_of(choice, start), start, {"scale": "apriori"})
+            choice = replace(twin.stated.choice, sights=choice.sights)
+            free_datum = free_datum_of(choice, start, twin.stated, twin.result)
+        stated = state(choice, start, free_datum)
+        is_flat = stated.anchors is None
+        if is_flat and stated.datum and (loose := loose_points(stated, start)).any():
             choice = choice.without_points(loose, _LOOSE)
             continue
         try:
-            given = options | {"datum": stated.datum or None}
-            result = adjust_model(stated.model, **given)
+            if is_flat:
+                result = stated.adjusted(options)
+            else:
+                stated, result = adjusted_on_earth(stated, start, options)
             if not result.undetermined:
                 return Trial(stated, start, result)
             # A surveyed point that recedes has a blunder, or sights that do not cross.
@@ -113,13 +122,13 @@ def _without_undetermined(stated: Stated, start: Floats, error: RankDefectError)
     """Tell a missing datum from loose points, and those from a figure that happens to be flat."""
     choice, sights = stated.choice, stated.choice.sights
     shaken = start + np.random.default_rng(0).normal(0, _SHAKE, start.shape)
-    loose = loose_points(state(choice, shaken), shaken)
+    loose = loose_points(state(twin_of(choice, shaken), shaken), shaken)
     moving = choice.used & sights.moving
     if loose.any():
         if (moving.any(axis=0) & (loose == moving).all(axis=0)).any():
             raise _datum_error(choice, error) from error
         return choice.without_points(loose, _LOOSE)
-    flat = loose_points(stated, start)
+    flat = loose_points(state(twin_of(choice, start), start), start)
     if not flat.any() and not stated.datum:  # it became flat on the way
         named = [[f"{axis}[{name}]" for axis in "xyz"] for name in sights.names]
         x, y, z = np.isin(named, error.unknowns).T

@@ -22,6 +22,7 @@ from ausgleich.geodesy._closing.loops import loop_closures, loop_table
 from ausgleich.geodesy._closing.traverses import PARTS, traverse_closures, traverse_table
 from ausgleich.geodesy._survey.checks import require_precision, require_values
 from ausgleich.geodesy._survey.corrections import corrected
+from ausgleich.geodesy._survey.flattening import flattened
 from ausgleich.geodesy._survey.records import Survey
 
 _LIMIT = re.compile(r"\s*(\d+\.?\d*(?:e-?\d+)?|\.\d+)\s*(mm|cm|m)?\s*(?:[/·*]?\s*√km)?\s*")
@@ -44,7 +45,9 @@ def no_closures() -> Closures:
 
 def closures_of(choice: Choice, limit: float | None) -> Closures:
     sights, kept = choice.sights, choice.kept
-    return Closures(loop_closures(sights, kept, limit), traverse_closures(sights, kept))
+    has_angles = (kept & sights.of_kind("direction", "angle")).any()
+    on_chart = flattened(sights, sights.near) if has_angles else sights
+    return Closures(loop_closures(sights, kept, limit), traverse_closures(on_chart, kept))
 
 
 def surveyed_closures(survey: Survey, loop_limit: float | str | None = None) -> Closures:
@@ -55,7 +58,7 @@ def surveyed_closures(survey: Survey, loop_limit: float | str | None = None) -> 
     require_values(survey)
     require_precision(survey)
     choice = reduced(survey, None)
-    if any(survey.centring):  # its effect depends on the lengths of the sights
+    if any(survey.centring) or survey.earth:  # those need the lengths of the sights
         choice = Choice(corrected(choice.sights, started(choice)[1]), choice.kept)
     closures = closures_of(choice, limit)
     if closures.loops.sizes["loop"] and (doubts := doubts_about_limit(closures)):

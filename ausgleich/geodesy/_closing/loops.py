@@ -16,7 +16,7 @@ from ausgleich.geodesy._closing.routes import (
     lines_of,
     routes_between,
 )
-from ausgleich.geodesy._survey.sights import DIMENSION_OF, Sights
+from ausgleich.geodesy._survey.sights import Sights
 
 # The shortest line, as a share of the longest: a shorter one would be lost in their sum.
 _LEAST_LENGTH = 1e-9
@@ -76,8 +76,13 @@ def _closures(
     sights: Sights, rows: Indices, axis: int, km: Floats, graph: Graph, loops: list[Route]
 ) -> dict[str, Any]:
     """Of one kind along one axis: the sum of what was observed, less what it should be."""
-    given = sights.given[:, axis]
-    fixed = (sights.roles[:, DIMENSION_OF[axis]] == "fixed") & np.isfinite(given)
+    given, fixed = sights.given[:, axis], sights.fixed_axes[:, axis]
+    if (chart := sights.survey.chart) is not None and sights.on("geocentric")[rows[0]]:
+        given, fixed = (
+            chart.geocentric(sights.names, sights.given)[:, axis],
+            sights.fixed_axes.sum(axis=1) == 3,
+        )
+    fixed = fixed & np.isfinite(given)
     routes = loops + routes_between(graph, fixed)
     steps = np.fromiter(chain.from_iterable(routes), dtype=np.intp)
     bounds = np.cumsum([0, *map(len, routes)])

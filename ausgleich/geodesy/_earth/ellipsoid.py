@@ -21,7 +21,7 @@ class Ellipsoid(NamedTuple):
     e2: float
 
     def radii(self, sine: Any) -> tuple[Any, Any]:
-        """The radii of curvature, ρ along the meridian and ν across it, from the latitude's sine."""
+        """The radii of curvature, ρ along the meridian and ν across, from the latitude's sine."""
         w2 = 1 - self.e2 * sine**2
         nu = self.a / np.sqrt(w2)
         return nu * (1 - self.e2) / w2, nu

@@ -25,6 +25,7 @@ _ON_THE_LINE = 1e-6
 _CLOSES = 0.01
 # Points interpolated at once. Each needs 16 nodes, so this keeps the work within a few MB.
 _BATCH = 8192
+_NONE = math.nan, 0.0, 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,10 @@ class Geoid(ABC):
     @abstractmethod
     def at(self, names: Sequence[str], latitude: Any, longitude: Any) -> Floats:
         """N, ξ and η of each point, (n, 3), in metres and radians."""
+
+    @abstractmethod
+    def where_known(self, names: Sequence[str], latitude: Any, longitude: Any) -> Floats:
+        """As `at`, but it refuses no point: N is NaN for one that it does not cover."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +54,10 @@ class ListedGeoid(Geoid):
                 f"The geoid {self.name} has no value for {listing(missing)}. "
                 f"Add a line for each, or give a grid (.gsb or .gtx).{self.remark}"
             )
-        return _in_radians(np.array([self.values[name] for name in names]).reshape(-1, 3))
+        return self.where_known(names, latitude, longitude)
+
+    def where_known(self, names: Sequence[str], latitude: Any, longitude: Any) -> Floats:
+        return _in_radians(np.reshape([self.values.get(name, _NONE) for name in names], (-1, 3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +126,28 @@ class GriddedGeoid(Geoid):
                 f"The geoid {self.name} is a grid, and there is no position at which to read it "
                 f"for {listing(names[i] for i in unplaced)}. Give each a rough position."
             )
+        values, covered = self._read(north, east)
+
+        def named(which: Any) -> str:
+            first, *others = np.flatnonzero(which).tolist()
+            place = f"(latitude {north[first]:.4f}°, longitude {east[first]:.4f}°)"
+            return listing([f"{names[first]} {place}", *(names[i] for i in others)])
+
+        advice = "Check the coordinates and the crs, or give a geoid that covers the network."
+        if not covered.all():
+            extent = str(self.grids[0]) if len(self.grids) == 1 else f"{len(self.grids)} grids"
+            raise InputError(
+                f"Outside the geoid {self.name} ({extent}): {named(~covered)}. {advice}"
+            )
+        if (gaps := np.isnan(values[:, 0])).any():
+            raise InputError(f"The geoid {self.name} has no data at {named(gaps)}. {advice}")
+        return values
+
+    def where_known(self, names: Sequence[str], latitude: Any, longitude: Any) -> Floats:
+        return self._read(*np.atleast_1d(np.degrees(latitude), np.degrees(longitude)))[0]
+
+    def _read(self, north: Floats, east: Floats) -> tuple[Floats, Any]:
+        """The values at some degrees, and which of the points lie in a grid."""
         values, covered = np.zeros((len(north), 3)), np.zeros(len(north), bool)
         values[:, 0] = np.nan
         grids = sorted(self.grids, key=lambda grid: grid.north_step * grid.east_step)
@@ -128,21 +158,7 @@ class GriddedGeoid(Geoid):
             for start in range(0, len(wanted), _BATCH):
                 some = wanted[start : start + _BATCH]
                 values[some, : grid.nodes.shape[2]] = grid.interpolated(row[some], column[some])
-
-        def named(which: Any) -> str:
-            first, *others = np.flatnonzero(which).tolist()
-            place = f"(latitude {north[first]:.4f}°, longitude {east[first]:.4f}°)"
-            return listing([f"{names[first]} {place}", *(names[i] for i in others)])
-
-        advice = "Check the coordinates and the crs, or give a geoid that covers the network."
-        if not covered.all():
-            extent = str(grids[0]) if len(grids) == 1 else f"{len(grids)} grids"
-            raise InputError(
-                f"Outside the geoid {self.name} ({extent}): {named(~covered)}. {advice}"
-            )
-        if (gaps := np.isnan(values[:, 0])).any():
-            raise InputError(f"The geoid {self.name} has no data at {named(gaps)}. {advice}")
-        return _in_radians(values)
+        return _in_radians(values), covered
 
 
 def _in_radians(values: Floats) -> Floats:

@@ -15,7 +15,9 @@ from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.model import Stated
 from ausgleich.geodesy._adjusting.verdict import Verdict
 from ausgleich.geodesy._results.ellipses import ellipses
+from ausgleich.geodesy._results.on_earth import in_grid, with_positions
 from ausgleich.geodesy._results.result import NetworkAdjustment
+from ausgleich.geodesy._survey.sights import DIMENSION_OF
 
 
 def network_result(
@@ -40,10 +42,17 @@ def network_result(
         "_description": Description(title, (*notes, *result._description.notes)),
         "_totals": replace(result._totals, series=None),  # a network has no R²
     }
+    points = _points(stated, result)
+    if stated.anchors is not None:
+        points, notes_on_earth, doubts = with_positions(points, stated, result)
+        members["_unknowns"] = in_grid(result._unknowns, points, stated)
+        members["_description"] = members["_description"].noting(after=notes_on_earth)
+        members["warnings"] += tuple(doubts)
+        members["_statement"] = None  # its unknowns are not those of the grid
     return NetworkAdjustment(
         **members,
         left_out=left_out,
-        _points=_points(stated, result),
+        _points=points,
         _orientations=_orientations(stated, result),
         _sights=_sights(stated),
         _control=control,
@@ -84,16 +93,18 @@ def _points(stated: Stated, result: Adjustment) -> xr.Dataset:
     if used[:, 0].any():
         for name, values in ellipses(conventions, result["x"].at[:], result["y"].at[:]).items():
             columns[name][used[:, 0]] = values
-    columns["fixed"] = _axes(used & ~sights.moving)
-    columns["datum"] = _axes(used & (sights.roles == "datum") & (result.defect > 0))
+    has = used[:, DIMENSION_OF]
+    columns["fixed"] = _axes(has & (~sights.moving[:, DIMENSION_OF] | sights.held_axes))
+    columns["fixed"] += np.array([part.strip("ne") for part in sights.partly_fixed], dtype=object)
+    columns["datum"] = _axes(has & sights.carrying & (result.defect > 0))
     shown = used.any(axis=1)
     variables = {name: ("point", column[shown]) for name, column in columns.items()}
     attrs = vars(conventions) | {"clockwise": int(conventions.clockwise), "level": level}
     return xr.Dataset(variables, {"point": sights.names[shown]}, attrs)
 
 
-def _axes(dimensions: Mask) -> Any:
-    return np.array(["", "xy", "z", "xyz"], dtype=object)[dimensions @ [1, 2]]
+def _axes(marked: Mask) -> Any:
+    return np.array(["", "x", "y", "xy", "z", "xz", "yz", "xyz"], dtype=object)[marked @ [1, 2, 4]]
 
 
 def _orientations(stated: Stated, result: Adjustment) -> xr.Dataset:
@@ -112,5 +123,7 @@ def _sights(stated: Stated) -> xr.Dataset:
     sights, rows = stated.choice.sights, stated.rows
     texts = ("kind", "station", "target", "back", "axis", "unit", "key", "where")
     columns: dict[str, Any] = {n: np.array(sights.table[n], dtype=object)[rows] for n in texts}
+    if stated.anchors is not None:
+        columns["basis"] = np.array(sights.table["basis"], dtype=object)[rows]
     columns |= {"number": rows, "sigma": (sights.sigma * sights.per_unit)[rows]}
     return xr.Dataset({name: ("observation", column) for name, column in columns.items()})

@@ -12,7 +12,8 @@ from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.control import control_of, untested
 from ausgleich.geodesy._adjusting.model import Stated, state
 from ausgleich.geodesy._adjusting.verdict import Verdict, findings_of, judged
-from ausgleich.geodesy._survey.geometry import bearing, misclosures
+from ausgleich.geodesy._survey.flat import bearing
+from ausgleich.geodesy._survey.geometry import misclosures
 from ausgleich.geodesy._survey.records import Conventions, Observation, Point, Survey
 from ausgleich.geodesy._survey.sights import Sights
 

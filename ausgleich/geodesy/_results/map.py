@@ -22,6 +22,7 @@ from ausgleich._report.plot_style import (
     legend_above,
     pyplot,
 )
+from ausgleich.geodesy._results.geodesics import north_in_grid
 from ausgleich.geodesy._results.report_tables import COMPASS
 
 if TYPE_CHECKING:
@@ -59,6 +60,8 @@ def draw_map(points: xr.Dataset, observations: xr.Dataset, ax: Axes | None = Non
         ax = pyplot().subplots(figsize=(WIDTH, WIDTH), layout="constrained")[1]
     in_plan = bool(points["x"].notnull().any())
     shown = points.isel(point=points["x" if in_plan else "z"].notnull().values)
+    if in_plan and "crs" in points.attrs:
+        shown = shown.assign(bearing=shown["bearing"] + north_in_grid(shown))
     lines, owners = _lines(shown, observations)
     places = seen_from_above(ax, shown) if in_plan else _elevation(ax, shown, lines)
     if "unclosed" in observations and len(
@@ -71,7 +74,8 @@ def draw_map(points: xr.Dataset, observations: xr.Dataset, ax: Axes | None = Non
     ax.margins(0.07)
     ax.tick_params(labelsize="small")
     hidden = points.sizes["point"] - len(places)
-    remark = f"Not shown: {counted(hidden, 'point')} with a height only" if hidden else None
+    why = "without a place in the grid" if "crs" in points.attrs else "with a height only"
+    remark = f"Not shown: {counted(hidden, 'point')} {why}" if hidden else None
     legend_above(ax, columns=3, title=remark)
     return cast("Figure", ax.figure)
 
@@ -83,7 +87,7 @@ def _lines(points: xr.Dataset, observations: xr.Dataset) -> tuple[Indices, Indic
     """
     find = points.get_index("point").get_indexer
     station, target, back = (find(observations[k].values) for k in ("station", "target", "back"))
-    target = np.where(observations["kind"].values == "coordinate", station, target)
+    target = np.where(observations["target"].values == "", station, target)
     lines = np.column_stack([np.tile(station, 2), np.concatenate([target, back])])
     drawn = np.flatnonzero((lines >= 0).all(axis=1))
     return lines[drawn], drawn % len(station)

@@ -32,6 +32,11 @@ _CONTROL_LEGEND = (
     "If one fixed point alone were freed, it would move by these amounts, and [pvv] would fall by "
     "the statistic. For a sound point that is χ², with dof degrees of freedom."
 )
+_ON_EARTH_LEGEND = (
+    "x and y are in the grid, and z is the height over the geoid. Mean errors and ellipses lie in "
+    "each point's horizon, with true north. Below, h is the height over the ellipsoid, and X, Y "
+    "and Z are geocentric."
+)
 _OBSERVATION_LEGEND = (
     "Values are in the first of the units; σ, the residual v = adjusted − observed and the least "
     "detectable bias are in the second. r is the redundancy number, and test the standardized "
@@ -148,6 +153,9 @@ def coordinates_section(points: xr.Dataset, dof: float) -> Section:
             f"bearing of a, {sense}clockwise from north. Multiply a and b by "
             f"{_ellipse_factor(dof, level):.2f} for {100 * level:g} % confidence."
         )
+    if "crs" in points.attrs:
+        parts.append(_ON_EARTH_LEGEND)
+        parts += all_or_worst(points, errors, tables.position_table, "JSON and CSV hold all")
     return Section("Coordinates", parts)
 
 

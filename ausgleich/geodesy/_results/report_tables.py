@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._notation.angles import format_angle
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import Column, Table
 from ausgleich.geodesy._survey.records import LeftOut
 
@@ -33,6 +34,9 @@ FORMATS = {
 }
 # Of errors in the small units, and of pure numbers.
 _DECIMALS = 2
+# Of a latitude or a longitude in degrees, to resolve 0.01 mm.
+_PLACE_DECIMALS = 10
+_FINER_PLACES = 4
 # The direction of an ellipse's axis is seldom good to better than a degree.
 _BEARING_DECIMALS = 1
 
@@ -50,8 +54,21 @@ def coordinate_table(points: xr.Dataset) -> Table:
         _words("point", points["point"].values),
         *(_values(axis, points[axis].values, "m") for axis in "xyz"),
         *(_errors(f"s{axis}", free[axis][f"s{axis}"].values, "m") for axis in "xyz"),
-        *_ellipses(free["x"], points.attrs["angle_unit"]),
+        *_ellipses(
+            errors.where(np.array(["xy" not in held for held in fixed])), points.attrs["angle_unit"]
+        ),
         _words("role", roles),
+    )
+
+
+def position_table(points: xr.Dataset) -> Table:
+    """The same points on the ellipsoid, geographic and geocentric."""
+    return _table(
+        _words("point", points["point"].values),
+        _numbers("latitude [°]", points["latitude"].values, _PLACE_DECIMALS),
+        _numbers("longitude [°]", points["longitude"].values, _PLACE_DECIMALS),
+        _values("h", points["ellipsoidal_height"].values, "m"),
+        *(_values(axis.upper(), points[f"geocentric_{axis}"].values, "m") for axis in "xyz"),
     )
 
 
@@ -95,17 +112,21 @@ def observation_table(observations: xr.Dataset, *, with_source: bool = False) ->
     """Observations of any kinds and units; `with_source` says where each was read."""
     units = observations["unit"].values.tolist()
     ratios = [FORMATS[unit].ratio for unit in units]
+    # On the ground, the last place of an angle would be 0.3 m of a latitude.
+    finer = _FINER_PLACES * np.isin(observations["kind"].values, ["latitude", "longitude"])
     flags = zip(observations["removed"].values, observations["suspect"].values, strict=True)
     factors = observations["robust_factors"].values
 
     def whole(name: str) -> Column:
-        return Column(name, list(map(_value, observations[name].values.tolist(), units)))
+        return Column(name, list(map(_value, observations[name].values.tolist(), units, finer)))
 
     def small(heading: str, name: str) -> Column:
-        return _numbers(heading, observations[name].values * ratios)
+        cells = zip((observations[name].values * ratios).tolist(), finer.tolist(), strict=True)
+        return Column(heading, [_number(value, _DECIMALS + more) for value, more in cells])
 
     return _table(
         _words("kind", map(in_words, observations["kind"].values)),
+        _words("basis", observations["basis"].values if "basis" in observations else []),
         _words("points", observations["name"].values),
         whole("observed"),
         whole("adjusted"),
@@ -128,6 +149,7 @@ def plan_table(observations: xr.Dataset) -> Table:
     ratios = [each.ratio for each in formats]
     return _table(
         _words("kind", map(in_words, observations["kind"].values)),
+        _words("basis", observations["basis"].values if "basis" in observations else []),
         _words("points", observations["name"].values),
         _words("unit", (each.small for each in formats)),
         _numbers("σ", observations["sigma"].values * ratios),
@@ -165,6 +187,7 @@ def _ends(pairs: xr.Dataset) -> list[Column]:
 def _ellipses(ellipses: xr.Dataset, unit: str) -> list[Column]:
     mark = FORMATS["degrees" if unit == "dms" else unit].mark
     bearings = np.where(ellipses["major"].values > 0, ellipses["bearing"].values, np.nan)
+    bearings = bearings.round(_BEARING_DECIMALS) % round(np.pi * PER_UNIT[unit], _DECIMALS)
     return [
         _errors("a", ellipses["major"].values, "m"),
         _errors("b", ellipses["minor"].values, "m"),
@@ -182,8 +205,11 @@ def _sources(places: Iterable[str]) -> Column:
 
 
 def _numbers(heading: str, values: Iterable[float], decimals: int = _DECIMALS) -> Column:
-    form = f"z.{decimals}f"
-    return Column(heading, [format(x, form) if isfinite(x) else "" for x in map(float, values)])
+    return Column(heading, [_number(value, decimals) for value in map(float, values)])
+
+
+def _number(value: float, decimals: int) -> str:
+    return f"{value:z.{decimals}f}" if isfinite(value) else ""
 
 
 def _errors(heading: str, errors: Iterable[float], unit: str) -> Column:
@@ -195,10 +221,10 @@ def _values(heading: str, values: Iterable[float], unit: str) -> Column:
     return Column(f"{heading} [{FORMATS[unit].mark}]", [_value(value, unit) for value in values])
 
 
-def _value(value: float, unit: str) -> str:
+def _value(value: float, unit: str, more_decimals: int = 0) -> str:
     if not isfinite(value):
         return ""
-    decimals = FORMATS[unit].decimals
+    decimals = FORMATS[unit].decimals + more_decimals
     if unit == "dms":
         return format_angle(value, unit="degrees", decimals=decimals)
     return f"{value:z.{decimals}f}"

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ausgleich._arrays import Indices
+from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import Document
@@ -21,9 +23,10 @@ from ausgleich.geodesy._closing.closures import Closures, in_failing_loops, no_c
 from ausgleich.geodesy._results.closure_report import closure_sections
 from ausgleich.geodesy._results.ellipses import ellipses
 from ausgleich.geodesy._results.format_1 import tested_anew
+from ausgleich.geodesy._results.geodesics import geodesic, relative_errors
 from ausgleich.geodesy._results.map import draw_map
 from ausgleich.geodesy._results.report import network_document
-from ausgleich.geodesy._survey.geometry import bearing
+from ausgleich.geodesy._survey.flat import bearing
 from ausgleich.geodesy._survey.records import Conventions, LeftOut
 from ausgleich.geodesy._survey.sights import numbered
 
@@ -79,7 +82,11 @@ class NetworkAdjustment(Adjustment):
 
     @property
     def points(self) -> xr.Dataset:
-        """Over `point`: x y z, sx sy sz, and the standard ellipse as major, minor and bearing."""
+        """Over `point`: x y z, sx sy sz, and the standard ellipse as major, minor and bearing.
+
+        On the ellipsoid x and y are in the grid, the errors lie in each point's horizon, and there
+        are also latitude, longitude, ellipsoidal_height and geocentric_x, _y and _z.
+        """
         return self._points.copy(deep=True)
 
     @property
@@ -114,13 +121,21 @@ class NetworkAdjustment(Adjustment):
         return xr.Dataset({name: ("pair", column) for name, column in columns.items()})
 
     def distance(self, station: Any, target: Any) -> Uncertain:
-        """The horizontal distance between any two points."""
+        """The horizontal distance between any two points. On the ellipsoid, along the geodesic."""
+        if "crs" in self._points.attrs:
+            return geodesic(self._points, self._ends([station], [target])[:, 0], self._errors)[0]
         length: Any = np.hypot(*self._differences([station], [target]))
         return length.at[0]  # type: ignore[no-any-return]
 
     def bearing(self, station: Any, target: Any) -> Uncertain:
-        """The bearing from one point to any other, from north and in the network's angle unit."""
-        angle = bearing(self._conventions, *self._differences([station], [target])).at[0]
+        """The bearing from one point to any other, from north and in the network's angle unit.
+
+        On the ellipsoid it is the azimuth of the geodesic, from true north.
+        """
+        if "crs" in self._points.attrs:
+            angle = geodesic(self._points, self._ends([station], [target])[:, 0], self._errors)[1]
+        else:
+            angle = bearing(self._conventions, *self._differences([station], [target])).at[0]
         turned: Uncertain = angle % (2 * np.pi) * PER_UNIT[self._conventions.angle_unit]
         return turned
 
@@ -176,14 +191,34 @@ class NetworkAdjustment(Adjustment):
         closures = closure_sections(self._closures, self._conventions.angle_unit)
         return network_document(dataset, tests, *tables, relative, self.left_out, dof, closures)
 
-    def _differences(self, stations: Any, targets: Any) -> tuple[Uncertain, Uncertain]:
+    def _ends(self, stations: Any, targets: Any) -> Indices:
+        """The numbers of some points that have a position, in two rows."""
         names = self._points.get_index("point")
-        in_plane = np.isfinite(self._points["x"].values)
         ends = np.array([numbered(names, stations), numbered(names, targets)])
-        if not in_plane[ends].all():
-            name = names[ends[~in_plane[ends]][0]]
+        if (lacking := self._places("x")[ends] < 0).any():
+            name = names[ends[lacking][0]]
             raise InputError(f'{name} has a height only. Use result["z"] for height differences.')
-        first, second = (in_plane.cumsum() - 1)[ends]
+        return ends
+
+    def _places(self, axis: str) -> Indices:
+        """The place of each point among the unknowns of one axis, or −1."""
+        labels = [each.labels for each in self._unknowns.catalogue.variables if each.name == axis]
+        known = labels[0] if labels and labels[0] is not None else pd.Index([], dtype=object)
+        return np.asarray(known.get_indexer(self._points.get_index("point")))
+
+    def _errors(self, axis: str, points: Indices) -> Any:
+        """Zeros, with the errors of some points along one axis of their horizon."""
+        places = self._places(axis)[points]
+        if (places < 0).all():
+            return np.zeros(len(points))
+        _, slopes, _ = parts(self[axis].at[np.maximum(places, 0)])
+        return Uncertain(np.zeros(len(points)), slopes) * (places >= 0)
+
+    def _differences(self, stations: Any, targets: Any) -> tuple[Uncertain, Uncertain]:
+        ends = self._ends(stations, targets)
+        if "crs" in self._points.attrs:
+            return relative_errors(self._points, ends[0], ends[1], self._errors)
+        first, second = self._places("x")[ends]
         x, y = self["x"], self["y"]
         return x.at[second] - x.at[first], y.at[second] - y.at[first]
 
@@ -193,7 +228,7 @@ class NetworkAdjustment(Adjustment):
         stations = np.tile(names.get_indexer(sights["station"].values), 2)
         others = names.get_indexer(np.append(sights["target"].values, sights["back"].values))
         ends = np.sort([stations, others], axis=0)[:, others >= 0]
-        planar = np.isfinite(self._points["x"].values)[ends].all(axis=0)
+        planar = (self._places("x") >= 0)[ends].all(axis=0)
         moving = ~np.isin(self._points["fixed"].values, ["xy", "xyz"])[ends].all(axis=0)
         pairs = pd.unique(ends[0, planar & moving] * len(names) + ends[1, planar & moving])
         return names.to_numpy()[np.array(np.divmod(pairs, len(names)))]

@@ -1,7 +1,6 @@
 """Centring errors, and the Earth's curvature with refraction: what depends on a sight's length."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 from math import isfinite
 from typing import Any
@@ -55,8 +54,13 @@ def has_corrections(survey: Survey) -> bool:
 
 
 def bend(survey: Survey, run: Any) -> Any:
-    """What curvature and refraction add to a zenith angle over a run D: (1 − k)·D/(2R)."""
-    return run * (0.0 if survey.refraction is None else (1 - survey.refraction) / (2 * RADIUS))
+    """What curvature and refraction add to a zenith angle over a run D: (1 − k)·D/(2R).
+
+    The ellipsoid has its curvature already.
+    """
+    if survey.refraction is None:
+        return run * 0.0
+    return run * ((survey.earth is None) - survey.refraction) / (2 * RADIUS)
 
 
 def corrected(sights: Sights, coordinates: Floats) -> Sights:
@@ -64,9 +68,11 @@ def corrected(sights: Sights, coordinates: Floats) -> Sights:
 
     The bend is a constant, so that it cannot give a scale to a network without distances.
     """
-    survey, changed = sights.survey, copy(sights)
+    survey, changed = sights.survey, sights.at(coordinates)
     changed.sigma = np.hypot(sights.sigma, _centring_errors(sights, coordinates))
-    changed.bend = bend(survey, np.nan_to_num(_runs(coordinates, sights.station, sights.target)))
+    changed.bend = bend(
+        survey, np.nan_to_num(_runs(sights, coordinates, sights.station, sights.target))
+    )
     shares = sights.sigma / changed.sigma
     changed.survey = replace(survey, correlations=survey.correlations.weakened(shares))
     return changed
@@ -79,7 +85,9 @@ def notes_on_corrections(survey: Survey) -> Iterator[str]:
             f"Centring errors of {instrument:g} mm for the instrument and {target:g} mm for the "
             "target are included in the σ of distances and horizontal angles."
         )
-    if survey.refraction is not None:
+    if survey.refraction is not None and survey.earth is not None:
+        yield f"Zenith angles allow for refraction (k = {survey.refraction:g})."
+    elif survey.refraction is not None:
         yield (
             f"Zenith angles allow for the Earth's curvature (R = {RADIUS / 1000:,.0f} km) and for "
             f"refraction (k = {survey.refraction:g})."
@@ -94,25 +102,25 @@ def doubts_about_corrections(sights: Sights, kept: Mask) -> Iterator[str]:
         return
     if not sights.of_kind("zenith_angle").any():
         yield "The coefficient of refraction has no effect: there is no zenith angle."
-    elif (kept & sights.of_kind("vector")).any():
+    elif survey.earth is None and (kept & sights.of_kind("vector")).any():
         yield (
             "With refraction, z is a height above the curved Earth, but vectors are not corrected "
             "for curvature. Check that their dz are differences of such heights."
         )
 
 
-def _runs(coordinates: Floats, first: Any, second: Any) -> Floats:
+def _runs(sights: Sights, coordinates: Floats, first: Any, second: Any) -> Floats:
     """The horizontal lengths between points."""
-    return np.asarray(np.hypot(*(coordinates[second, :2] - coordinates[first, :2]).T))
+    return np.asarray(np.hypot(*sights.spans(coordinates[first], coordinates[second])[:, :2].T))
 
 
 def _centring_errors(sights: Sights, coordinates: Floats) -> Floats:
     """The mean error that centring alone gives each observation, in metres or radians."""
     instrument, target = sights.survey.centring
     both = np.hypot(instrument, target)
-    run = _runs(coordinates, sights.station, sights.target)
-    back = _runs(coordinates, sights.station, sights.back)
-    across = _runs(coordinates, sights.back, sights.target)
+    run = _runs(sights, coordinates, sights.station, sights.target)
+    back = _runs(sights, coordinates, sights.station, sights.back)
+    across = _runs(sights, coordinates, sights.back, sights.target)
     climb = coordinates[sights.target, 2] - coordinates[sights.station, 2] + sights.rise
     with np.errstate(all="ignore"):  # sights without a length are left out elsewhere
         of_angle = np.hypot(instrument * across, target * np.hypot(run, back)) / (run * back)

@@ -3,10 +3,14 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
+import numpy as np
+
+from ausgleich._arrays import Floats
 from ausgleich.geodesy._survey.correlations import Correlations
 
 if TYPE_CHECKING:
     from ausgleich.geodesy._earth.earth import Earth
+    from ausgleich.geodesy._survey.chart import Chart
 
 Kind = Literal[
     "height_difference",
@@ -167,6 +171,13 @@ class Conventions:
         north, east = {"n": 1, "s": -1}, {"e": sense, "w": -sense}
         return (north.get(x, 0), north.get(y, 0)), (east.get(x, 0), east.get(y, 0))
 
+    @property
+    def compass(self) -> Floats:
+        """The matrix from (x, y, z) to (north, east, up), whatever the sense of angles."""
+        matrix = np.eye(3)
+        matrix[:2, :2] = Conventions(self.axes).frame
+        return matrix
+
     def north_and_across(self, x: Any, y: Any) -> list[Any]:
         """The `frame` applied to coordinates or their differences, plain or not."""
         return [a * x if a else b * y for a, b in self.frame]
@@ -184,6 +195,7 @@ class Survey:
     centring: tuple[float, float] = (0.0, 0.0)  # of the instrument and the target, in metres
     refraction: float | None = None  # the coefficient k; with None there is no curvature either
     earth: "Earth | None" = None  # None for a flat network
+    chart: "Chart | None" = None  # of a working copy, on the ellipsoid
     points: dict[str, Point] = field(default_factory=dict)
     observations: list[Observation] = field(default_factory=list)
     correlations: Correlations = field(default_factory=Correlations)

@@ -13,8 +13,10 @@ from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich.geodesy._survey.checks import describe
+from ausgleich.geodesy._survey.positions import given_coordinates
 from ausgleich.geodesy._survey.records import (
     UNDECLARED,
+    Basis,
     Conventions,
     Dimension,
     Kind,
@@ -25,6 +27,7 @@ from ausgleich.geodesy._survey.records import (
 )
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
+BASES: tuple[Basis, ...] = get_args(Basis)
 DIMENSIONS: tuple[Dimension, ...] = get_args(Dimension)
 # The dimension that each of x, y and z belongs to.
 DIMENSION_OF = [0, 0, 1]
@@ -45,19 +48,24 @@ class Sights:
         self.station, self.target, self.back = self.ends
         self.kind = pd.Index(KINDS).get_indexer(table["kind"])
         self.axis = pd.Index(list("xyz")).get_indexer(table["axis"])
-        numbers = [table["value"], table["sigma"], table["rise"]]
-        self.value, self.sigma, self.rise = np.array(numbers, dtype=float)
+        self.basis = pd.Index(BASES).get_indexer(table["basis"])
+        numbers = [table["value"], table["sigma"], table["rise"], table["instrument"]]
+        self.value, self.sigma, self.rise, self.instrument = np.array(numbers, dtype=float)
         self.bend: Floats = np.zeros(len(self.records))  # added to computed zenith angles
         self.group = np.array(table["group"])
         self.per_unit = np.array([PER_UNIT[unit] for unit in table["unit"]])
-        kind_and_axis = 4 * self.kind + self.axis
-        _, first, sort = np.unique(kind_and_axis, return_index=True, return_inverse=True)
+        sorts = (4 * self.kind + self.axis) * len(BASES) + self.basis
+        _, first, sort = np.unique(sorts, return_index=True, return_inverse=True)
         needs = [[each in self.records[k].dimensions for each in DIMENSIONS] for k in first]
         self.needs: Mask = np.array(needs)[sort]
 
         default = UNDECLARED if survey.declared_only else Point()
         self.points = [survey.points.get(name, default) for name in self.names]
         self.given: Floats = np.array([(p.x, p.y, p.z) for p in self.points], dtype=float)
+        if survey.chart is not None:
+            self.given = given_coordinates(survey.chart, self.names, self.points)
+        self.near = self.given  # the best coordinates that are known, for what depends on lengths
+        self.partly_fixed = np.array([point.partly_fixed for point in self.points], dtype=object)
         roles = [[point.role(each) for each in DIMENSIONS] for point in self.points]
         self.roles = np.array(roles, dtype=object)
         if datum is not None:
@@ -76,18 +84,44 @@ class Sights:
         """The same survey, with another role for some dimensions of some points."""
         changed = copy(self)
         changed.roles = np.where(marked, role, self.roles)
+        changed.partly_fixed = np.where(np.all(marked, axis=-1), "", self.partly_fixed)
+        return changed
+
+    def at(self, coordinates: Floats) -> "Sights":
+        """The same survey, with better coordinates as `near`."""
+        changed = copy(self)
+        changed.near = coordinates
         return changed
 
     def with_conventions(self, conventions: Conventions) -> "Sights":
         """The same numbers, meant in other axes or in another sense of angles."""
         changed = copy(self)
         changed.survey = replace(self.survey, conventions=conventions)
+        if self.survey.chart is not None:
+            changed.survey.chart = replace(self.survey.chart, compass=conventions.compass)
         return changed
 
     @property
     def moving(self) -> Mask:
         """The dimensions of the points that are to be adjusted."""
         return np.asarray((self.roles == "adjusted") | (self.roles == "datum"))
+
+    @property
+    def held_axes(self) -> Mask:
+        """Of x, y and z, those that are held though the point's position is adjusted."""
+        towards = np.abs(self.survey.conventions.compass[:2])
+        held = np.column_stack([self.partly_fixed == "n", self.partly_fixed == "e"])
+        return np.asarray(held @ towards > 0)
+
+    @property
+    def fixed_axes(self) -> Mask:
+        """Of x, y and z, those that are fixed."""
+        return np.asarray((self.roles == "fixed")[:, DIMENSION_OF] | self.held_axes)
+
+    @property
+    def carrying(self) -> Mask:
+        """Of x, y and z, those that carry a free datum."""
+        return np.asarray((self.roles == "datum")[:, DIMENSION_OF] & ~self.held_axes)
 
     @property
     def valueless(self) -> Mask:
@@ -133,6 +167,14 @@ class Sights:
 
     def of_kind(self, *kinds: Kind) -> Mask:
         return np.isin(self.kind, [KINDS.index(kind) for kind in kinds])
+
+    def on(self, basis: Basis) -> Mask:
+        return np.asarray(self.basis == BASES.index(basis))
+
+    def spans(self, first: Floats, second: Floats) -> Floats:
+        """From some coordinates to others, in metres. On the ellipsoid, in the first's horizon."""
+        chart = self.survey.chart
+        return second - first if chart is None else chart.spans(first, second)
 
     def touching(self, marked: Mask) -> Mask:
         """The observations that need a marked dimension of some point."""

@@ -1,0 +1,70 @@
+"""The points of a network on the ellipsoid: in the grid, geographic and geocentric."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._errors import listing
+from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.unknowns import AdjustedUnknowns
+from ausgleich.geodesy._adjusting.model import Stated
+from ausgleich.geodesy._earth.earth import Earth
+from ausgleich.geodesy._survey.sights import DIMENSION_OF
+
+
+def with_positions(
+    points: xr.Dataset, stated: Stated, result: Adjustment
+) -> tuple[xr.Dataset, list[str], list[str]]:
+    """The table with x and y in the grid and with its further columns; notes; and warnings."""
+    anchors, sights, used = stated.anchors, stated.choice.sights, stated.choice.used
+    assert anchors is not None
+    chart, shown = anchors.chart, used.any(axis=1)
+    earth, names, placed = chart.earth, sights.names[shown], used[shown, 0]
+    adjusted = stated.coordinates(result.estimates.values)[shown]
+    # A point that is only levelled keeps the position that it was given, so that a map shows it.
+    latitude, longitude = chart.geographic(np.where(placed[:, None], adjusted, sights.given[shown]))
+    heights = adjusted[:, 2] + anchors.geoid[shown, 0]
+    if earth.geoid is not None and not placed.all():
+        heights[~placed & np.isnan(earth.geoid.where_known(names, latitude, longitude)[:, 0])] = (
+            np.nan
+        )
+
+    system = earth.system.around(chart.latitude, chart.longitude)
+    north, east = system.to_grid(np.where(placed, latitude, np.nan), longitude)
+    x, y = chart.compass[:2, :2].T @ [north, east]
+    columns = {"x": x, "y": y, "latitude": np.degrees(latitude), "longitude": np.degrees(longitude)}
+    columns["ellipsoidal_height"] = heights
+    geocentric = chart.ellipsoid.geocentric(latitude, longitude, heights)
+    columns |= zip([f"geocentric_{axis}" for axis in "xyz"], geocentric.T, strict=True)
+    attrs = {
+        "crs": system.crs.to_wkt(),
+        "frame": system.frame_name,
+        "grid": system.grid_name if placed.any() else "",
+        "geoid": earth.geoid.name if earth.geoid else "",
+    } | ({} if earth.epoch is None else {"epoch": earth.epoch})
+    doubts = system.doubts(names[placed], latitude[placed], longitude[placed])
+    if (outside := placed & np.isnan(x)).any():
+        doubts.append(
+            f"The grid cannot show {listing(names[outside])}, so their x and y are NaN. Take their "
+            "latitude and longitude, or choose another grid."
+        )
+    points = points.assign({name: ("point", column) for name, column in columns.items()})
+    return points.assign_attrs(attrs), [_references(earth, attrs)], doubts
+
+
+def _references(earth: Earth, attrs: dict[str, object]) -> str:
+    epoch = "" if earth.epoch is None else f" at {earth.epoch:.3f}"
+    grid = f" Grid: {attrs['grid']}." if attrs["grid"] else ""
+    geoid = attrs["geoid"] or "none, so z is the height over the ellipsoid"
+    return f"Frame: {attrs['frame']}{epoch}.{grid} Geoid: {geoid}."
+
+
+def in_grid(unknowns: AdjustedUnknowns, points: xr.Dataset, stated: Stated) -> AdjustedUnknowns:
+    """With the values of the grid for x and y. Their errors stay along the horizon."""
+    used = stated.choice.used
+    has = used[used.any(axis=1)][:, DIMENSION_OF].T
+    estimates = unknowns.estimates.copy()
+    estimates[: np.count_nonzero(has)] = np.array([points[axis].values for axis in "xyz"])[has]
+    return replace(unknowns, solved=DoubleDouble.of(estimates))
