@@ -63,6 +63,11 @@ class Fronts:
         return np.append(0, np.cumsum(self.sizes * self.heights))
 
     @cached_property
+    def firsts(self) -> Indices:
+        """The first place that each front owns."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    @cached_property
     def owner(self) -> Indices:
         return np.repeat(np.arange(len(self.fronts)), self.sizes)
 
@@ -88,7 +93,7 @@ class Fronts:
         """Where the entries (late, early) lie in the stored panels, or -1 outside the pattern."""
         front = self.owner[early]
         row = self.row_in(front, late)
-        column = early - (np.cumsum(self.sizes) - self.sizes)[front]
+        column = early - self.firsts[front]
         return np.where(row < 0, -1, self.offsets[front] + column * self.heights[front] + row)
 
 

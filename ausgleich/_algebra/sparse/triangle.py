@@ -87,8 +87,7 @@ class Triangle:
 
     def diagonal(self) -> Floats:
         tree = self.tree
-        firsts = np.cumsum(tree.sizes) - tree.sizes
-        column = np.arange(len(tree.order)) - np.repeat(firsts, tree.sizes)
+        column = np.arange(len(tree.order)) - np.repeat(tree.firsts, tree.sizes)
         return self._inverse[tree.offsets[tree.owner] + column * (tree.heights[tree.owner] + 1)]
 
     def bilinear(self, left: Sparse, right: Sparse) -> Floats:
@@ -96,7 +95,7 @@ class Triangle:
         products = np.full(left.shape[0], np.nan)
         pairs = np.diff(left.indptr).astype(np.intp) * np.diff(right.indptr)
         narrow = np.flatnonzero(pairs <= _MOST_PAIRS)
-        if len(narrow) > _ROWS or "_inverse" in vars(self):
+        if len(narrow) > (0 if "_inverse" in vars(self) else _ROWS):
             cuts = np.flatnonzero(np.diff(np.cumsum(pairs[narrow]) // _PAIRS)) + 1
             for rows in np.split(narrow, cuts):
                 products[rows] = self._looked_up(left[rows], right[rows])
@@ -111,17 +110,27 @@ class Triangle:
 
     def _looked_up(self, left: Sparse, right: Sparse) -> Floats:
         """NaN for a row that needs a cofactor outside the pattern, or loses too many digits."""
-        count = left.shape[0]
-        row = np.repeat(np.arange(count), np.diff(left.indptr))
-        partners = np.diff(right.indptr)[row]
-        one = np.repeat(np.arange(len(row)), partners)
-        other = np.arange(len(one)) + (right.indptr[row] - np.cumsum(partners) + partners)[one]
-        i, j = left.indices[one], right.indices[other]
+        products = np.zeros(left.shape[0])
+        widths = np.diff(left.indptr).astype(np.intp), np.diff(right.indptr)
+        shapes = widths[0] * (widths[1].max(initial=0) + 1) + widths[1]
+        order = np.argsort(shapes, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(shapes[order])) + 1):
+            (i, a), (j, b) = _stacked(left, rows), _stacked(right, rows)
+            cofactors = self._cofactors(i, j)
+            sums = _forms(a, cofactors, b)
+            sizes = _forms(np.abs(a), np.abs(cofactors, out=cofactors), np.abs(b))
+            products[rows] = np.where(np.abs(sums) >= _CANCELLATION * sizes, sums, np.nan)
+        return products
+
+    def _cofactors(self, i: Indices, j: Indices) -> Floats:
+        """For each row, the block between its places i and j; NaN outside the pattern.
+
+        Rows in a run with the same places, such as the components of a vector, share one search.
+        """
+        new = np.append(True, (i[1:] != i[:-1]).any(axis=1) | (j[1:] != j[:-1]).any(axis=1))
+        i, j = i[new, :, None], j[new, None, :]
         places = self.tree.locate(np.minimum(i, j), np.maximum(i, j))
-        cofactors = np.where(places < 0, np.nan, self._inverse[places])
-        terms = cofactors * left.data[one] * right.data[other]
-        sums, sizes = (np.bincount(row[one], each, count) for each in (terms, np.abs(terms)))
-        return np.where(np.abs(sums) >= _CANCELLATION * sizes, sums, np.nan)
+        return np.asarray(np.where(places < 0, np.nan, self._inverse[places])[np.cumsum(new) - 1])
 
     def _forward_rows(self, rows: Sparse) -> Floats:
         """L⁻¹·rowsᵀ, without its zeros: only fronts between the rows and a root take part."""
@@ -138,6 +147,17 @@ class Triangle:
         moved = [(slice(*find([o.start, o.stop])), find(b), *blocks) for o, b, *blocks in steps]
         _substitute(moved, right)
         return right
+
+
+def _stacked(matrix: Sparse, rows: Indices) -> tuple[Indices, Floats]:
+    """The columns and the values of rows with equally many entries, each as (rows, entries)."""
+    width = matrix.indptr[rows[0] + 1] - matrix.indptr[rows[0]]
+    entries = matrix.indptr[rows, None] + np.arange(width)
+    return matrix.indices[entries], matrix.data[entries]
+
+
+def _forms(left: Floats, blocks: Floats, right: Floats) -> Floats:
+    return np.asarray(np.einsum("ri,ri->r", left, np.einsum("rij,rj->ri", blocks, right)))
 
 
 @one_thread()
