@@ -21,6 +21,7 @@ from ausgleich._report.html import as_html
 from ausgleich._report.plots import draw
 from ausgleich._report.quality import Tests
 from ausgleich._report.text import as_text
+from ausgleich._result.copies import copied
 from ausgleich._result.deviance import weights_of_new_counts
 from ausgleich._result.inference import Inference
 from ausgleich._result.new_observations import new_weights
@@ -198,7 +199,7 @@ class Adjustment(Inference):
 
     def to_dataset(self) -> xr.Dataset:
         """The result's members as the variables of a Dataset."""
-        return self._dataset(self._observations.ready).copy(deep=True)
+        return copied(self._dataset(self._observations.ready))
 
     def report(self) -> str:
         """The adjustment as text, warnings first."""

@@ -16,6 +16,7 @@ from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.by_observation import BY_OBSERVATION
+from ausgleich._result.copies import copied
 from ausgleich._result.saving import nested, restored_members, unnested
 from ausgleich._uncertain.value import Uncertain
 from ausgleich.geodesy._adjusting.verdict import Verdict, Word
@@ -68,17 +69,17 @@ class NetworkAdjustment(Adjustment):
         It would move by dx dy dz, and [pvv] would fall by `statistic`, which is χ² with `dof`
         degrees of freedom if the point is right. `suspect` marks the points that explain a misfit.
         """
-        return self._control.copy(deep=True)
+        return copied(self._control)
 
     @property
     def loops(self) -> xr.Dataset:
         """Over `loop`: the misclosures before the adjustment, as `Network.loops` gives them."""
-        return self._closures.loops.copy(deep=True)
+        return copied(self._closures.loops)
 
     @property
     def traverses(self) -> xr.Dataset:
         """Over `traverse`: the misclosures before the adjustment, as from `Network.traverses`."""
-        return self._closures.traverses.copy(deep=True)
+        return copied(self._closures.traverses)
 
     @property
     def points(self) -> xr.Dataset:
@@ -87,12 +88,12 @@ class NetworkAdjustment(Adjustment):
         On the ellipsoid x and y are in the grid, the errors lie in each point's horizon, and there
         are also latitude, longitude, ellipsoidal_height and geocentric_x, _y and _z.
         """
-        return self._points.copy(deep=True)
+        return copied(self._points)
 
     @property
     def orientations(self) -> xr.Dataset:
         """Over `set`: the station, the bearing of the circle's zero, and its mean error."""
-        return self._orientations.copy(deep=True)
+        return copied(self._orientations)
 
     @property
     def observations(self) -> xr.Dataset:
@@ -104,7 +105,7 @@ class NetworkAdjustment(Adjustment):
             "suspect": np.isin(places, self._tests().suspects),
             "removed": np.isin(places, self._observations.removed),
         }
-        table = self._sights.copy(deep=True).assign_coords(observation=places)
+        table = copied(self._sights).assign_coords(observation=places)
         return table.assign({name: ("observation", column) for name, column in columns.items()})
 
     def relative_ellipses(self, pairs: Iterable[tuple[Any, Any]] | None = None) -> xr.Dataset:

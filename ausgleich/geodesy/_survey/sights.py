@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -39,8 +40,10 @@ class Sights:
 
     def __init__(self, survey: Survey, datum: Any = None) -> None:
         self.survey, self.records = survey, list(survey.observations)
-        columns = zip(*self.records, strict=True)
-        self.table = table = dict(zip(Observation._fields, columns, strict=True))
+        # zip(*records) would make an iterator for each, and keep the garbage collector busy.
+        cells: tuple[Any, ...] = tuple(chain.from_iterable(self.records))
+        fields = Observation._fields
+        self.table = table = {name: cells[k :: len(fields)] for k, name in enumerate(fields)}
         named = [*survey.points, *table["station"], *table["target"], *table["back"]]
         self.names = pd.Index([name for name in dict.fromkeys(named) if name], dtype=object)
         ends = [self.names.get_indexer(table[end]) for end in ("station", "target", "back")]
