@@ -2,38 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
-from ausgleich.geodesy._earth.operations import Operation, frame_of, is_dynamic, operation_between
+from ausgleich.geodesy._earth.operations import (
+    Operation,
+    frame_of,
+    is_dynamic,
+    operation_between,
+    same_datum,
+)
 from ausgleich.geodesy._earth.system import System
+from ausgleich.geodesy._survey.records import Observation, Survey
 
-if TYPE_CHECKING:
-    from ausgleich.geodesy._survey.records import Observation, Survey
+Near = Callable[[Sequence[str]], Floats]
 
 # In years. Within a day, no plate moves by as much as half a millimetre.
 _SAME_EPOCH = 1 / 365
+_VALUE, _FRAME = Observation._fields.index("value"), Observation._fields.index("frame")
 
 
 def same_frame(frame: Any, system: System) -> bool:
     """Whether a frame is that of the system. No frame at all, "" or None, stands for that one."""
-    if frame is None or frame == "":
+    if frame is None or (isinstance(frame, str) and not frame.strip()):
         return True
-    other = frame_of(frame)
-    if other.geodetic.datum == system.geodetic.datum:
-        return other.bound is None or system.bound is None or _same_shift(other, system)
-    # WGS 84 and ETRS89 are either one datum or an ensemble, depending on how they were written.
-    is_named = other.geodetic.name == system.geodetic.name != "unknown"
-    return bool(is_named and other.ellipsoid == system.ellipsoid)
-
-
-def _same_shift(first: System, second: System) -> bool:
-    return bool(
-        first.bound.coordinate_operation.towgs84 == second.bound.coordinate_operation.towgs84
-    )
+    return same_datum(frame_of(frame), system)
 
 
 def changed_frame(
@@ -48,16 +45,17 @@ def changed_frame(
         return positions, []
     years = np.broadcast_to(np.asarray(epochs, dtype=float), len(positions))
     operation = operation_between(frame_of(frame), system, positions)
-    changed = _applied(operation, positions, years, lambda which: _count(which.sum(), "point"))
-    sentences = [operation.sentence(_count(len(years), "point"), years), *operation.doubts]
-    return changed, sentences + _on_plate_motion(system, years)
+    changed = operation.applied(positions, years)
+    _require_results(operation, changed, years, lambda which: _count(which.sum(), "point"))
+    sentence = operation.sentence(_count(len(years), "point"), years)
+    return changed, [sentence, *operation.doubts(positions), *_on_plate_motion(system, years)]
 
 
-def in_network_frame(survey: "Survey", near: Callable[[Sequence[str]], Floats]) -> None:
+def in_network_frame(survey: Survey, near: Near) -> None:
     """Bring the geocentric observations into the network's frame, and note how.
 
-    A baseline b from X becomes T(X + b) − T(X). `near` gives rough positions X of stations.
-    The list of observations is changed in place. A second call finds nothing left to do.
+    `near` gives rough geocentric positions of stations. The list of observations is changed in
+    place, wholly or not at all. A second call finds nothing left to do.
     """
     earth, rows = survey.earth, survey.observations
     if earth is None:
@@ -66,115 +64,110 @@ def in_network_frame(survey: "Survey", near: Callable[[Sequence[str]], Floats]) 
     for number, row in enumerate(rows):
         if row.axis == "x" and row.basis == "geocentric":
             firsts[row.frame].append(number)
-    notes, position_years = [], [] if earth.epoch is None else [earth.epoch]
-    changes = []
+    changes, notes, doubts = [], [], []
+    every_year = [np.array([earth.epoch], dtype=float)]
     for frame, numbers in firsts.items():
         heads = [rows[number] for number in numbers]
-        epochs = [earth.epoch if row.epoch is None else row.epoch for row in heads]
-        years = np.array(epochs, dtype=float)
-        position_years += np.unique(years).tolist()
+        years = np.array([earth.epoch if row.epoch is None else row.epoch for row in heads], float)
+        every_year.append(years)
         try:
             if same_frame(frame, earth.system):
                 continue
         except InputError as error:
-            raise InputError(f"{_named(heads[0])}: {error}") from None
-        values = np.array([rows[n + k].value for n in numbers for k in range(3)]).reshape(-1, 3)
-        values, operation, what = _changed_rows(heads, values, years, earth.system, near)
-        changes.append((numbers, values))
-        notes.append(operation.sentence(what, years))
-        survey.warnings += [each for each in operation.doubts if each not in survey.warnings]
-    for numbers, values in changes:
-        _rewrite(rows, numbers, values)
-    notes += _on_plate_motion(earth.system, np.array(position_years))
+            raise InputError(f"{error} It is the frame of {_named(heads[0])}.") from None
+        places = np.array(numbers)[:, None] + np.arange(3)
+        values = np.array([rows[number].value for number in places.ravel().tolist()]).reshape(-1, 3)
+        if (given := _complete(heads, values)).any():
+            heads = list(compress(heads, given))
+            values, note, doubt = _changed(heads, values[given], years[given], earth.system, near)
+            changes.append((places[given], values))
+            notes.append(note)
+            doubts += doubt
+    for places, values in changes:
+        _rewrite(rows, places, values)
+    notes += _on_plate_motion(earth.system, np.concatenate(every_year))
     survey.notes += [note for note in notes if note not in survey.notes]
+    survey.warnings += [doubt for doubt in doubts if doubt not in survey.warnings]
 
 
-def _changed_rows(
-    heads: list["Observation"],
-    values: Floats,
-    years: Floats,
-    system: System,
-    near: Callable[[Sequence[str]], Floats],
-) -> tuple[Floats, Operation, str]:
-    """The components (n, 3) of rows that share a frame; how they changed; and what they are."""
-
-    def named(which: Any) -> str:
-        return listing((_named(heads[i]) for i in np.flatnonzero(which)), most=3)
-
-    is_baseline = np.array([row.kind == "vector" for row in heads])
+def _complete(heads: list[Observation], values: Floats) -> Any:
+    """Which have values. One without any, as in a design, has nothing to change."""
     missing = np.isnan(values)
     if (partial := missing.any(axis=1) & ~missing.all(axis=1)).any():
         raise InputError(
-            f"A change of frame needs all of X, Y and Z, but some are missing in {named(partial)}. "
-            "Give all three, or leave these out."
+            "A change of frame needs all of X, Y and Z, but one is missing in "
+            f"{_listed(heads, partial)}. Give all three, or leave it out."
         )
-    given = ~missing.any(axis=1)
-    moved = is_baseline & given
-    starts = np.zeros_like(values)
-    if moved.any():
-        stations: dict[str, int] = {}
-        which = [
-            stations.setdefault(heads[i].station, len(stations))
-            for i in np.flatnonzero(moved).tolist()
-        ]
-        starts[moved] = np.asarray(near(list(stations)))[which]
+    return ~missing.any(axis=1)
+
+
+def _changed(
+    heads: list[Observation], values: Floats, years: Floats, system: System, near: Near
+) -> tuple[Floats, str, list[str]]:
+    """The components (n, 3) of observations that share a frame; a note on that; and doubts.
+
+    A position X becomes T(X), and a baseline b from X becomes T(X + b) − T(X).
+    """
+    is_baseline = np.array([row.kind == "vector" for row in heads])
+    starts = _starts(heads, is_baseline, values, near)
     ends = starts + values
-    # A baseline turns alike wherever it starts, so a station that has no position yet borrows one.
-    placed = np.isfinite(ends).all(axis=1)
-    if (unplaced := given & ~placed).any():
-        if not placed.any():
-            raise InputError(
-                f"A change of frame needs a rough position, and {named(unplaced)} has none. "
-                "Give coordinates for one of the stations."
-            )
-        starts[unplaced] = ends[placed][0]
-        ends = starts + values
-    operation = operation_between(frame_of(heads[0].frame), system, ends[given])
-    if operation.is_horizontal:
+    operation = operation_between(frame_of(heads[0].frame), system, ends)
+    if operation.is_horizontal and is_baseline.any():
         raise InputError(
             f"{operation.name} shifts only latitudes and longitudes, and would distort "
-            f"{named(given)}. Give {operation.source.frame_name} as the network's crs, or state "
-            "the older frame as a PROJ string with its seven parameters (+towgs84)."
+            f"{_listed(heads, is_baseline)}. Adjust with a crs on {operation.source.frame_name}, "
+            "or write the local system as a PROJ string with its own parameters (+towgs84)."
         )
-    changed = values.copy()
-    for rows, positions, sign in ((given, ends, 1), (moved, starts, -1)):
-        if rows.any():
-            numbers = np.flatnonzero(rows)
-            found = _applied(
-                operation,
-                positions[rows],
-                years[rows],
-                lambda which, numbers=numbers: named(
-                    np.isin(np.arange(len(heads)), numbers[which])
-                ),  # type: ignore[misc]
-            )
-            changed[rows] += sign * (found - positions[rows])
-    counts = (moved.sum(), "baseline"), ((given & ~moved).sum(), "observed position")
-    return changed, operation, " and ".join(_count(n, word) for n, word in counts if n)
+    changed = operation.applied(ends, years)
+    if is_baseline.any():
+        with np.errstate(invalid="ignore"):
+            changed[is_baseline] -= operation.applied(starts[is_baseline], years[is_baseline])
+    _require_results(operation, changed, years, lambda which: _listed(heads, which))
+    counts = (is_baseline.sum(), "baseline"), ((~is_baseline).sum(), "observed position")
+    what = " and ".join(_count(number, word) for number, word in counts if number)
+    return changed, operation.sentence(what, years), operation.doubts(ends)
 
 
-def _applied(
-    operation: Operation, positions: Floats, years: Floats, named: Callable[[Any], str]
-) -> Floats:
+def _starts(heads: list[Observation], is_baseline: Any, values: Floats, near: Near) -> Floats:
+    """Where each baseline starts, roughly; the Earth's centre for a position."""
+    starts = np.zeros_like(values)
+    if not is_baseline.any():
+        return starts
+    stations: dict[str, int] = {}
+    which = [stations.setdefault(r.station, len(stations)) for r in compress(heads, is_baseline)]
+    starts[is_baseline] = np.asarray(near(list(stations)))[which]
+    if (unplaced := ~np.isfinite(starts).all(axis=1)).all():
+        raise InputError(
+            "A change of frame needs a rough position, and there is none for "
+            f"{_listed(heads, unplaced)}. Give coordinates for one of the stations."
+        )
+    # A baseline turns alike wherever it starts, so a station without a position borrows one.
+    starts[unplaced] = (starts + values)[unplaced.argmin()]
+    return starts
+
+
+def _require_results(
+    operation: Operation, changed: Floats, years: Floats, named: Callable[[Any], str]
+) -> None:
     if operation.needs_epoch and (undated := np.isnan(years)).any():
         raise InputError(
             f"The change from {operation.source.frame_name} to {operation.target.frame_name} "
             f"depends on time, and there is no epoch for {named(undated)}. "
             "Give epoch=, as a decimal year or a date."
         )
-    changed = operation.applied(positions, years)
     if (failed := ~np.isfinite(changed).all(axis=1)).any():
         raise InputError(
             f"{operation.name} gives no result for {named(failed)}. Check the coordinates, the "
             "frame and the epoch: they may be outside what the transformation covers."
         )
-    return changed
 
 
-def _rewrite(rows: list["Observation"], numbers: list[int], values: Floats) -> None:
-    places = (np.array(numbers)[:, None] + np.arange(3)).ravel().tolist()
-    for number, value in zip(places, values.ravel().tolist(), strict=True):
-        rows[number] = rows[number]._replace(value=value, frame="")
+def _rewrite(rows: list[Observation], places: Any, values: Floats) -> None:
+    """Give rows their new values and the network's frame, at twice the speed of `_replace`."""
+    for number, value in zip(places.ravel().tolist(), values.ravel().tolist(), strict=True):
+        fields = list(rows[number])
+        fields[_VALUE], fields[_FRAME] = value, ""
+        rows[number] = tuple.__new__(Observation, fields)
 
 
 def _on_plate_motion(system: System, years: Floats) -> list[str]:
@@ -187,13 +180,13 @@ def _on_plate_motion(system: System, years: Floats) -> list[str]:
     ]
 
 
-def _named(row: "Observation") -> str:
-    name = (
-        f"the baseline {row.station}→{row.target}"
-        if row.target
-        else f"the position of {row.station}"
-    )
-    return f"{name} ({row.where})" if row.where else name
+def _listed(heads: list[Observation], which: Any) -> str:
+    return listing(map(_named, compress(heads, which)), most=3)
+
+
+def _named(row: Observation) -> str:
+    name = f"baseline {row.station}→{row.target}" if row.target else f"position of {row.station}"
+    return f"the {name} ({row.where})" if row.where else f"the {name}"
 
 
 def _count(number: int, word: str) -> str:

@@ -15,14 +15,15 @@ import numpy as np
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
-from ausgleich.geodesy._earth.proj import offline, with_axes
-from ausgleich.geodesy._earth.system import System, system_of
+from ausgleich.geodesy._earth.proj import GEOCENTRIC, WITH_HEIGHT, bound_like, offline, with_axes
+from ausgleich.geodesy._earth.system import System, far_outside, system_of
 
 _TIME_DEPENDENT = re.compile(r"\bt_epoch=|proj=defmodel\b")
 _HORIZONTAL = re.compile(r"proj=(hgridshift|gridshift|geogoffset|tinshift|horner)\b")
 # With these steps PROJ puts back the old height after a Helmert transformation.
 _KEEPING_HEIGHTS = re.compile(r" step (inv )?proj=(push|pop) v_3( omit_(fwd|inv))?")
 _NO_CHANGE = re.compile(r"(Inverse of )?(Conversion from|Null geo|axis order change)")
+_IGS = re.compile(r"IG[Sb](\d\d)")
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Operation:
     name: str
     accuracy: float  # in metres, as its authority states it; negative if that states none
     pipeline: str
-    doubts: tuple[str, ...] = ()
+    area: Any  # of use, or None
 
     @property
     def needs_epoch(self) -> bool:
@@ -44,10 +45,27 @@ class Operation:
         return bool(_HORIZONTAL.search(self.pipeline))
 
     def applied(self, geocentric: Floats, years: Floats) -> Floats:
+        """The positions in the target frame; not finite where it fails."""
+        given: Any = geocentric.T
+        if not _is_plain(self.source):
+            latitude, longitude, height = self.source.ellipsoid.geographic(geocentric)
+            given = np.degrees(longitude - self.source.meridian), np.degrees(latitude), height
         with offline() as pyproj:
             transformer = pyproj.Transformer.from_pipeline(self.pipeline)
-            changed = transformer.transform(*geocentric.T, np.where(np.isnan(years), np.inf, years))
-        return np.column_stack(changed[:3])
+            *found, _ = transformer.transform(*given, np.where(np.isnan(years), np.inf, years))
+        if _is_plain(self.target):
+            return np.column_stack(found)
+        latitude, longitude = np.radians(found[1]), np.radians(found[0]) + self.target.meridian
+        with np.errstate(invalid="ignore"):
+            return self.target.ellipsoid.geocentric(latitude, longitude, found[2])
+
+    def doubts(self, geocentric: Floats) -> list[str]:
+        if self.area is None or not far_outside(self.area, *_rough(self.source, geocentric)).any():
+            return []
+        return [
+            f"Some points lie far outside the area for which {self.name} is meant. "
+            f"Check that the frames are {self.source.frame_name} and {self.target.frame_name}."
+        ]
 
     def sentence(self, what: str, years: Floats) -> str:
         accuracy = f"stated accuracy {self.accuracy:g} m"
@@ -65,6 +83,20 @@ def frame_of(frame: Any) -> System:
     return system_of(frame, "frame")
 
 
+@lru_cache(maxsize=128)
+def same_datum(first: System, second: System) -> bool:
+    if first.ellipsoid != second.ellipsoid or not np.isclose(first.meridian, second.meridian):
+        return False
+    if first.bound is not None and second.bound is not None:
+        shifts = [each.bound.coordinate_operation.params for each in (first, second)]
+        if [each.value for each in shifts[0]] != [each.value for each in shifts[1]]:
+            return False
+    datums = first.geodetic.datum, second.geodetic.datum
+    # WGS 84 and ETRS89 are one datum or an ensemble of them, depending on how they were written.
+    names = {datum.name.removesuffix(" ensemble") for datum in datums}
+    return bool(len(names) == 1 or datums[0] == datums[1])
+
+
 def is_dynamic(system: System) -> bool:
     """Whether the frame is tied to the whole Earth, so that the plates move in it."""
     datum = system.geodetic.datum
@@ -75,13 +107,18 @@ def operation_between(source: System, target: System, geocentric: Floats) -> Ope
     return _chosen(source, target, _area(source, geocentric))
 
 
+def _rough(system: System, geocentric: Floats) -> tuple[Floats, Floats]:
+    """Latitude and longitude, as if the points were on the ellipsoid."""
+    x, y, z = geocentric[np.isfinite(geocentric).all(axis=1)].T
+    return np.arctan2(z, np.hypot(x, y) * (1 - system.ellipsoid.e2)), np.arctan2(y, x)
+
+
 def _area(system: System, geocentric: Floats) -> tuple[float, ...] | None:
     """West, south, east and north of some points, in tenths of a degree rounded outwards."""
-    x, y, z = geocentric[np.isfinite(geocentric).all(axis=1)].T
-    if not len(x):
+    north, east = np.degrees(_rough(system, geocentric))
+    if not len(north):
         return None
-    north = np.degrees(np.arctan2(z, np.hypot(x, y) * (1 - system.ellipsoid.e2)))
-    east = np.unique(np.floor(10 * np.degrees(np.arctan2(y, x))).clip(max=1799))
+    east = np.unique(np.floor(10 * east).clip(max=1799))
     # The area is all but the widest gap in longitude, so it may cross the 180th meridian.
     gap = np.diff(east, append=east[0] + 3600).argmax()
     south = min(np.floor(10 * north.min()), 899)
@@ -94,38 +131,89 @@ def _area(system: System, geocentric: Floats) -> tuple[float, ...] | None:
     return tuple(float(limit) / 10 for limit in limits)
 
 
-def _geocentric(system: System) -> Any:
-    crs = with_axes(system.geodetic, geocentric=True)
-    if system.bound is None:
-        return crs
-    return crs.from_json_dict(system.bound.to_json_dict() | {"source_crs": crs.to_json_dict()})
+def _is_plain(system: System) -> bool:
+    """Whether PROJ can work on its X, Y and Z as they are here, with X towards Greenwich."""
+    return system.bound is None and not system.meridian
+
+
+def _for_proj(system: System) -> Any:
+    axes = GEOCENTRIC if _is_plain(system) else WITH_HEIGHT
+    return bound_like(system.bound, with_axes(system.geodetic, axes))
 
 
 @lru_cache(maxsize=128)
 def _chosen(source: System, target: System, area: tuple[float, ...] | None) -> Operation:
-    change = f"from {source.frame_name} to {target.frame_name}"
+    first, last = _aligned(source), _aligned(target)
+    steps = [
+        f"taking {system.frame_name} as {aligned.frame_name}"
+        for system, aligned in ((source, first), (target, last))
+        if aligned is not system
+    ]
+    if same_datum(first, last):
+        return Operation(source, target, " + ".join(steps), -1, "proj=noop", None)
+    # Between two global frames, an area would lead PROJ through the old frames of that area.
+    best = _defining(first, last) if is_dynamic(first) and is_dynamic(last) else None
+    # What holds for the whole area of a frame also serves, with a warning, beyond that area.
+    best = best or _best(first, last, area) or _defining(first, last)
+    if best is None:
+        raise InputError(
+            f"pyproj knows no transformation from {source.frame_name} to {target.frame_name} where "
+            f"these points lie, only a ballpark guess. Check both frames. {_other_ways(source)}"
+        )
+    steps += [step for step in best.description.split(" + ") if not _NO_CHANGE.match(step)]
+    name = " + ".join(steps) or "a change of nothing"
+    pipeline = _KEEPING_HEIGHTS.sub("", best.definition)
+    return Operation(source, target, name, best.accuracy, pipeline, best.area_of_use)
+
+
+def _aligned(system: System) -> System:
+    """The ITRF to which an IGS frame is aligned. PROJ has no usable way between the two."""
+    match = _IGS.fullmatch(system.frame_name)
+    return frame_of(f"ITRF{match[1]}") if match else system
+
+
+def _candidates(source: System, target: System, area: tuple[float, ...] | None) -> Any:
+    """PROJ's transformations, the best first; None if it cannot even state the best."""
     with offline() as pyproj, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Best transformation is not available")
-        group = pyproj.transformer.TransformerGroup(
-            _geocentric(source),
-            _geocentric(target),
-            area_of_interest=area and pyproj.aoi.AreaOfInterest(*area),
-            allow_ballpark=False,
+        try:
+            return pyproj.transformer.TransformerGroup(
+                _for_proj(source),
+                _for_proj(target),
+                area_of_interest=area and pyproj.aoi.AreaOfInterest(*area),
+                allow_ballpark=False,
+            )
+        except (IndexError, pyproj.exceptions.ProjError):  # the first: a method that PROJ lacks
+            return None
+
+
+def _best(source: System, target: System, area: tuple[float, ...] | None) -> Any:
+    group = _candidates(source, target, area)
+    if group is not None and not group.best_available:
+        with offline() as pyproj:
+            needed = group.unavailable_operations[0].grids
+            grids = listing(grid.short_name for grid in needed if not grid.available)
+            folder = pyproj.datadir.get_user_data_dir()
+        raise InputError(
+            f"The change from {source.frame_name} to {target.frame_name} needs a grid that is not "
+            f"installed, and nothing is downloaded. Put {grids} into {folder}. "
+            + _other_ways(source)
         )
-        if not group.best_available:
-            best = group.unavailable_operations[0]
-            grids = listing(grid.short_name for grid in best.grids if not grid.available)
-            raise InputError(
-                f"The change {change} needs the grid {grids}, which is not installed. Nothing is "
-                f"downloaded: put it into {pyproj.datadir.get_user_data_dir()}, or give "
-                f"{source.frame_name} as the network's crs."
-            )
-        if not group.transformers:
-            raise InputError(
-                f"pyproj knows no transformation {change} where these points lie, only a ballpark "
-                f"guess. Check both frames, or give {source.frame_name} as the network's crs."
-            )
-        best = group.transformers[0]
-        steps = [step for step in best.description.split(" + ") if not _NO_CHANGE.match(step)]
-        pipeline = _KEEPING_HEIGHTS.sub("", best.definition)
-        return Operation(source, target, " + ".join(steps), best.accuracy, pipeline)
+    return group.transformers[0] if group is not None and group.transformers else None
+
+
+def _defining(source: System, target: System) -> Any:
+    """The best transformation that holds for the whole area of one of the frames, or None."""
+    group = _candidates(source, target, None)
+    areas = [area.bounds for each in (source, target) if (area := each.geodetic.area_of_use)]
+    for candidate in group.transformers if group is not None else ():
+        if candidate.area_of_use and candidate.area_of_use.bounds in areas:
+            return candidate
+    return None
+
+
+def _other_ways(source: System) -> str:
+    return (
+        f"Or adjust with a crs on {source.frame_name}; or write the local system as a PROJ string "
+        "with its own parameters (+towgs84)."
+    )

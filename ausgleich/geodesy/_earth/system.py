@@ -15,7 +15,7 @@ import numpy as np
 
 from ausgleich._errors import InputError, listing
 from ausgleich.geodesy._earth.ellipsoid import Ellipsoid
-from ausgleich.geodesy._earth.proj import crs_of, offline, with_axes
+from ausgleich.geodesy._earth.proj import GEOGRAPHIC, bound_like, crs_of, offline, with_axes
 
 _DEGREE = math.pi / 180
 _ZONES = 60
@@ -48,6 +48,10 @@ class System:
     def has_grid(self) -> bool:
         return self.projected is not None
 
+    def __hash__(self) -> int:
+        # pyproj would write out each part as WKT, at every call.
+        return hash((self.frame_name, self.grid_name))
+
     @cached_property
     def meridian(self) -> float:
         """The longitude of the frame's prime meridian."""
@@ -58,7 +62,7 @@ class System:
     def _projection(self) -> Callable[..., Any]:
         """From longitude and latitude, in degrees, to the grid's own axes."""
         with offline() as pyproj:
-            start = with_axes(self.geodetic, geocentric=False)
+            start = with_axes(self.geodetic, GEOGRAPHIC)
             try:
                 transformer = pyproj.Transformer.from_crs(start, self.projected)
             except pyproj.exceptions.ProjError:
@@ -224,12 +228,9 @@ def _with_grid(system: System, zone: int | None, south: bool) -> System:
             )
         name = f"{system.frame_name} / {name}"
         base = system.geodetic
-        base = with_axes(base, geocentric=False) if base.is_geocentric else base.to_2d()
+        base = with_axes(base, GEOGRAPHIC) if base.is_geocentric else base.to_2d()
         crs = pyproj.CRS(pyproj.crs.ProjectedCRS(conversion, name, geodetic_crs=base).to_wkt())
-        whole = crs
-        if system.bound is not None:
-            described = system.bound.to_json_dict() | {"source_crs": crs.to_json_dict()}
-            whole = pyproj.CRS.from_json_dict(described)
+        whole = bound_like(system.bound, crs)
     return replace(system, crs=whole, grid_name=name, projected=crs)
 
 
