@@ -48,6 +48,9 @@ CALLS = {
 }
 KEYWORDS = {"axes": "en", "clockwise": False, "angle_unit": "dms", "description": "a"}
 KEYWORDS |= {"fixed": True, "datum": True, "covariance": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}
+ON_EARTH = {"crs": "EPSG:25833", "geoid": "one.geo", "epoch": 2020.5, "frame": "ITRF2014"}
+ON_EARTH |= {"surface": "sea", "astronomic": True, "geocentric": (4e6, 1e6, 4.86e6)}
+ON_EARTH |= {"latitude": 50.1, "longitude": 9.1, "ellipsoidal_height": 120}
 
 
 def keywords(function):
@@ -66,11 +69,42 @@ def test_every_keyword_of_a_network_counts():
     assert {*CALLS, "correlate", "adjust", "design", "loops", "traverses"} == {
         name for name in vars(Network) if name[0] != "_"
     }
-    for name in keywords(Network):
+    for name in set(keywords(Network)) - ON_EARTH.keys():
         assert repr(Network(**{name: KEYWORDS.get(name, 0.7)})._survey) != repr(Network()._survey)
     for method in CALLS:
         for name in keywords(getattr(Network, method)):
+            if name in ON_EARTH:
+                with pytest.raises(InputError, match=f"{name}=.* is flat"):
+                    called(method, **{name: ON_EARTH[name]})
+                continue
             changed = called(method, **{name: KEYWORDS.get(name, 0.7)})
+            assert repr(changed._survey) != repr(called(method)._survey), (method, name)
+
+
+def test_every_keyword_counts_on_the_ellipsoid(tmp_path, monkeypatch):
+    pytest.importorskip("pyproj")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "one.geo").write_text(f"Simulated\n{'A':40}{47.0:10}{1.0:19}{2.0:19}\n")
+    values = KEYWORDS | ON_EARTH
+
+    def called(method, **more):
+        network, arguments = Network(crs="EPSG:25832"), CALLS[method]
+        if method in ("point", "coordinates"):
+            place = {"latitude": 50, "longitude": 9, "ellipsoidal_height": 100}
+            arguments, more = ["A"], more if "geocentric" in more else place | more
+        sigma = {} if method == "point" or "covariance" in more else {"sigma": [0.1] * 3}
+        sigma = {"sigma": 0.1} if sigma and method != "coordinates" else sigma
+        getattr(network, method)(*arguments, **sigma | more)
+        return network
+
+    plain = {"crs": "EPSG:25832"}
+    for name in keywords(Network):
+        changed = told(lambda name=name: Network(**plain | {name: values.get(name, 0.7)}))
+        assert changed.startswith("[Survey")
+        assert changed != told(lambda: Network(**plain)), name
+    for method in CALLS:
+        for name in keywords(getattr(Network, method)):
+            changed = called(method, **{name: values.get(name, 0.7)})
             assert repr(changed._survey) != repr(called(method)._survey), (method, name)
 
 

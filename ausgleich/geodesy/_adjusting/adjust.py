@@ -28,6 +28,7 @@ from ausgleich.geodesy._results.datasets import network_result
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey import corrections
 from ausgleich.geodesy._survey.checks import describe, require_precision, require_values
+from ausgleich.geodesy._survey.geocentric_look import doubts_about_flatness
 from ausgleich.geodesy._survey.records import Survey
 
 # The options that change weights. Gross blunders are found without them.
@@ -92,6 +93,7 @@ def adjust_survey(
         *doubts_about_booking(choice),
         *doubts_about_heights(stated.choice, trial.coordinates),
     ]
+    doubts += doubts_about_flatness(survey)
     doubts += corrections.doubts_about_corrections(choice.sights, stated.choice.kept)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
     dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself

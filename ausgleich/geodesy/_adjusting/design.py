@@ -26,6 +26,7 @@ from ausgleich.geodesy._survey.corrections import (
     doubts_about_corrections,
     notes_on_corrections,
 )
+from ausgleich.geodesy._survey.geocentric_look import doubts_about_flatness
 from ausgleich.geodesy._survey.geometry import misclosures
 from ausgleich.geodesy._survey.positions import working_copy
 from ausgleich.geodesy._survey.records import ANGLES, OF_ONE_POINT, Observation, Survey
@@ -46,6 +47,7 @@ def design_survey(survey: Survey, datum: Any) -> NetworkDesign:
     trial = attempt(choice, start, {"scale": "apriori"})
 
     doubts = list(doubts_about_corrections(sights, trial.stated.choice.kept))
+    doubts += doubts_about_flatness(survey)
     if datum is not None and not trial.result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
     doubts += [

@@ -9,9 +9,9 @@ from ausgleich._algebra.symmetric import scaled_both_ways
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import is_plain, number, numbers
 from ausgleich._input.labels import Frame
-from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._weights.precision import square_matrix
 from ausgleich.geodesy._survey import checks
+from ausgleich.geodesy._survey.placing import unit_of_sigma
 from ausgleich.geodesy._survey.records import Planned, Survey
 
 
@@ -27,7 +27,7 @@ def state_covariance(survey: Survey, chosen: list[int], covariance: Any) -> None
     matrix, size = covariance, len(chosen)
     if not (is_plain(matrix) and matrix.shape == (size, size)):
         matrix = square_matrix(matrix, Frame.of(None, (size,)), "covariance")
-    units = [1 / PER_UNIT[survey.observations[k].unit] for k in chosen]
+    units = [1 / unit_of_sigma(survey, k) for k in chosen]
     if set(units) != {1}:
         matrix = scaled_both_ways(matrix, np.array(units))
     checks.correlate(survey, chosen, matrix)

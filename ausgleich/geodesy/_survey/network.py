@@ -1,30 +1,32 @@
 """`Network`: points and observations, built up in Python or read from files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Unpack
 
 import xarray as xr
 
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import number, numbers
+from ausgleich._input.arrays import number
 from ausgleich._input.level import confidence
-from ausgleich._notation.angles import parse_angle
-from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._solver.options import Options
 from ausgleich.geodesy._adjusting.adjust import adjust_survey
 from ausgleich.geodesy._adjusting.design import design_survey
 from ausgleich.geodesy._closing.closures import surveyed_closures
+from ausgleich.geodesy._earth.earth import earth_of
 from ausgleich.geodesy._results.result import NetworkAdjustment
-from ausgleich.geodesy._survey import arguments, checks
-from ausgleich.geodesy._survey.arguments import one_each, one_number, point_name, with_ppm
+from ausgleich.geodesy._survey import adding, arguments, checks
+from ausgleich.geodesy._survey.adding import add, add_angle, add_length
+from ausgleich.geodesy._survey.arguments import one_number, point_name
 from ausgleich.geodesy._survey.corrections import state_corrections
 from ausgleich.geodesy._survey.declaring import declare_point
-from ausgleich.geodesy._survey.placing import Position
-from ausgleich.geodesy._survey.records import Conventions, Kind, Observation, Survey
+from ausgleich.geodesy._survey.observed_points import observe_point
+from ausgleich.geodesy._survey.placing import Position, require_earth
+from ausgleich.geodesy._survey.records import Conventions, Survey
 
 
 class Network:
-    """A levelling, plane or spatial network in flat Cartesian space.
+    """A levelling, plane or spatial network in flat Cartesian space, or on the ellipsoid.
 
     Lengths and their `sigma` are in metres. Angles and theirs are in the `angle_unit`, or text such
     as "68°15′32″". Each method that adds observations returns their numbers, for `correlate`.
@@ -42,12 +44,18 @@ class Network:
         level: float = 0.95,
         centring: float | tuple[float, float] | None = None,
         refraction: float | None = None,
+        crs: Any = None,
+        geoid: str | Path | None = None,
+        epoch: Any = None,
     ) -> None:
         """`axes` says where +x and +y point. A misclosure over `max_misclosure` metres is warned
         of, and one ten times as large is left out. The report tests at the `level`.
 
         `centring` is the centring error in metres, or those of (instrument, target). `refraction`
-        is the coefficient k for zenith angles, and also turns on the Earth's curvature.
+        is the coefficient k for zenith angles, and in flat space also turns on curvature.
+
+        With `crs`, which is anything that pyproj takes, the network lies on the ellipsoid, in that
+        frame and grid. `geoid` is a .geo, .gsb or .gtx file, and `epoch` a decimal year or a date.
         """
         checks.require_convention("axes", axes)
         checks.require_convention("angle_unit", angle_unit)
@@ -58,6 +66,10 @@ class Network:
         level = confidence(level)
         self._survey = Survey(conventions, description, level=level, tolerance=max_misclosure)
         state_corrections(self._survey, centring, refraction)
+        if crs is not None:
+            self._survey.earth = earth_of(crs, geoid, epoch)
+        elif geoid is not None or epoch is not None:
+            require_earth(self._survey, "epoch=" if geoid is None else "geoid=")
 
     def __repr__(self) -> str:
         survey = self._survey
@@ -70,6 +82,10 @@ class Network:
         y: float | None = None,
         z: float | None = None,
         *,
+        latitude: float | str | None = None,
+        longitude: float | str | None = None,
+        ellipsoidal_height: float | None = None,
+        geocentric: Any = None,
         fixed: bool | str = False,
         datum: bool | str = False,
     ) -> None:
@@ -77,8 +93,10 @@ class Network:
 
         `fixed` and `datum` are "xy", "z", "xyz", or True for the coordinates given. Datum points
         place a network that nothing fixed holds. A point that is only observed needs no call.
+        On the ellipsoid `fixed` is any of x, y and z, or beside `geocentric` any of X, Y and Z.
         """
-        declare_point(self._survey, name, Position(x, y, z), fixed, datum)
+        position = Position(x, y, z, latitude, longitude, ellipsoidal_height, geocentric)
+        declare_point(self._survey, name, position, fixed, datum)
 
     def height_difference(
         self,
@@ -94,7 +112,7 @@ class Network:
         if km is not None and length <= 0:
             raise InputError(f"km is {km} from {station} to {target}. Give the line's length.")
         sigma = one_number(sigma) * (length or 1) ** 0.5
-        return self._add("height_difference", station, target, value, sigma, km=length)
+        return add(self._survey, "height_difference", station, target, value, sigma, km=length)
 
     def distance(
         self,
@@ -104,9 +122,14 @@ class Network:
         *,
         sigma: Any = None,
         ppm: float = 0.0,
+        surface: str | None = None,
     ) -> list[int]:
-        """A horizontal distance, with the mean error sigma + ppm·10⁻⁶·value."""
-        return self._add_distance("distance", station, target, value, sigma, ppm)
+        """A horizontal distance, with the mean error sigma + ppm·10⁻⁶·value.
+
+        It lies at the station's height, or on the `surface` "ellipsoid", "sea" or "chord".
+        """
+        ends, basis = (station, target), adding.surface_basis(self._survey, surface)
+        return add_length(self._survey, "distance", ends, value, sigma, ppm, basis=basis)
 
     def slope_distance(
         self,
@@ -120,8 +143,8 @@ class Network:
         target_height: float = 0.0,
     ) -> list[int]:
         """The distance in space from the instrument to the target."""
-        rise = one_number(target_height) - one_number(instrument_height)
-        return self._add_distance("slope_distance", station, target, value, sigma, ppm, rise=rise)
+        ends, heights = (station, target), adding.heights(instrument_height, target_height)
+        return add_length(self._survey, "slope_distance", ends, value, sigma, ppm, **heights)
 
     def zenith_angle(
         self,
@@ -134,8 +157,8 @@ class Network:
         target_height: float = 0.0,
     ) -> list[int]:
         """The angle down from the zenith. One over half a circle is in face two."""
-        rise = one_number(target_height) - one_number(instrument_height)
-        return self._add_angle("zenith_angle", station, target, value, sigma, rise=rise)
+        heights = adding.heights(instrument_height, target_height)
+        return add_angle(self._survey, "zenith_angle", station, target, value, sigma, **heights)
 
     def directions(self, station: Any, readings: Any, *, sigma: Any = None) -> list[int]:
         """A set of directions with one unknown orientation.
@@ -143,15 +166,7 @@ class Network:
         `readings` maps targets to values, or lists such pairs. `sigma` is one for all, or a list.
         In a plan, `readings` lists the targets alone.
         """
-        pairs = arguments.targets_and_values(readings)
-        first = len(self._survey.observations)
-        try:
-            for (target, value), own in zip(pairs, one_each(sigma, len(pairs)), strict=True):
-                self._add_angle("direction", station, target, value, own, group=first)
-        except InputError:
-            del self._survey.observations[first:]
-            raise
-        return list(range(first, first + len(pairs)))
+        return adding.add_directions(self._survey, station, readings, sigma)
 
     def angle(
         self,
@@ -163,13 +178,21 @@ class Network:
         sigma: Any = None,
     ) -> list[int]:
         """The horizontal angle at the station, from the point `back` to the target."""
-        return self._add_angle("angle", station, target, value, sigma, back=point_name(back))
+        back = point_name(back)
+        return add_angle(self._survey, "angle", station, target, value, sigma, back=back)
 
     def azimuth(
-        self, station: Any, target: Any, value: float | str | None = None, *, sigma: Any = None
+        self,
+        station: Any,
+        target: Any,
+        value: float | str | None = None,
+        *,
+        sigma: Any = None,
+        astronomic: bool = False,
     ) -> list[int]:
-        """The bearing from north, whatever the axes."""
-        return self._add_angle("azimuth", station, target, value, sigma)
+        """The bearing from north, whatever the axes. On the ellipsoid, geodetic or `astronomic`."""
+        basis = adding.astronomic_basis(self._survey, astronomic)
+        return add_angle(self._survey, "azimuth", station, target, value, sigma, basis=basis)
 
     def vector(
         self,
@@ -179,15 +202,15 @@ class Network:
         *,
         sigma: Any = None,
         covariance: Any = None,
+        frame: Any = None,
+        epoch: Any = None,
     ) -> list[int]:
-        """A GNSS vector (dx, dy, dz), target minus station, in the network's own axes."""
-        value = [float("nan")] * 3 if value is None else value
-        values = numbers(value, f"The vector from {station} to {target}")
-        if values.shape != (3,):
-            raise InputError(f"The vector from {station} to {target} needs (dx, dy, dz).")
-        components = dict(zip("xyz", values.tolist(), strict=True))
-        target = point_name(target)
-        return self._add_components("vector", station, target, components, sigma, covariance)
+        """A GNSS vector (dx, dy, dz), target minus station, in the network's own axes.
+
+        On the ellipsoid it is geocentric, and may be in another `frame`, at its own `epoch`.
+        """
+        ends, more = (station, target), adding.frame_of_vector(self._survey, frame, epoch)
+        return adding.add_vector(self._survey, ends, value, sigma, covariance, **more)
 
     def coordinates(
         self,
@@ -196,14 +219,20 @@ class Network:
         y: float | None = None,
         z: float | None = None,
         *,
+        latitude: float | str | None = None,
+        longitude: float | str | None = None,
+        ellipsoidal_height: float | None = None,
+        geocentric: Any = None,
+        astronomic: Any = False,
         sigma: Any = None,
         covariance: Any = None,
     ) -> list[int]:
-        """Observed coordinates: a weighted datum, which holds a point as firmly as its σ says."""
-        given = {axis: v for axis, v in zip("xyz", (x, y, z), strict=True) if v is not None}
-        if not given or (x is None) != (y is None):
-            raise InputError(f"The coordinates of {name} must be x and y, or z, or all three.")
-        return self._add_components("coordinate", name, "", given, sigma, covariance)
+        """Observed coordinates: a weighted datum, which holds a point as firmly as its σ says.
+
+        The σ of a `latitude` or `longitude` is in metres, or in degrees if they are `astronomic`.
+        """
+        position = Position(x, y, z, latitude, longitude, ellipsoidal_height, geocentric)
+        return observe_point(self._survey, name, position, sigma, covariance, astronomic)
 
     def correlate(self, observations: Iterable[int], covariance: Any) -> None:
         """Give observations, by their numbers, a joint covariance in place of their sigmas."""
@@ -245,56 +274,6 @@ class Network:
         for `adjust`. The result is a priori, and has no σ₀, no residuals and no tests.
         """
         return design_survey(self._survey, datum)
-
-    def _add(
-        self, kind: Kind, station: Any, target: Any, value: Any, sigma: float, **more: Any
-    ) -> list[int]:
-        target = target if kind == "coordinate" else point_name(target)
-        station = point_name(station)
-        observation = Observation(kind, station, target, one_number(value), sigma, **more)
-        return [checks.add(self._survey, observation)]
-
-    def _add_distance(
-        self, kind: Kind, station: Any, target: Any, value: Any, sigma: Any, ppm: float, **more: Any
-    ) -> list[int]:
-        whole, planned = with_ppm(sigma, ppm, value), arguments.planned_ppm(sigma, ppm, value)
-        return self._add(kind, station, target, value, whole, planned=planned, **more)
-
-    def _add_angle(
-        self, kind: Kind, station: Any, target: Any, value: Any, sigma: Any, **more: Any
-    ) -> list[int]:
-        unit = self._survey.conventions.angle_unit
-
-        def radians(angle: Any) -> float:
-            if isinstance(angle, str):
-                return parse_angle(angle)
-            return one_number(angle) / PER_UNIT[unit]
-
-        return self._add(kind, station, target, radians(value), radians(sigma), unit=unit, **more)
-
-    def _add_components(
-        self,
-        kind: Kind,
-        station: Any,
-        target: str,
-        values: Mapping[str, Any],
-        sigma: Any,
-        covariance: Any,
-    ) -> list[int]:
-        if sigma is not None and covariance is not None:
-            raise InputError(f"The {kind} of {station} has sigma and covariance. Keep only one.")
-        first = len(self._survey.observations)
-        added = list(range(first, first + len(values)))
-        try:
-            sigmas = one_each(sigma, len(values))
-            for (axis, value), own in zip(values.items(), sigmas, strict=True):
-                self._add(kind, station, target, value, one_number(own), axis=axis)
-            if covariance is not None:
-                arguments.state_covariance(self._survey, added, covariance)
-        except InputError:
-            del self._survey.observations[first:]
-            raise
-        return added
 
 
 def network_of(survey: Survey) -> Network:

@@ -1,13 +1,14 @@
 """A position on the ellipsoid as users give it: in the grid, geographic or geocentric."""
 
 import re
-from math import isfinite, pi, radians
+from math import cos, isfinite, pi, radians, sin
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import number, numbers
 from ausgleich._notation.angles import parse_angle
-from ausgleich.geodesy._survey.records import Conventions, Survey
+from ausgleich._notation.unit_words import PER_UNIT
+from ausgleich.geodesy._survey.records import Conventions, Point, Survey
 
 if TYPE_CHECKING:
     from ausgleich.geodesy._earth.earth import Earth
@@ -143,3 +144,27 @@ def _geocentric(survey: Survey, name: str, value: Any) -> list[float]:
             "metres from the Earth's centre. Grid coordinates go into x, y and z."
         )
     return [float(each) for each in values]
+
+
+def unit_of_sigma(survey: Survey, number: int) -> float:
+    """How many units of a σ, as users give it, make a metre or a radian of this observation.
+
+    That of a geodetic latitude or longitude is in metres, to the north or the east.
+    """
+    row = survey.observations[number]
+    if row.kind not in _HEMISPHERES or row.basis:
+        return PER_UNIT[row.unit]
+    point = survey.points.get(row.station, Point())
+    latitude, height = point.latitude, point.ellipsoidal_height or point.z or 0.0
+    for beside in survey.observations[max(number - 1, 0) : number + 3]:  # added by the same call
+        if beside.station == row.station and beside.kind == "latitude":
+            latitude = beside.value
+        elif beside.station == row.station and beside.kind == "coordinate" and beside.axis == "z":
+            height = height if beside.basis == "geocentric" else beside.value
+    if latitude is None:
+        raise InputError(
+            f"The longitude of {row.station} has a σ in metres, which needs its latitude. Give "
+            'the point a rough position first, or give the σ as an angle, such as "0.001″".'
+        )
+    rho, nu = require_earth(survey, row.kind).system.ellipsoid.radii(sin(latitude))
+    return float(rho + height if row.kind == "latitude" else (nu + height) * cos(latitude))
