@@ -47,6 +47,22 @@ def plainly_definite(matrix: Matrix, size: int) -> tuple[Floats, Floats | None] 
     return sigmas, correlation if np.count_nonzero(correlation) > size else None
 
 
+def plainly_definite_stack(matrices: Floats) -> tuple[Floats, Floats] | None:
+    """The same for symmetric matrices (m, k, k) at once. None unless all is well with each."""
+    size, variances = matrices.shape[1], matrices.diagonal(axis1=1, axis2=2)
+    is_usual = variances.min() > 1 / _USUAL_VARIANCE and abs(matrices).max() < _USUAL_VARIANCE
+    if size > _SMALL or not is_usual:
+        return None
+    sigmas = np.sqrt(variances)
+    scaled = matrices / (sigmas[:, :, None] * sigmas[:, None, :])
+    correlations = (scaled + scaled.swapaxes(1, 2)) / 2
+    try:
+        np.linalg.cholesky(correlations - _margin(size))
+    except np.linalg.LinAlgError:
+        return None
+    return sigmas, correlations
+
+
 @cache
 def _margin(size: int) -> Floats:
     return _CLEAR_EIGENVALUE * np.eye(size)

@@ -1,4 +1,4 @@
-"""`read_network`: tell XML, GSI and tables apart, and read any of them."""
+"""`read_network`: tell the formats of networks apart, and read any of them."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -8,8 +8,19 @@ from typing import Any
 from ausgleich._errors import InputError, listing
 from ausgleich._tables.decoding import read_bytes
 from ausgleich._tables.table import parse_table
-from ausgleich.geodesy._earth import earth
+from ausgleich.geodesy._earth.earth import Earth, earth_of
 from ausgleich.geodesy._formats.default_sigma import supply_sigma
+from ausgleich.geodesy._formats.dynadjust.headers import earth_of_files
+from ausgleich.geodesy._formats.dynadjust.measurements import add_measurements, warn_of_unlisted
+from ausgleich.geodesy._formats.dynadjust.pairing import (
+    File,
+    hint_at_header,
+    in_order,
+    pass_on_remarks,
+    recognised,
+    stations_in,
+)
+from ausgleich.geodesy._formats.dynadjust.stations import declare_stations
 from ausgleich.geodesy._formats.gama import read_gama
 from ausgleich.geodesy._formats.gsi import read_gsi
 from ausgleich.geodesy._formats.gsi_words import is_gsi
@@ -45,12 +56,12 @@ def read_network(
     centring: float | tuple[float, float] | None = None,
     refraction: float | None = None,
 ) -> Network:
-    """Read gama-local XML; or Leica GSI or a table of observations, and perhaps one of `points`.
+    """Read gama-local XML; or DNA, DynaML, GSI or a table of observations, and their `points`.
 
     The content tells which it is, and "-" is standard input. `sigma` serves the observations that
     state none, by kind: {"direction": "1 mgon", "distance": "1 mm + 1 ppm"}. For a height
     difference with a length it is that of 1 km. The other options but `encoding` are not for
-    XML: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
+    Gama: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
     for the angles whose unit the table does not state. `header` is the line of the columns' names
     and `sheet` a workbook's sheet; both are those of the observations, not of the `points`.
     `centring` and `refraction` are as for a `Network`, and apply to any kind of file.
@@ -66,45 +77,74 @@ def read_network(
         require_flag("clockwise", clockwise)
     if path == points == "-":
         raise InputError("Standard input can hold only one table. Give the other as a file.")
-    data, source = content_of(path)
+    observed, known = in_order(
+        recognised(*content_of(path), encoding),
+        None if points is None else recognised(*content_of(points), encoding),
+    )
     text: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal}
     layout = {"header": header, "sheet": sheet}
     place = {"crs": crs, "frame": frame, "geoid": geoid, "epoch": epoch}
-    if is_xml(data):
+    if is_xml(observed.data):
         for_tables = {"points": points, "axes": axes, "clockwise": clockwise}
-        what = f"{source} is XML, which states its own points and conventions"
+        what = f"{observed.source} is XML, which states its own points and conventions"
         _refuse_options(what, **for_tables, angle_unit=angle_unit, **text, **layout)
-        _refuse_options(f"{source} is gama-local XML, which is flat", "the ellipsoid", **place)
-        survey = read_gama(data, source, encoding)
+        what = f"{observed.source} is gama-local XML, which is flat"
+        _refuse_options(what, "the ellipsoid", **place)
+        survey = read_gama(observed.data, observed.source, encoding)
     else:
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
-        survey = Survey(conventions, source=source)
-        # DNA and DynaML are parsed here, and may give the crs.
-        _refuse_options(f"{source} names no frame", "DNA, DynaML and SINEX", frame=frame)
-        if crs is None:
-            _refuse_options("Without crs the network is flat", "the ellipsoid", **place)
+        survey = Survey(conventions, source=observed.source)
+        survey.earth = _earth(survey, observed, known, **place)
+        sheets = _points(survey, observed, known, **text, encoding=encoding)
+        unread = {} if sheets else text
+        if observed.contents:
+            turned = None if conventions.clockwise else clockwise
+            what = f"{observed.source} is a file of DynAdjust, which states its own conventions"
+            _refuse_options(what, **unread, **layout, angle_unit=angle_unit, clockwise=turned)
+            add_measurements(observed.contents, survey)
+        elif is_gsi(observed.data):
+            _refuse_options(f"{observed.source} is a GSI field file", **unread, **layout)
+            read_gsi(observed.data, survey, angle_unit, encoding)
         else:
-            survey.earth = earth.earth_of(crs, geoid, epoch)
-        text["encoding"] = encoding
-        sheets = []
-        if points is not None:
-            known = sheet_in(*content_of(points), POINT_COLUMNS, survey, **text)
-            read_points(known, survey)
-            survey.points_source = known.source
-            sheets.append(known)
-        if is_gsi(data):
-            unread = {"delimiter": delimiter, "decimal": decimal} if points is None else {}
-            _refuse_options(f"{source} is a GSI field file", **unread, **layout)
-            read_gsi(data, survey, angle_unit, encoding)
-        else:
-            observed = sheet_in(data, source, OBSERVATION_COLUMNS, survey, **text, **layout)
-            read_observations(observed, survey, angle_unit)
-            sheets.append(observed)
+            how = {**text, **layout, "encoding": encoding}
+            with hint_at_header(observed):
+                table = sheet_in(observed.data, observed.source, OBSERVATION_COLUMNS, survey, **how)
+                read_observations(table, survey, angle_unit)
+            sheets.append(table)
+        if stations_in(observed, known):
+            warn_of_unlisted(survey)
         units = {unit for each in sheets for unit in each.units}
         remark_on_feet(survey, units, (name for each in sheets for name in each.without_unit))
     state_corrections(survey, centring, refraction)
     supply_sigma(survey, sigma)
     return network_of(survey)
+
+
+def _earth(survey: Survey, observed: File, known: File | None, **place: Any) -> Earth | None:
+    """What the network refers to, by the options and the files. None if it is flat."""
+    stations = stations_in(observed, known)
+    if stations or observed.contents:
+        pass_on_remarks(survey, stations, observed.contents)
+        return earth_of_files(survey, stations, observed.contents, **place)
+    frame = place.pop("frame")
+    _refuse_options(f"{observed.source} names no frame", "DNA, DynaML and SINEX", frame=frame)
+    if place["crs"] is None:
+        _refuse_options("Without crs the network is flat", "the ellipsoid", **place)
+        return None
+    return earth_of(**place)
+
+
+def _points(survey: Survey, observed: File, known: File | None, **how: Any) -> list[Sheet]:
+    """Declare the points, and give their table if they stand in one."""
+    if stations := stations_in(observed, known):
+        declare_stations(stations, survey)
+    elif known:
+        with hint_at_header(known):
+            table = sheet_in(known.data, known.source, POINT_COLUMNS, survey, **how)
+            read_points(table, survey)
+        survey.points_source = table.source
+        return [table]
+    return []
 
 
 def content_of(path: str | Path) -> tuple[bytes, str]:
@@ -113,7 +153,7 @@ def content_of(path: str | Path) -> tuple[bytes, str]:
         raise InputError(f"{path!r:.60} is not the path of a file. Give text or a Path.")
     source, data = "standard input" if path == "-" else str(path), read_bytes(path)
     if not data.strip():
-        raise InputError(f"{source} is empty. Give gama-local XML, GSI, or a table.")
+        raise InputError(f"{source} is empty. Give gama-local XML, DNA, DynaML, GSI, or a table.")
     return data, source
 
 

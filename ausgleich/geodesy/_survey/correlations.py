@@ -37,6 +37,15 @@ class Correlations:
         self.numbers.update(numbers)
         self._between = None
 
+    def add_stack(self, numbers: Indices, correlations: Floats) -> None:
+        """Add many blocks of one size: their numbers (m, k) and their matrices (m, k, k)."""
+        is_correlated = np.count_nonzero(correlations, axis=(1, 2)) > numbers.shape[1]
+        own = numbers[is_correlated]
+        rows, columns = np.broadcast_arrays(own[:, :, None], own[:, None, :])
+        self._extend(rows, columns, correlations[is_correlated])
+        self.numbers.update(own.ravel().tolist())
+        self._between = None
+
     def between(self, size: int) -> Sparse:
         """The correlation matrix of all `size` observations, less its diagonal. It is shared."""
         if self._between is None or self._between.shape[0] != size:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ausgleich.geodesy._earth.earth import Earth
 
 # In metres. No mark, ship or aircraft is this far from the ellipsoid.
-_FARTHEST = 100_000.0
+FARTHEST = 100_000.0
 _LARGEST_DEGREES = {"latitude": 90, "longitude": 360}
 _HEMISPHERES = {"latitude": "NS", "longitude": "EW"}
 _DECIMAL = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?")
@@ -80,7 +80,7 @@ def checked(survey: Survey, name: str, position: Position) -> dict[str, Any]:
             f"{name} has x and y, but crs names no grid. Give geocentric=(X, Y, Z), or latitude= "
             "and longitude=. For grid coordinates, name the grid in crs."
         )
-    if abs(height := given.get("z", given.get("ellipsoidal_height", 0.0))) > _FARTHEST:
+    if abs(height := given.get("z", given.get("ellipsoidal_height", 0.0))) > FARTHEST:
         raise InputError(
             f"{name} has a height of {height / 1000:,.0f} km. Correct it. If its coordinates are "
             "geocentric, give them as geocentric=(X, Y, Z)."
@@ -138,7 +138,7 @@ def _geocentric(survey: Survey, name: str, value: Any) -> list[float]:
     if values.shape != (3,) or not isfinite(values.sum()):
         raise InputError(f"{what} needs three numbers (X, Y, Z), in metres.")
     height = require_earth(survey, what).system.ellipsoid.geographic(values)[2]
-    if abs(height) > _FARTHEST:
+    if abs(height) > FARTHEST:
         raise InputError(
             f"{what} is {abs(height) / 1000:,.0f} km from the Earth's surface. Give X, Y and Z in "
             "metres from the Earth's centre. Grid coordinates go into x, y and z."

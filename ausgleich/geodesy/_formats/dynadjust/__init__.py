@@ -1,0 +1,1 @@
+"""The files of DynAdjust: DNA and DynaML. Both give the same records, which fill a survey."""
