@@ -83,9 +83,14 @@ class Mark:
         return np.asarray(self.anchors.geoid[self.points, 0])
 
     @cached_property
+    def rise(self) -> Any:
+        """Of the height, since the start."""
+        return self._shift(2)
+
+    @cached_property
     def level(self) -> Any:
         """H, the height over the geoid."""
-        return self.anchors.start[self.points, 2] + self._shift(2)
+        return self.anchors.start[self.points, 2] + self.rise
 
     @cached_property
     def height(self) -> Any:
@@ -103,6 +108,11 @@ class Mark:
     @cached_property
     def geocentric(self) -> Vector:
         return self.ellipsoid.above(self.up, self.height)
+
+    @cached_property
+    def before_rise(self) -> Vector:
+        """Geocentric, at the height of the start."""
+        return self.ellipsoid.above(self.up, self.anchors.start[self.points, 2] + self.geoid_height)
 
     def vertical(self, astronomic: Mask | bool = True) -> Vector:
         """The plumb line, or else the normal."""

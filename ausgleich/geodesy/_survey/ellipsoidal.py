@@ -99,8 +99,9 @@ def _in_grid(sights: Sights, anchors: Anchors, rows: Indices) -> Callable[[Mark]
 
 
 def _line(a: Mark, b: Mark) -> Vector:
-    """From mark to mark."""
-    return _from(a.geocentric, b.geocentric)
+    """From mark to mark. The change of the heights comes last, so that no rounding hides it."""
+    parts = zip(_from(a.before_rise, b.before_rise), a.up, b.up, strict=True)
+    return [line + (b.rise * up_b - a.rise * up_a) for line, up_a, up_b in parts]
 
 
 def _sight(a: Mark, b: Mark, instrument: Floats, target: Floats) -> Vector:
