@@ -75,7 +75,8 @@ class Projected:
             b = dense(right[some]) - right[some] @ self.directions @ self.rows
             found = self.base.bilinear(a, b)
             products[some] = np.where(np.abs(found) > _NONE * sizes[some], found, 0.0)
-        return np.asarray(products)
+        # Where an earlier projection has left no variance, all that is here is rounding.
+        return np.asarray(np.maximum(products, 0) if right is left else products)
 
 
 def onto(factor: Factor, x: Floats) -> Floats:

@@ -116,7 +116,16 @@ def transformation():
     return transform(source, target, sigma=0.01, sigma_source=0.005)
 
 
-OF_SURVEYORS = [closed_loops, design, comparison, transformation]
+def on_the_ellipsoid():
+    survey = Network(crs="EPSG:25832")
+    survey.point("A", 5300000.0, 450000.0, 400.0, datum=True)
+    survey.vector("A", "B", [-700.003, 900.001, 500.002], sigma=[0.004, 0.002, 0.005])
+    survey.vector("B", "C", [300.002, -1400.003, -90.001], sigma=0.003)
+    survey.vector("A", "C", [-400.004, -499.997, 410.005], sigma=0.003)
+    return survey.adjust()
+
+
+OF_SURVEYORS = [closed_loops, design, comparison, transformation, on_the_ellipsoid]
 IN_FORMAT_1 = [curve, polynomial, model, sparse, network, summed]
 RESULTS = [*IN_FORMAT_1, regression, clustered, noisy]
 

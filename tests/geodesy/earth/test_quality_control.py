@@ -300,3 +300,11 @@ def test_a_network_without_any_position_is_refused():
     network.vector("A", "B", [10.0, 20.0, 30.0], sigma=0.01)
     with pytest.raises(ag.InputError, match="could lie anywhere"):
         network.adjust(datum="free")
+
+
+@pytest.mark.parametrize("name", PLACES)
+def test_one_datum_point_of_vectors_is_as_good_as_a_fixed_one(name):
+    free = observe(network_of(PLACES), PLACES, ("vector",)).adjust(datum=[name]).points
+    fixed = observe(network_of(PLACES, name), PLACES, ("vector",)).adjust().points
+    for column in ("sx", "sy", "sz", "major"):
+        assert free[column].values == pytest.approx(fixed[column].values, abs=1e-8)
