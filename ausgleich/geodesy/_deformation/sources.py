@@ -78,7 +78,7 @@ def _coordinate_list(path: str | Path, reading: dict[str, Any]) -> Network | Non
         return None
     if unused := sorted(reading.keys() - {"axes", *_TEXT_OPTIONS}):
         raise InputError(f"{path} is a list of coordinates. Leave out {unused[0]}=.")
-    read_points(sheet, survey)
+    read_points(sheet, survey, observed=True)
     if not survey.observations:
         raise InputError(
             f"{path} has coordinates without mean errors, so no displacement can be tested. "

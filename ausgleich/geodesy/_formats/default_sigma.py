@@ -11,13 +11,21 @@ from ausgleich._notation.unit_words import LENGTH_OR_ANGLE, METRE, UNITS
 from ausgleich.geodesy._formats.table_sheet import LARGEST_BARE_SIGMA
 from ausgleich.geodesy._formats.table_words import KINDS, plain
 from ausgleich.geodesy._survey.checks import describe, fault, is_measured
-from ausgleich.geodesy._survey.records import ANGLES, Kind, Observation, Planned, Survey
+from ausgleich.geodesy._survey.records import (
+    ANGLES,
+    OF_ONE_POINT,
+    Kind,
+    Observation,
+    Planned,
+    Survey,
+)
 
 _NUMBER = r"(?:\d+[.,]?\d*|\.\d+)(?:e[-+]?\d+)?"
 _SIGMA = re.compile(
     rf"(?P<size>{_NUMBER}) ?(?P<unit>{LENGTH_OR_ANGLE})?"
     rf"(?: ?\+ ?(?P<ppm>{_NUMBER}) ?ppm|(?P<per_km> ?/ ?(?:√ ?km|km|sqrt\(km\))))?"
 )
+_WORDS: dict[str, Kind] = KINDS | {kind: kind for kind in OF_ONE_POINT}
 _PPM = 1e-6
 _DISTANCES = ("distance", "slope_distance")
 # A kind without a σ of its own takes that of the same reading under another name.
@@ -104,8 +112,8 @@ def _by_kind(sigma: Mapping[str, float | str], angle_unit: str) -> dict[Kind, _S
         )
     given: dict[Kind, _Sigma] = {}
     for word, value in sigma.items():
-        if (kind := KINDS.get(plain(str(word)))) is None:
-            remedy = suggestion(plain(str(word)), dict.fromkeys(KINDS.values()))
+        if (kind := _WORDS.get(plain(str(word)))) is None:
+            remedy = suggestion(plain(str(word)), dict.fromkeys(_WORDS.values()))
             raise InputError(f"sigma: {word!r:.40} is no kind of observation. {remedy}")
         if kind in given:
             raise InputError(f"sigma is given twice for {kind}. Keep only one.")
@@ -122,7 +130,8 @@ def _parsed(kind: Kind, value: object, angle_unit: str) -> _Sigma:
     if not isinstance(value, str | Real) or not (found := _SIGMA.fullmatch(text)):
         raise refusal("which is not a positive number with a known unit")
     size, ppm = (float((found[part] or "0").replace(",", ".")) for part in ("size", "ppm"))
-    own = angle_unit.replace("dms", "degrees") if kind in ANGLES else "m"
+    is_in_degrees = angle_unit == "dms" or kind in OF_ONE_POINT
+    own = "m" if kind not in ANGLES else "degrees" if is_in_degrees else angle_unit
     unit = UNITS.get(found["unit"] or own, METRE)
     if not found["unit"] and size > LARGEST_BARE_SIGMA:
         raise refusal("which without a unit may be meant in mm, mgon or seconds")

@@ -1,6 +1,7 @@
 """`read_network`: tell the formats of networks apart, and read any of them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from ausgleich._errors import InputError, listing
 from ausgleich._tables.decoding import read_bytes
 from ausgleich._tables.table import parse_table
 from ausgleich.geodesy._earth.earth import Earth, earth_of
+from ausgleich.geodesy._earth.system import system_of
 from ausgleich.geodesy._formats.default_sigma import supply_sigma
-from ausgleich.geodesy._formats.dynadjust.headers import earth_of_files
+from ausgleich.geodesy._formats.dynadjust.headers import earth_of_files, frame_as_text
 from ausgleich.geodesy._formats.dynadjust.measurements import add_measurements, warn_of_unlisted
 from ausgleich.geodesy._formats.dynadjust.pairing import (
     File,
@@ -24,11 +26,17 @@ from ausgleich.geodesy._formats.dynadjust.stations import declare_stations
 from ausgleich.geodesy._formats.gama import read_gama
 from ausgleich.geodesy._formats.gsi import read_gsi
 from ausgleich.geodesy._formats.gsi_words import is_gsi
+from ausgleich.geodesy._formats.sinex import frame_of_solution, read_sinex
+from ausgleich.geodesy._formats.sinex_blocks import is_sinex
 from ausgleich.geodesy._formats.table_feet import remark_on_feet
 from ausgleich.geodesy._formats.table_observations import read_observations
 from ausgleich.geodesy._formats.table_points import read_points
 from ausgleich.geodesy._formats.table_sheet import UNITS_INTO_HEADER, Sheet
-from ausgleich.geodesy._formats.table_words import OBSERVATION_COLUMNS, POINT_COLUMNS
+from ausgleich.geodesy._formats.table_words import (
+    EARTH_POINT_COLUMNS,
+    OBSERVATION_COLUMNS,
+    POINT_COLUMNS,
+)
 from ausgleich.geodesy._formats.xml_events import is_xml
 from ausgleich.geodesy._survey.checks import require_convention, require_flag
 from ausgleich.geodesy._survey.corrections import state_corrections
@@ -56,7 +64,7 @@ def read_network(
     centring: float | tuple[float, float] | None = None,
     refraction: float | None = None,
 ) -> Network:
-    """Read gama-local XML; or DNA, DynaML, GSI or a table of observations, and their `points`.
+    """Read gama-local XML; or DNA, DynaML, SINEX, GSI or a table, and their `points`.
 
     The content tells which it is, and "-" is standard input. `sigma` serves the observations that
     state none, by kind: {"direction": "1 mgon", "distance": "1 mm + 1 ppm"}. For a height
@@ -68,7 +76,8 @@ def read_network(
 
     With `crs`, `geoid` and `epoch`, as for a `Network`, the network lies on the ellipsoid. DNA and
     DynaML files always do, by default in the frame of their stations. `frame` says which that is,
-    where the header is silent or wrong.
+    where the header is silent or wrong. For SINEX and tables it says what their positions are in,
+    and serves as the `crs` if there is none.
     """
     for option, value in (("axes", axes), ("angle_unit", angle_unit)):
         if value is not None:
@@ -95,13 +104,18 @@ def read_network(
         conventions = Conventions(axes or "ne", clockwise is None or bool(clockwise))
         survey = Survey(conventions, source=observed.source)
         survey.earth = _earth(survey, observed, known, **place)
-        sheets = _points(survey, observed, known, **text, encoding=encoding)
+        named = frame_as_text(frame)
+        sheets = _points(survey, observed, known, named, **text, encoding=encoding)
         unread = {} if sheets else text
         if observed.contents:
             turned = None if conventions.clockwise else clockwise
             what = f"{observed.source} is a file of DynAdjust, which states its own conventions"
             _refuse_options(what, **unread, **layout, angle_unit=angle_unit, clockwise=turned)
             add_measurements(observed.contents, survey)
+        elif is_sinex(observed.data):
+            _refuse_options(f"{observed.source} is a SINEX solution", **unread, **layout)
+            survey.conventions = replace(conventions, angle_unit=angle_unit or "degrees")
+            read_sinex(observed.data, survey, named, encoding)
         elif is_gsi(observed.data):
             _refuse_options(f"{observed.source} is a GSI field file", **unread, **layout)
             read_gsi(observed.data, survey, angle_unit, encoding)
@@ -109,9 +123,9 @@ def read_network(
             how = {**text, **layout, "encoding": encoding}
             with hint_at_header(observed):
                 table = sheet_in(observed.data, observed.source, OBSERVATION_COLUMNS, survey, **how)
-                read_observations(table, survey, angle_unit)
+                read_observations(table, survey, angle_unit, named)
             sheets.append(table)
-        if stations_in(observed, known):
+        if stations_in(observed, known) and not is_sinex(observed.data):
             warn_of_unlisted(survey)
         units = {unit for each in sheets for unit in each.units}
         remark_on_feet(survey, units, (name for each in sheets for name in each.without_unit))
@@ -123,25 +137,38 @@ def read_network(
 def _earth(survey: Survey, observed: File, known: File | None, **place: Any) -> Earth | None:
     """What the network refers to, by the options and the files. None if it is flat."""
     stations = stations_in(observed, known)
+    if known and is_sinex(known.data):
+        raise InputError(
+            f"{known.source} is a SINEX solution, which cannot serve as points. Give it as the "
+            "file of observations, and any fixed points in a table or a station file."
+        )
+    if is_sinex(observed.data):
+        solution = frame_of_solution(survey, place["frame"], place["crs"])
+        if stations:  # `frame` is that of the solution, and does not correct their header
+            stations.frame, place["frame"] = stations.frame or frame_as_text(solution), None
     if stations or observed.contents:
         pass_on_remarks(survey, stations, observed.contents)
         return earth_of_files(survey, stations, observed.contents, **place)
     frame = place.pop("frame")
-    _refuse_options(f"{observed.source} names no frame", "DNA, DynaML and SINEX", frame=frame)
+    if place["crs"] is None and frame is not None:
+        place["crs"] = system_of(frame, "frame")
     if place["crs"] is None:
         _refuse_options("Without crs the network is flat", "the ellipsoid", **place)
         return None
     return earth_of(**place)
 
 
-def _points(survey: Survey, observed: File, known: File | None, **how: Any) -> list[Sheet]:
+def _points(
+    survey: Survey, observed: File, known: File | None, frame: str, **how: Any
+) -> list[Sheet]:
     """Declare the points, and give their table if they stand in one."""
     if stations := stations_in(observed, known):
         declare_stations(stations, survey)
     elif known:
         with hint_at_header(known):
-            table = sheet_in(known.data, known.source, POINT_COLUMNS, survey, **how)
-            read_points(table, survey)
+            columns = EARTH_POINT_COLUMNS if survey.earth else POINT_COLUMNS
+            table = sheet_in(known.data, known.source, columns, survey, **how)
+            read_points(table, survey, frame)
         survey.points_source = table.source
         return [table]
     return []
@@ -153,7 +180,9 @@ def content_of(path: str | Path) -> tuple[bytes, str]:
         raise InputError(f"{path!r:.60} is not the path of a file. Give text or a Path.")
     source, data = "standard input" if path == "-" else str(path), read_bytes(path)
     if not data.strip():
-        raise InputError(f"{source} is empty. Give gama-local XML, DNA, DynaML, GSI, or a table.")
+        raise InputError(
+            f"{source} is empty. Give gama-local XML, DNA, DynaML, SINEX, GSI, or a table."
+        )
     return data, source
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 
@@ -11,17 +11,20 @@ import numpy as np
 from ausgleich._errors import InputError, listing
 from ausgleich._tables.cell_dates import is_date, read_dates
 from ausgleich._tables.cells import TextColumn
+from ausgleich.geodesy._formats.table_components import is_triple
 from ausgleich.geodesy._formats.table_sheet import Sheet
+from ausgleich.geodesy._formats.table_words import CORRELATIONS, COVARIANCES, GEOCENTRIC
 from ausgleich.geodesy._survey.checks import describe, fault, unapplied_heights
-from ausgleich.geodesy._survey.records import Kind, Observation
-from ausgleich.geodesy._survey.sights import KINDS
+from ausgleich.geodesy._survey.records import Observation
 
-# The kinds of observation for which a column is read.
-_READ_FOR: dict[str, tuple[Kind, ...]] = {
-    "ppm": ("distance", "slope_distance"),
-    "km": ("height_difference",),
-    "value": tuple(kind for kind in KINDS if kind != "vector"),
-    **dict.fromkeys(("dx", "dy", "dz", "sx", "sy", "sz"), ("vector",)),
+# Whether a column is read for an observation.
+_IS_READ: dict[str, Callable[[Observation], bool]] = {
+    "ppm": lambda one: one.kind in ("distance", "slope_distance"),
+    "km": lambda one: one.kind == "height_difference",
+    "value": lambda one: not is_triple(one),
+    **dict.fromkeys(("dx", "dy", "dz"), lambda one: one.kind == "vector"),
+    **dict.fromkeys(GEOCENTRIC, lambda one: is_triple(one) and one.kind != "vector"),
+    **dict.fromkeys(("sx", "sy", "sz", *COVARIANCES, *CORRELATIONS, "frame", "epoch"), is_triple),
 }
 # An instrument's height belongs to a station, and a target's to a station with its target.
 _HEIGHT_AT = {"instrument_height": slice(1), "target_height": slice(2)}
@@ -33,8 +36,8 @@ _YEAR = re.compile(r"(?<![\d.,:])((?:1[89]|20)\d\d)(?:\d{4})?(?![\d:])")
 _DAY_COUNT = re.compile(r"(\d{5})(?:[.,]\d*)?")
 
 
-def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterator[str]:
-    """`sights` has the observation of each row."""
+def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation], frame: str) -> Iterator[str]:
+    """`sights` has the observation of each row. `frame` is the file's, if not the network's."""
 
     def doubt(rows: list[int], message: str) -> str:
         return str(fault(sheet.where(rows[0]), message))
@@ -42,17 +45,25 @@ def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterat
     def named(rows: list[int]) -> str:
         return listing(describe(sights[row]) for row in rows)
 
-    for column, kinds in _READ_FOR.items():
-        if rows := [row for row in sheet.stated(column) if sights[row].kind not in kinds]:
+    for column, is_read in _IS_READ.items():
+        if rows := [row for row in sheet.stated(column) if not is_read(sights[row])]:
             yield doubt(rows, f"{column!r} does not apply to {named(rows)}, and is not used there.")
-    vectors = [row for row in sheet.stated("sigma") if sights[row].kind == "vector"]
-    if rows := [row for row in vectors if all(sheet.text(f"s{axis}", row) for axis in "xyz")]:
+    vectors = [row for row in sheet.stated("sigma") if is_triple(sights[row])]
+    if rows := [row for row in vectors if _has_own_sigmas(sheet, row)]:
         yield doubt(rows, f"'sigma' is not used for {named(rows)}, since sx, sy and sz are given.")
+    if frame and (rows := [row for row, one in sights.items() if _depends_on_frame(one)]):
+        yield doubt(
+            rows,
+            f"frame= does not transform {named(rows)}, which must be in the frame of crs. To have "
+            "a position transformed, give it with its σ in the table of points.",
+        )
     # Heights change no horizontal observation, so there nothing is lost.
     raised = sorted({*sheet.stated("instrument_height"), *sheet.stated("target_height")})
     unapplied = [row for row in raised if sights[row].kind in ("height_difference", "vector")]
     if rows := [row for row in unapplied if not _heights_cancel(sheet, row)]:
         yield doubt(rows, unapplied_heights(named(rows)))
+    if rows := [row for row in raised if sights[row].kind == "coordinate"]:
+        yield doubt(rows, f"heights are not applied to {named(rows)}. Give the mark's own value.")
     for column, ends in _HEIGHT_AT.items():
         if rows := _lacking_height(sheet, sights, column, ends):
             yield doubt(
@@ -61,6 +72,16 @@ def doubts_about_rows(sheet: Sheet, sights: Mapping[int, Observation]) -> Iterat
                 "gives it. Fill in the cell; if 0 is right, write 0.",
             )
     yield from _years_apart(sheet, sights)
+
+
+def _has_own_sigmas(sheet: Sheet, row: int) -> bool:
+    return all(sheet.text(f"s{axis}", row) or sheet.text(f"c{axis}{axis}", row) for axis in "xyz")
+
+
+def _depends_on_frame(one: Observation) -> bool:
+    """Whether it is a single coordinate, which cannot be transformed without the others."""
+    is_geodetic = one.kind in ("latitude", "longitude") and not one.basis
+    return is_geodetic or (one.kind, one.basis) == ("coordinate", "ellipsoid")
 
 
 def _lacking_height(

@@ -19,6 +19,8 @@ from ausgleich.geodesy._formats.table_feet import unit_spelling
 _WITH_UNIT = re.compile(rf"(.*[\d.,])\s*({LENGTH_OR_ANGLE})")
 # Two fields set off by something other than a decimal mark.
 _SEXAGESIMAL = re.compile(rf"[-+−–]? ?\d+(?:[-: ]| ?[{DEGREE_SIGNS}d] ?)\d")
+# A small s straight after a digit, or after minutes marked m, stands for seconds.
+_HEMISPHERE = re.compile(r"[NSEWnsew] ?\d.*|[-+−–]?\d.*[NSEWnew]|[-+−–]?\d[^m]*[^\dm]s")
 
 
 class Quantity(NamedTuple):
@@ -44,10 +46,17 @@ def read_quantities(table: TextTable, name: str, decimal: str | None) -> list[Qu
     ]
 
 
+def has_hemisphere(cell: str) -> bool:
+    """Whether a cell is an angle with N, S, E or W, which only a latitude or longitude may be."""
+    return bool(_HEMISPHERE.fullmatch(cell)) and not _WITH_UNIT.fullmatch(unit_spelling(cell))
+
+
 def _split(cell: str) -> tuple[str, Unit | None]:
     """A cell's plain number and its unit. A sexagesimal angle has no plain number."""
     if (found := _WITH_UNIT.fullmatch(unit_spelling(cell))) and is_number(found[1]):
         return found[1], UNITS[found[2]]
+    if has_hemisphere(cell):
+        return "", None
     return ("", DMS) if _SEXAGESIMAL.match(cell) and not is_number(cell) else (cell, None)
 
 

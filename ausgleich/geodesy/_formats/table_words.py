@@ -2,7 +2,7 @@
 
 import re
 
-from ausgleich.geodesy._survey.records import Kind
+from ausgleich.geodesy._survey.records import Basis, Kind
 
 # Each column's own name comes first. Remarks are for the user, and are not read.
 REMARK = "remark"
@@ -25,6 +25,30 @@ _KINDS: dict[Kind, str] = {
     "vector": "vec gnss baseline",
 }
 KINDS = {word: kind for kind, words in _KINDS.items() for word in (kind, *words.split())}
+# Further words for `kind`, each with what its observation refers to.
+EARTH_KINDS: dict[str, tuple[Kind, Basis]] = {
+    "ellipsoid_distance": ("distance", "ellipsoid"),
+    "sea_distance": ("distance", "sea"),
+    "chord_distance": ("distance", "chord"),
+    "astronomic_azimuth": ("azimuth", "astronomic"),
+    "latitude": ("latitude", ""),
+    "longitude": ("longitude", ""),
+    "astronomic_latitude": ("latitude", "astronomic"),
+    "astronomic_longitude": ("longitude", "astronomic"),
+    "height": ("coordinate", ""),
+    "ellipsoidal_height": ("coordinate", "ellipsoid"),
+    "geocentric": ("coordinate", "geocentric"),
+}
+YES = ("yes", "y", "true", "1")
+NO = ("", "no", "n", "false", "0")
+
+PAIRS = ("xy", "xz", "yz")
+COVARIANCES = tuple(f"c{pair}" for pair in ("xx", "yy", "zz", *PAIRS))
+CORRELATIONS = tuple(f"r{pair}" for pair in PAIRS)
+GEOCENTRIC = tuple(f"geocentric_{axis}" for axis in "xyz")
+_GEOCENTRIC = [f"geocentric_{a} ecef_{a} {a}_ecef {a}_geocentric" for a in "xyz"]
+# What only the table of a result has.
+ELLIPSE = ("major", "minor", "bearing")
 
 OBSERVATION_COLUMNS = _by_synonym(
     "kind type",
@@ -43,7 +67,14 @@ OBSERVATION_COLUMNS = _by_synonym(
     "dx",
     "dy",
     "dz",
+    *(f"{words} {axis}" for words, axis in zip(_GEOCENTRIC, "xyz", strict=True)),
     *_SIGMAS,
+    *(f"{c} c_{c[1:]} cov_{c[1:]} cov{c[1:]} covariance_{c[1:]}" for c in COVARIANCES),
+    *(f"r{pair} r_{pair} corr_{pair} rho_{pair} correlation_{pair}" for pair in PAIRS),
+    "surface",
+    "astronomic",
+    "frame reference_frame",
+    "epoch",
     "key id extern",
     "date",
     "time",
@@ -55,14 +86,27 @@ POINT_COLUMNS = _by_synonym(
     "id name point point_id station",
     "x",
     "y",
-    "z h height elevation",
+    "z h height elevation orthometric_height",
     "north northing n",
     "east easting e",
+    "latitude lat phi φ",
+    "longitude lon long lng lambda λ",
+    "ellipsoidal_height ellipsoid_height ell_height ellh h_ell hae",
+    *_GEOCENTRIC,
     "fixed fix",
     "datum",
     *_SIGMAS,
+    "sn sigma_n sigma_north sd_n sd_north",
+    "se sigma_e sigma_east sd_e sd_east",
+    "frame reference_frame",
+    "epoch",
+    "grid",
+    "geoid",
+    *ELLIPSE,
     f"{_REMARKS} date time",
 )
+# Geodesists write h for the height over the ellipsoid, and H for that over the geoid.
+EARTH_POINT_COLUMNS = POINT_COLUMNS | {"h": "h", "H": "z"}
 
 
 def plain(words: str) -> str:

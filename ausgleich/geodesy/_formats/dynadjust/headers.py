@@ -29,11 +29,11 @@ def earth_of_files(
     first, *others = [each for each in (stations, measured) if each is not None]
     year = None if epoch is None else decimal_year(epoch)
     written = first.frame
-    _settle(survey, first, _as_text(frame), crs, year)
+    _settle(survey, first, frame_as_text(frame), crs, year)
     if others and (second := others[0]) is not first:
         # A header that names a frame of its own is not the one that `frame` corrects.
         is_alike = second.frame.upper() in ("", written.upper())
-        taken = _as_text(frame) if is_alike else ""
+        taken = frame_as_text(frame) if is_alike else ""
         if any(isinstance(one, Cluster) and not one.frame for one in second.measurements):
             _settle(survey, second, taken, first.frame, year)
         else:
@@ -61,7 +61,7 @@ def system_named(frame: str, where: str, remedy: str) -> System:
         raise fault(where, f"{error} {remedy}") from None
 
 
-def _as_text(frame: Any) -> str:
+def frame_as_text(frame: Any) -> str:
     if frame is None:
         return ""
     system = system_of(frame, "frame")
@@ -80,7 +80,7 @@ def _settle(survey: Survey, file: Contents, frame: str, otherwise: Any, year: fl
         system_named(file.frame, f"{source}, header", "Say with frame= what the file is in.")
         _doubt_the_frame(survey, file)
     elif file.has_defaults or otherwise is not None:
-        file.frame = _DEFAULT_FRAME if file.has_defaults else _as_text(otherwise)
+        file.frame = _DEFAULT_FRAME if file.has_defaults else frame_as_text(otherwise)
         name = system_of(file.frame).frame_name
         survey.notes.append(f"{source} names no frame, and is taken to be in {name} (see frame=).")
     else:

@@ -43,7 +43,11 @@ def declare_stations(file: Contents, survey: Survey) -> None:
 
 
 def in_frame_of(
-    survey: Survey, places: Floats, is_orthometric: object, frame: str, epoch: float | None
+    survey: Survey,
+    places: Floats,
+    is_orthometric: object,
+    frame: str | System,
+    epoch: float | Floats | None,
 ) -> Floats:
     """Latitude, longitude and height (n, 3), brought from a frame into that of the survey.
 
