@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ausgleich._cli import options
 from ausgleich._cli.console import is_watched
 from ausgleich._cli.network_sigma import add_sigma_option, sigma_by_kind
-from ausgleich._cli.output import add_file, add_output_options, check_outputs, deliver
+from ausgleich._cli.output import (
+    GEOJSON,
+    NETCDF,
+    TEXT_SUFFIXES,
+    add_file,
+    add_output_options,
+    check_outputs,
+    deliver,
+)
 from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import ANGLE_UNITS
 from ausgleich._storage.atomic import write_file
@@ -51,16 +60,18 @@ def run(arguments: argparse.Namespace) -> None:
     """Read the network, adjust it and deliver the result."""
     check_outputs(arguments, [arguments.file, arguments.points, arguments.geoid])
 
+    from ausgleich._cli.network_geojson import points_geojson
     from ausgleich._cli.network_output import network_presentation, observations_csv
 
     result = _adjusted(arguments)
     presentation = network_presentation(result, arguments.between)
     for path in arguments.residuals:
         write_file(path, observations_csv(result).encode())
-    deliver(presentation, arguments)
+    deliver(replace(presentation, geojson=lambda: points_geojson(result.points)), arguments)
 
 
 def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
+    from ausgleich._cli.network_geojson import require_place_on_earth
     from ausgleich.geodesy import read_network
 
     reading = options.given(arguments, _FOR_THE_READER)
@@ -70,6 +81,8 @@ def _adjusted(arguments: argparse.Namespace) -> NetworkAdjustment:
         raise InputError(f"A design is a priori, and has no residuals. Leave out {named}.")
     sigma = sigma_by_kind(arguments.sigma)
     network = read_network(arguments.file, arguments.points, sigma=sigma, **reading)
+    if any(path.suffix.lower() == GEOJSON for path in arguments.output):
+        require_place_on_earth(network._survey.earth)
     datum = "free" if arguments.datum == ["free"] else arguments.datum
     if arguments.design:
         return network.design(datum=datum)
@@ -148,7 +161,7 @@ def _add_adjustment_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_result_options(parser: argparse.ArgumentParser) -> None:
-    group = add_output_options(parser)
+    group = add_output_options(parser, (*TEXT_SUFFIXES, NETCDF, GEOJSON))
     meaning = "write every observation with its residual and test value"
     add_file(group, "--residuals", meaning, ".csv")
     group.add_argument(

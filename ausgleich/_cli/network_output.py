@@ -14,6 +14,7 @@ from ausgleich._report.document import Section
 from ausgleich.geodesy import NetworkAdjustment
 from ausgleich.geodesy._results.report_tables import line_table
 
+_ON_EARTH = ("frame", "grid", "geoid")
 _encode = json.JSONEncoder(allow_nan=False).encode
 
 
@@ -51,18 +52,20 @@ def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
         "orientations": records_of(result.orientations),
         "observations": records_of(result.observations),
     }
-    members |= {name: _block("[]", map(_encode, rows)) for name, rows in tables.items()}
-    return _block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
+    members |= {name: json_block("[]", map(_encode, rows)) for name, rows in tables.items()}
+    return json_block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
 
 
 def _by_point(table: xr.Dataset) -> str:
     named = zip(table["point"].values.tolist(), records_of(table), strict=True)
-    return _block("{}", (f"{_encode(name)}: {_encode(row)}" for name, row in named))
+    return json_block("{}", (f"{_encode(name)}: {_encode(row)}" for name, row in named))
 
 
 def points_csv(points: xr.Dataset) -> str:
-    """One row for each point."""
-    return _csv({"point": points["point"].values.tolist(), **columns_of(points)})
+    """One row for each point. On the ellipsoid each row says what its numbers refer to."""
+    names = points["point"].values.tolist()
+    about = {name: [points.attrs[name]] * len(names) for name in _ON_EARTH if name in points.attrs}
+    return _csv({"point": names, **columns_of(points), **about})
 
 
 def observations_csv(result: NetworkAdjustment) -> str:
@@ -101,7 +104,7 @@ def _csv(columns: dict[str, list[Any]]) -> str:
     return csv_text(list(columns), zip(*columns.values(), strict=True))
 
 
-def _block(brackets: str, members: Iterable[str]) -> str:
+def json_block(brackets: str, members: Iterable[str]) -> str:
     """A JSON object or array, indented, from members that are already encoded."""
     body = ",\n".join(members).replace("\n", "\n  ")
     return f"{brackets[0]}\n  {body}\n{brackets[1]}" if body else brackets

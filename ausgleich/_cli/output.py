@@ -17,7 +17,7 @@ from ausgleich._report.text import as_text
 from ausgleich._storage.atomic import write_file
 
 TEXT_SUFFIXES = (".json", ".csv", ".txt")
-_NETCDF = ".nc"
+NETCDF, GEOJSON = ".nc", ".geojson"
 # The options that name files to be written; not every command has all.
 _FILE_OPTIONS = ("output", "residuals", "report", "plot")
 # What journals ask of a figure.
@@ -26,7 +26,7 @@ _MISSING_GLYPH = r"Glyph \d+ .*missing from|Matplotlib currently does not suppor
 
 
 def add_output_options(
-    parser: argparse.ArgumentParser, suffixes: Sequence[str] = (*TEXT_SUFFIXES, _NETCDF)
+    parser: argparse.ArgumentParser, suffixes: Sequence[str] = (*TEXT_SUFFIXES, NETCDF)
 ) -> argparse._ArgumentGroup:
     """Declare the options that `deliver` obeys, in a group that a command may add to."""
     group = parser.add_argument_group("output")
@@ -74,8 +74,10 @@ def deliver(presentation: Presentation, arguments: argparse.Namespace) -> None:
         ".csv": presentation.csv,
         ".txt": lambda: as_text(document()) + "\n",
     }
+    if presentation.geojson:
+        texts[GEOJSON] = presentation.geojson
     for path in arguments.output:
-        if path.suffix.lower() == _NETCDF and presentation.save:
+        if path.suffix.lower() == NETCDF and presentation.save:
             presentation.save(path)
         else:
             write_file(path, texts[path.suffix.lower()]().encode())

@@ -46,6 +46,7 @@ class Presentation:
     csv: Callable[[], str]
     plot: Callable[[], Figure]
     save: Callable[[Path], None] | None = None
+    geojson: Callable[[], str] | None = None
 
 
 def presentation_of(

@@ -107,6 +107,17 @@ def operation_between(source: System, target: System, geocentric: Floats) -> Ope
     return _chosen(source, target, _area(source, geocentric))
 
 
+def installed_operation(source: System, target: System, geocentric: Floats) -> Operation:
+    """For a map, which needs no centimetres: a coarser one serves if the best lacks its grid."""
+    try:
+        return operation_between(source, target, geocentric)
+    except InputError:
+        group = _candidates(source, target, _area(source, geocentric))
+        if group is None or not group.transformers:
+            raise
+        return _operation(source, target, [], group.transformers[0])
+
+
 def _rough(system: System, geocentric: Floats) -> tuple[Floats, Floats]:
     """Latitude and longitude, as if the points were on the ellipsoid."""
     x, y, z = geocentric[np.isfinite(geocentric).all(axis=1)].T
@@ -160,7 +171,11 @@ def _chosen(source: System, target: System, area: tuple[float, ...] | None) -> O
             f"pyproj knows no transformation from {source.frame_name} to {target.frame_name} where "
             f"these points lie, only a ballpark guess. Check both frames. {_other_ways(source)}"
         )
-    steps += [step for step in best.description.split(" + ") if not _NO_CHANGE.match(step)]
+    return _operation(source, target, steps, best)
+
+
+def _operation(source: System, target: System, steps: list[str], best: Any) -> Operation:
+    steps = steps + [step for step in best.description.split(" + ") if not _NO_CHANGE.match(step)]
     name = " + ".join(steps) or "a change of nothing"
     pipeline = _KEEPING_HEIGHTS.sub("", best.definition)
     return Operation(source, target, name, best.accuracy, pipeline, best.area_of_use)
