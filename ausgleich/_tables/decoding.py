@@ -17,7 +17,7 @@ _MARKS = {
 }
 # Half the bytes of a table in UTF-16 are zero, fewer where its words are not Latin.
 _UTF16_ZEROS = 0.2
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = "".join(map(chr, [*range(0x09), *range(0x0E, 0x20)]))
 # Byte-order marks and zero-width characters, which nobody sees, and the end mark of DOS.
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
 
@@ -50,8 +50,10 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[list[str], l
         raise _unreadable(source, encoding) from None
     for invisible in _INVISIBLE:
         text = text.replace(invisible, "")
-    text = re.sub(r"\r\r\n|\r\n?", "\n", text)
-    if control := _CONTROL.search(text):
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # In a large file, looking for each character by itself is much faster than one pattern.
+    if any(each in text for each in _CONTROLS) and (control := re.search(f"[{_CONTROLS}]", text)):
         line = text.count("\n", 0, control.start()) + 1
         raise _unreadable(source, f"{encoding} (line {line} has the character {control[0]!r})")
     return text.split("\n"), notes

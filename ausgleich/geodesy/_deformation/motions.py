@@ -56,7 +56,11 @@ def places_of(result: NetworkAdjustment) -> tuple[Floats, Mask]:
     """The coordinates as (points, 3), with NaN where there is none, and which of them are fixed."""
     points = result._points
     fixed = np.array([[axis in held for axis in "xyz"] for held in points["fixed"].values])
-    return np.column_stack([points[axis].values for axis in "xyz"]), fixed
+    places = np.column_stack([points[axis].values for axis in "xyz"])
+    # On the ellipsoid the table also has fixed heights that took no part in the adjustment.
+    is_idle = result._places("z") < 0
+    places[is_idle, 2], fixed[is_idle, 2] = np.nan, False
+    return places, fixed
 
 
 def open_motions(result: NetworkAdjustment, which: str) -> Motions:

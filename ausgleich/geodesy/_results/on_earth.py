@@ -25,7 +25,10 @@ def with_positions(
     adjusted = stated.coordinates(result.estimates.values)[shown]
     # A point that is only levelled keeps the position that it was given, so that a map shows it.
     latitude, longitude = chart.geographic(np.where(placed[:, None], adjusted, sights.given[shown]))
-    heights = adjusted[:, 2] + anchors.geoid[shown, 0]
+    # A fixed height is known although nothing observes it, and geocentric coordinates need it.
+    is_only_fixed = ((sights.roles[:, 1] == "fixed") & ~used[:, 1])[shown]
+    z = np.where(is_only_fixed, sights.given[shown, 2], adjusted[:, 2])
+    heights = z + anchors.geoid[shown, 0]
     if earth.geoid is not None and not placed.all():
         heights[~placed & np.isnan(earth.geoid.where_known(names, latitude, longitude)[:, 0])] = (
             np.nan
@@ -36,6 +39,8 @@ def with_positions(
     x, y = chart.compass[:2, :2].T @ [north, east]
     columns = {"x": x, "y": y, "latitude": np.degrees(latitude), "longitude": np.degrees(longitude)}
     columns["ellipsoidal_height"] = heights
+    for name, value in (("z", z), ("sz", 0.0), ("fixed", points["fixed"].values + "z")):
+        columns[name] = np.where(is_only_fixed, value, points[name].values)
     geocentric = chart.ellipsoid.geocentric(latitude, longitude, heights)
     columns |= zip([f"geocentric_{axis}" for axis in "xyz"], geocentric.T, strict=True)
     attrs = {

@@ -5,16 +5,19 @@ from array import array
 from collections.abc import Iterator
 from functools import lru_cache
 from math import isfinite, nan
+from sys import intern
 
 from ausgleich._tables.decoding import decode
 from ausgleich.geodesy._formats.dynadjust import values
 from ausgleich.geodesy._formats.dynadjust.dna_columns import (
     DMS,
+    FIELDS_OF_LINES,
     LAYOUTS,
     NAME_WIDTH,
     NAMES,
     Layout,
     aligned,
+    component_slices,
     cut,
     numbers_in,
     require_blank,
@@ -127,6 +130,7 @@ class _Reader:
         contents.frame, contents.epoch = frame, epoch
         self._version, self._kind = found["version"], found["kind"]
         self._layout = LAYOUTS[self._version]
+        self._slices = component_slices(self._layout)
         self._announced += int((found["count"] or "0")[:12])
 
     def _remark_on_the_end(self, records: int) -> None:
@@ -259,16 +263,16 @@ class _Reader:
         for later in reversed(range(count)):
             if members:
                 line = self._further_member(letter, begun, form, stated)
-            names = [line[2:22].strip(), "" if letter == "Y" else line[22:42].strip()]
-            first, second = (*values.stations_of(letter, names), "")[:2]
+            first, second = line[2:22].strip(), "" if letter == "Y" else line[22:42].strip()
+            if not (first and second):
+                values.stations_of(letter, [first, second])
             where, key = self.where, self._key(line)
-            for axis in range(3):
+            for row in (0, 1, 2, *[3] * (3 * later)):
                 line = self._next(" ", begun)
-                numbers.extend(self._numbers(line, 0, axis + 2, form))
-                key = key or self._key(line)
-            for _ in range(3 * later):
-                numbers.extend(self._numbers(self._next(" ", begun), 1, 4, "XYZ"))
-            members.append(Member(first, second, key, where))
+                numbers.extend(self._numbers(line, row, form))
+                if row == 0:
+                    key = key or self._key(line)
+            members.append(Member(intern(first), intern(second), key, where))
         self.contents.measurements.append(Cluster(letter, form, *stated, members, numbers))
 
     def _further_member(self, letter: str, begun: int, form: str, stated: object) -> str:
@@ -286,23 +290,22 @@ class _Reader:
             )
         return line
 
-    def _numbers(self, line: str, start: int, end: int, form: str) -> list[float]:
-        """Those in the fields from `start` to before `end`. The component is field 0."""
-        edges = self._layout.components
-        before, after = edges[start], edges[end]
-        is_clean = line[:before].isspace() and not line[after : edges[-1]].strip()
-        if is_clean and form == "XYZ":
+    def _numbers(self, line: str, row: int, form: str) -> list[float]:
+        """Those in the line of x, y or z, or for the `row` 3 in one of further covariances."""
+        indent, fields, rest = self._slices[row]
+        if form == "XYZ" and line[:indent].isspace() and not line[rest].strip():
             try:
-                found = [float(line[edges[k] : edges[k + 1]]) for k in range(start, end)]
-                if isfinite(sum(found)):
+                if isfinite(sum(found := list(map(float, fields(line))))):
                     return found
             except ValueError:
                 pass  # the slow way says why
-        require_blank(line, 0, before)
-        require_blank(line, after, edges[-1])
+        require_blank(line, 0, indent)
+        require_blank(line, rest.start, rest.stop)
         return [
-            values.number(text, "a covariance") if k else values.coordinate(form, end - 2, text)
-            for k, text in enumerate(cut(line, edges[start : end + 1]), start)
+            values.number(text.strip(), "a covariance")
+            if place
+            else values.coordinate(form, row, text.strip())
+            for place, text in enumerate(fields(line), FIELDS_OF_LINES[row][0])
         ]
 
 

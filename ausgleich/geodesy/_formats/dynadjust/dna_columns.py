@@ -2,9 +2,10 @@
 
 import re
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 from ausgleich.geodesy._formats.dynadjust.values import NUMBER
 from ausgleich.geodesy._formats.xml_events import Fault
@@ -14,6 +15,8 @@ NAME_WIDTH = 20
 NAMES = (2, 22, 42, 62)
 # Those of degrees, minutes and seconds. A length or a packed angle ends at the first.
 DMS = (76, 80, 82, 90)
+# The first field and the one after the last, in the lines of x, y, z and of further covariances.
+FIELDS_OF_LINES = ((0, 2), (0, 3), (0, 4), (1, 4))
 _WORD = re.compile(r"\S+")
 
 
@@ -57,6 +60,8 @@ def cut(line: str, edges: Sequence[int]) -> list[str]:
 
 def numbers_in(line: str, edges: Sequence[int]) -> list[str]:
     """As `cut`, but a number that juts over an edge belongs whole to the field of its middle."""
+    if len(words := line[edges[0] : edges[-1]].split()) == len(edges) - 1:
+        return words
     fields = [""] * (len(edges) - 1)
     for word in _WORD.finditer(line, edges[0], edges[-1]):
         place = bisect(edges, (word.start() + word.end() - 1) / 2) - 1
@@ -64,6 +69,16 @@ def numbers_in(line: str, edges: Sequence[int]) -> list[str]:
             return cut(line, edges)  # numbers touch, or one is wrong
         fields[place] = word[0]
     return fields
+
+
+def component_slices(layout: Layout) -> list[tuple[int, Callable[[str], Any], slice]]:
+    """For the lines of x, y, z and of further covariances: the indent, the numbers, the rest."""
+    edges = layout.components
+    fields = [slice(start, end) for start, end in pairwise(edges)]
+    return [
+        (edges[start], itemgetter(*fields[start:end]), slice(edges[end], edges[-1]))
+        for start, end in FIELDS_OF_LINES
+    ]
 
 
 def require_blank(line: str, start: int, end: int) -> None:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, islice
+from itertools import accumulate
 from math import nan, pi
 
 import numpy as np
@@ -142,15 +142,11 @@ def _add_cluster(
     for first, second, key, where in cluster.members:
         if first == second:
             raise checks.fault(where, f"the baseline names {first} twice. Correct the names.")
-        survey.observations += [
-            Observation(
-                *(kind, first, second, value, sigma, "m", "", axis, -1, 0.0, where, key),
-                basis="geocentric",
-                frame=frame,
-                epoch=epoch,
-            )
-            for axis, (value, sigma) in zip("xyz", islice(numbers, 3), strict=True)
-        ]
+        # By position, which is twice as fast as by name. There may be millions of these.
+        rest = -1, 0.0, where, key, None, 0.0, "geocentric", 0.0, frame, epoch
+        for axis in "xyz":
+            own = kind, first, second, *next(numbers), "m", "", axis
+            survey.observations.append(Observation._make(own + rest))
 
 
 def _require_a_place(file: Contents, survey: Survey) -> None:

@@ -35,7 +35,11 @@ def number(text: str, what: str, blank: float | None = None) -> float:
     """`blank` stands for an empty field, where that is allowed."""
     if not text and blank is not None:
         return blank
-    if NUMBER.fullmatch(text) and isfinite(value := float(text.lower().replace("d", "e"))):
+    try:
+        value = float(text)
+    except ValueError:  # Fortran writes 1.5D-06
+        value = float(text.lower().replace("d", "e")) if NUMBER.fullmatch(text) else nan
+    if isfinite(value) and "_" not in text:
         return value
     raise _wrong(what, text, "Give one number, with a decimal point.")
 
@@ -162,9 +166,10 @@ def station(
         remedy = "Give three letters, C for held and F for free."
         raise _wrong(f"the constraint of {name}", held, remedy)
     form = form_of(form)
-    first, second, third = (coordinate(form, axis, text) for axis, text in enumerate(texts))
+    first, second, third = texts
+    place = coordinate(form, 0, first), coordinate(form, 1, second), coordinate(form, 2, third)
     signed = _zone(zone) if form == "UTM" else 0
-    return Station(intern(name), letters, form, (first, second, third), signed, where)
+    return Station(intern(name), letters, form, place, signed, where)
 
 
 def _zone(text: str) -> int:
