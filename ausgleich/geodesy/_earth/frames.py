@@ -1,5 +1,6 @@
 """Changes of reference frame, for geocentric positions and baselines, each at its own epoch."""
 
+import gc
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -164,10 +165,17 @@ def _require_results(
 
 def _rewrite(rows: list[Observation], places: Any, values: Floats) -> None:
     """Give rows their new values and the network's frame, at twice the speed of `_replace`."""
-    for number, value in zip(places.ravel().tolist(), values.ravel().tolist(), strict=True):
-        fields = list(rows[number])
-        fields[_VALUE], fields[_FRAME] = value, ""
-        rows[number] = tuple.__new__(Observation, fields)
+    # The new rows hold no cycles, and searching them for any would take most of the time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        for number, value in zip(places.ravel().tolist(), values.ravel().tolist(), strict=True):
+            fields = list(rows[number])
+            fields[_VALUE], fields[_FRAME] = value, ""
+            rows[number] = tuple.__new__(Observation, fields)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _on_plate_motion(system: System, years: Floats) -> list[str]:

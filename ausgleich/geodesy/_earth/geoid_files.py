@@ -56,8 +56,8 @@ def read_geoid(path: Path) -> Geoid:
         lines, notes = decode(data, source, None)
     except InputError:
         raise InputError(
-            f"{source} is no geoid that can be read. Give a whole .gsb or .gtx grid, "
-            "or a .geo file as text."
+            f"{source} is no geoid: it has neither the header of a grid nor plain text. "
+            "Give a whole .gsb or .gtx, or a .geo without control characters."
         ) from None
     remark = " The file is not UTF-8, and was read as Windows-1252." if notes else ""
     return ListedGeoid(path.name, _geo(lines, source), remark)
@@ -119,7 +119,8 @@ def _gsb(data: bytes, source: str) -> tuple[Grid, ...]:
     if _shifts_a_datum(systems, overview[7:], paired):
         raise InputError(
             f"{source} shifts latitudes and longitudes from {systems[0]} to {systems[1]}, and is "
-            "no geoid. Give a .gsb that holds geoid heights and deflections."
+            "no geoid. Give a .gsb that holds geoid heights and deflections. If this one does, "
+            "its header must name the heights in SYSTEM_T, such as GEOID."
         )
     return tuple(grids)
 
@@ -192,7 +193,9 @@ def _geo(lines: list[str], source: str) -> dict[str, tuple[float, float, float]]
 def _cells(line: str) -> list[str]:
     """A name and three numbers, of which the last two may be empty; nothing for any other line."""
     cut = [line[columns].strip() for columns in _COLUMNS]
-    in_columns = "\t" not in line and cut[0] and _ONE_NUMBER.fullmatch(cut[1])
+    # If the columns are shifted, the name ends in many blanks and the first piece of a number.
+    is_shifted = "\t" in line or (len(cut[0]) == _COLUMNS[0].stop and "  " in cut[0])
+    in_columns = not is_shifted and cut[0] and _ONE_NUMBER.fullmatch(cut[1])
     if in_columns and all(map(_ONE_NUMBER.fullmatch, cut[2:])):
         return cut
     # Editors turn blanks into tabs, and people do not count columns. A whole number in the place

@@ -24,6 +24,8 @@ _HORIZONTAL = re.compile(r"proj=(hgridshift|gridshift|geogoffset|tinshift|horner
 _KEEPING_HEIGHTS = re.compile(r" step (inv )?proj=(push|pop) v_3( omit_(fwd|inv))?")
 _NO_CHANGE = re.compile(r"(Inverse of )?(Conversion from|Null geo|axis order change)")
 _IGS = re.compile(r"IG[Sb](\d\d)")
+# In metres, as EPSG states it for plain WGS 84. The global frames all agree better than this.
+_WGS84_ACCURACY = 2.0
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,14 @@ def same_datum(first: System, second: System) -> bool:
 
 def is_dynamic(system: System) -> bool:
     """Whether the frame is tied to the whole Earth, so that the plates move in it."""
-    datum = system.geodetic.datum
-    return bool("Dynamic" in datum.type_name or datum.name.startswith("World Geodetic System"))
+    return "Dynamic" in system.geodetic.datum.type_name or _is_wgs84(system)
+
+
+def _is_wgs84(system: System) -> bool:
+    """Whether it is plain WGS 84, which does not say which of its realisations it means."""
+    return bool(
+        system.geodetic.datum.name.removesuffix(" ensemble") == "World Geodetic System 1984"
+    )
 
 
 def operation_between(source: System, target: System, geocentric: Floats) -> Operation:
@@ -162,8 +170,12 @@ def _chosen(source: System, target: System, area: tuple[float, ...] | None) -> O
     ]
     if same_datum(first, last):
         return Operation(source, target, " + ".join(steps), -1, "proj=noop", None)
+    is_global = is_dynamic(first) and is_dynamic(last)
+    if is_global and any(_is_wgs84(each) and each.bound is None for each in (first, last)):
+        name = f"taking {source.frame_name} as {target.frame_name}"
+        return Operation(source, target, name, _WGS84_ACCURACY, "proj=noop", None)
     # Between two global frames, an area would lead PROJ through the old frames of that area.
-    best = _defining(first, last) if is_dynamic(first) and is_dynamic(last) else None
+    best = _defining(first, last) if is_global else None
     # What holds for the whole area of a frame also serves, with a warning, beyond that area.
     best = best or _best(first, last, area) or _defining(first, last)
     if best is None:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ausgleich._errors import InputError
 
 # PROJ knows ITRF97 and ITRF2008, but people also write ITRF1997 and ITRF08.
-_YEAR_OF_FRAME = re.compile(r"([IE]TRF)[ _-]?(?:19|20)?(\d\d)", re.IGNORECASE)
+_YEAR_OF_FRAME = re.compile(r"([IE]TRF)[ _-]?(?:19(?=[89])|20(?![89]))?(\d\d)", re.IGNORECASE)
 _FIRST_FRAME = 88  # ITRF88
 _NETWORK_LOCK = RLock()
 
