@@ -200,6 +200,8 @@ def _taken_apart(crs: Any, what: str) -> System:
     flattening = 1 / shape.inverse_flattening if shape.inverse_flattening else 0.0
     ellipsoid = Ellipsoid(shape.semi_major_metre, flattening * (2 - flattening))
     frame_name = geodetic.datum.name if geodetic.name == "unknown" else geodetic.name
+    if frame_name == "unknown":
+        frame_name = f"an unnamed frame with a = {ellipsoid.a:.10g} m"
     projected, grid_name = None, ""
     if not (plane.is_geographic or plane.is_geocentric):
         projected, grid_name = plane.to_2d(), plane.name
@@ -223,6 +225,9 @@ def _with_grid(system: System, zone: int | None, south: bool) -> System:
         else:
             name = f"UTM zone {zone}{'S' if south else 'N'}"
             middle = greenwich + (zone - 0.5) * _ZONE_WIDTH - 180
+            if not system.ellipsoid.e2:
+                # PROJ knows UTM by its numbers, and has none for a sphere. A full turn hides them.
+                middle -= math.copysign(360, middle)
             conversion = methods.TransverseMercatorConversion(
                 0, middle, 5e5, 1e7 if south else 0, 0.9996
             )

@@ -94,6 +94,13 @@ def test_without_a_grid_the_centre_chooses_one(frame, latitude, longitude, same,
         assert each.to_grid(*at) == pytest.approx(expected, abs=1e-6)
 
 
+def test_a_sphere_has_zones_too():
+    system = system_of("+proj=longlat +R=6371000").around(0.5, np.radians(8))
+    on_the_meridian = system.to_grid(0.5, np.radians(9))
+    assert on_the_meridian == pytest.approx((0.9996 * 6371000 * 0.5, 5e5), abs=1e-6)
+    assert system.from_grid(*on_the_meridian) == pytest.approx((0.5, np.radians(9)), abs=1e-12)
+
+
 def test_another_zone_keeps_the_way_to_wgs84():
     system = system_of(BOUND).with_utm(33, False)
     assert system.crs.coordinate_operation.towgs84[:3] == [598.1, 73.7, 418.2]
