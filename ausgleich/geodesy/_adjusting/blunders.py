@@ -18,7 +18,7 @@ from ausgleich._solver.options import Options
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.locating import relocated
 from ausgleich.geodesy._adjusting.trial import GROSS, SIGNIFICANT, Trial, attempt
-from ausgleich.geodesy._survey.geometry import offsets
+from ausgleich.geodesy._survey.geometry import misclosures, offsets
 
 # Test values within this share of each other belong to observations that only check each other.
 TIED = 1e-3
@@ -74,12 +74,11 @@ def is_clean(choice: Choice, trial: Trial) -> bool:
 def _starts(choice: Choice, start: Floats) -> Iterator[Floats]:
     """The start and, if observations miss it, the best of those that can be computed anew."""
     sights = choice.sights
-    misses = sights.reach(missing(choice, start, 1))
     # A start that is grossly wrong wastes many iterations. But a free datum rests on it.
-    first = not missing(choice, start, GROSS).any() or (sights.roles == "datum").any()
+    first = not _is_contradicted(choice, start) or (sights.roles == "datum").any()
     if first:
         yield start
-    other = start
+    other, misses = start, sights.reach(missing(choice, start, 1))
     if misses.any():
         mostly = 2 * misses >= np.maximum(sights.reach(choice.kept), 1)
         anew = [relocated(choice, start, doubtful) for doubtful in (mostly, choice.used)]
@@ -88,6 +87,15 @@ def _starts(choice: Choice, start: Floats) -> Iterator[Floats]:
         yield other
     if not first and other is start:
         yield start
+
+
+def _is_contradicted(choice: Choice, start: Floats) -> bool:
+    """Whether an observation misses it grossly. A rough one may do so within its mean errors."""
+    gross = missing(choice, start, GROSS)
+    if not gross.any():
+        return False
+    sizes = np.abs(misclosures(choice.sights, choice.kept, start)[0])
+    return bool((gross & (sizes > SIGNIFICANT * choice.sights.sigma)).any())
 
 
 def missing(choice: Choice, coordinates: Floats, tolerances: float) -> Mask:
