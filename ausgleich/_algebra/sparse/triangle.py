@@ -101,11 +101,13 @@ class Triangle:
                 products[rows] = self._looked_up(left[rows], right[rows])
         products[pairs == 0] = 0.0
         rest = np.flatnonzero(np.isnan(products))
-        rest = rest[np.argsort(left.indices[left.indptr[rest]])]  # neighbours share their paths
+        # Neighbours share their paths.
+        rest = rest[np.argsort(left.indices[left.indptr[rest]], kind="stable")]
         for first in range(0, len(rest), _ROWS):
             rows = rest[first : first + _ROWS]
-            solved = self._forward_rows(sparse.vstack([left[rows], right[rows]], format="coo"))
-            products[rows] = np.einsum("ij,ij->j", solved[:, : len(rows)], solved[:, len(rows) :])
+            distinct, which = _distinct(sparse.vstack([left[rows], right[rows]], format="csr"))
+            solved = self._forward_rows(distinct.tocoo()).T
+            products[rows] = (solved @ solved.T)[which[: len(rows)], which[len(rows) :]]
         return products
 
     def _looked_up(self, left: Sparse, right: Sparse) -> Floats:
@@ -147,6 +149,16 @@ class Triangle:
         moved = [(slice(*find([o.start, o.stop])), find(b), *blocks) for o, b, *blocks in steps]
         _substitute(moved, right)
         return right
+
+
+def _distinct(matrix: Sparse) -> tuple[Sparse, Indices]:
+    """The rows without their repeats, and the place of each row among those."""
+    seen: dict[bytes, int] = {}
+    spans = map(slice, matrix.indptr[:-1], matrix.indptr[1:])
+    keys = (matrix.indices[span].tobytes() + matrix.data[span].tobytes() for span in spans)
+    first = [seen.setdefault(key, row) for row, key in enumerate(keys)]
+    kept, which = np.unique(first, return_inverse=True)
+    return matrix[kept], which
 
 
 def _stacked(matrix: Sparse, rows: Indices) -> tuple[Indices, Floats]:

@@ -179,9 +179,12 @@ def _equations(
     rows = sparse.csr_array(present @ design.T[columns.ravel()])
     own, shared = rows @ rows.T, sparse.csr_array(rows @ design[:, ~result._unknowns.fixed])
     normal = np.zeros((len(columns), 3, 3))
-    for i, j in combinations_with_replacement(np.flatnonzero((columns >= 0).any(axis=0)), 2):
-        absorbed = factor.bilinear(shared[i::3], shared[j::3]) if shared.shape[1] else 0.0
-        normal[:, i, j] = normal[:, j, i] = own[i::3, j::3].diagonal() - absorbed
+    # All pairs of axes are asked for at once, so that each row is solved for only once.
+    axes = np.flatnonzero((columns >= 0).any(axis=0))
+    i, j = np.transpose(list(combinations_with_replacement(axes, 2)))
+    first, second = ((3 * np.arange(len(columns))[:, None] + each).ravel() for each in (i, j))
+    absorbed = factor.bilinear(shared[first], shared[second]) if shared.shape[1] else 0.0
+    normal[:, i, j] = normal[:, j, i] = (own[first, second] - absorbed).reshape(len(columns), -1)
     right = rows @ weighting.whiten(result.residuals.values)
     unnoticed = max(_UNNOTICED, 10 * factor.error, _noticed_by_curvature(stated))
     return _ControlEquations(factor, own, shared, normal, right.reshape(-1, 3), unnoticed)
