@@ -161,3 +161,16 @@ def test_a_refusal_names_first_the_cause_that_took_the_most():
         network.directions(station, {"A": 1.0}, sigma=0.001)
     with pytest.raises(ag.InputError, match=r"C→A: its set has no other .*2 more.*no value"):
         network.adjust()
+
+
+def test_a_rough_observation_does_not_put_a_good_start_in_doubt(monkeypatch):
+    def relocated(*_):
+        raise AssertionError("the start was computed anew")
+
+    monkeypatch.setattr("ausgleich.geodesy._adjusting.blunders.relocated", relocated)
+    network = Network()
+    network.point("A", 0, 0, 0, fixed=True)
+    network.point("B", 100, 0, 0)
+    network.vector("A", "B", (100, 0, 0), sigma=0.01)
+    network.coordinates("B", 150, 30, sigma=400)
+    assert network.adjust().points["x"].sel(point="B") == pytest.approx(100, abs=1e-6)
