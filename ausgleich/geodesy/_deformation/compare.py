@@ -23,17 +23,24 @@ from ausgleich.geodesy._deformation.epochs import (
     differences,
     is_mirrored,
 )
+from ausgleich.geodesy._deformation.on_earth import (
+    Results,
+    are_on_earth,
+    epochs_on_earth,
+    notes_on_earth,
+    with_positions,
+)
 from ausgleich.geodesy._deformation.sources import adjusted
 from ausgleich.geodesy._results.result import NetworkAdjustment
 from ausgleich.geodesy._survey.arguments import point_name
 from ausgleich.geodesy._survey.network import Network
 
-Results = dict[str, NetworkAdjustment]
-
 # A variance of unit weight below this is only rounding: the observations have no errors.
 _NO_SCATTER = 1e-10
 # Fixed coordinates that differ by less than this, in metres, are the same.
 _SAME_PLACE = 1e-6
+# On the ellipsoid they may be given in two grids, and rounded to this in each.
+_SAME_ON_EARTH = 1e-4
 
 
 def compare(
@@ -68,7 +75,7 @@ def compare(
     Raises
     ------
     InputError
-        If the epochs have different axes or control, or too few common points.
+        If the epochs have different axes, frames, geoids or control, or too few common points.
     AdjustmentError
         If no set of the reference points has kept its shape.
     """
@@ -76,10 +83,13 @@ def compare(
     if scale not in (None, "apriori", "aposteriori"):
         raise InputError(f'scale={scale!r} is not known. Give "apriori" or "aposteriori".')
     results = {"first": adjusted(first, "first"), "second": adjusted(second, "second")}
-    names = _common(results)
-    one, two = (Epoch.of(result, names, which) for which, result in results.items())
+    on_earth, names = are_on_earth(results), _common(results)
+    if on_earth:
+        one, two = epochs_on_earth(results, names)
+    else:
+        one, two = (Epoch.of(result, names, which) for which, result in results.items())
     shared = np.isfinite(one.places + two.places)
-    tested = _tested(one, two, names, shared)
+    tested = _tested(one, two, names, shared, _SAME_ON_EARTH if on_earth else _SAME_PLACE)
     variance, notes = _variance(results, scale)
     named = _reference(reference, names)
     candidates = named | (shared & ~tested).any(axis=1)
@@ -100,6 +110,9 @@ def compare(
     points["reference"] = "point", candidates if steps else base
     points["stable"] = "point", base if steps else ~points["moved"].values
     points.attrs = results["first"]._points.attrs | {"level": level}
+    if on_earth:
+        points = with_positions(points, one)
+        notes += notes_on_earth(results)
 
     figures = _figures(results, variance, overall, level) | {"defect": defect}
     doubts = list(about_tests(points, steps, figures, variance))
@@ -138,7 +151,7 @@ def _common(results: Results) -> pd.Index:
     return pd.Index(names[usable], dtype=object)
 
 
-def _tested(one: Epoch, two: Epoch, names: pd.Index, shared: Mask) -> Mask:
+def _tested(one: Epoch, two: Epoch, names: pd.Index, shared: Mask, same: float) -> Mask:
     """The coordinates that can show a displacement: those that are not fixed in both epochs."""
     if is_mirrored(one, two):
         raise InputError(
@@ -146,7 +159,7 @@ def _tested(one: Epoch, two: Epoch, names: pd.Index, shared: Mask) -> Mask:
             "sense of the angles, in both."
         )
     held = shared & one.fixed & two.fixed
-    if (changed := (held & (np.abs(two.places - one.places) > _SAME_PLACE)).any(axis=1)).any():
+    if (changed := (held & (np.abs(two.places - one.places) > same)).any(axis=1)).any():
         raise InputError(
             f"The epochs fix {listing(names[changed])} at different coordinates, which would "
             "look like a movement of the other points. Fix the same coordinates in both, or "

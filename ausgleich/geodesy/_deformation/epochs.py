@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices, Mask
-from ausgleich.geodesy._deformation.motions import Motions, open_motions, places_of
+from ausgleich.geodesy._deformation.motions import Motions, fixed_in, open_motions
 from ausgleich.geodesy._results.result import NetworkAdjustment
 
 # Motions whose effects on the points differ by less than this share are the same motion.
@@ -31,16 +31,34 @@ class Epoch:
     fixed: Mask
     motions: Motions
     cofactors: Floats  # of the coordinates that it has, point by point, before any motion
-    matrix: Floats  # of all the motions so far
+    matrix: Floats  # (points, 3, 3): of all the motions so far
 
     @classmethod
     def of(cls, result: NetworkAdjustment, names: pd.Index, which: str) -> Self:
-        places, fixed = places_of(result)
+        places = np.column_stack([result._points[axis].values for axis in "xyz"])
+        unturned = np.broadcast_to(np.eye(3), (len(names), 3, 3))
+        return cls.at(result, names, places, open_motions(result, which, places), unturned)
+
+    @classmethod
+    def at(
+        cls,
+        result: NetworkAdjustment,
+        names: pd.Index,
+        places: Floats,
+        motions: Motions,
+        matrix: Floats,
+    ) -> Self:
+        """`places` are those of all its points."""
         present = np.isfinite(places)
         columns = (present.T.cumsum() - 1).reshape(3, -1).T  # all x, then all y, then all z
         rows = result._points.get_index("point").get_indexer(names)
         cofactors = result._unknowns.cofactors(columns[rows][present[rows]])
-        return cls(places[rows], fixed[rows], open_motions(result, which), cofactors, np.eye(3))
+        return cls(places[rows], fixed_in(result)[rows], motions, cofactors, matrix)
+
+    @property
+    def plan(self) -> Floats:
+        """The places in one set of axes for all points."""
+        return self.motions.plan(self.places)
 
     def moved(self, amounts: Floats) -> Self:
         places, matrix = self.motions.moved(amounts, self.places)
@@ -48,7 +66,8 @@ class Epoch:
 
     def cofactors_of(self, chosen: Mask) -> Floats:
         """Those of some coordinates, turned and scaled with the points."""
-        each = sparse.csr_array(sparse.kron(sparse.eye_array(len(chosen)), self.matrix))
+        starts = np.arange(len(chosen) + 1)
+        each = sparse.bsr_array((self.matrix, starts[:-1], starts)).tocsr()
         carry = each[np.flatnonzero(chosen)][:, np.flatnonzero(np.isfinite(self.places))]
         return np.asarray(carry @ (carry @ self.cofactors).T)
 
@@ -122,7 +141,7 @@ def is_mirrored(first: Epoch, second: Epoch) -> bool:
 
 def _plans(first: Epoch, second: Epoch, chosen: Mask) -> list[np.ndarray]:
     """The chosen points of each epoch as complex numbers about their centre."""
-    plans = (epoch.places[chosen[:, 0], :2] @ [1, 1j] for epoch in (first, second))
+    plans = (epoch.plan[chosen[:, 0], :2] @ [1, 1j] for epoch in (first, second))
     return [plan - plan.sum() / max(len(plan), 1) for plan in plans]
 
 
@@ -132,7 +151,7 @@ def _turned(epoch: Epoch, target: Epoch, chosen: Mask) -> Epoch:
 
     whole = chosen.all(axis=1)
     if whole.any() and all(epoch.motions.turning(axis) is not None for axis in np.eye(3)):
-        a, b = (each.places[whole] - each.places[whole].mean(axis=0) for each in (epoch, target))
+        a, b = (each.plan[whole] - each.plan[whole].mean(axis=0) for each in (epoch, target))
         left, _, right = np.linalg.svd(b.T @ a)
         left[:, -1] *= np.sign(np.linalg.det(left @ right))
         rotation = Rotation.from_matrix(left @ right).as_rotvec()

@@ -13,10 +13,14 @@ from scipy.linalg import expm
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
 from ausgleich.geodesy._results.result import NetworkAdjustment
+from ausgleich.geodesy._survey.records import OF_ONE_POINT
 
 # A motion of the network's own size is unseen if it changes the observations by less than this
 # share of that size. Rounding leaves about 10⁻¹⁵.
 _UNSEEN = 1e-9
+# On the ellipsoid, north and up differ from point to point. So what is held along them shows an
+# open motion a little: by about the network's size over the Earth's radius.
+BARELY_SEEN = 0.1
 # The places of the turns about x, y and z among the elementary motions.
 _TURNS = [3, 4, 5]
 
@@ -27,6 +31,10 @@ class Motions:
 
     matrices: Floats  # (defect, 4, 4)
     origin: Floats
+
+    def plan(self, places: Floats) -> Floats:
+        """The places in the axes of the motions."""
+        return places
 
     def velocities(self, places: Floats) -> Floats:
         """(points, 3, defect). A missing coordinate counts as that of the origin."""
@@ -52,20 +60,25 @@ class Motions:
         return amounts if possible else None
 
 
-def places_of(result: NetworkAdjustment) -> tuple[Floats, Mask]:
-    """The coordinates as (points, 3), with NaN where there is none, and which of them are fixed."""
-    points = result._points
-    fixed = np.array([[axis in held for axis in "xyz"] for held in points["fixed"].values])
-    places = np.column_stack([points[axis].values for axis in "xyz"])
-    # On the ellipsoid the table also has fixed heights that took no part in the adjustment.
-    is_idle = result._places("z") < 0
-    places[is_idle, 2], fixed[is_idle, 2] = np.nan, False
-    return places, fixed
+def fixed_in(result: NetworkAdjustment, axes: str = "xyz") -> Mask:
+    """Which coordinates are fixed, as (points, 3). A height that took no part is not."""
+    fixed = np.array([[axis in held for axis in axes] for held in result._points["fixed"].values])
+    fixed[result._places("z") < 0, 2] = False
+    return fixed
 
 
-def open_motions(result: NetworkAdjustment, which: str) -> Motions:
-    """The motions that change no observation and move no fixed point."""
-    places, fixed = places_of(result)
+def open_motions(
+    result: NetworkAdjustment,
+    which: str,
+    places: Floats,
+    turns: Floats | None = None,
+    axes: Floats | None = None,
+) -> Motions:
+    """The motions that change no observation and move no fixed point.
+
+    On the ellipsoid, `turns` take each point's velocity into its horizon, and `axes` take
+    geocentric components there.
+    """
     present = np.isfinite(places)
     origin = np.nansum(places, axis=0) / np.maximum(present.sum(axis=0), 1)
     if not result.defect:
@@ -77,9 +90,17 @@ def open_motions(result: NetworkAdjustment, which: str) -> Motions:
     useful[_TURNS[:2]] &= present.all(axis=1).any()  # only a network in space can tilt
     useful[-1] &= (result._sights["kind"].values == "zenith_angle").any()
     velocities = velocities[..., useful]
-    changes = [velocities[fixed], *_changes(result, np.nan_to_num(places - origin), velocities)]
+    changes = _changes(result, np.nan_to_num(places - origin), velocities)
+    if turns is not None:
+        velocities = turns @ Motions(elementary[useful], origin).velocities(places)
+    changes += [velocities[fixed_in(result)], _of_observed_points(result, velocities)]
+    if axes is not None:
+        changes.append((axes.mT @ velocities)[fixed_in(result, "XYZ")])
     strengths, directions = np.linalg.svd(np.linalg.qr(np.vstack(changes), mode="r"))[1:]
-    unseen = directions[np.count_nonzero(strengths > _UNSEEN) :]
+    seen = int(np.count_nonzero(strengths > _UNSEEN))
+    if turns is not None:
+        seen = max(min(seen, len(directions) - result.defect), int(sum(strengths > BARELY_SEEN)))
+    unseen = directions[seen:]
     if len(unseen) < result.defect:
         raise InputError(
             f"The {which} epoch has a datum defect of {result.defect}, but shifts, turns and scale "
@@ -100,8 +121,20 @@ def _elementary(size: float) -> Floats:
     return matrices
 
 
+def _of_observed_points(result: NetworkAdjustment, velocities: Floats) -> Floats:
+    """How the motions change the observed coordinates, latitudes and longitudes."""
+    sights, points = result._sights, result._points
+    kinds, own = sights["kind"].values, np.isin(sights["kind"].values, OF_ONE_POINT)
+    north, east = "xy" if points.attrs["axes"][0] in "ns" else "yx"
+    axes = np.select(
+        [kinds == "latitude", kinds == "longitude"], [north, east], sights["axis"].values
+    )
+    stations = points.get_index("point").get_indexer(sights["station"].values[own])
+    return np.asarray(velocities[stations, ["xyz".index(axis) for axis in axes[own]]])
+
+
 def _changes(result: NetworkAdjustment, places: Floats, velocities: Floats) -> list[Floats]:
-    """For each kind of observation, how the motions change it, on the scale of the velocities."""
+    """For each kind of sight, how the motions change it, on the scale of the velocities."""
     sights, find = result._sights, result._points.get_index("point").get_indexer
     station, target, back = (find(sights[end].values) for end in ("station", "target", "back"))
     size = float(np.abs(places).max()) or 1.0
@@ -130,6 +163,5 @@ def _changes(result: NetworkAdjustment, places: Floats, velocities: Floats) -> l
         "angle": bearings - turn(back),
         "direction": bearings - pd.DataFrame(bearings).groupby(sets).transform("mean").to_numpy(),
         "vector": along(axis),
-        "coordinate": np.einsum("oi,oim->om", axis, velocities[station]),
     }
-    return [by_kind[kind][kinds == kind] for kind in pd.unique(kinds)]
+    return [by_kind[kind][kinds == kind] for kind in pd.unique(kinds) if kind not in OF_ONE_POINT]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats, Mask
+from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import printable
 from ausgleich._report.plot_style import (
     BLUE,
@@ -19,6 +20,7 @@ from ausgleich._report.plot_style import (
     legend_above,
     panels,
 )
+from ausgleich.geodesy._results.geodesics import north_in_grid
 from ausgleich.geodesy._results.map import (
     CORNERS,
     MOST_NAMES,
@@ -26,6 +28,7 @@ from ausgleich.geodesy._results.map import (
     seen_from_above,
     stroke,
 )
+from ausgleich.geodesy._survey.records import Conventions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,12 +47,12 @@ _MM = 1000
 
 def draw_displacements(points: xr.Dataset) -> Figure:
     """A panel for the plan and one for the heights, as far as the points have them."""
-    kinds = (("dx", WIDTH, _draw_plan), ("dz", _HEIGHT_OF_BARS, _draw_heights))
+    kinds = (("x", WIDTH, _draw_plan), ("z", _HEIGHT_OF_BARS, _draw_heights))
     drawn = [kind for kind in kinds if points[kind[0]].notnull().any()]
     figure, axes = panels(*(height for _, height, _ in drawn))
     for ax, (name, _, draw) in zip(axes, drawn, strict=True):
         draw(ax, points.isel(point=points[name].notnull().values))
-        legend_above(ax, columns=2 if name == "dx" else 4)
+        legend_above(ax, columns=2 if name == "x" else 4)
     return figure
 
 
@@ -69,6 +72,16 @@ def _reach(points: xr.Dataset) -> Floats:
     return np.asarray(np.nan_to_num(np.sqrt(points["dof"].values * points["critical"].values)))
 
 
+def _into_grid(points: xr.Dataset) -> Floats:
+    """For each point, the turn from its horizon to the grid, along the axes of the picture."""
+    conventions = Conventions.of(points.attrs)
+    angle = north_in_grid(points) / PER_UNIT[conventions.angle_unit]
+    cosine, sine = np.cos(angle), np.sin(angle)
+    turns = np.moveaxis(np.array([[cosine, -sine], [sine, cosine]]), -1, 0)
+    frame = np.array(conventions.frame)[:, :: -1 if conventions.axes[0] in "ns" else 1]
+    return np.asarray(frame.T @ turns @ frame)
+
+
 def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
     places = seen_from_above(ax, points)
     across, up = "yx" if points.attrs["axes"][0] in "ns" else "xy"
@@ -79,6 +92,9 @@ def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
     halves = _reach(points)[:, None] * np.sqrt(np.maximum(values, 0))
     t = np.linspace(0, 2 * np.pi, CORNERS)
     outlines = np.einsum("pij,pj,jt->pti", axes, halves, [np.cos(t), np.sin(t)])
+    if "crs" in points.attrs:
+        turns = _into_grid(points)
+        shifts, outlines = np.einsum("pij,pj->pi", turns, shifts), outlines @ turns.mT
     longest = float((np.hypot(*shifts.T) + halves[:, 1]).max()) or 1 / _MM
     extent = float(np.ptp(places, axis=0).max()) or 1.0
     factor = _LONGEST_ARROW * extent / longest
