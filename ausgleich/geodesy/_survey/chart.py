@@ -13,7 +13,6 @@ import numpy as np
 from ausgleich._arrays import Floats
 from ausgleich.geodesy._earth.earth import Earth
 from ausgleich.geodesy._earth.ellipsoid import Ellipsoid, angles_of, horizon, normal
-from ausgleich.geodesy._survey.records import Conventions
 
 # In metres: x and y at the centre. The solver takes the rounding of an equation from the size of
 # its unknowns, and these equations are rounded as geocentric coordinates are.
@@ -30,10 +29,10 @@ class Chart:
     compass: Floats  # from (x, y, z) to (north, east, up)
 
     @staticmethod
-    def around(earth: Earth, conventions: Conventions, ups: Floats) -> "Chart":
+    def around(earth: Earth, compass: Floats, ups: Floats) -> "Chart":
         """The chart for some points, given by their normals."""
         latitude, longitude = angles_of(ups.sum(axis=0))
-        return Chart(earth, float(latitude), float(longitude), conventions.compass)
+        return Chart(earth, float(latitude), float(longitude), compass)
 
     @property
     def ellipsoid(self) -> Ellipsoid:

@@ -39,7 +39,7 @@ def working_copy(survey: Survey) -> Survey:
             "No observed point has a position, so the network could lie anywhere on the "
             "ellipsoid. Give at least one point coordinates, or leave crs out."
         )
-    chart = survey.chart = Chart.around(earth, survey.conventions, normal(*positions.T))
+    chart = survey.chart = Chart.around(earth, survey.conventions.compass, normal(*positions.T))
 
     def near(names: Sequence[str]) -> Floats:
         rough = [known.get(name, (chart.latitude, chart.longitude)) for name in names]
