@@ -34,6 +34,12 @@ def read_bytes(source: str | Path) -> bytes:
 
 def decode(data: bytes, source: str, encoding: str | None) -> tuple[list[str], list[str]]:
     """The lines of a text, and a note if its encoding had to be assumed."""
+    text, notes = decode_whole(data, source, encoding)
+    return text.split("\n"), notes
+
+
+def decode_whole(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
+    """The same as one text, in which every line break is a line feed."""
     notes = []
     encoding = encoding or _evident_encoding(data)
     if encoding is None:
@@ -56,7 +62,7 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[list[str], l
     if any(each in text for each in _CONTROLS) and (control := re.search(f"[{_CONTROLS}]", text)):
         line = text.count("\n", 0, control.start()) + 1
         raise _unreadable(source, f"{encoding} (line {line} has the character {control[0]!r})")
-    return text.split("\n"), notes
+    return text, notes
 
 
 def _evident_encoding(data: bytes) -> str | None:

@@ -87,8 +87,8 @@ def read_network(
     if path == points == "-":
         raise InputError("Standard input can hold only one table. Give the other as a file.")
     observed, known = in_order(
-        recognised(*content_of(path), encoding),
-        None if points is None else recognised(*content_of(points), encoding),
+        recognised(lambda: content_of(path), encoding),
+        None if points is None else recognised(lambda: content_of(points), encoding),
     )
     text: dict[str, Any] = {"delimiter": delimiter, "decimal": decimal}
     layout = {"header": header, "sheet": sheet}

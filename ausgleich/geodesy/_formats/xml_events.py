@@ -6,7 +6,7 @@ from typing import NoReturn, Protocol
 from xml.parsers import expat
 
 from ausgleich._errors import InputError
-from ausgleich._tables.decoding import decode
+from ausgleich._tables.decoding import decode_whole
 from ausgleich.geodesy._survey.checks import fault
 
 # Before the first "<" there may be a byte-order mark, blanks, and the zeros of UTF-16 or UTF-32.
@@ -48,13 +48,12 @@ def decode_xml(data: bytes, source: str, encoding: str | None) -> tuple[str, lis
     """The text, and a note if its encoding had to be assumed. Python knows more than expat."""
     encoding = encoding or _declared_encoding(data, source)
     try:
-        lines, notes = decode(data, source, encoding)
+        return decode_whole(data, source, encoding)
     except InputError as error:
         raise InputError(
             f"{source} cannot be read as text in {encoding or 'UTF-8 or UTF-16'}. "
             "Save it as UTF-8, or name its encoding with --encoding."
         ) from error
-    return "\n".join(lines), notes
 
 
 def stream(text: str, source: str, listener: Listener) -> None:

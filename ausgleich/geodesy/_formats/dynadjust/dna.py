@@ -2,15 +2,11 @@
 
 import re
 from array import array
-from collections.abc import Iterator
-from functools import lru_cache
-from math import isfinite, nan
+from math import inf, isfinite
 from sys import intern
 
-from ausgleich._tables.decoding import decode
 from ausgleich.geodesy._formats.dynadjust import values
 from ausgleich.geodesy._formats.dynadjust.dna_columns import (
-    DMS,
     FIELDS_OF_LINES,
     LAYOUTS,
     NAME_WIDTH,
@@ -21,10 +17,12 @@ from ausgleich.geodesy._formats.dynadjust.dna_columns import (
     cut,
     numbers_in,
     require_blank,
+    scales_and_frame,
+    value_in,
+    word_over,
 )
+from ausgleich.geodesy._formats.dynadjust.dna_lines import MARK, Lines, RecordFault
 from ausgleich.geodesy._formats.dynadjust.records import (
-    ANGLES,
-    ANGULAR,
     GNSS,
     Cluster,
     Contents,
@@ -36,13 +34,13 @@ from ausgleich.geodesy._survey.checks import fault
 
 _BEGINNING = re.compile(rb"(?:^|[\r\n])[\s\xef\xbb\xbf\xfe\xff]*!#=DNA")
 _BYTES_SEARCHED = 4000
-_MARK = "!#=DNA"
 # Programs do not keep to the columns of the header, so its fields are told by their form.
 _DATE = r"\d+[-./]\d+[-./]\d+"
 _HEADER = re.compile(
-    rf"{_MARK} ?(?P<version>\S+) (?P<kind>STN|MSR) ?(?:{_DATE})? ?"
+    rf"{MARK} ?(?P<version>\S+) (?P<kind>STN|MSR) ?(?:{_DATE})? ?"
     rf"(?P<frame>[A-Za-z].*?)?? ?(?P<epoch>{_DATE}|\d{{4}}\.\d+)? ?(?P<count>(?<= )\d+)?"
 )
+_LONGEST_HEADER = 200
 HEADER_EXAMPLE = "!#=DNA 3.01 MSR    31.01.2024       GDA2020    01.01.2020"
 
 
@@ -50,59 +48,35 @@ def is_dna(data: bytes) -> bool:
     return bool(_BEGINNING.search(data[:_BYTES_SEARCHED].replace(b"\0", b"")))
 
 
-def read_dna(data: bytes, source: str, encoding: str | None) -> Contents:
-    lines, notes = decode(data, source, encoding)
-    reader = _Reader(lines, Contents(source, notes=notes))
+def read_dna(text: str, source: str) -> Contents:
+    lines = Lines(text, source)
+    reader = _Reader(lines, Contents(source))
     try:
         reader.read()
     except Fault as error:
-        raise fault(reader.where, str(error)) from None
+        raise fault(lines.where, str(error)) from None
     return reader.contents
-
-
-class _CutOff(Fault):
-    """A record lacks lines, so its columns are not to blame."""
 
 
 class _Reader:
     _layout: Layout
 
-    def __init__(self, lines: list[str], contents: Contents) -> None:
+    def __init__(self, lines: Lines, contents: Contents) -> None:
+        self._lines = lines
         self.contents = contents
-        self._number = 0
-        self._last = len(lines), len(lines[-1])  # the length is 0 if the last line is ended
-        self._lines = self._with_data(lines)
         self._version = self._kind = ""
         self._announced = 0
 
-    @property
-    def where(self) -> str:
-        return f"{self.contents.source}, line {self._number}"
-
-    def _with_data(self, lines: list[str]) -> Iterator[str]:
-        """The lines that are no comments. Each is let go once read, since there may be millions."""
-        lines.reverse()
-        for number in range(1, len(lines) + 1):
-            line = lines.pop().rstrip()
-            if line and line[0] != "*":
-                self._number = number
-                if "\t" in line and not self._is_free_text(line):
-                    raise _CutOff("this line has a tab. DNA is read by column: use blanks.")
-                yield line
-
-    def _is_free_text(self, line: str) -> bool:
-        return _MARK in line or (self._kind == "STN" and line.index("\t") >= self._layout.zone)
-
     def read(self) -> None:
         records = 0
-        for line in self._lines:
-            if line.lstrip().startswith(_MARK) or not self._kind:
+        for line in self._lines.remaining:
+            if line.lstrip().startswith(MARK) or not self._kind:
                 self._header(line)
                 continue
             records += 1
             try:
                 self._station(line) if self._kind == "STN" else self._measurement(line)
-            except _CutOff:
+            except RecordFault:
                 raise
             except Fault as error:
                 advice = f"Check the columns, which are those of DNA {self._version}."
@@ -110,7 +84,8 @@ class _Reader:
         self._remark_on_the_end(records)
 
     def _header(self, line: str) -> None:
-        if not (found := _HEADER.fullmatch(" ".join(line.split()))):
+        text = " ".join(line.split())
+        if len(text) > _LONGEST_HEADER or not (found := _HEADER.fullmatch(text)):
             raise Fault(
                 f"this is not the header of a DNA file, such as {HEADER_EXAMPLE!r}. "
                 "Correct it, or begin a comment with *."
@@ -130,19 +105,20 @@ class _Reader:
         contents.frame, contents.epoch = frame, epoch
         self._version, self._kind = found["version"], found["kind"]
         self._layout = LAYOUTS[self._version]
+        self._lines.free_text = self._layout.zone if self._kind == "STN" else inf
         self._slices = component_slices(self._layout)
-        self._announced += int((found["count"] or "0")[:12])
+        self._announced += int(found["count"] or 0)
 
     def _remark_on_the_end(self, records: int) -> None:
         """What hints that the file is cut off, though its last record can be read."""
-        layout, (last, length) = self._layout, self._last
+        layout, length = self._layout, self._lines.unended
         if self._kind == "STN":
             is_whole = length == layout.coordinates[-1] or length >= layout.zone
         else:
             is_whole = length in (*layout.components[2:], 99, 113) or length > layout.ids[0]
-        if records and last == self._number and not is_whole:
+        if records and length and not is_whole:
             self.contents.warnings.append(
-                f"{self.where}: the file ends within a field, so it may be cut off. "
+                f"{self._lines.where}: the file ends within a field, so it may be cut off. "
                 "Copy it again, or end its last line with a line break."
             )
         if records < self._announced:
@@ -158,14 +134,14 @@ class _Reader:
         zone = line[edges[-1] : end + 1].strip()
         if form != "UTM" and zone[:1].isdigit() and " " not in line[edges[-1] - 1 : edges[-1] + 1]:
             raise Fault(f"the last coordinate of {name} runs past column {edges[-1]}.")
-        station = values.station(name, held, form, numbers_in(line, edges), zone, self.where)
+        station = values.station(name, held, form, numbers_in(line, edges), zone, self._lines.where)
         self.contents.stations.append(station)
         if len(line) > end + 1:
             self.contents.idle["descriptions"] = None
 
     def _measurement(self, line: str) -> None:
         if line[0] == " ":
-            raise _CutOff(
+            raise RecordFault(
                 "a measurement must begin here, with its type in column 1. If this line belongs "
                 "to the cluster above, correct the number of its members."
             )
@@ -184,15 +160,17 @@ class _Reader:
         stations = values.stations_of(letter, names)
         edges = self._layout.precision
         sigma, *heights = numbers_in(line, edges)
-        if values.NUMBER.fullmatch(_word_over(line, edges[0])):
+        if values.NUMBER.fullmatch(word_over(line, edges[0])):
             raise Fault(f"a number lies across column {edges[0]}, where the value must end.")
         if line[edges[-1] : self._layout.ids[0]].strip():
             values.epoch(line[edges[-1] : self._layout.ids[0]].strip())
             self.contents.idle["the epochs of measurements other than GNSS"] = None
-        value, sigma_value = _value(letter, line), values.sigma_of(letter, sigma)
+        value, sigma_value = value_in(letter, line), values.sigma_of(letter, sigma)
         raised, key = values.heights(*heights), self._key(line)
         self.contents.measurements.append(
-            Measurement(letter, stations, value, sigma_value, raised, key, self.where, continues)
+            Measurement(
+                letter, stations, value, sigma_value, raised, key, self._lines.where, continues
+            )
         )
 
     def _key(self, line: str) -> str:
@@ -206,29 +184,16 @@ class _Reader:
             self.contents.idle[f"text after column {ids[-1]}"] = None
         return own or of_cluster
 
-    def _next(self, letter: str, begun: int) -> str:
-        """A further line, starting with `letter`, of the record that was `begun` on a line."""
-        line = next(self._lines, "")
-        if line[:1].upper() == letter:
-            return line
-        if not line:
-            raise _CutOff(
-                f"the file ends within the record that begins on line {begun}. "
-                "It may be cut off: copy it again, or correct the record's count."
-            )
-        lacking = "a line of numbers" if letter == " " else f"a line of type {letter}"
-        raise _CutOff(
-            f"the record that begins on line {begun} needs {lacking} here. "
-            "Add what is missing, or correct the record's count."
-        )
-
     def _directions(self, line: str, ignored: bool) -> None:
         station, target, further = cut(line, NAMES)
-        count, begun = values.count(further, "the number of further directions", 0), self._number
+        count, begun = (
+            values.count(further, "the number of further directions", 0),
+            self._lines.number,
+        )
         skipped = ignored
         for place in range(count + 1):
             if place:
-                line = self._next("D", begun)
+                line = self._lines.further("D", begun)
                 line = line if line.isascii() else aligned(line, NAMES[1:])
                 again, second, target = cut(line, NAMES)
                 if second or again not in ("", station):
@@ -247,17 +212,17 @@ class _Reader:
         count = values.count(total, "the number of members", 1) if total or letter != "G" else 1
         if letter == "G" and count > 1:
             raise Fault(f"G is one baseline, but has the count {count}. A cluster has the type X.")
-        begun = self._number
+        begun = self._lines.number
         if ignored:
             for later in reversed(range(count)):
                 for _ in range(3 + 3 * later):
-                    self._next(" ", begun)
+                    self._lines.further(" ", begun)
                 if later:
-                    self._next(letter, begun)
+                    self._lines.further(letter, begun)
             self.contents.ignored[letter] += count
             return
         form = values.form_of(second, ("XYZ", "LLH", "LLh")) if letter == "Y" else "XYZ"
-        stated = _scales_and_frame(line[NAMES[-1] : self._layout.ids[0]], self._version)
+        stated = scales_and_frame(line[NAMES[-1] : self._layout.ids[0]], self._version)
         members: list[Member] = []
         numbers = array("d")
         for later in reversed(range(count)):
@@ -266,9 +231,9 @@ class _Reader:
             first, second = line[2:22].strip(), "" if letter == "Y" else line[22:42].strip()
             if not (first and second):
                 values.stations_of(letter, [first, second])
-            where, key = self.where, self._key(line)
+            where, key = self._lines.where, self._key(line)
             for row in (0, 1, 2, *[3] * (3 * later)):
-                line = self._next(" ", begun)
+                line = self._lines.further(" ", begun)
                 numbers.extend(self._numbers(line, row, form))
                 if row == 0:
                     key = key or self._key(line)
@@ -276,15 +241,15 @@ class _Reader:
         self.contents.measurements.append(Cluster(letter, form, *stated, members, numbers))
 
     def _further_member(self, letter: str, begun: int, form: str, stated: object) -> str:
-        line = self._next(letter, begun)
+        line = self._lines.further(letter, begun)
         line = line if line.isascii() else aligned(line, NAMES[1:])
         if values.is_ignored(line[1:2].strip()):
-            raise _CutOff(f"only a whole cluster can be ignored. Put the * on line {begun}.")
+            raise RecordFault(f"only a whole cluster can be ignored. Put the * on line {begun}.")
         own = line[NAMES[-1] : self._layout.ids[0]]
-        if (own.strip() and _scales_and_frame(own, self._version) != stated) or (
+        if (own.strip() and scales_and_frame(own, self._version) != stated) or (
             letter == "Y" and line[22:42].strip() not in ("", form)
         ):
-            raise _CutOff(
+            raise RecordFault(
                 f"this member has other scales, coordinates, frame or epoch than its cluster on "
                 f"line {begun}. Remove them, or correct the cluster's count."
             )
@@ -307,30 +272,3 @@ class _Reader:
             else values.coordinate(form, row, text.strip())
             for place, text in enumerate(fields(line), FIELDS_OF_LINES[row][0])
         ]
-
-
-def _word_over(line: str, edge: int) -> str:
-    """The characters without a blank among them that lie on both sides of an edge."""
-    if len(line) <= edge or " " in line[edge - 1 : edge + 1]:
-        return ""
-    return line[:edge].rpartition(" ")[2] + line[edge:].partition(" ")[0]
-
-
-def _value(letter: str, line: str) -> float:
-    text = line[NAMES[-1] : DMS[-1]].strip()
-    if letter not in ANGLES and (letter not in ANGULAR or " " not in text):
-        return values.value_of(letter, text)
-    if not text:
-        return nan
-    if len(text.split()) < 3 and line[NAMES[-1] : DMS[0]].isspace():  # the three may touch
-        parts = cut(line, DMS)
-        text = " ".join(parts) if all(parts) and "." not in "".join(parts[:2]) else text
-    return values.sexagesimal(text, "the angle")
-
-
-@lru_cache(maxsize=4096)
-def _scales_and_frame(text: str, version: str) -> tuple[tuple[float, ...], str, float | None]:
-    """The scales, frame and epoch in the `text` that follows the names. Most records share it."""
-    line, layout = " " * NAMES[-1] + text, LAYOUTS[version]
-    frame, epoch = cut(line, (layout.scales[-1], layout.frame, len(line)))
-    return values.scales(numbers_in(line, layout.scales)), frame, values.epoch(epoch)

@@ -3,11 +3,14 @@
 import re
 from bisect import bisect
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import pairwise
+from math import nan
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from ausgleich.geodesy._formats.dynadjust.values import NUMBER
+from ausgleich.geodesy._formats.dynadjust import values
+from ausgleich.geodesy._formats.dynadjust.records import ANGLES, ANGULAR
 from ausgleich.geodesy._formats.xml_events import Fault
 
 NAME_WIDTH = 20
@@ -65,7 +68,7 @@ def numbers_in(line: str, edges: Sequence[int]) -> list[str]:
     fields = [""] * (len(edges) - 1)
     for word in _WORD.finditer(line, edges[0], edges[-1]):
         place = bisect(edges, (word.start() + word.end() - 1) / 2) - 1
-        if fields[place] or not NUMBER.fullmatch(word[0]):
+        if fields[place] or not values.NUMBER.fullmatch(word[0]):
             return cut(line, edges)  # numbers touch, or one is wrong
         fields[place] = word[0]
     return fields
@@ -97,3 +100,31 @@ def aligned(line: str, names: Sequence[int]) -> str:
         if extra and name[-extra - 2 : -extra] == "  " and name[-extra] != " ":
             line = line[: end - extra] + " " * extra + line[end - extra :]
     return line
+
+
+def word_over(line: str, edge: int) -> str:
+    """The characters without a blank among them that lie on both sides of an edge."""
+    if len(line) <= edge or " " in line[edge - 1 : edge + 1]:
+        return ""
+    return line[:edge].rpartition(" ")[2] + line[edge:].partition(" ")[0]
+
+
+def value_in(letter: str, line: str) -> float:
+    """The value of a measurement other than GNSS. NaN if there is none."""
+    text = line[NAMES[-1] : DMS[-1]].strip()
+    if letter not in ANGLES and (letter not in ANGULAR or " " not in text):
+        return values.value_of(letter, text)
+    if not text:
+        return nan
+    if len(text.split()) < 3 and line[NAMES[-1] : DMS[0]].isspace():  # the three may touch
+        parts = cut(line, DMS)
+        text = " ".join(parts) if all(parts) and "." not in "".join(parts[:2]) else text
+    return values.sexagesimal(text, "the angle")
+
+
+@lru_cache(maxsize=4096)
+def scales_and_frame(text: str, version: str) -> tuple[tuple[float, ...], str, float | None]:
+    """The scales, frame and epoch in the `text` that follows the names. Most records share it."""
+    line, layout = " " * NAMES[-1] + text, LAYOUTS[version]
+    frame, epoch = cut(line, (layout.scales[-1], layout.frame, len(line)))
+    return values.scales(numbers_in(line, layout.scales)), frame, values.epoch(epoch)

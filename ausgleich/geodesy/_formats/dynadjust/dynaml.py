@@ -14,7 +14,7 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Measurement,
     Member,
 )
-from ausgleich.geodesy._formats.xml_events import Fault, decode_xml, is_xml, stream
+from ausgleich.geodesy._formats.xml_events import Fault, is_xml, stream
 from ausgleich.geodesy._survey.checks import fault
 
 _ROOT = "DnaXmlFormat"
@@ -62,9 +62,8 @@ def is_dynaml(data: bytes) -> bool:
     return next((tag[1] for tag in tags if tag[1]), b"") == _ROOT.encode()
 
 
-def read_dynaml(data: bytes, source: str, encoding: str | None) -> Contents:
-    text, notes = decode_xml(data, source, encoding)
-    reader = _Reader(Contents(source, has_defaults=True, notes=notes))
+def read_dynaml(text: str, source: str) -> Contents:
+    reader = _Reader(Contents(source, has_defaults=True))
     stream(text, source, reader)
     for (element, letter), (where, count) in reader.unused.items():
         reader.contents.warnings.append(

@@ -1,13 +1,15 @@
 """One or two files, of which either may be DNA or DynaML: which holds what."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from ausgleich._errors import InputError
+from ausgleich._tables.decoding import decode_whole
 from ausgleich.geodesy._formats.dynadjust.dna import HEADER_EXAMPLE, is_dna, read_dna
 from ausgleich.geodesy._formats.dynadjust.dynaml import is_dynaml, read_dynaml
 from ausgleich.geodesy._formats.dynadjust.records import Contents
+from ausgleich.geodesy._formats.xml_events import decode_xml
 from ausgleich.geodesy._survey.records import Survey
 
 
@@ -17,11 +19,15 @@ class File(NamedTuple):
     contents: Contents | None = None  # None unless it is DNA or DynaML
 
 
-def recognised(data: bytes, source: str, encoding: str | None) -> File:
-    read = read_dynaml if is_dynaml(data) else read_dna if is_dna(data) else None
-    if read is None:
+def recognised(load: Callable[[], tuple[bytes, str]], encoding: str | None) -> File:
+    """`load` gives the bytes and the name. Nothing else holds those bytes, so they can be freed."""
+    data, source = load()
+    if not ((in_xml := is_dynaml(data)) or is_dna(data)):
         return File(data, source)
-    contents = read(data, source, encoding)
+    text, notes = (decode_xml if in_xml else decode_whole)(data, source, encoding)
+    del data
+    contents = (read_dynaml if in_xml else read_dna)(text, source)
+    contents.notes[:0] = notes
     if not (contents.stations or contents.has_measurements):
         raise InputError(f"{source} has a header, but no station or measurement. Export it again.")
     return File(b"", source, contents)
