@@ -32,6 +32,7 @@ _MOST_NAMED = 60
 TOO_LARGE = "The residuals are far larger"
 SERIAL = "show serial correlation"
 BY_DATUM = "Only the datum settles them"
+STOPPED_SHORT = "The iteration stopped about"
 # The remedies for serial correlation that counts cannot take.
 _BY_NOISE = (
     "or estimate the correlation, with noise=ausgleich.noise.GaussMarkov(t), PowerLaw(t) or "
@@ -139,7 +140,7 @@ def about_precision(solution: Solution) -> list[str]:
         remaining = sqrt(solution.unfinished * solution.at.weighting.count / solution.pvv)
         if remaining > _UNFINISHED:
             warnings.append(
-                f"The iteration stopped about {remaining:.1g} mean errors from the minimum, held "
+                f"{STOPPED_SHORT} {remaining:.1g} mean errors from the minimum, held "
                 "back by the tolerance or by rounding in the function."
             )
     return warnings

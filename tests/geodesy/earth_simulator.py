@@ -88,8 +88,12 @@ def sites_around(latitude, longitude, size=3000.0):
 
 
 def with_geoid(sites, path):
-    """The sites with made-up geoid heights and deflections, which are written as a .geo file."""
-    values = {name: (30 + 0.07 * k, 4.0 - 2 * k, 1.5 * k - 5) for k, name in enumerate(sites)}
+    """The sites with made-up geoid heights and deflections, which are written as a .geo file.
+
+    The arc at sea level is defined on a sphere, and differs from `arc` by up to 5·10⁻¹⁰ of its
+    length for each metre of N. So N is low.
+    """
+    values = {name: (12 + 0.07 * k, 4.0 - 2 * k, 1.5 * k - 5) for k, name in enumerate(sites)}
     rows = [f"{name:40}{n:10.4f}{xi:19.4f}{eta:19.4f}" for name, (n, xi, eta) in values.items()]
     path.write_text("\n".join(["Simulated", *rows, ""]), encoding="utf-8")
     return {name: replace(site, geoid=values[name]) for name, site in sites.items()}
@@ -109,9 +113,9 @@ def sight(a, b):
 def arc(a, b, first=0.0, second=0.0):
     """The length of the geodesic, raised to these heights at its ends, as a fine polygon."""
     path = GEOD.npts(
-        a.longitude, a.latitude, b.longitude, b.latitude, 30, initial_idx=0, terminus_idx=0
+        a.longitude, a.latitude, b.longitude, b.latitude, 200, initial_idx=0, terminus_idx=0
     )
-    corners = np.array(CARTESIAN.transform(*np.array(path).T, np.linspace(first, second, 30)))
+    corners = np.array(CARTESIAN.transform(*np.array(path).T, np.linspace(first, second, 200)))
     return np.linalg.norm(np.diff(corners), axis=0).sum()
 
 

@@ -162,6 +162,7 @@ def test_a_faulty_position_is_refused(crs, given, message, method):
         (lambda n: n.coordinates("A", z=3, astronomic=True), "needs latitude="),
         (lambda n: n.coordinates("A", **GEOGRAPHIC, z=3, sigma="1″"), "z of A is an angle"),
         (lambda n: n.coordinates("A", **GEOGRAPHIC, sigma=[1, 0]), "positive"),
+        (lambda n: n.coordinates("A", latitude=-90, longitude=0, sigma=1), "at a pole"),
         (lambda n: n.distance("A", "B", 5, surface="geoid"), "no surface='geoid'"),
         (lambda n: n.azimuth("A", "B", 5, astronomic="no"), "True or False"),
         (lambda n: n.vector("A", "B", (1, 2, 3), frame="ITRF1066"), "ITRF1066"),

@@ -11,7 +11,7 @@ from ausgleich._errors import AdjustmentError, InputError, listing
 from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._result.origin import origin_of
-from ausgleich._solver.doubts import BY_DATUM, SERIAL, TOO_LARGE
+from ausgleich._solver.doubts import BY_DATUM, SERIAL, STOPPED_SHORT, TOO_LARGE
 from ausgleich._solver.options import Options, settings_from
 from ausgleich.geodesy._adjusting import causes
 from ausgleich.geodesy._adjusting.blunders import screened
@@ -36,6 +36,9 @@ _REWEIGHTING = ("robust", "snoop", "variance_components", "likelihood")
 # The solver's doubts that mean nothing here: the observations of a kind are no series, and a free
 # datum that leaves some coordinate in place hides no loose point.
 _NOT_FOR_NETWORKS = (SERIAL, BY_DATUM)
+# Under this σ₀ the observations are simulated without errors. The rounding of geocentric
+# coordinates, some nanometres, is then a large share of the residuals, but of no stated σ.
+_WITHOUT_ERRORS = 0.01
 
 
 def adjust_survey(
@@ -97,6 +100,7 @@ def adjust_survey(
     doubts += corrections.doubts_about_corrections(choice.sights, stated.choice.kept)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
     dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself
+    dropped += [STOPPED_SHORT] * bool(survey.earth and result.sigma0 < _WITHOUT_ERRORS)
     general = [each for each in result.warnings if not any(words in each for words in dropped)]
     result = replace(result, warnings=(*general, *[str(verdict)] * alarming))
     return announced(

@@ -14,6 +14,8 @@ from ausgleich.geodesy._survey.records import Survey
 
 # In metres. No position is this precise, but one of 10 m is, if its σ is given in degrees.
 _SMALLEST_SIGMA = 1e-4
+# In radians: within 0.6 m of a pole, where a σ in metres is no small angle of longitude.
+_AT_THE_POLE = np.pi / 2 - 1e-7
 _GEOGRAPHIC = ("latitude", "longitude")
 
 
@@ -43,6 +45,11 @@ def observe_point(
     given = placing.checked(survey, name, position)
     if basis and not given.keys() & _GEOGRAPHIC:
         raise InputError(f"astronomic=True of {name} needs latitude= or longitude=. Add them.")
+    if abs(given.get("latitude", 0.0)) > _AT_THE_POLE:
+        raise InputError(
+            f"{name} is observed at a pole, where latitude and longitude do not tell how it could "
+            "move. Give it as geocentric=, or in a polar grid."
+        )
     if not given:
         raise InputError(f"The coordinates of {name} are empty. Give a position or a height.")
     if "geocentric" in given:
