@@ -98,8 +98,9 @@ def test_another_zone_keeps_the_place_and_another_frame_the_height_over_the_geoi
     assert read(points, frame="GDA94")._survey.points["A"].z == 190
 
 
-def test_points_move_by_their_own_epochs(read):
-    points = f"id,X,Y,Z,epoch\nA,{CELLS},2010.0\nB,{CELLS},"
+@pytest.mark.parametrize("epoch", ["2010.0", "01.01.2010", "1 Jan 2010"])
+def test_points_move_by_their_own_epochs(read, epoch):
+    points = f"id,X,Y,Z,epoch\nA,{CELLS},{epoch}\nB,{CELLS},"
     with pytest.raises(InputError, match="no epoch"):
         read(points, frame="ITRF2014")
     network = read(points, frame="ITRF2014", epoch="2015-01-01")
@@ -213,6 +214,7 @@ def test_faulty_points_are_refused(read, points, crs, complaint):
         ("kind,value", "sea_distance,5", None, "'sea_distance'.*crs="),
         ("dx,dy,dz,epoch", "1,2,3,2020", None, "has the column 'epoch'.*crs="),
         ("dx,dy,dz,epoch", "1,2,3,20", MGA, "column 'epoch': The epoch '20'"),
+        ("dx,dy,dz,epoch", "1,2,3,03/04/2020", MGA, "Write dates as 2020-07-01"),
         ("kind,value", "latitude,5", MGA, "observed at one point"),
         ("kind,value,surface", "distance,5,grid", MGA, "no surface='grid'"),
         ("kind,value,surface", "dh,5,sea", MGA, "does not go with the kind"),

@@ -3,13 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from math import isnan, nan, radians
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._notation.unit_words import DMS, LENGTH_OR_ANGLE, METRE, PER_UNIT, UNITS, Unit
+from ausgleich._tables.cell_dates import is_date, read_dates
 from ausgleich._tables.cell_numbers import as_plain_number, is_number
-from ausgleich._tables.cells import is_missing
+from ausgleich._tables.cells import TextColumn, is_missing
 from ausgleich._tables.table import TextTable
 from ausgleich.geodesy._earth.earth import decimal_year
 from ausgleich.geodesy._formats.table_feet import unit_spelling
@@ -153,7 +155,22 @@ class Sheet:
         if not (cell := self.text("epoch", row)):
             return None
         with self.blaming(row, "epoch"):
-            return decimal_year(as_plain_number(cell) or cell)
+            if not is_date(cell):
+                return decimal_year(as_plain_number(cell) or cell)
+            return decimal_year(self._epoch_dates[cell])
+
+    @cached_property
+    def _epoch_dates(self) -> dict[str, Any]:
+        """The dates among the epochs. They are read together, since one may prove the order."""
+        cells = [cell if is_date(cell) else "" for cell in self._cells["epoch"]]
+        column = TextColumn(self.source, self._headings["epoch"].written, cells, self._table.lines)
+        try:
+            return dict(zip(cells, read_dates(column, None), strict=True))
+        except InputError as error:
+            if "--dates" not in str(error):
+                raise
+            complaint = "the order of day, month and year is not clear. Write dates as 2020-07-01."
+            raise fault(f"{self.source}, column {column.name!r}", complaint) from None
 
     def sigma(self, column: str, row: int, unit_of_value: Unit) -> float:
         """A mean error in metres or radians. Unless it has a unit, it has that of its value."""
