@@ -26,6 +26,9 @@ _WIDE_GAP = re.compile(r"\s\s|[^\S ]")
 # "x,y" is two names, whereas "Length, mm" may be one.
 _UNDIVIDED = re.compile(r"[,;\t]\S")
 _ONE_OR_TWO_NUMBERS = re.compile(r"[-+−]?\d+,\d+")
+# A latitude or longitude such as 36 33 48.2 S, whose blanks do not separate cells.
+_SPACED_ANGLE = r"\d{1,3} \d\d? \d\d?(?:[.,]\d+)?"
+_WITH_HEMISPHERE = re.compile(rf"[NSEW] ?{_SPACED_ANGLE}|{_SPACED_ANGLE} ?[NSEW]")
 # How astropy's ECSV describes a column, in a comment.
 _ECSV_UNIT = re.compile(r"- \{name: '?(.+?)'?, unit: '?(.+?)'?, datatype")
 # The csv module keeps its limit in a C long, which has 32 bits on Windows.
@@ -137,7 +140,7 @@ def _merit(rows: list[Row], may_divide: bool, headed: bool) -> tuple[bool, int, 
     """Whether a header fits the data, how many digits are in values, and whether rows divide."""
     outline = find_outline(rows, headed=headed)
     data = rows[outline.start :]
-    values = ["".join(filter(is_value, trimmed(row))) for row in data]
+    values = ["".join(filter(_has_digits_that_count, trimmed(row))) for row in data]
     names = [] if outline.header is None else trimmed(rows[outline.header])
     undivided = "|" in names or (len(names) == 1 and _UNDIVIDED.search(names[0]))
     width = 0 if undivided else len(names)
@@ -145,6 +148,10 @@ def _merit(rows: list[Row], may_divide: bool, headed: bool) -> tuple[bool, int, 
     digits = sum(map(str.isdigit, "".join(values)))
     divides = any(len(row) > 1 for row in [names, *data])
     return 2 * fitting > len(data), digits, may_divide and divides
+
+
+def _has_digits_that_count(cell: str) -> bool:
+    return is_value(cell) or bool(_WITH_HEMISPHERE.fullmatch(cell))
 
 
 def _split(lines: Lines, delimiter: str) -> Grid:

@@ -140,3 +140,13 @@ def test_a_solution_alone_has_its_own_mean_errors(run):
     found = run("day.snx", "--frame", "ITRF2014")
     assert (found["frame"], found["dof"], found["scale"]) == ("ITRF2014", 0, "apriori")
     assert 0.001 < found["points"]["AAAA"]["sx"] < 0.002
+
+
+def test_lists_of_coordinates_on_the_ellipsoid_are_compared(run):
+    for name, lift in (("spring.csv", 0), ("autumn.csv", 0.05)):
+        places = {"A": (50, 9), "B": (50.01, 9), "C": (50, 9.01), "D": (50.01, 9.01)}
+        rows = [f"{k},{n},{e},{100 + lift * (k == 'D')},2,2,2" for k, (n, e) in places.items()]
+        rows.append("E,50.005,9.02,100,2,2,2")
+        Path(name).write_text("\n".join(["id,lat,lon,h,sx_mm,sy_mm,sz_mm", *rows]))
+    found = run("spring.csv", "autumn.csv", "--crs", "EPSG:25832", command="compare")
+    assert (found["moved"], found["points"]["D"]["dz"]) == (["D"], approx(0.05, abs=1e-5))

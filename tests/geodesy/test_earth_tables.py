@@ -92,6 +92,11 @@ def test_points_of_another_frame_are_transformed(read, frame, points):
     assert any("From GDA94 to GDA2020" in note for note in network._survey.notes)
 
 
+def test_blanks_within_angles_do_not_divide_a_table_without_plain_numbers(read):
+    network = read("id,lat,lon\nA,36 33 48.25 S,146 43 12.5 E")
+    assert place(network) == approx((LATITUDE, LONGITUDE), abs=1e-11, rel=0)
+
+
 def test_another_zone_keeps_the_place_and_another_frame_the_height_over_the_geoid(read):
     points = f"id,east,north,z\nA,{EAST},{NORTH},190"
     assert place(read(points, crs=7856, frame=MGA)) == approx((LATITUDE, LONGITUDE), abs=1e-11)

@@ -1,5 +1,6 @@
 """SINEX solutions enter a network as one cluster of geocentric coordinates."""
 
+import gzip
 import json
 import random
 import re
@@ -173,6 +174,11 @@ def test_a_matrix_that_is_not_positive_definite_is_refused(read, form):
     text = re.sub(r"(?m)^(     2     1 ) ?\S+", r"\1 9.0E+09", sinex(form=form))
     with pytest.raises(InputError, match=r"line 17: .*(not positive definite|correlation)"):
         read(text)
+
+
+def test_a_compressed_file_is_refused_as_such(read):
+    with pytest.raises(InputError, match="is compressed"):
+        read(gzip.compress(TEXT.encode()))
 
 
 def test_no_cut_file_passes_and_no_damage_crashes(read):

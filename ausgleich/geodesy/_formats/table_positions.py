@@ -21,6 +21,7 @@ from ausgleich.geodesy._survey.records import Conventions, Survey
 
 # In metres. Two ways to give one point differ by more only if one is rounded coarsely, or wrong.
 _AGREE = 0.002
+_ANGLES = ("latitude", "longitude")
 _WHAT = "A table of points"
 
 
@@ -109,12 +110,10 @@ def _systems(frame: str, own: System) -> tuple[System, System]:
 def _stated(sheet: Sheet, row: int, name: str, columns: dict[str, str], source: System) -> Position:
     """All that a row gives, in metres and degrees."""
     cells = {word: sheet.length(column, row) for word, column in columns.items()}
-    cells |= {
-        word: degrees(sheet.geographic(word, row, word)) for word in ("latitude", "longitude")
-    }
-    cells |= {word: sheet.length(word, row) for word in GEOCENTRIC}
+    cells |= {word: degrees(sheet.geographic(word, row, word)) for word in _ANGLES if word in sheet}
+    cells |= {word: sheet.length(word, row) for word in GEOCENTRIC if word in sheet}
     given: dict[str, Any] = {word: value for word, value in cells.items() if not isnan(value)}
-    for words in (("x", "y"), ("latitude", "longitude"), GEOCENTRIC):
+    for words in (("x", "y"), _ANGLES, GEOCENTRIC):
         if 0 < len(given.keys() & words) < len(words):
             present = listing(columns.get(word, word) for word in words if word in given)
             absent = listing(columns.get(word, word) for word in words if word not in given)
