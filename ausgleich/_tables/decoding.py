@@ -15,6 +15,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# The first bytes of .gz and .Z, in which archives hand out their files.
+_COMPRESSED = (b"\x1f\x8b", b"\x1f\x9d")
 # Half the bytes of a table in UTF-16 are zero, fewer where its words are not Latin.
 _UTF16_ZEROS = 0.2
 _CONTROLS = "".join(map(chr, [*range(0x09), *range(0x0E, 0x20)]))
@@ -40,6 +42,8 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[list[str], l
 
 def decode_whole(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
     """The same as one text, in which every line break is a line feed."""
+    if data.startswith(_COMPRESSED):
+        raise InputError(f"{source} is compressed. Unpack it, as with gunzip, and give that file.")
     notes = []
     encoding = encoding or _evident_encoding(data)
     if encoding is None:
