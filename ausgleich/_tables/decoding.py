@@ -40,8 +40,13 @@ def decode(data: bytes, source: str, encoding: str | None) -> tuple[list[str], l
     return text.split("\n"), notes
 
 
-def decode_whole(data: bytes, source: str, encoding: str | None) -> tuple[str, list[str]]:
-    """The same as one text, in which every line break is a line feed."""
+def decode_whole(
+    data: bytes, source: str, encoding: str | None, kind: str = ""
+) -> tuple[str, list[str]]:
+    """The same as one text, in which every line break is a line feed.
+
+    `kind` names the format, for the error message, where that is known to be no table.
+    """
     if data.startswith(_COMPRESSED):
         raise InputError(f"{source} is compressed. Unpack it, as with gunzip, and give that file.")
     notes = []
@@ -57,7 +62,7 @@ def decode_whole(data: bytes, source: str, encoding: str | None) -> tuple[str, l
             f"There is no encoding {encoding!r}. Give --encoding one such as utf-8 or cp1250."
         ) from None
     except UnicodeError:
-        raise _unreadable(source, encoding) from None
+        raise _unreadable(source, kind, encoding) from None
     for invisible in _INVISIBLE:
         text = text.replace(invisible, "")
     if "\r" in text:
@@ -65,7 +70,9 @@ def decode_whole(data: bytes, source: str, encoding: str | None) -> tuple[str, l
     # In a large file, looking for each character by itself is much faster than one pattern.
     if any(each in text for each in _CONTROLS) and (control := re.search(f"[{_CONTROLS}]", text)):
         line = text.count("\n", 0, control.start()) + 1
-        raise _unreadable(source, f"{encoding} (line {line} has the character {control[0]!r})")
+        raise _unreadable(
+            source, kind, f"{encoding} (line {line} has the character {control[0]!r})"
+        )
     return text, notes
 
 
@@ -83,7 +90,12 @@ def _evident_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _unreadable(source: str, reading: str) -> InputError:
+def _unreadable(source: str, kind: str, reading: str) -> InputError:
+    if kind:
+        return InputError(
+            f"{source} begins like {kind}, but is not text in {reading}. "
+            "Save it as UTF-8, or name its encoding with --encoding."
+        )
     return InputError(
         f"{source} is neither an xlsx workbook nor text in {reading}. "
         "Save it as CSV or xlsx, or name its encoding with --encoding."

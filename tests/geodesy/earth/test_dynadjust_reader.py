@@ -1,5 +1,6 @@
 """DNA and DynaML: small simulated files, against pyproj and against each other."""
 
+import gc
 from math import degrees, radians
 
 import numpy as np
@@ -282,6 +283,7 @@ FORMS = {
     "joined": ([*STATIONS, *MEASURED],),
     "windows": tuple("\r\n".join(file).encode("utf-16") for file in (MEASURED, STATIONS)),
     "dynaml in utf-16": (dynaml(*XML_MEASURED, *XML_STATIONS).encode("utf-16"),),
+    "hard blanks": (MEASURED, [line.replace(" ", "\xa0") for line in STATIONS]),
     "loose header": (["!#=DNA 3.01 MSR 1.1.2024 GDA2020 01.01.2020 3", *MEASURED[1:]], STATIONS),
 }
 
@@ -361,6 +363,9 @@ XML_X = xml_cluster("X", BASELINES, COVARIANCE)
         (with_line(*X_LINES[:-1]), "line 21: the file ends within the record .* line 2"),
         (with_line(*X_LINES[:4], *X_LINES[7:]), "line 9: .* needs a line of numbers"),
         (with_line(BASELINE, X_LINES[5]), "line 6: a measurement must begin here"),
+        (with_line(f"{BASELINE[:-20]} {BASELINE[-20:]}"), "line 5: .* runs past column 142"),
+        (with_line(MEASURED[2].replace("10 20", "1020")), "line 2: the angle is '1020"),
+        (with_line("* \x1b", LENGTH), "begins like DNA, but is not text"),
         (with_line(BASELINE[:-25]), "line 5: a covariance is missing"),
         (with_line(*X_LINES[:10], "X*" + X_LINES[10][2:]), "line 12: only a whole cluster"),
         (with_line(cluster("G", BASELINES[:1], np.ones((3, 3)))), "line 2: .*not positive def"),
@@ -392,6 +397,7 @@ XML_X = xml_cluster("X", BASELINES, COVARIANCE)
 def test_what_is_refused(read, files, message):
     with pytest.raises(InputError, match=message):
         read(*files)
+    assert gc.isenabled()
 
 
 @pytest.mark.parametrize("option", [{"clockwise": False}, {"angle_unit": "gon"}, {"header": 2}])

@@ -28,6 +28,7 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Contents,
     Measurement,
     Member,
+    collector_paused,
 )
 from ausgleich.geodesy._formats.xml_events import Fault
 from ausgleich.geodesy._survey.checks import fault
@@ -41,6 +42,8 @@ _HEADER = re.compile(
     rf"(?P<frame>[A-Za-z].*?)?? ?(?P<epoch>{_DATE}|\d{{4}}\.\d+)? ?(?P<count>(?<= )\d+)?"
 )
 _LONGEST_HEADER = 200
+# A whole line without ids ends after σ or after the target's height.
+_ENDS_OF_LINES = (99, 113)
 HEADER_EXAMPLE = "!#=DNA 3.01 MSR    31.01.2024       GDA2020    01.01.2020"
 
 
@@ -48,8 +51,9 @@ def is_dna(data: bytes) -> bool:
     return bool(_BEGINNING.search(data[:_BYTES_SEARCHED].replace(b"\0", b"")))
 
 
+@collector_paused()
 def read_dna(text: str, source: str) -> Contents:
-    lines = Lines(text, source)
+    lines = Lines(text.replace("\xa0", " "), source)  # a blank that does not break
     reader = _Reader(lines, Contents(source))
     try:
         reader.read()
@@ -115,7 +119,7 @@ class _Reader:
         if self._kind == "STN":
             is_whole = length == layout.coordinates[-1] or length >= layout.zone
         else:
-            is_whole = length in (*layout.components[2:], 99, 113) or length > layout.ids[0]
+            is_whole = length in _ENDS_OF_LINES or length >= layout.ids[0]
         if records and length and not is_whole:
             self.contents.warnings.append(
                 f"{self._lines.where}: the file ends within a field, so it may be cut off. "
@@ -224,7 +228,7 @@ class _Reader:
         form = values.form_of(second, ("XYZ", "LLH", "LLh")) if letter == "Y" else "XYZ"
         stated = scales_and_frame(line[NAMES[-1] : self._layout.ids[0]], self._version)
         members: list[Member] = []
-        numbers = array("d")
+        numbers, end = array("d"), self._layout.ids[0]
         for later in reversed(range(count)):
             if members:
                 line = self._further_member(letter, begun, form, stated)
@@ -235,8 +239,10 @@ class _Reader:
             for row in (0, 1, 2, *[3] * (3 * later)):
                 line = self._lines.further(" ", begun)
                 numbers.extend(self._numbers(line, row, form))
-                if row == 0:
-                    key = key or self._key(line)
+                if len(line) > end and not key:
+                    if row and line[end] != " ":  # this is no id, since the lines above have none
+                        raise Fault(f"the last covariance runs past column {end}.")
+                    key = self._key(line)
             members.append(Member(intern(first), intern(second), key, where))
         self.contents.measurements.append(Cluster(letter, form, *stated, members, numbers))
 
@@ -258,13 +264,13 @@ class _Reader:
     def _numbers(self, line: str, row: int, form: str) -> list[float]:
         """Those in the line of x, y or z, or for the `row` 3 in one of further covariances."""
         indent, fields, rest = self._slices[row]
-        if form == "XYZ" and line[:indent].isspace() and not line[rest].strip():
+        if form == "XYZ" and line.startswith(indent) and not line[rest].strip():
             try:
                 if isfinite(sum(found := list(map(float, fields(line))))):
                     return found
             except ValueError:
                 pass  # the slow way says why
-        require_blank(line, 0, indent)
+        require_blank(line, 0, len(indent))
         require_blank(line, rest.start, rest.stop)
         return [
             values.number(text.strip(), "a covariance")

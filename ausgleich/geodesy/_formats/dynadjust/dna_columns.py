@@ -74,12 +74,12 @@ def numbers_in(line: str, edges: Sequence[int]) -> list[str]:
     return fields
 
 
-def component_slices(layout: Layout) -> list[tuple[int, Callable[[str], Any], slice]]:
+def component_slices(layout: Layout) -> list[tuple[str, Callable[[str], Any], slice]]:
     """For the lines of x, y, z and of further covariances: the indent, the numbers, the rest."""
     edges = layout.components
     fields = [slice(start, end) for start, end in pairwise(edges)]
     return [
-        (edges[start], itemgetter(*fields[start:end]), slice(edges[end], edges[-1]))
+        (" " * edges[start], itemgetter(*fields[start:end]), slice(edges[end], edges[-1]))
         for start, end in FIELDS_OF_LINES
     ]
 
@@ -118,7 +118,8 @@ def value_in(letter: str, line: str) -> float:
         return nan
     if len(text.split()) < 3 and line[NAMES[-1] : DMS[0]].isspace():  # the three may touch
         parts = cut(line, DMS)
-        text = " ".join(parts) if all(parts) and "." not in "".join(parts[:2]) else text
+        if all(parts) and line[DMS[2] - 1].isdigit():
+            text = " ".join(parts)
     return values.sexagesimal(text, "the angle")
 
 

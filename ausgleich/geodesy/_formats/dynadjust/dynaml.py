@@ -13,6 +13,7 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Contents,
     Measurement,
     Member,
+    collector_paused,
 )
 from ausgleich.geodesy._formats.xml_events import Fault, is_xml, stream
 from ausgleich.geodesy._survey.checks import fault
@@ -62,6 +63,7 @@ def is_dynaml(data: bytes) -> bool:
     return next((tag[1] for tag in tags if tag[1]), b"") == _ROOT.encode()
 
 
+@collector_paused()
 def read_dynaml(text: str, source: str) -> Contents:
     reader = _Reader(Contents(source, has_defaults=True))
     stream(text, source, reader)

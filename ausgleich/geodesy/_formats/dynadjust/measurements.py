@@ -1,6 +1,6 @@
 """The measurements of a file, as observations of a survey."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
@@ -20,6 +20,7 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Cluster,
     Contents,
     Measurement,
+    collector_paused,
 )
 from ausgleich.geodesy._survey import checks
 from ausgleich.geodesy._survey.records import Basis, Kind, Observation, Survey
@@ -49,6 +50,7 @@ _PLACING, _OF_HEIGHTS = frozenset("IJPQY"), frozenset("HLR")
 _BATCH = 200_000
 
 
+@collector_paused()
 def add_measurements(file: Contents, survey: Survey) -> None:
     """Add them to a survey that already holds its points."""
     records = file.measurements
@@ -181,7 +183,7 @@ def _remark(file: Contents, survey: Survey) -> None:
         by_type = ", ".join(f"{count:,} {letter}" for letter, count in sorted(file.ignored.items()))
         total = counted(file.ignored.total(), "measurement")
         survey.notes.append(f"Marked as ignored, and not used: {total} ({by_type}).")
-    if vertical := Counter(one.type for one in singles)["Z"]:
+    if vertical := sum(one.type == "Z" for one in singles):
         survey.notes.append(
             f"Shown as zenith angles, 90° − Z: {counted(vertical, 'vertical angle')} (type Z)."
         )

@@ -24,7 +24,11 @@ def recognised(load: Callable[[], tuple[bytes, str]], encoding: str | None) -> F
     data, source = load()
     if not ((in_xml := is_dynaml(data)) or is_dna(data)):
         return File(data, source)
-    text, notes = (decode_xml if in_xml else decode_whole)(data, source, encoding)
+    text, notes = (
+        decode_xml(data, source, encoding)
+        if in_xml
+        else decode_whole(data, source, encoding, "DNA")
+    )
     del data
     contents = (read_dynaml if in_xml else read_dna)(text, source)
     contents.notes[:0] = notes

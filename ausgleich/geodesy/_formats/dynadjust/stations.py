@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ausgleich._arrays import Floats
+from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import listing
 from ausgleich.geodesy._earth.frames import changed_frame, same_frame
 from ausgleich.geodesy._earth.system import System, system_of
-from ausgleich.geodesy._formats.dynadjust.records import Contents, Station
+from ausgleich.geodesy._formats.dynadjust.records import Contents, Station, collector_paused
 from ausgleich.geodesy._survey.checks import fault
 from ausgleich.geodesy._survey.placing import FARTHEST, require_earth
 from ausgleich.geodesy._survey.records import Point, Role, Survey
@@ -21,6 +21,7 @@ _WIDEST_EASTING = 2e6
 _FALSE_EASTING = 5e5
 
 
+@collector_paused()
 def declare_stations(file: Contents, survey: Survey) -> None:
     stations = _distinct(file.stations, survey)
     places = _geographic(stations, system_of(file.frame, "frame"))
@@ -45,7 +46,7 @@ def declare_stations(file: Contents, survey: Survey) -> None:
 def in_frame_of(
     survey: Survey,
     places: Floats,
-    is_orthometric: object,
+    is_orthometric: Mask | bool,
     frame: str | System,
     epoch: float | Floats | None,
 ) -> Floats:
@@ -61,7 +62,7 @@ def in_frame_of(
     changed, sentences = changed_frame(geocentric, frame, system, epochs)
     survey.notes += [sentence for sentence in sentences if sentence not in survey.notes]
     latitude, longitude, height = system.ellipsoid.geographic(changed)
-    heights = np.where(np.asarray(is_orthometric), places[:, 2], height)
+    heights = np.where(is_orthometric, places[:, 2], height)
     return np.column_stack([latitude, longitude, heights])
 
 
