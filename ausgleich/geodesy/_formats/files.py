@@ -12,7 +12,7 @@ from ausgleich._tables.table import parse_table
 from ausgleich.geodesy._earth.earth import Earth, earth_of
 from ausgleich.geodesy._earth.system import system_of
 from ausgleich.geodesy._formats.default_sigma import supply_sigma
-from ausgleich.geodesy._formats.dynadjust.headers import earth_of_files, frame_as_text
+from ausgleich.geodesy._formats.dynadjust.headers import earth_of_files
 from ausgleich.geodesy._formats.dynadjust.measurements import add_measurements, warn_of_unlisted
 from ausgleich.geodesy._formats.dynadjust.pairing import (
     File,
@@ -28,6 +28,7 @@ from ausgleich.geodesy._formats.gsi import read_gsi
 from ausgleich.geodesy._formats.gsi_words import is_gsi
 from ausgleich.geodesy._formats.sinex import frame_of_solution, read_sinex
 from ausgleich.geodesy._formats.sinex_blocks import is_sinex
+from ausgleich.geodesy._formats.stated_frames import frame_as_text
 from ausgleich.geodesy._formats.table_feet import remark_on_feet
 from ausgleich.geodesy._formats.table_observations import read_observations
 from ausgleich.geodesy._formats.table_points import read_points

@@ -11,7 +11,7 @@ import numpy as np
 from ausgleich._errors import InputError, listing
 from ausgleich.geodesy._earth.frames import same_frame
 from ausgleich.geodesy._earth.system import System, system_of
-from ausgleich.geodesy._formats.dynadjust.stations import in_frame_of
+from ausgleich.geodesy._formats.stated_frames import in_frame_of
 from ausgleich.geodesy._formats.table_marks import Mark
 from ausgleich.geodesy._formats.table_sheet import Sheet
 from ausgleich.geodesy._formats.table_words import GEOCENTRIC

@@ -8,7 +8,7 @@ import numpy as np
 from ausgleich._arrays import Floats
 from ausgleich.geodesy._earth.ellipsoid import horizon
 from ausgleich.geodesy._formats.dynadjust.records import Cluster, Contents, Member
-from ausgleich.geodesy._formats.dynadjust.stations import in_frame_of
+from ausgleich.geodesy._formats.stated_frames import in_frame_of
 from ausgleich.geodesy._survey.checks import fault
 from ausgleich.geodesy._survey.placing import FARTHEST, require_earth
 from ausgleich.geodesy._survey.records import Survey

@@ -6,6 +6,7 @@ from ausgleich._errors import InputError
 from ausgleich.geodesy._earth.earth import Earth, decimal_year, earth_of
 from ausgleich.geodesy._earth.system import System, system_of
 from ausgleich.geodesy._formats.dynadjust.records import Cluster, Contents
+from ausgleich.geodesy._formats.stated_frames import frame_as_text
 from ausgleich.geodesy._survey.checks import fault
 from ausgleich.geodesy._survey.records import Survey
 
@@ -59,13 +60,6 @@ def system_named(frame: str, where: str, remedy: str) -> System:
         if "ausgleich[" in str(error):  # pyproj is missing, which is no fault of the file
             raise
         raise fault(where, f"{error} {remedy}") from None
-
-
-def frame_as_text(frame: Any) -> str:
-    if frame is None:
-        return ""
-    system = system_of(frame, "frame")
-    return frame if isinstance(frame, str) else str(system.crs.to_wkt())
 
 
 def _settle(survey: Survey, file: Contents, frame: str, otherwise: Any, year: float | None) -> None:

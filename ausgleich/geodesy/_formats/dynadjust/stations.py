@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import Floats
 from ausgleich._errors import listing
-from ausgleich.geodesy._earth.frames import changed_frame, same_frame
 from ausgleich.geodesy._earth.system import System, system_of
 from ausgleich.geodesy._formats.dynadjust.records import Contents, Station, collector_paused
+from ausgleich.geodesy._formats.stated_frames import in_frame_of
 from ausgleich.geodesy._survey.checks import fault
-from ausgleich.geodesy._survey.placing import FARTHEST, require_earth
+from ausgleich.geodesy._survey.placing import FARTHEST
 from ausgleich.geodesy._survey.records import Point, Role, Survey
 
 # What the first two letters of a constraint refer to.
@@ -41,29 +41,6 @@ def declare_stations(file: Contents, survey: Survey) -> None:
             partly_fixed=partly,
         )
     survey.points_source = file.source
-
-
-def in_frame_of(
-    survey: Survey,
-    places: Floats,
-    is_orthometric: Mask | bool,
-    frame: str | System,
-    epoch: float | Floats | None,
-) -> Floats:
-    """Latitude, longitude and height (n, 3), brought from a frame into that of the survey.
-
-    A height over the geoid stays. For the position, it serves well enough as an ellipsoidal one.
-    """
-    system = require_earth(survey, "A change of frame").system
-    if same_frame(frame, system):
-        return places
-    geocentric = system_of(frame, "frame").ellipsoid.geocentric(*places.T)
-    epochs = np.full(len(places), np.nan if epoch is None else epoch)
-    changed, sentences = changed_frame(geocentric, frame, system, epochs)
-    survey.notes += [sentence for sentence in sentences if sentence not in survey.notes]
-    latitude, longitude, height = system.ellipsoid.geographic(changed)
-    heights = np.where(is_orthometric, places[:, 2], height)
-    return np.column_stack([latitude, longitude, heights])
 
 
 def _distinct(stations: Sequence[Station], survey: Survey) -> list[Station]:
