@@ -90,6 +90,7 @@ def attempt(choice: Choice, start: Floats, options: Options) -> Trial:
             twin = attempt(twin_of(choice, start), start, {"scale": "apriori"})
             choice = replace(twin.stated.choice, sights=choice.sights)
             free_datum = free_datum_of(choice, start, twin.stated, twin.result)
+            del twin  # with its factor, which is as large as the one to come
         stated = state(choice, start, free_datum)
         is_flat = stated.anchors is None
         if is_flat and stated.datum and (loose := loose_points(stated, start)).any():
