@@ -33,22 +33,20 @@ def add_vectors(network, count, precision):
     return (time.process_time() - began) / count * 1e6
 
 
-def per_call(earlier):
-    """The best of five rounds, taken in turns, in networks that hold some vectors already."""
-    networks = {name: Network() for name in PRECISIONS}
-    for name, network in networks.items():
-        add_vectors(network, earlier, PRECISIONS[name])
-    rounds = [
-        [add_vectors(network, CALLS, PRECISIONS[name]) for name, network in networks.items()]
-        for _ in range(5)
-    ]
-    return dict(zip(PRECISIONS, np.min(rounds, axis=0).tolist(), strict=True))
+def per_call(*earlier):
+    """The best of seven rounds, taken in turns, in networks that hold some vectors already."""
+    cases = [(Network(), precision) for _ in earlier for precision in PRECISIONS.values()]
+    for (network, precision), count in zip(cases, np.repeat(earlier, len(PRECISIONS)), strict=True):
+        add_vectors(network, int(count), precision)
+    rounds = [[add_vectors(network, CALLS, how) for network, how in cases] for _ in range(7)]
+    best = np.min(rounds, axis=0).reshape(len(earlier), -1).tolist()
+    return [dict(zip(PRECISIONS, times, strict=True)) for times in best]
 
 
 def per_call_of(folder):
     """As `per_call`, in a process that imports the package from its working folder."""
     code = f"import json, runpy; print(json.dumps(runpy.run_path({__file__!r})['per_call'](1)))"
-    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=folder))[0]
 
 
 def closures():
@@ -67,7 +65,7 @@ def closures():
 def main(folder=None):
     from tests.benchmarks.timing import compare  # the other version may have no such module
 
-    few, many, met = per_call(1), per_call(MANY), True
+    (few, many), met = per_call(1, MANY), True
     for name, ours in few.items():
         met &= compare(f"vector({name})", ours, "3 × sigma=", 3 * few["sigma="], "µs", target=1)
         met &= compare(f"  after {MANY:,}", many[name], "2 × the first", 2 * ours, "µs", target=1)

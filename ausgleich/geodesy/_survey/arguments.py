@@ -25,6 +25,8 @@ def point_name(name: Any) -> str:
 def state_covariance(survey: Survey, chosen: list[int], covariance: Any) -> None:
     """Give observations a covariance, which is in the units that they were typed in."""
     matrix, size = covariance, len(chosen)
+    if isinstance(matrix, list | tuple):  # it has no labels to look for
+        matrix = numbers(matrix, "covariance", difference=True)
     if not (is_plain(matrix) and matrix.shape == (size, size)):
         matrix = square_matrix(matrix, Frame.of(None, (size,)), "covariance")
     units = [1 / unit_of_sigma(survey, k) for k in chosen]
