@@ -1,6 +1,5 @@
 """Changes of reference frame, for geocentric positions and baselines, each at its own epoch."""
 
-import gc
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import compress
@@ -18,7 +17,7 @@ from ausgleich.geodesy._earth.operations import (
     same_datum,
 )
 from ausgleich.geodesy._earth.system import System
-from ausgleich.geodesy._survey.records import Observation, Survey
+from ausgleich.geodesy._survey.records import Observation, Survey, collector_paused
 
 Near = Callable[[Sequence[str]], Floats]
 
@@ -36,20 +35,21 @@ def same_frame(frame: Any, system: System) -> bool:
 
 def changed_frame(
     geocentric: Any, frame: Any, system: System, epochs: Any
-) -> tuple[Floats, list[str]]:
-    """Positions (n, 3) in the frame of the system, and sentences that name what was applied.
+) -> tuple[Floats, list[str], list[str]]:
+    """Positions (n, 3) in the frame of the system; notes on what was applied; and doubts.
 
     `epochs` are decimal years, with NaN for none.
     """
     positions = np.array(geocentric, dtype=float).reshape(-1, 3)
     if not len(positions) or same_frame(frame, system):
-        return positions, []
+        return positions, [], []
     years = np.broadcast_to(np.asarray(epochs, dtype=float), len(positions))
-    operation = operation_between(frame_of(frame), system, positions)
+    operation = operation_between(frame_of(frame), system, positions, not np.isnan(years).any())
     changed = operation.applied(positions, years)
     _require_results(operation, changed, years, lambda which: _count(which.sum(), "point"))
     sentence = operation.sentence(_count(len(years), "point"), years)
-    return changed, [sentence, *operation.doubts(positions), *_on_plate_motion(system, years)]
+    doubts = operation.doubts(positions) + operation.doubts_about_positions()
+    return changed, [sentence, *_on_plate_motion(system, years)], doubts
 
 
 def in_network_frame(survey: Survey, near: Near) -> None:
@@ -112,7 +112,7 @@ def _changed(
     is_baseline = np.array([row.kind == "vector" for row in heads])
     starts = _starts(heads, is_baseline, values, near)
     ends = starts + values
-    operation = operation_between(frame_of(heads[0].frame), system, ends)
+    operation = operation_between(frame_of(heads[0].frame), system, ends, not np.isnan(years).any())
     if operation.is_horizontal and is_baseline.any():
         raise InputError(
             f"{operation.name} shifts only latitudes and longitudes, and would distort "
@@ -126,7 +126,8 @@ def _changed(
     _require_results(operation, changed, years, lambda which: _listed(heads, which))
     counts = (is_baseline.sum(), "baseline"), ((~is_baseline).sum(), "observed position")
     what = " and ".join(_count(number, word) for number, word in counts if number)
-    return changed, operation.sentence(what, years), operation.doubts(ends)
+    coarse = [] if is_baseline.all() else operation.doubts_about_positions()
+    return changed, operation.sentence(what, years), operation.doubts(ends) + coarse
 
 
 def _starts(heads: list[Observation], is_baseline: Any, values: Floats, near: Near) -> Floats:
@@ -163,19 +164,13 @@ def _require_results(
         )
 
 
+@collector_paused()
 def _rewrite(rows: list[Observation], places: Any, values: Floats) -> None:
     """Give rows their new values and the network's frame, at twice the speed of `_replace`."""
-    # The new rows hold no cycles, and searching them for any would take most of the time.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        for number, value in zip(places.ravel().tolist(), values.ravel().tolist(), strict=True):
-            fields = list(rows[number])
-            fields[_VALUE], fields[_FRAME] = value, ""
-            rows[number] = tuple.__new__(Observation, fields)
-    finally:
-        if was_collecting:
-            gc.enable()
+    for number, value in zip(places.ravel().tolist(), values.ravel().tolist(), strict=True):
+        fields = list(rows[number])
+        fields[_VALUE], fields[_FRAME] = value, ""
+        rows[number] = tuple.__new__(Observation, fields)
 
 
 def _on_plate_motion(system: System, years: Floats) -> list[str]:

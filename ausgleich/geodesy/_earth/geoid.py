@@ -118,6 +118,7 @@ class GriddedGeoid(Geoid):
     """Each point takes its values from the finest grid that has any for it."""
 
     grids: tuple[Grid, ...]
+    frame: str = ""  # that its header names, if it names one
 
     def at(self, names: Sequence[str], latitude: Any, longitude: Any) -> Floats:
         north, east = np.atleast_1d(np.degrees(latitude), np.degrees(longitude))

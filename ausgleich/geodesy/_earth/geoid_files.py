@@ -46,7 +46,7 @@ _GEO_LAYOUT = "a name in columns 1 to 40, then N in metres, and ξ and η in arc
 def read_geoid(path: Path) -> Geoid:
     data, source = read_bytes(path), str(path)
     if data.startswith(b"NUM_OREC") and b"\0" in data[:_RECORD]:
-        return GriddedGeoid(path.name, _gsb(data, source))
+        return GriddedGeoid(path.name, *_gsb(data, source))
     if _is_gtx(data):
         return GriddedGeoid(path.name, (_gtx(data, source),))
     for marks, what in _OTHER_FORMATS.items():
@@ -88,7 +88,8 @@ def _gtx(data: bytes, source: str) -> Grid:
     return Grid(south, west, north_step, east_step, nodes.reshape(rows, columns, 1))
 
 
-def _gsb(data: bytes, source: str) -> tuple[Grid, ...]:
+def _gsb(data: bytes, source: str) -> tuple[tuple[Grid, ...], str]:
+    """The grids, and the frame that the header names."""
     _require_length(data, _HEADER, source)
     order = "<" if data[8] else ">"  # the first number is 11
     overview = struct.unpack_from(order + "8xi4x" * 3 + "8x8s" * 4 + "8xd" * 4, data)
@@ -122,7 +123,7 @@ def _gsb(data: bytes, source: str) -> tuple[Grid, ...]:
             "no geoid. Give a .gsb that holds geoid heights and deflections. If this one does, "
             "its header must name the heights in SYSTEM_T, such as GEOID."
         )
-    return tuple(grids)
+    return tuple(grids), systems[0] if _FRAMES.match(systems[0]) else ""
 
 
 def _has_accuracies(nodes: Any) -> bool:

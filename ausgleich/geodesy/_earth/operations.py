@@ -7,7 +7,7 @@ transformation is chosen for all the points, and it is the best that PROJ knows 
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -26,6 +26,10 @@ _NO_CHANGE = re.compile(r"(Inverse of )?(Conversion from|Null geo|axis order cha
 _IGS = re.compile(r"IG[Sb](\d\d)")
 # In metres, as EPSG states it for plain WGS 84. The global frames all agree better than this.
 _WGS84_ACCURACY = 2.0
+# The ITRF to which the most national frames have a published transformation.
+_FOR_WGS84 = "ITRF2014"
+# In metres. Positions that were moved with no better accuracy than this are warned of.
+_COARSE = 1.0
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,15 @@ class Operation:
         return [
             f"Some points lie far outside the area for which {self.name} is meant. "
             f"Check that the frames are {self.source.frame_name} and {self.target.frame_name}."
+        ]
+
+    def doubts_about_positions(self) -> list[str]:
+        if self.accuracy < _COARSE:
+            return []
+        return [
+            f"Positions are changed from {self.source.frame_name} to {self.target.frame_name} "
+            f"with an accuracy of only {self.accuracy:g} m, which no mean error includes. If they "
+            "are more than starts, name the exact realisation of the frame, and the epoch."
         ]
 
     def sentence(self, what: str, years: Floats) -> str:
@@ -111,8 +124,11 @@ def _is_wgs84(system: System) -> bool:
     )
 
 
-def operation_between(source: System, target: System, geocentric: Floats) -> Operation:
-    return _chosen(source, target, _area(source, geocentric))
+def operation_between(
+    source: System, target: System, geocentric: Floats, dated: bool = False
+) -> Operation:
+    """`dated` says that every point has an epoch, so that plain WGS 84 can count as an ITRF."""
+    return _chosen(source, target, _area(source, geocentric), dated)
 
 
 def installed_operation(source: System, target: System, geocentric: Floats) -> Operation:
@@ -161,8 +177,12 @@ def _for_proj(system: System) -> Any:
 
 
 @lru_cache(maxsize=128)
-def _chosen(source: System, target: System, area: tuple[float, ...] | None) -> Operation:
+def _chosen(
+    source: System, target: System, area: tuple[float, ...] | None, dated: bool
+) -> Operation:
     first, last = _aligned(source), _aligned(target)
+    if dated and (by_itrf := _by_way_of_itrf(source, target, area)):
+        return by_itrf
     steps = [
         f"taking {system.frame_name} as {aligned.frame_name}"
         for system, aligned in ((source, first), (target, last))
@@ -184,6 +204,27 @@ def _chosen(source: System, target: System, area: tuple[float, ...] | None) -> O
             f"these points lie, only a ballpark guess. Check both frames. {_other_ways(source)}"
         )
     return _operation(source, target, steps, best)
+
+
+def _by_way_of_itrf(
+    source: System, target: System, area: tuple[float, ...] | None
+) -> Operation | None:
+    """Between plain WGS 84 and a frame that is tied to a plate, if that is defined by an ITRF.
+
+    PROJ would take WGS 84 as it was in some past year, which is metres away by now.
+    """
+    is_plain = [_is_wgs84(each) and each.bound is None for each in (source, target)]
+    if not any(is_plain) or (is_dynamic(source) and is_dynamic(target)):
+        return None
+    itrf = frame_of(_FOR_WGS84)
+    try:
+        found = _chosen(*((itrf, target) if is_plain[0] else (source, itrf)), area, False)
+    except InputError:
+        return None
+    if not found.needs_epoch:
+        return None
+    name = f"taking WGS 84 as {_FOR_WGS84} + {found.name}"
+    return replace(found, source=source, target=target, name=name, accuracy=_WGS84_ACCURACY)
 
 
 def _operation(source: System, target: System, steps: list[str], best: Any) -> Operation:
@@ -217,6 +258,9 @@ def _candidates(source: System, target: System, area: tuple[float, ...] | None) 
 def _best(source: System, target: System, area: tuple[float, ...] | None) -> Any:
     group = _candidates(source, target, area)
     if group is not None and not group.best_available:
+        # A grid serves old local coordinates. Towards a global frame the published step is right.
+        if direct := [each for each in group.transformers if _is_one_dated_step(each)]:
+            return direct[0]
         with offline() as pyproj:
             needed = group.unavailable_operations[0].grids
             grids = listing(grid.short_name for grid in needed if not grid.available)
@@ -227,6 +271,10 @@ def _best(source: System, target: System, area: tuple[float, ...] | None) -> Any
             + _other_ways(source)
         )
     return group.transformers[0] if group is not None and group.transformers else None
+
+
+def _is_one_dated_step(candidate: Any) -> bool:
+    return candidate.definition.count("proj=helmert") == 1 and "t_epoch=" in candidate.definition
 
 
 def _defining(source: System, target: System) -> Any:

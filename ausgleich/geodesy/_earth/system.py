@@ -145,7 +145,7 @@ class System:
                     f"metres, in the results too. Multiply any in that unit by "
                     f"{axis.unit_conversion_factor:.12g}."
                 )
-        area = (self.projected or self.geodetic).area_of_use
+        area = (self.projected and self.projected.area_of_use) or self.geodetic.area_of_use
         if area is not None and (far := far_outside(area, latitude, longitude)).any():
             advice = "Check the crs, and the order and the signs of the coordinates."
             if self.has_grid and min(self._axes[1:]) < 0:

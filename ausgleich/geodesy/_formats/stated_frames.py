@@ -34,8 +34,9 @@ def in_frame_of(
         return places
     geocentric = system_of(frame, "frame").ellipsoid.geocentric(*places.T)
     epochs = np.full(len(places), np.nan if epoch is None else epoch)
-    changed, sentences = changed_frame(geocentric, frame, system, epochs)
+    changed, sentences, doubts = changed_frame(geocentric, frame, system, epochs)
     survey.notes += [sentence for sentence in sentences if sentence not in survey.notes]
+    survey.warnings += [doubt for doubt in doubts if doubt not in survey.warnings]
     latitude, longitude, height = system.ellipsoid.geographic(changed)
     heights = np.where(is_orthometric, places[:, 2], height)
     return np.column_stack([latitude, longitude, heights])

@@ -1,16 +1,20 @@
 """The points of a network on the ellipsoid: in the grid, geographic and geocentric."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._errors import listing
+from ausgleich._errors import InputError, listing
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.unknowns import AdjustedUnknowns
 from ausgleich.geodesy._adjusting.model import Stated
 from ausgleich.geodesy._earth.earth import Earth
+from ausgleich.geodesy._earth.frames import same_frame
+from ausgleich.geodesy._earth.geoid import GriddedGeoid
 from ausgleich.geodesy._survey.sights import DIMENSION_OF
 
 
@@ -50,20 +54,43 @@ def with_positions(
         "geoid": earth.geoid.name if earth.geoid else "",
     } | ({} if earth.epoch is None else {"epoch": earth.epoch})
     doubts = system.doubts(names[placed], latitude[placed], longitude[placed])
+    doubts += _about_names(stated)
     if (outside := placed & np.isnan(x)).any():
         doubts.append(
             f"The grid cannot show {listing(names[outside])}, so their x and y are NaN. Take their "
             "latitude and longitude, or choose another grid."
         )
     points = points.assign({name: ("point", column) for name, column in columns.items()})
-    return points.assign_attrs(attrs), [_references(earth, attrs)], doubts
+    return points.assign_attrs(attrs), [_references(earth, attrs), *_about_geoid(earth)], doubts
 
 
 def _references(earth: Earth, attrs: dict[str, object]) -> str:
-    epoch = "" if earth.epoch is None else f" at {earth.epoch:.3f}"
+    epoch = "" if earth.epoch is None else f" Epoch, where none is stated: {earth.epoch:.3f}."
     grid = f" Grid: {attrs['grid']}." if attrs["grid"] else ""
     geoid = attrs["geoid"] or "none, so z is the height over the ellipsoid"
-    return f"Frame: {attrs['frame']}{epoch}.{grid} Geoid: {geoid}."
+    return f"Frame: {attrs['frame']}.{epoch}{grid} Geoid: {geoid}."
+
+
+def _about_geoid(earth: Earth) -> Iterator[str]:
+    """Only a note, since DynAdjust's own tool writes GDA94 unless it is told otherwise."""
+    if isinstance(geoid := earth.geoid, GriddedGeoid):
+        with suppress(InputError):  # a header has room for eight letters only
+            if not same_frame(geoid.frame, earth.system):
+                yield (
+                    f"The header of the geoid {geoid.name} says {geoid.frame}, but the network is "
+                    f"in {earth.system.frame_name}. Ellipsoidal heights differ between frames by "
+                    "centimetres or more: check that this is the right geoid."
+                )
+
+
+def _about_names(stated: Stated) -> Iterator[str]:
+    """SINEX writes sites in capitals, and a site with a jump gets a number for each solution."""
+    sights, used = stated.choice.sights, stated.choice.used.any(axis=1)
+    if len(idle := sights.names[sights.fixed_axes.any(axis=1) & ~used]):
+        observed = {name.casefold().split("_")[0]: name for name in sights.names[used][::-1]}
+        alike = [f"{n} ({observed[n.casefold()]}?)" for n in idle if n.casefold() in observed]
+        if alike:
+            yield f"Fixed, but observed only under a like name: {listing(alike)}. Make them agree."
 
 
 def in_grid(unknowns: AdjustedUnknowns, points: xr.Dataset, stated: Stated) -> AdjustedUnknowns:

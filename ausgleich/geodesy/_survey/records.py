@@ -1,5 +1,8 @@
 """What a network is made of. Lengths are in metres and angles in radians, whatever was typed."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -205,3 +208,15 @@ class Survey:
     points_source: str = ""  # the table of points, if there is one
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """While records are made. They form no cycles, and searching millions for any is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -74,7 +74,7 @@ def test_frames_are_known_as_files_name_them():
 
 def test_each_position_is_changed_at_its_own_epoch():
     years = [1995.0, 2015.5, 2020.0, 2031.25]
-    found, (sentence,) = changed_frame([VICTORIA] * 4, "ITRF2014", system_of(7855), years)
+    found, (sentence,), _ = changed_frame([VICTORIA] * 4, "ITRF2014", system_of(7855), years)
     expected = [from_itrf2014(VICTORIA, year) for year in years]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)
     assert sentence == (
@@ -118,7 +118,7 @@ def test_a_shift_between_old_frames_keeps_a_baseline_rigid():
 
 def test_x_points_to_greenwich_whatever_the_prime_meridian():
     start = place(47, 2)
-    found, _ = changed_frame(start, "WGS84", system_of("EPSG:27572"), np.nan)
+    found, *_ = changed_frame(start, "WGS84", system_of("EPSG:27572"), np.nan)
     # The EPSG gives the meridian of Paris in two roundings, which differ by 0.3 mm.
     np.testing.assert_allclose(found[0] - start, [168, 60, -320], rtol=0, atol=5e-4)
 
@@ -139,7 +139,7 @@ def test_a_horizontal_grid_moves_points_but_no_baseline(tmp_path):
     shifts = record("GS_COUNT", "i4x", 4) + np.array([1, 0, 0, 0] * 4, "<f4").tobytes()
     (path := tmp_path / "shift.gsb").write_bytes(b"".join(parts) + shifts)
     frame, system = f"+proj=longlat +ellps=WGS84 +nadgrids={path}", system_of("WGS84")
-    found, (sentence,) = changed_frame(place(50, 9), frame, system, np.nan)
+    found, (sentence,), _ = changed_frame(place(50, 9), frame, system, np.nan)
     np.testing.assert_allclose(found[0], place(50 + 1 / 3600, 9), rtol=0, atol=1e-5)
     assert "leaves heights" in sentence
     with pytest.raises(InputError, match="would distort the baseline A→B"):
@@ -191,7 +191,7 @@ def test_epochs_in_a_frame_where_plates_move_are_noted():
 
 
 def test_plain_wgs84_is_any_global_frame_to_two_metres():
-    found, (sentence,) = changed_frame(VICTORIA, "WGS84", system_of("ITRF2014"), np.nan)
+    found, (sentence,), _ = changed_frame(VICTORIA, "WGS84", system_of("ITRF2014"), np.nan)
     assert (found == VICTORIA).all()
     assert "taking WGS 84 as ITRF2014 (stated accuracy 2 m)" in sentence
 
@@ -203,5 +203,22 @@ def test_a_transformation_far_from_its_area_is_warned_of():
 
 def test_the_area_of_the_points_may_cross_the_180th_meridian():
     points = [place(-17, 179.5), place(-17, -179.5)]
-    _, (sentence,) = changed_frame(points, "WGS84", system_of("EPSG:3460"), np.nan)
+    _, (sentence,), _ = changed_frame(points, "WGS84", system_of("EPSG:3460"), np.nan)
     assert "Fiji 1986 to WGS 84" in sentence
+
+
+@pytest.mark.parametrize("frame", ["GDA2020", "GDA94"])
+def test_dated_wgs84_is_an_itrf_in_both_directions(frame):
+    there, _, doubts = changed_frame(VICTORIA, "WGS84", system_of(frame), 2020.0)
+    assert there == pytest.approx(
+        changed_frame(VICTORIA, "ITRF2014", system_of(frame), 2020.0)[0], abs=1e-6
+    )
+    assert "accuracy of only 2 m" in doubts[0]
+    for other in ("WGS84", "ITRF2014"):
+        back = changed_frame(there, frame, system_of(other), 2020.0)[0]
+        assert back[0] == pytest.approx(VICTORIA, abs=1e-5)
+
+
+def test_a_grid_that_was_not_named_keeps_the_area_of_its_frame():
+    system = system_of("ETRS89").with_utm(32, south=True)
+    assert "Far outside" in system.doubts(["A"], np.radians([-45.5]), np.radians([9.0]))[0]

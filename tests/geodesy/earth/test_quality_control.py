@@ -308,3 +308,9 @@ def test_one_datum_point_of_vectors_is_as_good_as_a_fixed_one(name):
     fixed = observe(network_of(PLACES, name), PLACES, ("vector",)).adjust().points
     for column in ("sx", "sy", "sz", "major"):
         assert free[column].values == pytest.approx(fixed[column].values, abs=1e-8)
+
+
+def test_a_fixed_point_whose_name_is_nearly_that_of_an_observed_one_is_warned_of():
+    network = observe(network_of(PLACES, "A"), PLACES, ("vector",))
+    declare(network, "b", PLACES["B"], fixed=True)
+    assert any("b (B?)" in each for each in network.adjust().warnings)

@@ -16,6 +16,8 @@ from ausgleich.geodesy._survey.records import Survey
 # Where the components of a member and their covariance stand among its nine numbers.
 _COMPONENTS = [0, 2, 5]
 _COVARIANCE = [[1, 3, 6], [3, 4, 7], [6, 7, 8]]
+# In rad²: a σ of 4.5 km, which no observed position has. In m² it would be 0.7 mm.
+_LARGEST_VARIANCE = 5e-7
 
 
 def geocentric(
@@ -32,6 +34,7 @@ def geocentric(
     places = np.full((*values.shape[:2], 2), nan)  # latitude and longitude of each first station
     for k, cluster in enumerate(clusters):
         if cluster.form != "XYZ":
+            _require_radians(cluster, covariances[k])
             values[k], places[k], turns = _from_geographic(cluster, values[k], file, survey)
             covariances[k] = _turned(turns[None], covariances[k, None])[0]
         elif cluster.type == "Y":
@@ -90,6 +93,18 @@ def _from_geographic(
     lengths = np.column_stack([rho + height, (nu + height) * np.cos(latitude), np.ones(len(rho))])
     turns = (lengths[:, :, None] * horizon(latitude, longitude)).swapaxes(1, 2)
     return earth.system.ellipsoid.geocentric(given[:, 0], given[:, 1], height), places, turns
+
+
+def _require_radians(cluster: Cluster, covariance: Floats) -> None:
+    variances = covariance.diagonal().reshape(-1, 3)[:, :2].max(axis=1)
+    if variances.max() > _LARGEST_VARIANCE:
+        member = cluster.members[int(variances.argmax())]
+        raise fault(
+            member.where,
+            f"a variance of latitude or longitude of {member.first} is {variances.max():g} rad², "
+            "which is a σ of kilometres. If it is in m², divide it by 4e13 (for a "
+            "longitude, also by the squared cosine of the latitude), or give the cluster as XYZ.",
+        )
 
 
 def _require_on_the_ground(cluster: Cluster, heights: Floats) -> None:

@@ -28,10 +28,10 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Contents,
     Measurement,
     Member,
-    collector_paused,
 )
 from ausgleich.geodesy._formats.xml_events import Fault
 from ausgleich.geodesy._survey.checks import fault
+from ausgleich.geodesy._survey.records import collector_paused
 
 _BEGINNING = re.compile(rb"(?:^|[\r\n])[\s\xef\xbb\xbf\xfe\xff]*!#=DNA")
 _BYTES_SEARCHED = 4000

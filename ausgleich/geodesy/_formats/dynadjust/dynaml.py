@@ -13,10 +13,10 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Contents,
     Measurement,
     Member,
-    collector_paused,
 )
 from ausgleich.geodesy._formats.xml_events import Fault, is_xml, stream
 from ausgleich.geodesy._survey.checks import fault
+from ausgleich.geodesy._survey.records import collector_paused
 
 _ROOT = "DnaXmlFormat"
 # The first tag that is no declaration and no comment.

@@ -20,10 +20,9 @@ from ausgleich.geodesy._formats.dynadjust.records import (
     Cluster,
     Contents,
     Measurement,
-    collector_paused,
 )
 from ausgleich.geodesy._survey import checks
-from ausgleich.geodesy._survey.records import Basis, Kind, Observation, Survey
+from ausgleich.geodesy._survey.records import Basis, Kind, Observation, Survey, collector_paused
 
 _KINDS: dict[str, tuple[Kind, Basis]] = {
     "A": ("angle", ""),

@@ -1,10 +1,7 @@
 """What a DNA or DynaML file holds, in metres and radians, and still in its own frames."""
 
-import gc
 from array import array
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -87,15 +84,3 @@ class Contents:
     @property
     def has_measurements(self) -> bool:
         return bool(self.measurements or self.ignored)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """While records are made. They form no cycles, and searching millions for any is slow."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

@@ -7,11 +7,11 @@ import numpy as np
 from ausgleich._arrays import Floats
 from ausgleich._errors import listing
 from ausgleich.geodesy._earth.system import System, system_of
-from ausgleich.geodesy._formats.dynadjust.records import Contents, Station, collector_paused
+from ausgleich.geodesy._formats.dynadjust.records import Contents, Station
 from ausgleich.geodesy._formats.stated_frames import in_frame_of
 from ausgleich.geodesy._survey.checks import fault
 from ausgleich.geodesy._survey.placing import FARTHEST
-from ausgleich.geodesy._survey.records import Point, Role, Survey
+from ausgleich.geodesy._survey.records import Point, Role, Survey, collector_paused
 
 # What the first two letters of a constraint refer to.
 _DIRECTIONS = {"LLH": "ne", "LLh": "ne", "UTM": "en"}
