@@ -19,8 +19,9 @@ from ausgleich.geodesy._adjusting.booking import doubts_about_booking
 from ausgleich.geodesy._adjusting.choice import Choice
 from ausgleich.geodesy._adjusting.control import control_of
 from ausgleich.geodesy._adjusting.locating import started
-from ausgleich.geodesy._adjusting.on_earth import doubts_about_heights
+from ausgleich.geodesy._adjusting.on_earth import require_geoid
 from ausgleich.geodesy._adjusting.reducing import reduced
+from ausgleich.geodesy._adjusting.rough_places import doubts_about_heights, notes_on_place
 from ausgleich.geodesy._adjusting.trial import MOST_ITERATIONS, Trial
 from ausgleich.geodesy._adjusting.verdict import Finding, findings_of, judged
 from ausgleich.geodesy._closing import closures as closing
@@ -59,6 +60,7 @@ def adjust_survey(
     given |= {name: value for name, value in options.items() if value is not None}
     observed = reduced(survey, given.pop("datum", None))
     limit = closing.limit_in_metres(loop_limit)
+    require_geoid(observed, observed.sights.given)
     choice, start, doubts = started(observed)
     plain: Any = {"max_iterations": MOST_ITERATIONS}
     plain |= {name: value for name, value in given.items() if name not in _REWEIGHTING}
@@ -94,11 +96,12 @@ def adjust_survey(
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
     doubts += [
         *doubts_about_booking(choice),
-        *doubts_about_heights(stated.choice, trial.coordinates),
+        *doubts_about_heights(stated),
     ]
     doubts += doubts_about_flatness(survey)
     doubts += corrections.doubts_about_corrections(choice.sights, stated.choice.kept)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]
+    stated.choice.sights.survey.notes.extend(notes_on_place(stated))
     dropped = [*_NOT_FOR_NETWORKS, *[TOO_LARGE] * alarming]  # the verdict says that itself
     dropped += [STOPPED_SHORT] * bool(survey.earth and result.sigma0 < _WITHOUT_ERRORS)
     general = [each for each in result.warnings if not any(words in each for words in dropped)]

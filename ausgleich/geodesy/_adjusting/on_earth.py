@@ -1,12 +1,9 @@
 """One adjustment on the ellipsoid: about the start and, if that was far off, about its result."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ausgleich._algebra.projection import Projected
 from ausgleich._arrays import Floats
-from ausgleich._errors import listing
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.options import Options
 from ausgleich.geodesy._adjusting.choice import Choice
@@ -30,12 +27,13 @@ _MOST_ROUNDS = 4
 
 def adjusted_on_earth(stated: Stated, start: Floats, options: Options) -> tuple[Stated, Adjustment]:
     for left in reversed(range(_MOST_ROUNDS)):
-        _require_geoid(stated)
+        require_geoid(stated.choice, start)
         result = stated.adjusted(options)
         if not left or result.undetermined or _is_near_start(stated, result):
             break
         found = stated.coordinates(result.estimates.values)
-        stated = state(stated.choice, np.where(np.isnan(found), start, found), stated.free_datum)
+        start = np.where(np.isnan(found), start, found)
+        stated = state(stated.choice, start, stated.free_datum)
     return stated, result
 
 
@@ -54,18 +52,19 @@ def _is_near_start(stated: Stated, result: Adjustment) -> bool:
     return bool((np.hypot(moves[:, 0], moves[:, 1]) <= allowed).all())
 
 
-def _require_geoid(stated: Stated) -> None:
-    """Every point needs it, but one that only has heights over the geoid."""
-    anchors, choice, sights = stated.anchors, stated.choice, stated.choice.sights
-    assert anchors is not None
-    if (geoid := anchors.chart.earth.geoid) is None:
+def require_geoid(choice: Choice, coordinates: Floats) -> None:
+    """Every point needs it, but one that only has heights over the geoid.
+
+    A point whose position is adjusted, and is not among these coordinates, is passed over.
+    """
+    sights, chart = choice.sights, choice.sights.survey.chart
+    if chart is None or chart.earth.geoid is None:
         return
     converted = np.array([point.ellipsoidal_height is not None for point in sights.points])
     converted |= sights.reach(choice.kept & sights.on("ellipsoid"))[:, 1] > 0
-    needy = choice.used[:, 0] | (choice.used[:, 1] & converted)
-    placed = choice.used[:, 0] | ~np.isnan(sights.given[:, 0])
-    latitude = np.where(placed, anchors.latitude, np.nan)
-    geoid.at(sights.names[needy], latitude[needy], anchors.longitude[needy])
+    placed = ~np.isnan(coordinates[:, 0])
+    needy = np.where(choice.used[:, 0], placed, choice.used[:, 1] & converted)
+    chart.earth.geoid.at(sights.names[needy], *chart.geographic(coordinates[needy]))
 
 
 def free_datum_of(
@@ -84,18 +83,3 @@ def free_datum_of(
         motion[:count] = along_horizons(choice, start, np.nan_to_num(twin.by_point(motion))).T[has]
     chosen[:count] = twin.choice.sights.carrying.T[has]
     return FreeDatum(motions, chosen)
-
-
-def doubts_about_heights(choice: Choice, coordinates: Floats) -> Iterator[str]:
-    """A horizontal distance shrinks by 16 ppm for each 100 m down to the ellipsoid."""
-    sights = choice.sights
-    if sights.survey.earth is None:
-        return
-    stations = sights.station[choice.kept & sights.of_kind("distance") & sights.on("")]
-    if len(lacking := np.unique(stations[np.isnan(coordinates[stations, 2])])):
-        others = coordinates[~np.isnan(coordinates[:, 2]), 2]
-        yield (
-            "Distances are horizontal at the station's height, but there is none for "
-            f"{listing(sights.names[lacking])}: {np.median(others) if len(others) else 0:.0f} m is "
-            'taken, and 100 m too many are 16 ppm. Give rough heights, or say surface="ellipsoid".'
-        )

@@ -7,6 +7,7 @@ transformation is chosen for all the points, and it is the best that PROJ knows 
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -40,6 +41,7 @@ class Operation:
     accuracy: float  # in metres, as its authority states it; negative if that states none
     pipeline: str
     area: Any  # of use, or None
+    direction: str = "FORWARD"  # in which the pipeline is run
 
     @property
     def needs_epoch(self) -> bool:
@@ -58,7 +60,9 @@ class Operation:
             given = np.degrees(longitude - self.source.meridian), np.degrees(latitude), height
         with offline() as pyproj:
             transformer = pyproj.Transformer.from_pipeline(self.pipeline)
-            *found, _ = transformer.transform(*given, np.where(np.isnan(years), np.inf, years))
+            *found, _ = transformer.transform(
+                *given, np.where(np.isnan(years), np.inf, years), direction=self.direction
+            )
         if _is_plain(self.target):
             return np.column_stack(found)
         latitude, longitude = np.radians(found[1]), np.radians(found[0]) + self.target.meridian
@@ -128,7 +132,7 @@ def operation_between(
     source: System, target: System, geocentric: Floats, dated: bool = False
 ) -> Operation:
     """`dated` says that every point has an epoch, so that plain WGS 84 can count as an ITRF."""
-    return _chosen(source, target, _area(source, geocentric), dated)
+    return _either_way(source, target, _area(source, geocentric), dated)
 
 
 def installed_operation(source: System, target: System, geocentric: Floats) -> Operation:
@@ -176,6 +180,20 @@ def _for_proj(system: System) -> Any:
     return bound_like(system.bound, with_axes(system.geodetic, axes))
 
 
+def _either_way(
+    source: System, target: System, area: tuple[float, ...] | None, dated: bool
+) -> Operation:
+    """PROJ may know the published step from a global frame, and yet not find the way back."""
+    try:
+        return _chosen(source, target, area, dated)
+    except InputError:
+        with suppress(InputError):
+            if is_dynamic(target) and (back := _chosen(target, source, area, False)).needs_epoch:
+                name = f"the inverse of {back.name}"
+                return replace(back, source=source, target=target, name=name, direction="INVERSE")
+        raise
+
+
 @lru_cache(maxsize=128)
 def _chosen(
     source: System, target: System, area: tuple[float, ...] | None, dated: bool
@@ -218,7 +236,7 @@ def _by_way_of_itrf(
         return None
     itrf = frame_of(_FOR_WGS84)
     try:
-        found = _chosen(*((itrf, target) if is_plain[0] else (source, itrf)), area, False)
+        found = _either_way(*((itrf, target) if is_plain[0] else (source, itrf)), area, False)
     except InputError:
         return None
     if not found.needs_epoch:
@@ -258,9 +276,6 @@ def _candidates(source: System, target: System, area: tuple[float, ...] | None) 
 def _best(source: System, target: System, area: tuple[float, ...] | None) -> Any:
     group = _candidates(source, target, area)
     if group is not None and not group.best_available:
-        # A grid serves old local coordinates. Towards a global frame the published step is right.
-        if direct := [each for each in group.transformers if _is_one_dated_step(each)]:
-            return direct[0]
         with offline() as pyproj:
             needed = group.unavailable_operations[0].grids
             grids = listing(grid.short_name for grid in needed if not grid.available)
@@ -271,10 +286,6 @@ def _best(source: System, target: System, area: tuple[float, ...] | None) -> Any
             + _other_ways(source)
         )
     return group.transformers[0] if group is not None and group.transformers else None
-
-
-def _is_one_dated_step(candidate: Any) -> bool:
-    return candidate.definition.count("proj=helmert") == 1 and "t_epoch=" in candidate.definition
 
 
 def _defining(source: System, target: System) -> Any:

@@ -1,5 +1,6 @@
 """The datum, screening, control, closures and results on the ellipsoid. All data are simulated."""
 
+import struct
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -314,3 +315,33 @@ def test_a_fixed_point_whose_name_is_nearly_that_of_an_observed_one_is_warned_of
     network = observe(network_of(PLACES, "A"), PLACES, ("vector",))
     declare(network, "b", PLACES["B"], fixed=True)
     assert any("b (B?)" in each for each in network.adjust().warnings)
+
+
+@pytest.mark.parametrize("kinds", [("vector",), TOTAL_STATION])
+def test_a_free_network_without_any_height_is_warned_of(kinds):
+    network = Network(crs="EPSG:4258")
+    network.point("A", latitude=PLACES["A"][0], longitude=PLACES["A"][1])
+    warnings = observe(network, PLACES, kinds).adjust(datum="free").warnings
+    assert any("No height is given or observed" in each for each in warnings)
+    assert not observe(network_of(PLACES), PLACES, kinds).adjust(datum="free").warnings
+
+
+def test_deflected_directions_to_points_without_heights_are_warned_of(tmp_path):
+    (tmp_path / "a.geo").write_text("Simulated\n" + "".join(f"{n} 47.0 8.0 3.0\n" for n in PLACES))
+    network = Network(crs="EPSG:4258", geoid=tmp_path / "a.geo")
+    for name, (latitude, longitude, _) in PLACES.items():
+        network.point(name, latitude=latitude, longitude=longitude, fixed=name in "AB")
+    warnings = observe(network, PLACES, ("direction",)).adjust().warnings
+    assert any("slope of its sight" in each for each in warnings)
+
+
+def test_an_ellipsoidal_height_without_a_place_on_the_geoid_is_no_blunder(tmp_path):
+    header = struct.pack(">4d2i", 47.0, 8.0, 0.5, 0.5, 3, 3)
+    (tmp_path / "a.gtx").write_bytes(header + np.full(9, 47.0, ">f4").tobytes())
+    network = Network(crs="EPSG:4258", geoid=tmp_path / "a.gtx")
+    declare(network, "A", (47.3, 8.5, 250.0), fixed=True)
+    network.point("B", ellipsoidal_height=260.0, fixed=True)
+    for start, rise in (("A", 5.0), ("A", 5.001), ("B", -5.0)):
+        network.height_difference(start, "P", rise, sigma=0.001)
+    with pytest.raises(ag.InputError, match="no position at which to read it for B"):
+        network.adjust()
