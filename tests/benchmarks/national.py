@@ -117,7 +117,8 @@ def cost(*command):
 
 def check(path, places, horizons, free):
     """Every station has its ellipse, and lies as near the truth as its mean errors say."""
-    points = pd.read_csv(path, index_col="point").loc[[f"S{k}" for k in range(len(places))]]
+    points = pd.read_csv(path, index_col="point", dtype={"fixed": str})
+    points = points.loc[[f"S{k}" for k in range(len(places))]]
     errors = points[[f"geocentric_{axis}" for axis in "xyz"]].to_numpy() - places
     local = np.einsum("kij,kj->ki", horizons, errors - free * errors.mean(axis=0))
     moved = points["fixed"].isna().to_numpy()
