@@ -1,5 +1,6 @@
 """The interfaces of solved normal equations: cofactors, and the covariance beside them."""
 
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Protocol
 
 from ausgleich._algebra.double_double import DoubleDouble
@@ -58,6 +59,14 @@ class Factorisation(Factor, Protocol):
 
         If there are more than `most`, that number of random mixtures of them may do instead.
         """
+
+
+class SpreadDesign(ABC):
+    """A weighted design whose rows lie elsewhere. It stands for its own normal matrix."""
+
+    @abstractmethod
+    def factorised(self, demand: Demand, damping: Floats | None) -> Factorisation:
+        """Q for N + diag(damping)."""
 
 
 class Normal(NamedTuple):

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 from math import prod
 from operator import add, methodcaller
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.double_double import DoubleDouble, rounded
-from ausgleich._algebra.factor import ROUNDED_COLUMNS
+from ausgleich._algebra.factor import ROUNDED_COLUMNS, SpreadDesign
 from ausgleich._arrays import Floats, Mask, Matrix, Sparse, dense, require_memory, scaled_rows
 
 T = TypeVar("T")
@@ -91,6 +91,8 @@ class Rows(NamedTuple):
         A, l, p = self
         if p is None and type(A) is np.ndarray:
             return A.T.dot(A), l.dot(A)
+        if isinstance(A, SpreadDesign):
+            return A, cast(Any, A).T.dot(l)
         if not self.sparse:
             return Summable.normal_equations(self)
         ties = int(np.minimum(np.sum(np.diff(A.indptr) ** 2.0), A.shape[1] ** 2))

@@ -18,7 +18,7 @@ import numpy as np
 from ausgleich._algebra.cholesky import NotFiniteError, cholesky
 from ausgleich._algebra.constraints import Constraints, Datum, constrained, stiffened
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._algebra.factor import Demand, Normal
+from ausgleich._algebra.factor import Demand, Normal, SpreadDesign
 from ausgleich._algebra.refinement import AMPLE_ACCURACY, accuracy_for, refined_solution
 from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._algebra.sparse.factor import factorise_sparse, sparse_accuracy
@@ -62,7 +62,10 @@ def solve_normal_equations(
     if rows.sparse and isinstance(rows, Rows):
         rows = rows.dense_if_full()
     N, n = rows.normal_equations()
-    Q = (factorise_sparse if rows.sparse else cholesky)(N, rows, demand, damping)
+    if isinstance(N, SpreadDesign):  # Helmert blocks
+        Q = N.factorised(demand, damping)
+    else:
+        Q = (factorise_sparse if rows.sparse else cholesky)(N, rows, demand, damping)
     if sides is not None or len(Q.held):  # exact constraints, or a rank defect
         return constrained(Q, n, sides, datum)
     return Normal(Q, Q.solve(n))

@@ -108,7 +108,7 @@ def factorise_sparse(
     if damping is not None:
         design = sparse.vstack([design, sparse.diags_array(np.sqrt(damping))], format="csr")
         normal = normal + sparse.diags_array(damping, format="csr")
-    attempt = _Attempt(normal, design, demand, workspace)
+    attempt = Attempt(normal, design, demand, workspace)
     remembered = workspace.held if damping is None else workspace.held[:0]
     for reflect in (True,) if workspace.orthogonal else (False, True):
         factor = attempt.run(remembered, reflect) if len(remembered) else None
@@ -125,7 +125,7 @@ def sparse_accuracy(workspace: Workspace, wanted: float) -> float:
     return max(wanted, _TEN_DIGITS if workspace.widest <= _NARROW else _SIX_DIGITS)
 
 
-class _Attempt:
+class Attempt:
     def __init__(
         self, normal: Sparse, design: Sparse, demand: Demand, workspace: Workspace
     ) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.sparse.ordering import elimination_order, elimination_tree, merge_twins
-from ausgleich._arrays import Indices, Sparse, require_memory
+from ausgleich._arrays import Indices, Mask, Sparse, require_memory
 
 # Subtrees and chains are merged up to this many unknowns. Smaller fronts spend their time in
 # Python, and larger ones on zeros.
@@ -97,18 +97,35 @@ class Fronts:
         return np.where(row < 0, -1, self.offsets[front] + column * self.heights[front] + row)
 
 
-def analyse(pattern: Sparse) -> Fronts:
-    """The fronts for symmetric matrices of this pattern, whose entries are positive."""
+def analyse(pattern: Sparse, last: Mask | None = None) -> Fronts:
+    """The fronts for symmetric matrices of this pattern, whose entries are positive.
+
+    The unknowns that are `last` end the root front, in their own order.
+    """
     whole = sparse.csr_array(pattern + sparse.eye_array(pattern.shape[0], dtype=np.float32))
-    graph, vertex = merge_twins(whole)
+    if last is None or not last.any():
+        return fronts_of(*grouped(*merge_twins(whole)), whole)
+    inner = ends = np.flatnonzero(~last)
+    if len(inner):
+        order, ends = grouped(*merge_twins(whole[inner][:, inner]))
+        inner = inner[order]
+    return fronts_of(np.append(inner, np.flatnonzero(last)), np.append(ends, len(last)), whole)
+
+
+def grouped(graph: Sparse, vertex: Indices) -> tuple[Indices, Indices]:
+    """The unknowns in the order of elimination, and where each group of them ends."""
     order = elimination_order(graph)
     group, parents = _groups(elimination_tree(graph, order), np.bincount(vertex)[order].tolist())
     place = np.argsort(order)[vertex]
     group = _postorder(parents, np.bincount(group[place]))[group[place]]
-    unknowns = np.lexsort((place, group))
-    renumbered = whole[unknowns]
+    return np.lexsort((place, group)), np.cumsum(np.bincount(group))
+
+
+def fronts_of(unknowns: Indices, ends: Indices, pattern: Sparse) -> Fronts:
+    """Of twins, only one needs its row of the pattern."""
+    renumbered = pattern[unknowns]
     neighbours = np.argsort(unknowns)[renumbered.indices]
-    fronts = Fronts(unknowns, _fronts(np.cumsum(np.bincount(group)), renumbered.indptr, neighbours))
+    fronts = Fronts(unknowns, _fronts(ends, renumbered.indptr, neighbours))
     numbers = int(fronts.offsets[-1] + fronts.heights.max() ** 2)
     require_memory((numbers, 1), "The sparse factor", "Tie fewer unknowns to each other.")
     return fronts

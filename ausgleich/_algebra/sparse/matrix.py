@@ -8,15 +8,18 @@ from scipy import sparse
 from ausgleich._algebra.sparse.elimination import cholesky
 from ausgleich._algebra.sparse.fronts import Fronts, analyse
 from ausgleich._algebra.sparse.triangle import Triangle
-from ausgleich._arrays import Floats, Indices, Matrix, Sparse, pattern_of
+from ausgleich._arrays import Floats, Indices, Mask, Matrix, Sparse, pattern_of
 from ausgleich._progress import Progress
 
 
 class Workspace:
     """What one factorisation learns for the next, whose pattern is most likely the same."""
 
-    def __init__(self, progress: Progress | None = None) -> None:
+    def __init__(self, progress: Progress | None = None, last: Mask | None = None) -> None:
         self.progress = progress or Progress()
+        self._last = (
+            last  # the unknowns that end the root front, as a Helmert block's junction does
+        )
         self.held: Indices = np.empty(0, dtype=np.intp)  # a set that settled the null space
         self.orthogonal = False  # Cholesky was not accurate enough
         self._pattern: Sparse = None
@@ -31,7 +34,7 @@ class Workspace:
             else:
                 self._pattern = self._pattern + pattern_of(pattern)
             with self.progress.stage("ordering"):
-                self._tree, self._located = analyse(self._pattern), None
+                self._tree, self._located = analyse(self._pattern, self._last), None
         return self._tree
 
     @property

@@ -90,6 +90,10 @@ class Triangle:
         column = np.arange(len(tree.order)) - np.repeat(tree.firsts, tree.sizes)
         return self._inverse[tree.offsets[tree.owner] + column * (tree.heights[tree.owner] + 1)]
 
+    def block(self, places: Indices) -> Floats:
+        """The cofactors among some places that are all tied to each other."""
+        return np.asarray(self._cofactors(places[None], places[None])[0])
+
     def bilinear(self, left: Sparse, right: Sparse) -> Floats:
         """diag(left·Q·rightᵀ): looked up where possible and accurate, otherwise solved for."""
         products = np.full(left.shape[0], np.nan)
