@@ -17,6 +17,7 @@ from ausgleich._registration import register_accessor as _register_accessor
 
 if TYPE_CHECKING:
     from ausgleich import geodesy, noise, stats
+    from ausgleich._derivatives.rotation import rotation_matrix
     from ausgleich._distributed.normal_equations import NormalEquations
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
@@ -54,6 +55,7 @@ __all__ = [
     "parse_angle",
     "polynomial",
     "profile",
+    "rotation_matrix",
     "stats",
     "uncertain",
 ]
@@ -74,6 +76,7 @@ _HOMES = {
     "parse_angle": "_notation.angles",
     "polynomial": "_fitting.polynomial",
     "profile": "_solver.profile",
+    "rotation_matrix": "_derivatives.rotation",
     "uncertain": "_uncertain.creation",
 }
 

@@ -35,7 +35,7 @@ _FLOAT64 = np.dtype(np.float64)
 _REFLECTED = {np.add: "__radd__", np.subtract: "__rsub__", np.multiply: "__rmul__"}
 
 
-def _chained(slopes: Slopes, partial: Any, total: Slopes | None = None, own: bool = True) -> Slopes:
+def chained(slopes: Slopes, partial: Any, total: Slopes | None = None, own: bool = True) -> Slopes:
     """Add partial·slopes to a total. A partial that is not our `own` may change, and is copied."""
     total = {} if total is None else total
     unit = type(partial) is float and partial == 1.0
@@ -49,7 +49,7 @@ def _chained(slopes: Slopes, partial: Any, total: Slopes | None = None, own: boo
 
 def _quotient(a: Any, s: Slopes, b: Any, t: Slopes) -> tuple[Any, Slopes, bool]:
     value, inverse = a / b, 1.0 / b
-    return value, _chained(t, value * -inverse, _chained(s, inverse)), False
+    return value, chained(t, value * -inverse, chained(s, inverse)), False
 
 
 def _operator(ufunc: np.ufunc, reflected: bool = False) -> Callable[..., Any]:
@@ -120,11 +120,11 @@ class Dual:
     def __neg__(self) -> Any:
         if self._checked:
             return self._apply(np.negative, (self,))
-        return type(self)(-self._value, _chained(self._slopes, -1.0), self._linear)
+        return type(self)(-self._value, chained(self._slopes, -1.0), self._linear)
 
     def __pow__(self, exponent: Any) -> Any:
         if type(exponent) in _NUMBERS and exponent == 2 and not self._checked:
-            return type(self)(self._value**2, _chained(self._slopes, 2 * self._value), False)
+            return type(self)(self._value**2, chained(self._slopes, 2 * self._value), False)
         return self._apply(np.power, (self, exponent))
 
     def __len__(self) -> int:
@@ -150,7 +150,7 @@ class Dual:
         short = len(inputs) == 1 and not self._checked and self._value.dtype.kind != "c"
         if short and (rule := curved_rule(ufunc)):
             value = ufunc(self._value)
-            return type(self)(value, _chained(self._slopes, rule(self._value, value)), False)
+            return type(self)(value, chained(self._slopes, rule(self._value, value)), False)
         return self._apply(ufunc, inputs)
 
     def __array_function__(
@@ -251,30 +251,30 @@ class Dual:
             operand = inputs[position]
             linear = linear and operand._linear
             partial = operand._partial(ufunc, position, values, result)
-            _chained(operand._slopes, partial, slopes, own)
+            chained(operand._slopes, partial, slopes, own)
         return kind(result, slopes, linear)
 
     # Each rule has the value a and the slopes s of this array, and those of the other, b and t.
     __add__ = _arithmetic(
         np.add,
         lambda a, s, b: (a + b, s, True),
-        lambda a, s, b, t: (a + b, _chained(t, 1.0, dict(s)), True),
+        lambda a, s, b, t: (a + b, chained(t, 1.0, dict(s)), True),
     )
     __sub__ = _arithmetic(
         np.subtract,
         lambda a, s, b: (a - b, s, True),
-        lambda a, s, b, t: (a - b, _chained(t, -1.0, dict(s)), True),
+        lambda a, s, b, t: (a - b, chained(t, -1.0, dict(s)), True),
     )
     __mul__ = _arithmetic(
         np.multiply,
-        lambda a, s, b: (a * b, _chained(s, b, own=False), True),
-        lambda a, s, b, t: (a * b, _chained(t, a, _chained(s, b)), False),
+        lambda a, s, b: (a * b, chained(s, b, own=False), True),
+        lambda a, s, b, t: (a * b, chained(t, a, chained(s, b)), False),
     )
     __radd__ = _arithmetic(np.add, lambda a, s, b: (b + a, s, True))
-    __rsub__ = _arithmetic(np.subtract, lambda a, s, b: (b - a, _chained(s, -1.0), True))
-    __rmul__ = _arithmetic(np.multiply, lambda a, s, b: (b * a, _chained(s, b, own=False), True))
+    __rsub__ = _arithmetic(np.subtract, lambda a, s, b: (b - a, chained(s, -1.0), True))
+    __rmul__ = _arithmetic(np.multiply, lambda a, s, b: (b * a, chained(s, b, own=False), True))
     __truediv__ = _arithmetic(
-        np.divide, lambda a, s, b: (a / b, _chained(s, np.divide(1.0, b)), True), _quotient
+        np.divide, lambda a, s, b: (a / b, chained(s, np.divide(1.0, b)), True), _quotient
     )
     __rtruediv__ = _operator(np.divide, True)
     __floordiv__, __rfloordiv__ = _operator(np.floor_divide), _operator(np.floor_divide, True)
