@@ -164,6 +164,26 @@ def as_index(labels: Any, what: str, *, unique: bool = True) -> pd.Index:
     return index.copy(deep=True)
 
 
+def rows_and_columns(
+    key: Any, labels: pd.Index, components: pd.Index, name: str
+) -> tuple[Any, Indices | None]:
+    """The key of the rows in p[rows, components], and the positions of the components, if any."""
+    if not isinstance(key, tuple) or (
+        pd.api.types.is_hashable(key) and key in labels.to_flat_index()
+    ):
+        if isinstance(key, str) and key not in labels and key in components:
+            raise InputError(f"{key!r} is a component of {name}. Select it as {name}[:, {key!r}].")
+        return key, None
+    if len(key) != 2:
+        raise InputError(f"{name}[…] takes rows and then components, not {len(key)} keys.")
+    rows, chosen = key
+    if isinstance(chosen, slice) and components.equals(pd.RangeIndex(len(components))):
+        return rows, np.arange(len(components))[chosen]
+    if not components.is_unique:
+        raise InputError(f"{name} repeats a component. Select by position, with {name}.at[…].")
+    return rows, by_label(components, chosen, name)
+
+
 def by_label(labels: pd.Index, key: Any, name: str, *, gaps: bool = False) -> Indices:
     """The positions of one label, of an array of labels, or with `:` of all.
 

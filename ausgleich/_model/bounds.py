@@ -8,12 +8,12 @@ import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import numbers, separable
-from ausgleich._input.labels import Frame, aligned
+from ausgleich._input.arrays import separable
+from ausgleich._model.elements import Axes, read_elements
 
 
 def bounded(
-    name: str, start: Floats, bounds: Any, given: bool, labels: pd.Index | None = None
+    name: str, start: Floats, bounds: Any, given: bool, axes: Axes = ()
 ) -> tuple[Floats, Floats | None]:
     """The start, and the limits with the shape (2, elements).
 
@@ -28,9 +28,9 @@ def bounded(
         raise InputError(f"{what} are {bounds!r:.60}. Give (lower, upper), with None for no limit.")
     limits = np.empty((2, len(start)))
     for side, (limit, absent) in enumerate(zip(bounds, (-np.inf, np.inf), strict=True)):
-        if labels is not None:
-            limit = aligned(limit, Frame.named(labels), what)
-        values = numbers(absent if limit is None else limit, what)
+        if isinstance(limit, list | tuple) and any(each is None for each in limit):
+            limit = [absent if each is None else each for each in limit]
+        values = read_elements(absent if limit is None else limit, axes, what)
         if values.shape not in ((), start.shape) or np.isnan(values).any():
             raise InputError(f"{what} need one number on each side, or one for each element.")
         limits[side] = values

@@ -8,25 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import Mask
 from ausgleich._errors import InputError, listing
-from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, explaining_objects, gaps
 from ausgleich._input.doubts import about_other_units, about_plain_numbers
-from ausgleich._input.labels import Frame, aligned, as_index, labels_of, reordered
+from ausgleich._input.labels import Frame, as_index, labels_of, reordered
 from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
 from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.conditions import Draft
 from ausgleich._model.description import Description
+from ausgleich._model.elements import axes_of, declared_axes, finite_elements
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
 from ausgleich._model.noise import with_noise
-from ausgleich._model.observations import Observed, read_observed, read_real_or_complex
+from ausgleich._model.observations import Observed, read_observed, read_period, read_real_or_complex
 from ausgleich._model.statement import Batch, Statement, measured_start
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
-from ausgleich._weights.precision import elementwise
 
 
 class Model:
@@ -48,27 +47,31 @@ class Model:
         return f"<Model: variables {variables}; batches {equations}>"
 
     def unknown(
-        self, name: str, start: Any = None, *, labels: Any = None, bounds: Any = None
+        self,
+        name: str,
+        start: Any = None,
+        *,
+        labels: Any = None,
+        components: Any = None,
+        bounds: Any = None,
     ) -> Variable:
-        """Declare a scalar, or a vector if there are `labels` or `start` is an array.
+        """Declare a scalar, a vector, or rows of components (n, k), by the shape of `start`.
 
         A vector `h` is indexed by label, `h["A"]` or `h[["A", "B"]]`, and by position through
-        `h.at`. Its labels are 0 … n−1 unless given here or by a pandas or xarray start.
+        `h.at`. So are the rows of `p`, and then its components: `p["A"]`, `p[rows, "x"]`.
+        `labels` and `components` are 0, 1, … unless given here or by a pandas or xarray start.
         `bounds` are (lower, upper), with None for no limit. The default start is 0.
         """
         _require_new(name, self._variables, "variable")
-        what = f"The start of {name}"
         start = loaded(start)
-        labels = labels_of(start) if labels is None else labels
-        index = None if labels is None else as_index(labels, f"The labels of {name}")
-        if index is not None:
-            start = aligned(start, Frame.named(index), what)
-        values = numbers(0.0 if start is None else start, what)
-        if index is None and values.ndim:
-            index = pd.RangeIndex(len(values))
-        values = _spread(values, 1 if index is None else len(index), what)
-        values, limits = bounded(name, values, bounds, start is not None, index)
-        return self._declare(Variable(name, values, index, self._counts[False], limits=limits))
+        axes = declared_axes(name, start, labels, components)
+        values = finite_elements(0.0 if start is None else start, axes, f"The start of {name}")
+        values, limits = bounded(name, values, bounds, start is not None, axes)
+        rows, columns = (*axes, None, None)[:2]
+        offset, shape = self._counts[False], tuple(map(len, axes[1:]))
+        return self._declare(
+            Variable(name, values, rows, offset, limits=limits, columns=shape, components=columns)
+        )
 
     def measured(
         self,
@@ -95,7 +98,9 @@ class Model:
         if read.key.indexes[0] is None:
             self._weighted_by[name] = labels_of(weight if sigma is None else sigma)
         start, offset, columns = measured_start(batch), self._counts[True], read.frame.shape[1:]
-        return self._declare(Variable(name, start, index, offset, measured=True, columns=columns))
+        variable = Variable(name, start, index, offset, measured=True, columns=columns)
+        components = read.frame.index(1) if len(columns) == 1 else None
+        return self._declare(replace(variable, components=components))
 
     def condition(self, name: str, function: Callable[..., Any], *arguments: Any) -> None:
         """Add a batch of conditions: function(*arguments) = 0, with arguments as for `observe`.
@@ -137,8 +142,10 @@ class Model:
 
         An argument is an unknown, whole or indexed with an element for each row, or constant
         data. The function is called once for all rows, and may return a tuple of columns.
-        `period` wraps the residuals of angles, and `labels` names the rows. `jacobian` takes the
-        same arguments and returns one array of derivatives for each unknown among them.
+        `weight` and `covariance` may be a matrix for each row, (rows, k, k). `period` wraps the
+        residuals of angles; None or inf in it stands for a column that is no angle.
+        `labels` names the rows. `jacobian` takes the same arguments and returns one array of
+        derivatives for each unknown among them.
         `noise` is parts of `ausgleich.noise`, whose sizes are estimated for this batch.
         """
         _require_new(name, self._batches, "batch")
@@ -164,9 +171,7 @@ class Model:
         if period is not None:
             if read.imaginary is not None:
                 raise InputError(f"{what} is complex, so it has no period. Leave period= out.")
-            period = elementwise(period, read.key, f"period{owner}", read.frame.unit)
-            wrong = ~(np.isfinite(period) & (period > 0))
-            read.frame.refuse(wrong, f"period{owner} is no full circle", "Give one, such as 360.")
+            period = read_period(period, read.key, f"period{owner}")
         precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
         batch = with_noise(read.weighted(name, lacking, owner, **precision), noise)
         stated = replace(stated, jacobian=jacobian)
@@ -184,13 +189,9 @@ class Model:
         if isinstance(unknown, Selection) and unknown.lacking is not None:
             raise InputError(f"A label of {variable.name} to fix is missing. Leave it out.")
         columns = columns_of(unknown).ravel()
-        what = f"The fixed value of {variable.name}"
-        if value is None:
-            value = variable.start[columns - variable.offset]
-        elif variable.labels is not None:
-            labels = variable.labels[columns - variable.offset]
-            value = aligned(value, Frame.named(labels), what)
-        values = _spread(numbers(value, what), len(columns), what)
+        values = variable.start[columns - variable.offset]
+        if value is not None:
+            values = finite_elements(value, axes_of(unknown), f"The fixed value of {variable.name}")
         limits = None if variable.limits is None else variable.limits[:, columns - variable.offset]
         bounded(variable.name, values, limits, given=True)
         self._fixed.update(zip(columns.tolist(), values.tolist(), strict=True))
@@ -306,16 +307,3 @@ def _require_new(name: str, taken: dict[str, Any], kind: str) -> None:
         raise InputError(f"Each {kind} needs a name as its first argument, not {name!r:.60}.")
     if name in taken:
         raise InputError(f"The model already has the {kind} {name!r}. Choose another name.")
-
-
-def _spread(values: Floats, count: int, what: str) -> Floats:
-    """One finite value for each of `count` elements."""
-    if values.shape not in ((), (count,)) or not count:
-        raise InputError(
-            f"{what} has the shape {values.shape}, for {count} elements. An unknown is a scalar "
-            "or a vector: give one value, or one for each element."
-        )
-    if not np.isfinite(values).all():
-        places = listing(np.flatnonzero(~np.isfinite(values)))
-        raise InputError(f"{what} is missing or infinite at position {places}. Give a number.")
-    return np.full(count, values)

@@ -23,7 +23,7 @@ from ausgleich._uncertain.foreign import from_foreign, rejoined
 from ausgleich._uncertain.value import Uncertain
 from ausgleich._weights.correlation import correlation_matrix
 from ausgleich._weights.noise.parts import Part
-from ausgleich._weights.precision import Precision, stated_precision
+from ausgleich._weights.precision import Precision, elementwise, stated_precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +143,22 @@ def read_real_or_complex(observed: Any, what: str, **how: Any) -> Observed:
         return read_observed(observed, what, **how)
     real, imaginary = (read_observed(part, what, **how) for part in both)
     return replace(real, imaginary=imaginary.values)
+
+
+def read_period(period: Any, frame: Frame, what: str) -> Floats | None:
+    """The period of each observation, with inf for one that has none. None if none has one."""
+    periods = elementwise(_inf_for_none(period), frame, what, frame.unit)
+    remedy = "Give one, such as 360, or inf for an observation that has none."
+    frame.refuse(~(periods > 0), f"{what} is no full circle", remedy)
+    return periods if np.isfinite(periods).any() else None
+
+
+def _inf_for_none(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_inf_for_none(each) for each in value]
+    return np.inf if value is None else value
 
 
 def joint_precision(batches: Sequence[Observations]) -> Precision:

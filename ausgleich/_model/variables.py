@@ -12,7 +12,7 @@ import pandas as pd
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.containers import loaded, objects_of
-from ausgleich._input.labels import by_label, labels_of
+from ausgleich._input.labels import by_label, labels_of, rows_and_columns
 
 # The name of the one vector that holds the columns of a design. Users name only its elements.
 COLUMNS = "x"
@@ -20,7 +20,7 @@ COLUMNS = "x"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Variable:
-    """A scalar or a labelled vector: one stretch of all the variables of a model."""
+    """A scalar, a vector or rows of components: one stretch of all the variables of a model."""
 
     name: str
     start: Floats
@@ -30,17 +30,26 @@ class Variable:
     pattern: str | None = None
     limits: Floats | None = None  # the lower and the upper bounds
     measured: bool = False
-    columns: tuple[int, ...] = ()  # the shape of a row, where measured values come in several
+    columns: tuple[int, ...] = ()  # the shape of a row, where it has several elements
+    components: pd.Index | None = None  # the labels of the columns of (n, k)
 
     def __repr__(self) -> str:
-        return self.name if self.labels is None else f"{self.name}[{len(self.labels)} elements]"
+        if self.labels is None:
+            return self.name
+        return f"{self.name}[{' × '.join(map(str, (len(self), *self.columns)))} elements]"
 
     def __len__(self) -> int:
         return len(self._vector())
 
     def __getitem__(self, key: Any) -> "Selection":
-        """Select by label."""
-        return self.at.rows(by_label(self._vector(), key, self.name, gaps=True), labels_of(key))
+        """Select by label: rows, and then components."""
+        labels, components, columns = self._vector(), self.components, None
+        if components is not None:
+            key, columns = rows_and_columns(key, labels, components, self.name)
+        chosen = self.at.rows(by_label(labels, key, self.name, gaps=True), labels_of(key))
+        if columns is None:
+            return chosen
+        return replace(chosen, positions=np.asarray(chosen.positions[..., columns]))
 
     def __iter__(self) -> Any:
         return (self.at[position] for position in range(len(self)))
@@ -61,7 +70,7 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """One element of a vector, or an element for each row of a batch."""
+    """One element or row of a variable, or one for each row of a batch."""
 
     variable: Variable
     positions: Indices
@@ -120,6 +129,21 @@ def _positions(key: Any, count: int) -> Indices:
     return np.asarray(every[key])
 
 
+def _part_named(variable: Variable, name: Any) -> Selection | None:
+    """Of rows of components: the row "p[A]", the column "p[:,x]" or the element "p[A, x]"."""
+    labels, components, opening = variable.labels, variable.components, f"{variable.name}["
+    if labels is None or components is None or not isinstance(name, str):
+        return None
+    if not (name.startswith(opening) and name.endswith("]")):
+        return None
+    rows: dict[str, Any] = {":": slice(None)} | {f"{x}": k for k, x in enumerate(labels.tolist())}
+    columns = {f"{component}": k for k, component in enumerate(components.tolist())}
+    if (key := name[len(opening) : -1]) in rows:
+        return variable.at[rows[key]]
+    row, _, column = (text.strip() for text in key.rpartition(","))
+    return variable.at[rows[row], columns[column]] if row in rows and column in columns else None
+
+
 def variable_of(argument: Any) -> Variable | None:
     """The variable that an argument refers to, unless it is constant data."""
     variable = argument.variable if isinstance(argument, Selection) else argument
@@ -166,18 +190,25 @@ class Catalogue:
         for variable in self.variables:
             if variable.labels is None:
                 yield variable.name
+            elif variable.components is not None:
+                ends = [f",{component}]" for component in variable.components.tolist()]
+                for label in variable.labels.tolist():
+                    yield from map(f"{variable.name}[{label}".__add__, ends)
             elif variable.pattern is None:
                 yield from (f"{variable.name}[{label}]" for label in variable.labels.tolist())
             else:
                 yield from map(variable.pattern.format, variable.labels.tolist())
 
     def find(self, name: str) -> Variable | Selection:
-        """A whole variable by its name, or one element by its own, such as "h[B]"."""
+        """A whole variable by its name, or an element or a row by its own, such as "h[B]"."""
         named = [v for v in self.variables if v.pattern is None or v.name != COLUMNS]
         for variable in named:
             if variable.name == name:
                 return variable
         if not isinstance(name, str) or name not in self.names:
+            for variable in named:
+                if (part := _part_named(variable, name)) is not None:
+                    return part
             choices = dict.fromkeys([*(variable.name for variable in named), *self.names])
             raise InputError(f"There is no unknown {name!r}. {suggestion(name, choices)}")
         place = self.names.get_indexer_for([name])[0]

@@ -3,6 +3,8 @@
 The names here are the file format. What a release has written, every later one must read.
 """
 
+from dataclasses import replace
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -78,6 +80,9 @@ def stored_parts(unknowns: AdjustedUnknowns, frames: dict[str, Frame]) -> xr.Dat
     for k, variable in enumerate(declared):
         if variable.labels is not None:
             variables[f"declared_{k}"] = f"declared_{k}", flat_labels(variable.labels)
+        if variable.components is not None:
+            dim = f"declared_{k}_components"
+            variables[dim] = dim, flat_labels(variable.components)
     for k, frame in enumerate(frames.values()):
         variables[f"frame_{k}_dims"] = f"frame_{k}_axis", _texts(frame.dims)
         for axis in range(len(frame.shape)):
@@ -195,8 +200,12 @@ def _catalogue(saved: xr.Dataset) -> Catalogue:
     pairs = zip(saved["declared_name"].values, saved["declared_pattern"].values, strict=True)
     for k, (name, pattern) in enumerate(pairs):
         labels = _labels(saved, f"declared_{k}") if f"declared_{k}" in saved else None
-        size = 1 if labels is None else len(labels)
-        variables.append(Variable(name, np.zeros(size), labels, offset, pattern or None))
+        variable = Variable(name, np.zeros(1), labels, offset, pattern or None)
+        if (dim := f"declared_{k}_components") in saved:
+            components = _labels(saved, dim)
+            variable = replace(variable, columns=components.shape, components=components)
+        size = 1 if labels is None else len(labels) * prod(variable.columns)
+        variables.append(replace(variable, start=np.zeros(size)))
         offset += size
     return Catalogue(tuple(variables))
 

@@ -93,7 +93,7 @@ class AdjustedUnknowns:
         value = self.uncertain(columns_of(reference))
         labels = reference.labels if isinstance(reference, Variable) else None
         # A vector that was given no labels is a plain array.
-        plain = labels is None or labels.equals(pd.RangeIndex(len(labels)))
+        plain = labels is None or value.ndim > 1 or labels.equals(pd.RangeIndex(len(labels)))
         return value if plain else labelled(value, labels)
 
     def uncertain(self, positions: Indices) -> Uncertain:

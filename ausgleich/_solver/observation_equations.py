@@ -233,7 +233,10 @@ class Part(NamedTuple):
     def misclosures(self, computed: Floats) -> Floats:
         """For angles, the shorter way round."""
         v = computed - self.observed
-        return v if self.period is None else v - self.period * np.round(v / self.period)
+        if self.period is None:
+            return v
+        turns = np.round(v / self.period)  # 0 where the period is infinite
+        return v - np.where(turns == 0, 0.0, self.period) * turns
 
 
 class Parts:
