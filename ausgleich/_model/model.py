@@ -24,7 +24,7 @@ from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
 from ausgleich._model.noise import with_noise
 from ausgleich._model.observations import Observed, read_observed, read_period, read_real_or_complex
-from ausgleich._model.statement import Batch, Statement, measured_start
+from ausgleich._model.statement import Batch, Statement, measured_start, with_variances
 from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
 
 
@@ -279,6 +279,8 @@ def statement_of(model: Model) -> Statement:
         fixed=dict(model._fixed),
         warnings=tuple(dict.fromkeys(_doubts(model))),
     )
+    if model._counts[True]:
+        statement = with_variances(statement, "A model with measured values")
     if not model._conditions:
         return statement
     measured = (variable.start for variable in model._variables.values() if variable.measured)

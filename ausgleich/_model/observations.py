@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ausgleich._algebra.symmetric import block_diagonal
 from ausgleich._arrays import Floats, Mask
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
-from ausgleich._input.arrays import is_plain
+from ausgleich._input.arrays import is_plain, numbers
 from ausgleich._input.containers import holds_ufloats, loaded, unit_of
 from ausgleich._input.data import observed_values
 from ausgleich._input.doubts import about_plain_numbers, about_wrapping
@@ -101,7 +102,12 @@ class Observed:
             values = np.column_stack([values, self.imaginary]).ravel()
             missing = (missing | np.isnan(self.imaginary)).repeat(2)
             frame, key = frame_of_parts(frame), frame_of_parts(key)
-        stated = stated_precision(key, missing, owner, sigma, weight, covariance)
+        if sigma is None and covariance is None and _are_matrices(weight, key):
+            from ausgleich._weights.matrices import from_weight_matrices
+
+            stated = from_weight_matrices(weight, key, missing, f"weight{owner}")
+        else:
+            stated = stated_precision(key, missing, owner, sigma, weight, covariance)
         missing = np.isnan(stated.weights)
         stated.weights[missing] = 0.0
         absolute = sigma is not None or covariance is not None
@@ -109,6 +115,14 @@ class Observed:
         return Observations(
             name, frame, values, stated, missing, absolute, self.uncertain, doubts, given
         )
+
+
+def _are_matrices(weight: Any, frame: Frame) -> bool:
+    """Whether the weights of rows (n, k) have one axis more, as (n, k, k) has."""
+    if weight is None or len(frame.shape) != 2:
+        return False
+    shape = weight.shape if hasattr(weight, "shape") else numbers(weight, "weight").shape
+    return len(shape) == 3 and shape[2] > 1
 
 
 def read_observed(observed: Any, what: str, **how: Any) -> Observed:
@@ -166,13 +180,19 @@ def joint_precision(batches: Sequence[Observations]) -> Precision:
     if len(batches) == 1:
         return batches[0].precision
     weights = np.concatenate([batch.precision.weights for batch in batches])
+    firsts = accumulate((batch.frame.size for batch in batches), initial=0)
+    matrices = tuple(
+        each._replace(first=first)
+        for batch, first in zip(batches, firsts, strict=False)
+        for each in batch.precision.matrices
+    )
     pairs = zip(batches, rejoined([batch.uncertain for batch in batches]), strict=True)
     batches = [replace(batch, uncertain=uncertain) for batch, uncertain in pairs]
     if _share_errors(batches):
-        return Precision(weights, _joint_correlation(batches))
+        return Precision(weights, _joint_correlation(batches), matrices=matrices)
     if all(batch.precision.correlation is None for batch in batches):
-        return Precision(weights)
-    return Precision(weights, block_diagonal(list(map(_correlation, batches))))
+        return Precision(weights, matrices=matrices)
+    return Precision(weights, block_diagonal(list(map(_correlation, batches))), matrices=matrices)
 
 
 def _correlation(batch: Observations) -> Any:

@@ -1,7 +1,7 @@
 """A finished model: everything the solver needs, and nothing that can still change."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -104,6 +104,21 @@ class Statement:
             return self.sums.missing
         masks = [batch.missing for batch in self.observations]
         return int(sum(map(np.count_nonzero, [np.any(masks, axis=0)] if self.points else masks)))
+
+
+def with_variances(statement: Statement, user: str) -> Statement:
+    """With any weight matrices inverted, for a `user` that needs the covariance."""
+    if not any(data.precision.matrices for data in statement.observations):
+        return statement
+    from ausgleich._weights.matrices import as_covariance
+
+    batches = []
+    for batch in statement.batches:
+        if (data := batch.observations).precision.matrices:
+            precision = as_covariance(data.precision, data.frame, data.name, user)
+            batch = replace(batch, observations=replace(data, precision=precision))
+        batches.append(batch)
+    return replace(statement, batches=tuple(batches))
 
 
 def measured_start(measured: Observations) -> Floats:

@@ -10,7 +10,7 @@ from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
 from ausgleich._model.model import Model, statement_of
 from ausgleich._model.noise import noisy
-from ausgleich._model.statement import Statement
+from ausgleich._model.statement import Statement, with_variances
 from ausgleich._model.variables import Variable, columns_of, variable_of
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.assessment import assess
@@ -56,6 +56,14 @@ def adjust_statement(
     has_noise = any(batch.noise or batch.counted for batch in statement.observations)
     if has_noise or settings.likelihood or settings.variance_components:
         _require_one_estimator(statement, settings)
+    for user, is_asked in (
+        ("robust=", settings.robust),
+        ("variance_components=", settings.variance_components),
+        ("noise=", has_noise),
+        ("A sandwich covariance", settings.sandwich),
+        ("A fit with errors in x", statement.points),
+    ):
+        statement = with_variances(statement, user) if is_asked else statement
     scale = settings.scale or _implied_scale(statement, settings)
     if settings.sandwich:
         require_scores(statement)

@@ -14,7 +14,7 @@ from ausgleich._input.arrays import is_plain
 from ausgleich._input.labels import Frame
 
 # A matrix printed to five digits may differ from its transpose by this much, as a correlation.
-_ASYMMETRY = 1e-4
+ASYMMETRY = 1e-4
 # A square of this width and its mirror image stay in the processor's cache together.
 _TILE = 128
 # Up to this size the full checks of a covariance cost far more than its factorisation.
@@ -39,7 +39,7 @@ def plainly_definite(matrix: Matrix, size: int) -> tuple[Floats, Floats | None] 
         return None
     sigmas = np.sqrt(variances)
     scaled = matrix / (sigmas[:, None] * sigmas)
-    if lapack.dlange("M", scaled - scaled.T) > _ASYMMETRY / 2:
+    if lapack.dlange("M", scaled - scaled.T) > ASYMMETRY / 2:
         return None
     correlation = (scaled + scaled.T) / 2
     if lapack.dpotrf(correlation - _margin(size))[1]:  # Cholesky fails
@@ -94,7 +94,7 @@ def _of_dense(matrix: Floats, sigmas: Floats) -> Matrix | None:
             if gaps:
                 for each in (tile, mirrored):
                     each[unused[rows]] = each[:, unused[columns]] = 0.0
-            if not np.abs(tile - mirrored).max() <= _ASYMMETRY:  # also if it is not finite
+            if not np.abs(tile - mirrored).max() <= ASYMMETRY:  # also if it is not finite
                 return None
             tile += mirrored
             tile /= 2
@@ -117,6 +117,6 @@ def _of_sparse(matrix: Sparse, sigmas: Floats, frame: Frame, what: str) -> Spars
     frame.refuse(rows(row[~np.isfinite(values)]), f"{what} is not finite", "Complete the matrix.")
     correlation = sparse.csr_array((values, (row, column)), matrix.shape)
     skew = sparse.coo_array(correlation - correlation.T)
-    asymmetric = rows(skew.row[np.abs(skew.data) > _ASYMMETRY])
+    asymmetric = rows(skew.row[np.abs(skew.data) > ASYMMETRY])
     frame.refuse(asymmetric, f"{what} is not symmetric", "Give both triangles of the matrix.")
     return sparse.csr_array((correlation + correlation.T) / 2 + sparse.eye_array(frame.size))

@@ -1,7 +1,7 @@
 """Precision stated as `sigma`, `weight` or `covariance`, turned into weights and correlation."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,17 @@ _FOR_COUNTS = "For counts with empty bins, give noise=ausgleich.noise.Poisson() 
 _USUAL = 1e100
 
 
+class Roots(NamedTuple):
+    """W with WᵀW = P, for the weight matrices (rows, k, k) of the observations from `first` on."""
+
+    first: int
+    roots: Floats
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + len(self.roots) * self.roots.shape[1])
+
+
 @dataclass(frozen=True, eq=False)
 class Precision:
     """The covariance D·C·D with D = diag(1/√p). Without a correlation, C is the identity."""
@@ -32,6 +43,8 @@ class Precision:
     weights: Floats
     correlation: Matrix | None = None  # an ndarray if it is large and full, and else CSR
     series: tuple[Decorrelated, ...] = ()  # rows whose correlation is never written out
+    # Rows with weight matrices. Their `weights` are the diagonals, and may only be set to 0.
+    matrices: tuple[Roots, ...] = ()
     # The last correlation that was factorised, the rows then in use, and the result. `scaled`
     # shares the list, so that other weights need no new factorisation.
     _last: list[tuple[Matrix, Mask, Whitening]] = field(
@@ -50,6 +63,7 @@ class Precision:
 
     def covariance(self) -> Sparse:
         """Zero for the observations that are not in use."""
+        assert not self.matrices, "weight matrices must be inverted first"
         sigmas = 1 / np.sqrt(np.where(self.weights > 0, self.weights, np.inf))
         if self.correlation is None:
             return sparse.csr_array(sparse.diags_array(sigmas**2))
@@ -139,6 +153,8 @@ def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
     except ValueError:
         square = array.shape == (frame.size, frame.size)
         remedy = "Pass a matrix as covariance=" if square else "Give one value, or one for each"
+        if depth == 2 and array.shape == frame.shape[1:] * 2:
+            remedy = f"One matrix for all rows, as weight= or covariance=, is {(1, *array.shape)}"
         raise InputError(
             f"{what} has the shape {array.shape}, but the observations {frame.shape}. {remedy}."
         ) from None
@@ -164,6 +180,8 @@ def square_matrix(covariance: Any, frame: Frame, what: str) -> Matrix:
     if not sparse.issparse(covariance):
         unit = None if frame.unit is None else difference_unit(frame.unit) ** 2
         covariance = matrix_over(covariance, frame, what, unit)
+    if len(frame.shape) == 2 and covariance.shape == (1, frame.shape[1], frame.shape[1]):
+        covariance = covariance.repeat(frame.rows, axis=0)
     shape = covariance.shape
     if len(shape) == 3 and shape[1] == shape[2] and shape[0] * shape[1] == frame.size:
         starts = np.arange(shape[0] + 1)

@@ -52,6 +52,14 @@ class Weighting(Protocol):
 
 def weighting_of(precision: Precision, frames: Mapping[str, Frame]) -> Weighting:
     """`frames` are those of the batches, to name the rows of a covariance that is at fault."""
+    if precision.matrices:
+        from ausgleich._weights.matrices import MatrixWeights
+
+        others = precision.weights.copy()
+        for each in precision.matrices:
+            others[each.rows] = 0.0
+        rest = weighting_of(replace(precision, weights=others, matrices=()), frames)
+        return MatrixWeights(rest, precision.matrices, precision.weights)
     if precision.series:
         others = precision.weights.copy()
         others[np.concatenate([each.rows for each in precision.series])] = 0.0
