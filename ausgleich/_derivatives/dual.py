@@ -13,22 +13,19 @@ from ausgleich._derivatives.rules import (
     LINEAR,
     LINEAR_IN,
     PARTIALS,
+    PRODUCTS,
     STEPS,
     curved_rule,
     name_of,
 )
-from ausgleich._derivatives.slopes import Origin, Slopes, from_jacobians, jacobians
+from ausgleich._derivatives.slopes import Slopes, moved
 
 D = TypeVar("D", bound="Dual")
 
-# NumPy functions that need more than a rule; `functions.py` and `complex_values.py` fill this.
+# NumPy functions that need more than a rule; the files beside this one fill it.
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 _UNSUPPORTED = ("where", "out", "dtype", "initial")
-
-# Repeated shifting and adding doubles the terms each time. Beyond this many, they are merged.
-_MOST_TERMS_PER_SOURCE = 16
-
 
 _NUMBERS = frozenset({float, int, np.float64})
 _FLOAT64 = np.dtype(np.float64)
@@ -113,10 +110,6 @@ class Dual:
     def size(self) -> int:
         return int(np.size(self._value))
 
-    @property
-    def T(self) -> Self:
-        return rearranged(self, np.transpose)
-
     def __neg__(self) -> Any:
         if self._checked:
             return self._apply(np.negative, (self,))
@@ -139,11 +132,16 @@ class Dual:
     def reshape(self, *shape: Any) -> Self:
         return rearranged(self, lambda array: array.reshape(*shape))
 
+    def transpose(self, *axes: Any) -> Self:
+        return rearranged(self, lambda array: array.transpose(*axes))
+
     def copy(self) -> Self:
         return self
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options:
+            if ufunc is np.vecdot and options.keys() <= {"axis", "keepdims"}:
+                return self.__array_function__(ufunc, (), inputs, options)
             self._refuse(f"{ufunc.__name__} with {', '.join(options) or method}")
         if ufunc in _REFLECTED and type(inputs[0]) is not type(self):
             return getattr(self, _REFLECTED[ufunc])(inputs[0])
@@ -166,7 +164,8 @@ class Dual:
             expected = function(*map(self._unwrapped, arguments), **plain)
         given = {name: value for name, value in options.items() if name not in _UNSUPPORTED}
         result = FUNCTIONS[function](*arguments, **given)
-        if np.shape(parts(result)[0]) != np.shape(expected):
+        is_array = not isinstance(result, list | tuple)
+        if is_array and np.shape(parts(result)[0]) != np.shape(expected):
             self._refuse(f"numpy.{function.__name__} with these arguments")
         return result
 
@@ -224,7 +223,7 @@ class Dual:
     def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
         """The chain rule."""
         name = name_of(ufunc)
-        if name == "matmul":
+        if name in PRODUCTS:
             return FUNCTIONS[ufunc](*inputs)
         values, varying, kind = [], [], type(self)
         for position, operand in enumerate(inputs):
@@ -288,6 +287,8 @@ class Dual:
     sum, mean, prod = _method(np.sum), _method(np.mean), _method(np.prod)
     min, max, cumsum = _method(np.min), _method(np.max), _method(np.cumsum)
     dot, ravel = _method(np.dot), _method(np.ravel)
+    swapaxes, squeeze, trace = _method(np.swapaxes), _method(np.squeeze), _method(np.trace)
+    T, mT = property(transpose), property(_method(np.matrix_transpose))
     real, imag = property(_method(np.real)), property(_method(np.imag))
     conj = conjugate = _method(np.conjugate)
 
@@ -302,15 +303,5 @@ def parts(operand: Any) -> tuple[Any, Slopes, bool]:
 def rearranged(dual: D, move: Callable[[Any], Any]) -> D:
     """Apply a function that only moves, drops or repeats elements."""
     value, slopes, linear = parts(dual)
-    shape = np.shape(value)
-    if len(slopes) > _MOST_TERMS_PER_SOURCE * len({origin.source for origin in slopes}):
-        slopes = from_jacobians(jacobians(slopes, shape), shape)
-
-    def moved(array: Any) -> Any:
-        return array if np.ndim(array) == 0 else move(np.broadcast_to(array, shape))
-
-    slopes = {  # a term of one row keeps its origin, and so merges with its kin
-        Origin(o.source, moved(o.index), o.matrix) if o.index.ndim else o: moved(factor)
-        for o, factor in slopes.items()
-    }
+    slopes = moved(slopes, np.shape(value), move)
     return dual._derived(type(dual)(move(np.asarray(value))[()], slopes, linear))

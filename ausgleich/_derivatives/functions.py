@@ -5,6 +5,7 @@ Only moving, joining, selecting and summing touch the slopes. The rest is writte
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.lib.array_utils import normalize_axis_index
 from scipy import sparse
 
 from ausgleich._arrays import Sparse, require_memory
-from ausgleich._derivatives.dual import FUNCTIONS, Dual, parts, rearranged
+from ausgleich._derivatives.dual import FUNCTIONS, Dual, chained, parts, rearranged
 from ausgleich._derivatives.slopes import Slopes, from_jacobians, jacobians, split
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -21,7 +22,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _TINY_ANGLE = 1e-4
 
 
-def _implements(*functions: Any) -> Callable[[F], F]:
+def implements(*functions: Any) -> Callable[[F], F]:
     def register(implementation: F) -> F:
         FUNCTIONS.update(dict.fromkeys(functions, implementation))
         return implementation
@@ -29,7 +30,7 @@ def _implements(*functions: Any) -> Callable[[F], F]:
     return register
 
 
-def _opened(operands: Sequence[Any]) -> tuple[type[Dual], list[Any], bool]:
+def opened(operands: Sequence[Any]) -> tuple[type[Dual], list[Any], bool]:
     """The kind of dual among the operands, their values, and whether all are linear."""
     first = next(operand for operand in operands if isinstance(operand, Dual))
     values = [first._plain(operand) for operand in operands]
@@ -50,12 +51,12 @@ def _in_order(dual: Dual, order: str | None) -> Any:
     return "C" if flags.c_contiguous else "F"
 
 
-@_implements(np.ravel)
+@implements(np.ravel)
 def _ravel(a: Dual, order: str = "C") -> Any:
     return _move(np.ravel, a, _in_order(a, order))
 
 
-@_implements(np.reshape)
+@implements(np.reshape)
 def _reshape(a: Dual, shape: Any, order: str = "C") -> Any:
     return _move(np.reshape, a, shape, _in_order(a, order))
 
@@ -64,10 +65,24 @@ def _inspect(function: Callable[..., Any], dual: Dual, *arguments: Any, **option
     return function(parts(dual)[0], *arguments, **options)
 
 
+def _split(function: Callable[..., Any], dual: Dual, *arguments: Any, **options: Any) -> Any:
+    """Each array is split once, however many pieces there are."""
+    done: dict[Any, tuple[Any, Any]] = {}
+
+    def piece(k: int, array: Any) -> Any:
+        key = array.ctypes.data, array.strides, array.dtype
+        if key not in done:  # the array is kept, so that no other takes its address
+            done[key] = array, function(array, *arguments, **options)
+        return done[key][1][k]
+
+    pieces = function(parts(dual)[0], *arguments, **options)
+    return type(pieces)(rearranged(dual, partial(piece, k)) for k in range(len(pieces)))
+
+
 def _join(function: Callable[..., Any], pieces: Any, *arguments: Any, **options: Any) -> Any:
     """Stack the pieces' Jacobians, and let the function itself say where each element goes."""
     pieces = list(pieces)
-    kind, values, linear = _opened(pieces)
+    kind, values, linear = opened(pieces)
     ends = np.cumsum([value.size for value in values])
     places = [np.arange(e - v.size, e).reshape(v.shape) for v, e in zip(values, ends, strict=True)]
     flat = np.concatenate([value.ravel() for value in values])
@@ -94,19 +109,23 @@ def _join(function: Callable[..., Any], pieces: Any, *arguments: Any, **options:
 _MOVING = (
     *(np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d, np.copy),
     *(np.transpose, np.swapaxes, np.moveaxis, np.flip, np.roll, np.take, np.diagonal),
-    *(np.broadcast_to, np.repeat, np.tile, np.delete),
+    *(np.broadcast_to, np.repeat, np.tile, np.delete, np.take_along_axis),
+    *(np.matrix_transpose, np.linalg.matrix_transpose, np.linalg.diagonal),
 )
-_JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack)
+_JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.dstack, np.column_stack)
+_SPLITTING: tuple[Any, ...] = (np.split, np.array_split, np.hsplit, np.vsplit, np.dsplit)
+_SPLITTING += (np.unstack,) if hasattr(np, "unstack") else ()  # from NumPy 2.1 on
 _INSPECTING = (np.shape, np.ndim, np.size, np.zeros_like, np.ones_like, np.iscomplexobj)
 FUNCTIONS.update({function: partial(_move, function) for function in _MOVING})
 FUNCTIONS.update({function: partial(_join, function) for function in _JOINING})
+FUNCTIONS.update({function: partial(_split, function) for function in _SPLITTING})
 FUNCTIONS.update({function: partial(_inspect, function) for function in _INSPECTING})
 
 
-@_implements(np.where)
+@implements(np.where)
 def _where(condition: Any, a: Any, b: Any) -> Any:
     chosen = np.asarray(condition, dtype=bool)
-    kind, values, linear = _opened([a, b])
+    kind, values, linear = opened([a, b])
     slopes: Slopes = {}
     for operand, mask in ((a, chosen), (b, ~chosen)):
         for origin, factor in parts(operand)[1].items():
@@ -114,7 +133,7 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
     return kind(np.where(chosen, *values)[()], slopes, linear)
 
 
-@_implements(np.sum)
+@implements(np.sum)
 def _sum(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
     value, slopes, linear = parts(dual)
     total = np.sum(value, axis, keepdims=True)
@@ -128,13 +147,26 @@ def _sum(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
     return type(dual)(total, slopes, linear)
 
 
-@_implements(np.mean)
+def summed(slopes: Slopes, shape: tuple[int, ...], count: int, factor: Any) -> Slopes:
+    """The slopes of factor·array, which has this shape, summed over the last `count` axes."""
+    slopes = chained(slopes, factor, own=False)
+    if not count:
+        return slopes
+    kept, axes = shape[:-count], tuple(range(-count, 0))
+    slopes, others = split(slopes, shape, partial(np.sum, axis=axes))
+    if others:
+        target = np.repeat(np.arange(prod(kept)), prod(shape[-count:]))
+        slopes |= from_jacobians(jacobians(others, shape, target, prod(kept)), kept)
+    return slopes
+
+
+@implements(np.mean)
 def _mean(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
     total = _sum(dual, axis, keepdims=keepdims)
     return total / (dual.size / max(total.size, 1))
 
 
-@_implements(np.average)
+@implements(np.average)
 def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
     if weights is None:
         return _mean(a, axis)
@@ -143,38 +175,13 @@ def _average(a: Any, axis: int | None = None, weights: Any = None) -> Any:
     return np.sum(a * weights, axis) / np.sum(weights, axis)
 
 
-@_implements(np.matmul)
-def _matmul(a: Any, b: Any) -> Any:
-    kind, (left, right), _ = _opened([a, b])
-    value = left @ right
-    require_memory((value.size, left.shape[-1]), "The product's derivatives", "Multiply in parts.")
-    a, b = (a if isinstance(a, Dual) else left), (b if isinstance(b, Dual) else right)
-    if right.ndim == 1:
-        product = _sum(a * b, -1)
-    else:
-        product = _sum(a[..., None] * (b if left.ndim == 1 else b[..., None, :, :]), -2)
-    return kind(value, *parts(product)[1:])
-
-
-@_implements(np.dot)
-def _dot(a: Any, b: Any) -> Any:
-    if np.ndim(b) > 2:
-        raise TypeError("numpy.dot of stacked matrices would lose the derivatives; use @.")
-    return a * b if 0 in (np.ndim(a), np.ndim(b)) else _matmul(a, b)
-
-
-@_implements(np.outer)
-def _outer(a: Any, b: Any) -> Any:
-    return np.ravel(a)[:, None] * np.ravel(b)
-
-
 def _axis_last(dual: Dual, axis: int | None) -> Any:
     if isinstance(axis, tuple):
         dual._refuse("Working along several axes at once")
     return dual.reshape(-1) if axis is None or not dual.ndim else _move(np.moveaxis, dual, axis, -1)
 
 
-@_implements(np.cumsum)
+@implements(np.cumsum)
 def _cumsum(dual: Dual, axis: int | None = None) -> Any:
     value, slopes, linear = parts(_axis_last(dual, axis))
     slopes, others = split(slopes, value.shape, partial(np.cumsum, axis=-1))
@@ -207,7 +214,7 @@ def _running_rows(matrix: Sparse, length: int) -> Sparse:
     return sparse.csr_array((sums, (run * length + place, column)), matrix.shape)
 
 
-@_implements(np.prod)
+@implements(np.prod)
 def _prod(dual: Dual, axis: int | None = None) -> Any:
     return reduce(np.multiply, np.moveaxis(_axis_last(dual, axis), -1, 0))
 
@@ -223,7 +230,7 @@ FUNCTIONS.update(dict.fromkeys([np.max, np.amax], partial(_extreme, np.argmax)))
 FUNCTIONS.update(dict.fromkeys([np.min, np.amin], partial(_extreme, np.argmin)))
 
 
-@_implements(np.diff)
+@implements(np.diff)
 def _diff(dual: Any, n: int = 1, axis: int = -1) -> Any:
     for _ in range(n):
         before = (slice(None),) * normalize_axis_index(axis, dual.ndim)
@@ -231,33 +238,28 @@ def _diff(dual: Any, n: int = 1, axis: int = -1) -> Any:
     return dual
 
 
-@_implements(np.trapezoid)
+@implements(np.trapezoid)
 def _trapezoid(y: Any, x: Any = None, dx: Any = 1.0) -> Any:
     y = y if isinstance(y, Dual) else np.asarray(y)
     return np.sum((y[..., 1:] + y[..., :-1]) * (dx if x is None else np.diff(x)), -1) / 2
 
 
-@_implements(np.linalg.norm)
-def _norm(dual: Dual, *, axis: int | None = None, keepdims: bool = False) -> Any:
-    return np.sqrt(_sum(np.real(dual * dual.conj()), axis, keepdims=keepdims))
-
-
-@_implements(np.polyval)
+@implements(np.polyval)
 def _polyval(coefficients: Any, x: Any) -> Any:
     x = x if isinstance(x, Dual) else np.asarray(x)
     return reduce(lambda total, c: total * x + c, coefficients, np.zeros(x.shape))
 
 
-@_implements(np.clip)
+@implements(np.clip)
 def _clip(x: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     low, high = (min if a_min is None else a_min), (max if a_max is None else a_max)
     x = np.positive(x) if low is None else np.maximum(x, low)
     return x if high is None else np.minimum(x, high)
 
 
-@_implements(np.interp)
+@implements(np.interp)
 def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
-    _, values, _ = _opened([x, xp, fp])
+    _, values, _ = opened([x, xp, fp])
     x, xp, fp = (a if isinstance(a, Dual) else v for a, v in zip((x, xp, fp), values, strict=True))
     at, knots, table = values
     np.interp(at, knots, table, left, right)  # to refuse what NumPy refuses
@@ -270,7 +272,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     return found
 
 
-@_implements(np.sinc)
+@implements(np.sinc)
 def _sinc(x: Dual) -> Any:
     angle = np.pi * x
     tiny = np.abs(parts(angle)[0]) < _TINY_ANGLE

@@ -190,6 +190,9 @@ FOR_COMPLEX = frozenset(
     | {"equal", "not_equal", "isnan", "isinf", "isfinite"}
 )
 
+# These are not elementwise; `products.py` has them.
+PRODUCTS = frozenset({"matmul", "matvec", "vecmat", "vecdot"})
+
 # Constant between their jumps: the result is a plain array.
 STEPS = frozenset(
     {"less", "less_equal", "greater", "greater_equal", "equal", "not_equal"}

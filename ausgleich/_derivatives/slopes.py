@@ -18,6 +18,8 @@ from ausgleich._arrays import Floats, Indices, Sparse
 
 # The work of building one sparse matrix, in the unit of a `Budget`.
 _SPARSE_WORK = 60
+# Repeated shifting and adding doubles the terms each time. Beyond this many, they are merged.
+_MOST_TERMS_PER_SOURCE = 16
 
 
 @dataclass(eq=False)
@@ -58,6 +60,20 @@ class Origin:
 
 # Indices and factors broadcast to the shape of the array that they describe.
 Slopes: TypeAlias = dict[Origin, Any]
+
+
+def moved(slopes: Slopes, shape: tuple[int, ...], move: Callable[[Any], Any]) -> Slopes:
+    """The slopes after a function that only moves, drops or repeats elements."""
+    if len(slopes) > _MOST_TERMS_PER_SOURCE * len({origin.source for origin in slopes}):
+        slopes = from_jacobians(jacobians(slopes, shape), shape)
+
+    def follow(array: Any) -> Any:
+        return array if np.ndim(array) == 0 else move(np.broadcast_to(array, shape))
+
+    return {  # a term of one row keeps its origin, and so merges with its kin
+        Origin(o.source, follow(o.index), o.matrix) if o.index.ndim else o: follow(factor)
+        for o, factor in slopes.items()
+    }
 
 
 def entries(origin: Origin, factor: Any, shape: tuple[int, ...]) -> tuple[Indices, Indices, Floats]:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ausgleich._arrays import Floats
 from ausgleich._derivatives.dual import Dual, rearranged
+from ausgleich._derivatives.rules import PRODUCTS
 from ausgleich._derivatives.slopes import Slopes, jacobians
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
@@ -22,7 +23,7 @@ from ausgleich._uncertain import propagation
 
 # These tests of a value lose no uncertainty, and are allowed.
 _HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
-_STACKING = (np.stack, np.vstack, np.column_stack)
+_STACKING = (np.stack, np.vstack, np.dstack, np.column_stack)
 # Longer arrays are printed with their middle left out, as NumPy prints them.
 _MOST_PRINTED = 100
 _NO_UNIT = object()
@@ -227,7 +228,7 @@ class Uncertain(Dual):
         inputs, labels = _matched(inputs)
         with np.errstate(all="ignore"):
             result = super()._apply(ufunc, inputs)
-        elementwise = isinstance(result, Uncertain) and ufunc is not np.matmul
+        elementwise = isinstance(result, Uncertain) and ufunc.__name__ not in PRODUCTS
         if elementwise and labels is not None and result.shape == labels.shape:
             result._labels = labels
         return result

@@ -28,6 +28,7 @@ ARRAYS = {
     "gap": lambda x: x[:3] + np.array([0, np.nan, 0]),
     "gap in a matrix": lambda x: x[:6].reshape(2, 3) * np.array([[1, 1, np.nan], [1, 1, 1]]),
     "infinite": lambda x: x[:3] + np.array([0, 0, np.inf]),
+    "stack": lambda x: x.reshape(3, 2, 2) + 2 * np.eye(2),
 }
 SELF = object()  # stands for the array itself among the arguments
 ROW, TABLE = np.array([1.0, 0.0, 3.0]), np.arange(6.0).reshape(3, 2)
@@ -45,6 +46,14 @@ def either_side(others):
     return calls(*others) + [((*each, SELF), {}) for each in others]
 
 
+def newer(*names):
+    """The functions that this version of NumPy has."""
+    return [getattr(np, name) for name in names if hasattr(np, name)]
+
+
+ALONG = [(c, options) for c, _ in either_side(OTHERS) for options in ({}, {"axis": 0})]
+ALONG += [((SELF, SELF), {"keepdims": True}), ((SELF, TABLE), {"axisb": 0, "axisc": 0})]
+CONTRACTING = [(c, {"axes": n}) for c, _ in either_side(OTHERS) for n in (0, 1, 2, ([0], [-1]))]
 REDUCING = calls(*AXES, keepdims=[True], dtype=[np.float32], initial=[1.0], where=[ROW > 0])
 JOINING = [
     (([SELF, *other],), options)
@@ -54,6 +63,7 @@ CALLS = {
     **dict.fromkeys([np.sum, np.mean, np.prod, np.cumsum], REDUCING),
     **dict.fromkeys([np.max, np.amax, np.min, np.amin], REDUCING),
     **dict.fromkeys([np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack], JOINING),
+    np.dstack: JOINING,
     **dict.fromkeys([np.matmul, np.dot, np.outer, np.polyval], either_side(OTHERS)),
     **dict.fromkeys([np.squeeze, np.expand_dims, np.flip, np.size], calls(*AXES)),
     **dict.fromkeys([np.atleast_1d, np.atleast_2d, np.sinc, np.shape, np.ndim], calls(())),
@@ -62,6 +72,38 @@ CALLS = {
     **dict.fromkeys([np.swapaxes, np.moveaxis], calls((0, -1), (0, 0), (0, 4), ((0, 1), (1, 0)))),
     **dict.fromkeys([np.roll, np.repeat, np.delete], calls((1,), (2, 0), (-1, -1), ([1, 0], 0))),
     **dict.fromkeys([np.real, np.imag, np.conjugate, np.absolute], calls(())),
+    **dict.fromkeys([np.inner, np.linalg.matmul, np.linalg.outer], either_side(OTHERS)),
+    **dict.fromkeys(newer("matvec", "vecmat"), either_side(OTHERS)),
+    **dict.fromkeys([np.vecdot, np.linalg.vecdot, np.cross, np.linalg.cross], ALONG),
+    **dict.fromkeys([np.split, np.array_split], calls((1,), (3,), ([1, 2],), (2, 1), ([1], -1))),
+    **dict.fromkeys([np.hsplit, np.vsplit, np.dsplit], calls((1,), (2,), (3,), ([1, 5],), ([0],))),
+    **dict.fromkeys(newer("unstack"), calls((), axis=[1, -1])),
+    **dict.fromkeys([np.matrix_transpose, np.linalg.matrix_transpose], calls((), ())),
+    **dict.fromkeys([np.linalg.trace, np.linalg.diagonal], calls((), offset=[1, -1])),
+    **dict.fromkeys([np.linalg.inv, np.linalg.det], calls(())),
+    **dict.fromkeys([np.tensordot, np.linalg.tensordot], CONTRACTING),
+    np.trace: calls((), (1,), (0, -1, -2)),
+    np.take_along_axis: calls(
+        (np.array([1, 1]), 0), (np.array([[1, 0]]), 1), (np.array([0]), None)
+    ),
+    np.linalg.solve: either_side([*OTHERS, (np.eye(3) + ROW,), (np.eye(2) + np.ones((3, 1, 2)),)]),
+    np.linalg.vector_norm: calls((), axis=[0, (0, 1)], keepdims=[True], ord=[1, 3, 0, np.inf]),
+    np.einsum: [
+        *(
+            ((s, SELF), {})
+            for s in ["ii", "ii->i", "ij->", "...", "ba", "aB", "i...->...", "...jj"]
+        ),
+        *(
+            ((s, *pair), {})
+            for s in ["i,i", "ij,jk", "...j, ...j -> ...", "...,...", "ij,ij->j", "i...,j", "iij,k"]
+            for pair, _ in either_side(OTHERS)
+        ),
+        (("...i,ij,...j->...", SELF, np.eye(3) + ROW, SELF), {"optimize": True}),
+        (("ij,ij->i", SELF, ROW[None, :1]), {}),
+        (("ij,ij->i", ROW[None], SELF), {}),
+        ((SELF, [30, 1], TABLE, [1, 2]), {}),
+        ((SELF, [..., 1], SELF, [..., 0], [0, ..., 1]), {}),
+    ],
     np.angle: calls((), deg=[True]),
     np.iscomplexobj: calls(()),
     np.reshape: calls((-1,), (5,), *(((-1, 1), order) for order in "CFAK"), ((3, -1), "F")),
@@ -96,7 +138,10 @@ def called(function, arguments, options, array):
         return list(map(filled, each)) if type(each) is list else array if each is SELF else each
 
     with warnings.catch_warnings(action="ignore"):
-        return function(*map(filled, arguments), **options)
+        result = function(*map(filled, arguments), **options)
+    if type(result) in (list, tuple) and function is not np.shape:  # pieces
+        return np.concatenate([k * np.ravel(piece) for k, piece in enumerate(result, 1)] or [[]])
+    return result
 
 
 def test_no_function_is_left_out():
@@ -128,4 +173,4 @@ def test_values_derivatives_and_refusals_are_those_of_numpy(function):
         found = jacobians(slopes, np.shape(value)).get(source, np.zeros((change.size, 12)))
         known = np.isfinite(change)
         assert_allclose((found @ direction)[known], change[known], 1e-6, 1e-7, err_msg=where)
-    assert answered >= len(ARRAYS) / 2
+    assert answered >= (2 if function in (np.linalg.inv, np.linalg.det) else len(ARRAYS) / 2)
