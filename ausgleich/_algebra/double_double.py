@@ -90,6 +90,14 @@ def inner_products(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     return _exact_sum(a1 @ b1, a1 @ b2) + middle + rest
 
 
+def own_products(a: Floats) -> DoubleDouble:
+    """a·aᵀ, as `inner_products` gives it, in half the time."""
+    a1, a2, a3 = _slices(a, (_MANTISSA_BITS - a.shape[1].bit_length()) // 2, axis=1)
+    middle: Floats = a1 @ a2.T
+    rest: Floats = (a - a3 / 2) @ a3.T
+    return _exact_sum(a1 @ a1.T, middle) + middle.T + (a2 @ a2.T + (rest + rest.T))
+
+
 def rounded(value: DoubleDouble | Floats) -> Floats:
     """The nearest float64."""
     return value.high if isinstance(value, DoubleDouble) else value

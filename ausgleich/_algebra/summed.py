@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ausgleich._algebra.cholesky import cholesky
-from ausgleich._algebra.double_double import DoubleDouble, inner_products
+from ausgleich._algebra.double_double import DoubleDouble, inner_products, own_products
 from ausgleich._algebra.factor import Demand
 from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._arrays import EPS, Floats, Indices, dense
@@ -48,6 +48,14 @@ class Summed(Summable):
     @property
     def largest(self) -> float:
         return float(np.fmax(self.bulk, self.sums.high[-1, -1]))
+
+    @property
+    def normal(self) -> DoubleDouble:
+        return self.sums[:-1, :-1]
+
+    def diagonal(self) -> Floats:
+        """That of N, and then lᵀPl."""
+        return self.sums.high.diagonal()
 
     def total(self, part: Callable[[Any], T]) -> T:
         return part(self)
@@ -111,8 +119,23 @@ class Summed(Summable):
 
 
 def _products(block: Rows) -> DoubleDouble:
-    rows = np.column_stack([dense(block.design), block.observed])
-    weighted = plain = DoubleDouble.of(rows)
-    if block.weights is not None and not (block.weights == 1).all():
-        weighted = plain * block.weights[:, None]
-    return inner_products(weighted.T, plain)
+    columns = np.empty((block.shape[1] + 1, block.shape[0]))
+    columns[:-1], columns[-1] = dense(block.design).T, block.observed
+    return products(columns, block.weights)
+
+
+def products(columns: Floats, weights: Floats | None, low: Floats | None = None) -> DoubleDouble:
+    """Σp·a·b for all pairs of columns, which are given as rows. `low` has their further digits."""
+    weights = np.ones(columns.shape[1]) if weights is None else weights
+    if low is None and len(weights) and (weights == weights[0]).all():
+        powers, rest = split_weights(weights[:1])
+        return own_products(columns if powers[0] == 1 else columns * powers) * rest
+    powers, rest = split_weights(weights)
+    plain = DoubleDouble(columns * powers, np.zeros(columns.shape) if low is None else low * powers)
+    return inner_products(plain * rest, plain.T)
+
+
+def split_weights(weights: Floats) -> tuple[Floats, Floats]:
+    """p = power²·rest, with a rest near 1. Rows times powers of two are weighted, not rounded."""
+    powers = np.ldexp(1.0, np.frexp(weights)[1] // 2)
+    return powers, weights / powers / powers

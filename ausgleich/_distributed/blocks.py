@@ -178,4 +178,5 @@ def _pieces(array: Any, axis: int, sizes: tuple[int, ...]) -> list[Any]:
         with_unit = delayed(partial(quantity, unit=array.units))
         return [with_unit(piece) for piece in _pieces(array.magnitude, axis, sizes)]
     chunks = tuple(sizes if k == axis else -1 for k in range(array.ndim))
-    return list(array.rechunk(chunks).to_delayed().ravel())
+    # Optimised alone, each array would get its own copy of the tasks that read a shared source.
+    return list(array.rechunk(chunks).to_delayed(optimize_graph=False).ravel())

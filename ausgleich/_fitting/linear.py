@@ -13,10 +13,10 @@ from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.rows import prefers_sparse
 from ausgleich._arrays import Mask, dense
 from ausgleich._distributed.blocks import Blocks, require_blockwise
-from ausgleich._distributed.over_blocks import over_blocks
+from ausgleich._distributed.over_blocks import linear_over_blocks
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.containers import is_lazy, loaded
+from ausgleich._input.containers import is_lazy, loaded, loaded_together
 from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.doubts import about_categories
 from ausgleich._input.labels import (
@@ -73,7 +73,7 @@ def linear(
         return linear_statement(block, piece["observed"], names, own, rows)
 
     blocks = Blocks.of({"design": design, "observed": observed} | precision, "observed")
-    whole = over_blocks(blocks, stating)
+    whole = linear_over_blocks(blocks, stating)
     doubts = tuple(dict.fromkeys(whole.warnings + doubts))
     statement = replace(whole, description=_description(columns), warnings=doubts)
     return announced(adjust_statement(statement, settings_from(options)))
@@ -129,6 +129,7 @@ def mean(
     **options: Unpack[Options],
 ) -> Adjustment:
     """Adjust repeated observations of one quantity. The unknown is called "mean"."""
+    values, sigma, weight, covariance = loaded_together(values, sigma, weight, covariance)
     read = read_observed(values, "values", column=True)
     batch = read.weighted("values", sigma=sigma, weight=weight, covariance=covariance)
     ones = Design(np.ones((read.frame.size, 1)))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ausgleich._arrays import Floats
 from ausgleich._distributed.blocks import Blocks
-from ausgleich._distributed.over_blocks import over_blocks
+from ausgleich._distributed.over_blocks import curve_over_blocks
 from ausgleich._fitting.curve_statement import Fitting
 from ausgleich._fitting.probing import require_row_by_row
 from ausgleich._fitting.starts.searched import searched
@@ -51,7 +51,7 @@ def on_blocks(
         def stating(piece: Any, rows: pd.RangeIndex) -> Statement:
             return started.statement(*reading(piece, rows), {name: piece[name] for name in stated})
 
-        statement = over_blocks(blocks, stating)
+        statement = curve_over_blocks(blocks, stating)
         if started.curve.is_opaque:
             axes = [blocks.axes.get(key) for key in keys.values()]
             require_row_by_row(started.curve, started.trial_point(), blocks, axes, reading)

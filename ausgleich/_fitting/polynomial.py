@@ -16,7 +16,7 @@ from ausgleich._errors import InputError, RankDefectError
 from ausgleich._fitting.linear import flat_unknowns
 from ausgleich._fitting.x_data import Reading, read_x
 from ausgleich._input.arrays import numbers
-from ausgleich._input.containers import loaded
+from ausgleich._input.containers import loaded, loaded_together
 from ausgleich._input.labels import name_of
 from ausgleich._model.design import Design
 from ausgleich._model.observations import read_observed
@@ -41,6 +41,7 @@ def polynomial(
     **options: Unpack[Options],
 ) -> Adjustment:
     """Fit y = c0 + c1·x + c2·x² + …. Dates count in `time_unit` since `epoch`."""
+    x, y, sigma, weight, covariance = loaded_together(x, y, sigma, weight, covariance)
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     statement = polynomial_statement(x, y, degree, precision, time_unit, epoch)
     return announced(adjust_statement(statement, settings_from(options)))

@@ -45,6 +45,19 @@ def loaded(value: Any) -> Any:
     return value
 
 
+def loaded_together(*values: Any) -> tuple[Any, ...]:
+    """The values, with those of Dask computed at once: a source that they share is read once."""
+    lazy = [k for k, value in enumerate(values) if type(value) not in _PLAIN and _is_dask(value)]
+    if len(lazy) < 2:
+        return values
+    from dask import compute
+
+    found = dict(enumerate(values))
+    for k, data in zip(lazy, compute(*(bare(values[k]) for k in lazy)), strict=True):
+        found[k] = data if bare(values[k]) is values[k] else values[k].copy(data=data)
+    return tuple(found.values())
+
+
 def unit_of(value: Any) -> Any:
     """The unit of a quantity, or of the first one among several; None if there is none."""
     if _is_sequence(value):
