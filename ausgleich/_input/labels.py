@@ -165,23 +165,23 @@ def as_index(labels: Any, what: str, *, unique: bool = True) -> pd.Index:
 
 
 def rows_and_columns(
-    key: Any, labels: pd.Index, components: pd.Index, name: str
-) -> tuple[Any, Indices | None]:
-    """The key of the rows in p[rows, components], and the positions of the components, if any."""
-    if not isinstance(key, tuple) or (
-        pd.api.types.is_hashable(key) and key in labels.to_flat_index()
-    ):
-        if isinstance(key, str) and key not in labels and key in components:
-            raise InputError(f"{key!r} is a component of {name}. Select it as {name}[:, {key!r}].")
-        return key, None
+    key: Any, labels: pd.Index | None, components: pd.Index | None, name: str
+) -> tuple[Any, Any]:
+    """The two keys of p[rows, components]. A tuple that labels a row stands for that row."""
+    rows = () if labels is None else labels.to_flat_index()
+    if isinstance(key, str) and key not in rows and components is not None and key in components:
+        raise InputError(f"{key!r} is a component of {name}. Select it as {name}[:, {key!r}].")
+    if not isinstance(key, tuple) or (pd.api.types.is_hashable(key) and key in rows):
+        return key, slice(None)
     if len(key) != 2:
         raise InputError(f"{name}[…] takes rows and then components, not {len(key)} keys.")
-    rows, chosen = key
-    if isinstance(chosen, slice) and components.equals(pd.RangeIndex(len(components))):
-        return rows, np.arange(len(components))[chosen]
-    if not components.is_unique:
-        raise InputError(f"{name} repeats a component. Select by position, with {name}.at[…].")
-    return rows, by_label(components, chosen, name)
+    first, second = (slice(None) if each is Ellipsis else each for each in key)
+    return first, second
+
+
+def unless_positions(labels: pd.Index | None) -> pd.Index | None:
+    """The labels, unless they are 0 … n−1: those are positions, and allow slices too."""
+    return None if labels is None or labels.equals(pd.RangeIndex(len(labels))) else labels
 
 
 def by_label(labels: pd.Index, key: Any, name: str, *, gaps: bool = False) -> Indices:

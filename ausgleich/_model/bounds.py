@@ -9,7 +9,8 @@ import pandas as pd
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError
 from ausgleich._input.arrays import separable
-from ausgleich._model.elements import Axes, read_elements
+from ausgleich._model.elements import read_elements
+from ausgleich._model.variables import Axes
 
 
 def bounded(

@@ -9,10 +9,7 @@ from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
 from ausgleich._input.labels import Frame, aligned, as_index, labels_along, labels_of
-from ausgleich._model.variables import Selection, Variable
-
-# The labels along each axis: none for a scalar, the rows, or the rows and the components.
-Axes = tuple[pd.Index, ...]
+from ausgleich._model.variables import Axes
 
 
 def declared_axes(name: str, start: Any, labels: Any, components: Any) -> Axes:
@@ -36,26 +33,6 @@ def declared_axes(name: str, start: Any, labels: Any, components: Any) -> Axes:
         if given is not None:
             axes.append(as_index(given, f"The {word} of {name}"))
     return tuple(axes)
-
-
-def axes_of(reference: Variable | Selection) -> Axes:
-    """The labels of the elements that are selected."""
-    chosen = reference if isinstance(reference, Selection) else None
-    variable = reference.variable if isinstance(reference, Selection) else reference
-    labels, components = variable.labels, variable.components
-    if labels is None:
-        return ()
-    if components is None:
-        return (labels if chosen is None else labels[chosen.positions.ravel()],)
-    if chosen is None:
-        return labels, components
-    rows, columns = np.divmod(chosen.positions.ravel(), len(components))
-    if not chosen.indexed:
-        return (components[columns],)
-    width = chosen.positions.shape[-1]
-    if chosen.positions.ndim == 1 or not len(rows) or (rows != rows[::width].repeat(width)).any():
-        return (labels[rows],)
-    return labels[rows[::width]], components[columns[:width]]
 
 
 def read_elements(value: Any, axes: Axes, what: str) -> Floats:

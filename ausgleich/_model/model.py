@@ -19,13 +19,20 @@ from ausgleich._model.bounds import bounded
 from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.conditions import Draft
 from ausgleich._model.description import Description
-from ausgleich._model.elements import axes_of, declared_axes, finite_elements
+from ausgleich._model.elements import declared_axes, finite_elements
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
 from ausgleich._model.noise import with_noise
 from ausgleich._model.observations import Observed, read_observed, read_period, read_real_or_complex
 from ausgleich._model.statement import Batch, Statement, measured_start, with_variances
-from ausgleich._model.variables import Catalogue, Selection, Variable, columns_of, variable_of
+from ausgleich._model.variables import (
+    Catalogue,
+    Selection,
+    Variable,
+    axes_of,
+    columns_of,
+    variable_of,
+)
 
 
 class Model:
@@ -100,6 +107,7 @@ class Model:
         start, offset, columns = measured_start(batch), self._counts[True], read.frame.shape[1:]
         variable = Variable(name, start, index, offset, measured=True, columns=columns)
         components = read.frame.index(1) if len(columns) == 1 else None
+        components = components if components is None or components.is_unique else None
         return self._declare(replace(variable, components=components))
 
     def condition(self, name: str, function: Callable[..., Any], *arguments: Any) -> None:

@@ -134,7 +134,11 @@ def read_observed(observed: Any, what: str, **how: Any) -> Observed:
     if holds_uncertain(observed):
         uncertain = as_uncertain(observed)
         observed = uncertain.value
-        if uncertain.labels is not None:
+        if uncertain.ndim == 2 and any(
+            labels is not None for labels in (uncertain.labels, uncertain.components)
+        ):
+            observed = pd.DataFrame(observed, uncertain.labels, uncertain.components)
+        elif uncertain.labels is not None:
             observed = pd.Series(observed, uncertain.labels)
     elif holds_ufloats(observed):
         observed, uncertain = from_foreign(observed, what)

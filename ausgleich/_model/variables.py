@@ -12,10 +12,12 @@ import pandas as pd
 from ausgleich._arrays import Floats, Indices, Mask
 from ausgleich._errors import InputError, suggestion
 from ausgleich._input.containers import loaded, objects_of
-from ausgleich._input.labels import by_label, labels_of, rows_and_columns
+from ausgleich._input.labels import by_label, labels_of, rows_and_columns, unless_positions
 
 # The name of the one vector that holds the columns of a design. Users name only its elements.
 COLUMNS = "x"
+# The labels along each axis: none for a scalar, the rows, or the rows and the components.
+Axes = tuple[pd.Index, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,8 +49,10 @@ class Variable:
         if components is not None:
             key, columns = rows_and_columns(key, labels, components, self.name)
         chosen = self.at.rows(by_label(labels, key, self.name, gaps=True), labels_of(key))
-        if columns is None:
+        if components is None or (isinstance(columns, slice) and columns == slice(None)):
             return chosen
+        if not isinstance(columns, slice) or unless_positions(components) is not None:
+            columns = by_label(components, columns, self.name)
         return replace(chosen, positions=np.asarray(chosen.positions[..., columns]))
 
     def __iter__(self) -> Any:
@@ -157,6 +161,26 @@ def columns_of(reference: Variable | Selection) -> Indices:
     if reference.labels is None:
         return np.asarray(reference.offset)
     return reference.offset + np.arange(len(reference.start)).reshape(-1, *reference.columns)
+
+
+def axes_of(reference: Variable | Selection) -> Axes:
+    """The labels of the elements that are selected."""
+    chosen = reference if isinstance(reference, Selection) else None
+    variable = reference.variable if isinstance(reference, Selection) else reference
+    labels, components = variable.labels, variable.components
+    if labels is None:
+        return ()
+    if components is None:
+        return (labels if chosen is None else labels[chosen.positions.ravel()],)
+    if chosen is None:
+        return labels, components
+    rows, columns = np.divmod(chosen.positions.ravel(), len(components))
+    if not chosen.indexed:
+        return (components[columns],)
+    width = chosen.positions.shape[-1]
+    if chosen.positions.ndim == 1 or not len(rows) or (rows != rows[::width].repeat(width)).any():
+        return (labels[rows],)
+    return labels[rows[::width]], components[columns[:width]]
 
 
 @dataclass(frozen=True, eq=False)

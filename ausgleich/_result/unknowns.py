@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import sparse
 from scipy.linalg import solve_triangular
@@ -16,7 +15,8 @@ from ausgleich._algebra.factor import Covariance, Factor
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense, require_memory
 from ausgleich._derivatives.slopes import Origin
 from ausgleich._errors import InputError, listing
-from ausgleich._model.variables import Catalogue, Variable, columns_of
+from ausgleich._input.labels import unless_positions
+from ausgleich._model.variables import Catalogue, axes_of, columns_of
 from ausgleich._uncertain.creation import from_source, linearised
 from ausgleich._uncertain.sources import Adjusted, Independent, new_identity
 from ausgleich._uncertain.value import Uncertain, labelled
@@ -88,13 +88,13 @@ class AdjustedUnknowns:
         return source
 
     def named(self, name: str) -> Uncertain:
-        """An unknown, a vector of them with its labels, or one element."""
+        """An unknown with its labels, or a row, a column or an element of one."""
         reference = self.catalogue.find(name)
         value = self.uncertain(columns_of(reference))
-        labels = reference.labels if isinstance(reference, Variable) else None
-        # A vector that was given no labels is a plain array.
-        plain = labels is None or value.ndim > 1 or labels.equals(pd.RangeIndex(len(labels)))
-        return value if plain else labelled(value, labels)
+        if not value.ndim:
+            return value
+        # An axis that was given no labels is that of a plain array.
+        return labelled(value, *map(unless_positions, axes_of(reference)))
 
     def uncertain(self, positions: Indices) -> Uncertain:
         """Some of the user's unknowns, in the shape of the positions."""

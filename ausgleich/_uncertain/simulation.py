@@ -20,6 +20,7 @@ from ausgleich._uncertain.creation import (
     sparse_covariance,
 )
 from ausgleich._uncertain.sources import Independent
+from ausgleich._uncertain.tables import in_table_order
 from ausgleich._uncertain.value import Uncertain, in_order
 
 # The samples that are also computed one by one, to check the vectorised call.
@@ -101,7 +102,13 @@ def _in_one_order(values: list[Uncertain]) -> list[Uncertain]:
     orders: dict[frozenset[Any], pd.Index] = {}
     ordered = []
     for value in values:
-        if value.labels is not None:
+        if value.ndim == 2:
+            axes = [
+                None if own is None else orders.setdefault(frozenset(own), own)
+                for own in (value.labels, value.components)
+            ]
+            value = in_table_order(value, (axes[0], axes[1]))
+        elif value.labels is not None:
             value = in_order(value, orders.setdefault(frozenset(value.labels), value.labels))
         ordered.append(value)
     return ordered
@@ -109,7 +116,7 @@ def _in_one_order(values: list[Uncertain]) -> list[Uncertain]:
 
 def _argument(drawn: Floats, like: Uncertain) -> Any:
     """A copy of the samples; those of a labelled vector under its labels."""
-    if like.labels is None:
+    if like.labels is None or like.ndim > 1:
         return drawn.copy()[()]
     if drawn.ndim == 1:
         return pd.Series(drawn, like.labels, copy=True)

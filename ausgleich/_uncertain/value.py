@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,14 @@ from ausgleich._derivatives.slopes import Slopes, jacobians
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import unit_of
-from ausgleich._input.labels import by_label, is_labelled, labels_of, places, reordered
+from ausgleich._input.labels import (
+    by_label,
+    is_labelled,
+    labels_of,
+    places,
+    reordered,
+    unless_positions,
+)
 from ausgleich._input.level import confidence
 from ausgleich._input.units import converts
 from ausgleich._notation.uncertainty import write
@@ -24,6 +31,7 @@ from ausgleich._uncertain import propagation
 # These tests of a value lose no uncertainty, and are allowed.
 _HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
 _STACKING = (np.stack, np.vstack, np.dstack, np.column_stack)
+_JOINED_ALONG = {np.concatenate: 0, np.vstack: 0, np.hstack: 1, np.column_stack: 1}
 # Longer arrays are printed with their middle left out, as NumPy prints them.
 _MOST_PRINTED = 100
 _NO_UNIT = object()
@@ -36,7 +44,7 @@ class Uncertain(Dual):
     correlations are kept. What cannot keep them raises TypeError.
     """
 
-    __slots__ = ("_labels",)
+    __slots__ = ("_components", "_labels")
     _checked = True
 
     def __init__(
@@ -45,11 +53,12 @@ class Uncertain(Dual):
         slopes: Slopes | None = None,
         linear: bool = True,
         labels: pd.Index | None = None,
+        components: pd.Index | None = None,
     ) -> None:
         if not isinstance(slopes, dict):
             raise InputError("Uncertain is the type. Make a value with ausgleich.uncertain(…).")
         super().__init__(value, slopes, linear)
-        self._labels = labels
+        self._labels, self._components = labels, components
 
     @property
     def value(self) -> Any:
@@ -77,8 +86,13 @@ class Uncertain(Dual):
 
     @property
     def labels(self) -> pd.Index | None:
-        """The labels of a vector, if it has any."""
+        """The labels of a vector, or of the rows of an array (n, k), if it has any."""
         return self._labels
+
+    @property
+    def components(self) -> pd.Index | None:
+        """The labels of the columns of an array (n, k), if it has any."""
+        return self._components
 
     @property
     def at(self) -> "_PositionIndexer":
@@ -114,6 +128,10 @@ class Uncertain(Dual):
 
     def __getitem__(self, key: Any) -> Self:
         """Index a labelled vector by label, and any other array as NumPy does."""
+        if _is_table(self):
+            from ausgleich._uncertain.tables import selected
+
+            return cast(Self, selected(self, key))
         if (names := self._names) is not None:
             key = by_label(names, key, "value")
         return super().__getitem__(key)
@@ -141,9 +159,10 @@ class Uncertain(Dual):
         if not self.ndim:
             return write(self.value, self.mean_error, spec)
         values, errors, names = np.ravel(self.value), np.ravel(self.mean_error), self._names
+        width = self.size // (len(self) or 1)
 
         def element(k: Any) -> str:
-            label = "" if names is None else f"{names[k]}: "
+            label = "" if names is None or k % width else f"{names[k // width]}: "
             return label + write(values[k], errors[k], spec)
 
         places = np.arange(self.size).reshape(self.shape)
@@ -174,7 +193,12 @@ class Uncertain(Dual):
     def __array_function__(
         self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
     ) -> Any:
-        if function in _STACKING:
+        if function in _JOINED_ALONG and any(map(_is_table, arguments[0])):
+            from ausgleich._uncertain.tables import to_be_joined
+
+            axis = options.get("axis", (*arguments[1:], _JOINED_ALONG[function])[0])
+            arguments = (to_be_joined(arguments[0], axis), *arguments[1:])
+        elif function in _STACKING:
             arguments = (_matched(tuple(arguments[0]))[0], *arguments[1:])
         every, count = _matched((*arguments, *options.values()))[0], len(arguments)
         options = dict(zip(options, every[count:], strict=True))
@@ -182,9 +206,7 @@ class Uncertain(Dual):
 
     @property
     def _names(self) -> pd.Index | None:
-        """The labels, unless they are 0 … n−1: those are positions, and allow slices too."""
-        labels = self._labels
-        return None if labels is None or labels.equals(pd.RangeIndex(len(labels))) else labels
+        return unless_positions(self._labels)
 
     def _shaped(self, values: Floats) -> Any:
         return values.reshape(self.shape) if self.ndim else float(np.ravel(values)[0])
@@ -225,12 +247,14 @@ class Uncertain(Dual):
         return partial
 
     def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
-        inputs, labels = _matched(inputs)
+        inputs, axes = _matched(inputs)
         with np.errstate(all="ignore"):
             result = super()._apply(ufunc, inputs)
         elementwise = isinstance(result, Uncertain) and ufunc.__name__ not in PRODUCTS
-        if elementwise and labels is not None and result.shape == labels.shape:
-            result._labels = labels
+        if elementwise and len(axes) == result.ndim > 0:
+            sizes = zip(axes, result.shape, strict=True)
+            if all(labels is None or len(labels) == size for labels, size in sizes):
+                result._labels, result._components = (*axes, None)[:2]
         return result
 
 
@@ -250,19 +274,31 @@ def coverage(level: float, dof: Any) -> Any:
     return -np.where(np.isinf(dof), ndtri(tail), stdtrit(dof, tail))
 
 
-def labelled(vector: Uncertain, labels: pd.Index | None) -> Uncertain:
-    return Uncertain(vector._value, vector._slopes, vector._linear, labels)
+def labelled(
+    value: Uncertain, labels: pd.Index | None, components: pd.Index | None = None
+) -> Uncertain:
+    return Uncertain(value._value, value._slopes, value._linear, labels, components)
 
 
-def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], pd.Index | None]:
+def _is_table(value: Any) -> bool:
+    if not isinstance(value, Uncertain) or (value._labels is None and value._components is None):
+        return False
+    return value.ndim == 2
+
+
+def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[pd.Index | None, ...]]:
     """The operands in the order of the first labelled Uncertain, without labels; and its labels."""
+    if any(map(_is_table, operands)):
+        from ausgleich._uncertain.tables import matched
+
+        return matched(operands)
     every = (x.labels for x in operands if isinstance(x, Uncertain) and x.labels is not None)
     labels = next(every, None)
     if labels is None:
-        return operands, None
+        return operands, ()
 
     ordered = (in_order(operand, labels) for operand in operands)
-    return tuple(labelled(x, None) if isinstance(x, Uncertain) else x for x in ordered), labels
+    return tuple(labelled(x, None) if isinstance(x, Uncertain) else x for x in ordered), (labels,)
 
 
 def in_order(operand: Any, labels: pd.Index) -> Any:
