@@ -195,11 +195,12 @@ class NormalEquations:
     def eliminate(self, names: str | Iterable[str]) -> "NormalEquations":
         """Take unknowns out, leaving their effect on the others, on [pvv] and on dof.
 
-        A name such as "h" stands for all its elements "h[…]".
+        A name such as "h" stands for all its elements "h[…]", and "p[A]" for that row.
         """
         gone = np.zeros(len(self.names), dtype=bool)
         for name in [names] if isinstance(names, str) else names:
-            own = np.array([each == name or each.startswith(f"{name}[") for each in self.names])
+            opening = f"{name[:-1]}," if str(name).endswith("]") else f"{name}["
+            own = np.array([each == name or each.startswith(opening) for each in self.names])
             if not own.any():
                 raise InputError(f"There is no unknown {name!r}. {suggestion(name, self.names)}")
             gone |= own
