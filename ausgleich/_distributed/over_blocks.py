@@ -22,7 +22,7 @@ from ausgleich._model.statement import Statement, Sums
 from ausgleich._solver.failures import require_defined
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._weights.moments import Moments, moments_of
-from ausgleich._weights.weighting import Weights
+from ausgleich._weights.weighting import Weights, weighting_of
 
 # Turns a block's pieces, and the positions of its rows, into a statement of its own.
 Stating = Callable[[Any, pd.RangeIndex], Statement]
@@ -80,7 +80,7 @@ class _Tally:
 
     @staticmethod
     def of(block: Statement) -> "_Tally":
-        weighting = Weights(block.precision.weights)
+        weighting = weighting_of(block.precision, {})
         sums = np.array([weighting.count, block.missing, weighting.log_determinant()])
         observed = moments_of(block.observations[0].values[:, None], weighting)
         return _Tally(sums, observed, block.warnings)

@@ -116,7 +116,7 @@ def _in_one_order(values: list[Uncertain]) -> list[Uncertain]:
 
 def _argument(drawn: Floats, like: Uncertain) -> Any:
     """A copy of the samples; those of a labelled vector under its labels."""
-    if like.labels is None or like.ndim > 1:
+    if like.labels is None:
         return drawn.copy()[()]
     if drawn.ndim == 1:
         return pd.Series(drawn, like.labels, copy=True)

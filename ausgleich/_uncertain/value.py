@@ -131,7 +131,8 @@ class Uncertain(Dual):
         if _is_table(self):
             from ausgleich._uncertain.tables import selected
 
-            return cast(Self, selected(self, key))
+            part, axes = selected(self, key)
+            return cast(Self, labelled(part, *axes))
         if (names := self._names) is not None:
             key = by_label(names, key, "value")
         return super().__getitem__(key)
@@ -194,10 +195,8 @@ class Uncertain(Dual):
         self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
     ) -> Any:
         if function in _JOINED_ALONG and any(map(_is_table, arguments[0])):
-            from ausgleich._uncertain.tables import to_be_joined
-
             axis = options.get("axis", (*arguments[1:], _JOINED_ALONG[function])[0])
-            arguments = (to_be_joined(arguments[0], axis), *arguments[1:])
+            arguments = (_tables_matched(tuple(arguments[0]), axis)[0], *arguments[1:])
         elif function in _STACKING:
             arguments = (_matched(tuple(arguments[0]))[0], *arguments[1:])
         every, count = _matched((*arguments, *options.values()))[0], len(arguments)
@@ -289,9 +288,7 @@ def _is_table(value: Any) -> bool:
 def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[pd.Index | None, ...]]:
     """The operands in the order of the first labelled Uncertain, without labels; and its labels."""
     if any(map(_is_table, operands)):
-        from ausgleich._uncertain.tables import matched
-
-        return matched(operands)
+        return _tables_matched(operands)
     every = (x.labels for x in operands if isinstance(x, Uncertain) and x.labels is not None)
     labels = next(every, None)
     if labels is None:
@@ -299,6 +296,25 @@ def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[pd.Index
 
     ordered = (in_order(operand, labels) for operand in operands)
     return tuple(labelled(x, None) if isinstance(x, Uncertain) else x for x in ordered), (labels,)
+
+
+def _tables_matched(
+    operands: tuple[Any, ...], joined: int | None = None
+) -> tuple[tuple[Any, ...], tuple[pd.Index | None, ...]]:
+    """The same with arrays (n, k). Labels do not meet on the axis along which they are joined."""
+    from ausgleich._uncertain.tables import axis_of, first_axes, in_table_order
+
+    rows, components = first_axes(filter(_is_table, operands))
+    axes = None if joined in (0, -2) else rows, None if joined in (1, -1) else components
+    ordered = []
+    for x in operands:
+        if _is_table(x):
+            x = in_table_order(x, axes)
+        elif (own := x.labels if isinstance(x, Uncertain) else labels_of(x)) is not None:
+            labels = axis_of(own, axes)
+            x = x if labels is None else in_order(x, labels)
+        ordered.append(labelled(x, None) if isinstance(x, Uncertain) else x)
+    return tuple(ordered), axes
 
 
 def in_order(operand: Any, labels: pd.Index) -> Any:

@@ -16,7 +16,6 @@ from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame
 from ausgleich._weights.correlation import ASYMMETRY, unless_identity
 from ausgleich._weights.precision import Precision, Roots, matrix_over
-from ausgleich._weights.weighting import Leverage, Weighting
 
 
 def from_weight_matrices(weight: Any, frame: Frame, missing: Mask, what: str) -> Precision:
@@ -76,12 +75,12 @@ def as_covariance(precision: Precision, frame: Frame, name: str, user: str) -> P
 class MatrixWeights:
     """The rows that have weight matrices, and the `rest`, in which those have weight 0."""
 
-    def __init__(self, rest: Weighting, matrices: Sequence[Roots], weights: Floats) -> None:
+    def __init__(self, rest: Any, matrices: Sequence[Roots], weights: Floats) -> None:
         self._rest, size = rest, len(weights)
         self._matrices = [Roots(each.first, _in_use(each, weights)) for each in matrices]
         first, *others = (_along_diagonal(e.roots, e.first, size) for e in self._matrices)
         self._root: Sparse = sum(others, first)
-        self.count = rest.count + int(np.count_nonzero(self._root.diagonal()))
+        self.count: int = rest.count + int(np.count_nonzero(self._root.diagonal()))
 
     def whiten(self, a: Matrix) -> Any:
         own = self._root @ a
@@ -97,10 +96,9 @@ class MatrixWeights:
     def weighted_residuals(self, residuals: Floats) -> Any:
         return self.influence(residuals)
 
-    def leverage(self, design: Matrix, factor: Factor) -> Leverage:
-        weights, absorbed, redundancy, cofactors = map(
-            np.array, self._rest.leverage(design, factor)
-        )
+    def leverage(self, design: Matrix, factor: Factor) -> Any:
+        leverage = self._rest.leverage(design, factor)
+        weights, absorbed, redundancy = (column.copy() for column in leverage[:3])
         weighted = self.influence(design)
         for each in self._matrices:
             own, shape = each.rows, each.roots.shape[:2]
@@ -109,14 +107,14 @@ class MatrixWeights:
             taken = np.where(weights[own] > 0, factor.bilinear(design[own], weighted[own]), 0.0)
             checked = 1 - absorbed[own] / weights[own]
             redundancy[own] = _redundancy(each.roots, taken.reshape(shape), checked.reshape(shape))
-        return Leverage(weights, absorbed, redundancy, cofactors)
+        return leverage._replace(weights=weights, absorbed=absorbed, redundancy=redundancy)
 
     def log_determinant(self) -> float:
         """NaN for a singular matrix, which gives its observations no density."""
         if any(_is_singular(each.roots).any() for each in self._matrices):
             return np.nan
         pivots = self._root.diagonal()
-        return self._rest.log_determinant() + 2 * float(np.log(pivots[pivots > 0]).sum())
+        return float(self._rest.log_determinant() + 2 * np.log(pivots[pivots > 0]).sum())
 
 
 def _redundancy(roots: Floats, taken: Floats, checked: Floats) -> Floats:

@@ -90,8 +90,13 @@ def test_rounding_in_a_projector_adds_no_degree_of_freedom():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"snoop": 0.99}, {"robust": "huber"}, {"variance_components": True}]
-    + [{"cluster": np.arange(ROWS)}],
+    [
+        {},
+        {"snoop": 0.99},
+        {"robust": "huber"},
+        {"variance_components": True},
+        {"cluster": np.arange(ROWS)},
+    ],
 )
 def test_regular_matrices_are_inverse_covariances_also_with_gaps(options):
     observed = OBSERVED.copy()
@@ -136,12 +141,13 @@ def test_what_needs_variances_refuses_singular_matrices(options):
 
 
 def test_beside_other_batches_and_as_measured_values():
+    flat = DESIGN.reshape(-1, 4)
+
     def adjusted(measured, **precision):
         model = ag.Model()
         x = model.unknown("x", np.zeros(4))
         model.observe("prior", lambda x: x, x, observed=np.ones(4), covariance=np.eye(4) + 1)
         for name in ("first", "second"):
-            flat = DESIGN.reshape(-1, 4)
             if measured:
                 y = model.measured(name, OBSERVED, **precision)
                 model.condition(name, lambda x, y: flat @ x - y.reshape(-1), x, y)
@@ -167,13 +173,15 @@ def test_one_matrix_for_all_rows_and_labelled_matrices():
     assert_same(ag.adjust(stated(observed, weight=weight)), ag.adjust(stated(weight=SINGULAR)))
 
 
-def test_fit_takes_them_too():
+@pytest.mark.parametrize("chunked", [False, True])
+def test_fit_takes_them_too(chunked):
     def curve(t, a, b):
         return a * t[:, None] ** np.arange(3) + b
 
     t = np.linspace(1, 2, ROWS)
     design = np.dstack([curve(t, 1, 0), curve(t, 0, 1)])
-    result = ag.fit(curve, t, OBSERVED, weight=SINGULAR)
+    y = pytest.importorskip("dask.array").from_array(OBSERVED, 5) if chunked else OBSERVED
+    result = ag.fit(curve, t, y, [1, 1], weight=SINGULAR)
     assert_same(result, ag.adjust(stated(design=design, weight=SINGULAR)))
 
 
