@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._arrays import EPS, Floats
+from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._errors import listing
 from ausgleich._model.observations import Observations
+from ausgleich._model.variables import Variable
 from ausgleich._solver.failures import involved
 from ausgleich._solver.options import SandwichKind, Scale
 from ausgleich._solver.reweighting.counts import CountedSolution
@@ -101,9 +102,22 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
         vector = variable.labels is not None and (variable.pattern is None or shifts)
         if vector and (moves[own] == free[own]).all():
             whole += [variable.name] if variable.pattern is None else list(catalogue.names[own])
+        elif columns := _whole_columns(variable, moves[own], free[own]):
+            whole += columns
         else:
             others += list(catalogue.names[own][moves[own]])
     return ([], others + whole) if others else (whole, [])
+
+
+def _whole_columns(variable: Variable, moves: Mask, free: Mask) -> list[str]:
+    """The components that move, as the heights of points may, if each does so in all rows."""
+    if (components := variable.components) is None or len(variable) == 1:
+        return []
+    moves, free = moves.reshape(len(variable), -1), free.reshape(len(variable), -1)
+    moving = moves.any(axis=0)
+    if (moves != free)[:, moving].any():
+        return []
+    return [f"{variable.name}[:,{component}]" for component in components[moving]]
 
 
 def about_precision(solution: Solution) -> list[str]:

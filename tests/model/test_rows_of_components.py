@@ -205,6 +205,14 @@ def test_a_datum_of_some_rows():
     assert_same(ag.adjust(model, datum=p), ag.adjust(flat, datum="free"))
 
 
+def test_a_datum_for_one_component_is_no_doubt():
+    model, p = by_rows()
+    model.fix(p["A", "x"])
+    result = ag.adjust(model, datum="free")
+    assert not result.warnings
+    assert "Only the datum settles p[:,y]." in str(result)
+
+
 def test_a_condition_on_rows():
     (model, p), (flat, x, y) = by_rows(), by_columns()
     model.condition("centred", lambda p: p.sum(axis=0), p)
