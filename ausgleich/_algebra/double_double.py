@@ -80,19 +80,30 @@ class DoubleDouble:
 
 def inner_products(a: DoubleDouble, b: DoubleDouble) -> DoubleDouble:
     """a·b, accurate beside the largest element of each row of a times that of each column of b."""
-    bits = (_MANTISSA_BITS - a.shape[1].bit_length()) // 2
+    bits = exact_bits(a.shape[1])
     a1, a2, a3 = _slices(a.high, bits, axis=1)
     b1, b2, b3 = _slices(b.high, bits, axis=0)
     a3 += a.low
     b3 += b.low
+    return sum_of_slices((a1, a2, a3), (b1, b2, b3), b.high)
+
+
+def exact_bits(terms: Any) -> Any:
+    """The bits that two factors may have, if this number of products is to sum exactly."""
+    return (_MANTISSA_BITS - np.frexp(terms)[1]) // 2
+
+
+def sum_of_slices(a: tuple[Any, Any, Any], b: tuple[Floats, ...], whole: Floats) -> DoubleDouble:
+    """a·b from the slices of both; `whole` is b in float64."""
+    (a1, a2, a3), (b1, b2, b3) = a, b
     middle: Floats = a2 @ b1
-    rest: Floats = a1 @ b3 + a2 @ (b2 + b3) + a3 @ b.high
+    rest: Floats = a1 @ b3 + a2 @ (b2 + b3) + a3 @ whole
     return _exact_sum(a1 @ b1, a1 @ b2) + middle + rest
 
 
 def own_products(a: Floats) -> DoubleDouble:
     """a·aᵀ, as `inner_products` gives it, in half the time."""
-    a1, a2, a3 = _slices(a, (_MANTISSA_BITS - a.shape[1].bit_length()) // 2, axis=1)
+    a1, a2, a3 = _slices(a, exact_bits(a.shape[1]), axis=1)
     middle: Floats = a1 @ a2.T
     rest: Floats = (a - a3 / 2) @ a3.T
     return _exact_sum(a1 @ a1.T, middle) + middle.T + (a2 @ a2.T + (rest + rest.T))
@@ -121,8 +132,12 @@ def _exponents(a: Floats, axis: int) -> Any:
 
 
 def _slices(a: Floats, bits: int, axis: int) -> tuple[Floats, Floats, Floats]:
-    """Two slices of `bits` bits each, on one grid along the axis, and what remains."""
-    anchor = np.ldexp(1.5, _exponents(a, axis) + _MANTISSA_BITS - 1 - bits)
+    return sliced(a, _exponents(a, axis), bits)
+
+
+def sliced(a: Floats, exponents: Any, bits: Any) -> tuple[Floats, Floats, Floats]:
+    """Two slices of `bits` bits each, on grids below these powers of two, and what remains."""
+    anchor = np.ldexp(1.5, exponents + _MANTISSA_BITS - 1 - bits)
     first = (a + anchor) - anchor
     rest = a - first
     anchor = np.ldexp(anchor, -bits)

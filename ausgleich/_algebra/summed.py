@@ -53,6 +53,11 @@ class Summed(Summable):
     def normal(self) -> DoubleDouble:
         return self.sums[:-1, :-1]
 
+    @property
+    def border(self) -> DoubleDouble:
+        """AᵀPl, and then lᵀPl."""
+        return self.sums[:, -1]
+
     def diagonal(self) -> Floats:
         """That of N, and then lᵀPl."""
         return self.sums.high.diagonal()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Unpack
@@ -9,13 +10,15 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
 
 from ausgleich._algebra.double_double import DoubleDouble
+from ausgleich._algebra.sparse.summed import AnySummed, combined, suited
 from ausgleich._algebra.summed import Summed
-from ausgleich._arrays import EPS, Floats, dense, require_memory
+from ausgleich._arrays import Floats, dense, require_memory
 from ausgleich._distributed import normal_checks as checks
-from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._distributed import normal_sums
+from ausgleich._distributed.normal_files import restored_sums, stored_sums
+from ausgleich._errors import InputError, listing
 from ausgleich._fitting.linear import RowPredictor, flat_unknowns, linear_statement
 from ausgleich._input.arrays import number
 from ausgleich._input.containers import shape_of
@@ -28,7 +31,6 @@ from ausgleich._result.origin import information_of, source_of
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.options import Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
-from ausgleich._weights.precision import matrix_over
 from ausgleich._weights.weighting import weighting_of
 
 KIND = "normal_equations"
@@ -49,7 +51,7 @@ class NormalEquations:
     scale: Scale
 
     _origin: Floats
-    _sums: Summed
+    _sums: AnySummed
     _missing: int = 0
     _eliminated: tuple[str, ...] = ()
     _spent: int = 0  # the degrees of freedom that the eliminated unknowns took
@@ -77,16 +79,12 @@ class NormalEquations:
         data, relation = statement.observations[0], statement.batches[0].relation
         assert isinstance(relation, Design)
         unknowns = tuple(statement.unknowns.names)
-        size = len(unknowns)
-        require_memory((size, 8 * size), "The normal matrix", "Use linear instead.")
         weighting = weighting_of(data.precision, {data.name: data.frame})
         with np.errstate(all="ignore"):
-            sums = Summed.of(weighting.rows(dense(relation.matrix), data.values))
-        if not np.isfinite(sums.sums.high).all():
-            raise InputError("The normal equations overflow float64. Use other units.")
+            sums = normal_sums.of_rows(relation.matrix, data.values, weighting)
         scale: Scale = "apriori" if data.absolute else "aposteriori"
         count, missing = weighting.count, statement.missing
-        system = NormalEquations(unknowns, count, scale, np.zeros(size), sums, missing)
+        system = NormalEquations(unknowns, count, scale, np.zeros(len(unknowns)), sums, missing)
         units = () if data.frame.unit is None else (str(data.frame.unit),)
         system = replace(system, _units=units, _doubts=statement.warnings)
         return system._about(checks.by_unknown(origin, unknowns, "origin"))
@@ -108,23 +106,11 @@ class NormalEquations:
             names = Frame.of(matrix, matrix.shape).indexes[0]
         size = len(rhs) if isinstance(rhs, Mapping) else (*shape_of(rhs), 1)[0]
         unknowns = tuple(flat_unknowns(names, size).names)
-        if isinstance(matrix, xr.DataArray):
-            matrix = matrix.assign_coords({d: i.map(str) for d, i in matrix.indexes.items()})
-        elif isinstance(matrix, pd.DataFrame):
-            matrix = matrix.rename(str).rename(columns=str)
-        matrix = dense(matrix) if sparse.issparse(matrix) else matrix
-        normal = matrix_over(matrix, Frame.named(unknowns), "matrix")
-        if normal.shape != (size, size) or not np.isfinite(normal).all():
-            raise InputError(
-                f"matrix must be finite, with the shape ({size}, {size}) to go with rhs."
-            )
+        normal = normal_sums.normal_matrix(matrix, unknowns)
         if not isinstance(count, Integral) or count < 0:
             raise InputError(f"count is {count!r}. Give the number of observations.")
         side = checks.by_unknown(rhs, unknowns, "rhs")
-        corner = np.nan if pll is None else number(pll, "pll")
-        sums = np.block([[normal, side[:, None]], [side, corner]])
-        checks.require_semidefinite(sums, "matrix, rhs and pll are not those of any observations")
-        summed = Summed(DoubleDouble.of((sums + sums.T) / 2), EPS)
+        summed = normal_sums.of_matrix(normal, side, np.nan if pll is None else number(pll, "pll"))
         origin = checks.by_unknown(origin, unknowns, "origin")
         return NormalEquations(unknowns, int(count), scale, origin, summed)
 
@@ -144,13 +130,15 @@ class NormalEquations:
     @property
     def matrix(self) -> xr.DataArray:
         """N = AᵀPA."""
+        remedy = "Eliminate some unknowns, or save it: the file holds it in sparse form."
+        require_memory(self._sums.normal.shape, "The normal matrix as a dense array", remedy)
         labels = [("unknown", list(self.names)), ("unknown_2", list(self.names))]
-        return xr.DataArray(self._sums.normal_equations()[0].copy(), labels, name="matrix")
+        return xr.DataArray(dense(self._sums.normal.high.copy()), labels, name="matrix")
 
     @property
     def rhs(self) -> xr.DataArray:
         """AᵀP(l − A·origin)."""
-        return self._over_unknowns(self._sums.sums.high[:-1, -1], "rhs")
+        return self._over_unknowns(self._sums.border.high[:-1], "rhs")
 
     @property
     def origin(self) -> xr.DataArray:
@@ -177,18 +165,15 @@ class NormalEquations:
         if not isinstance(other, NormalEquations):
             return NotImplemented
         fault = "The subtracted system is not a part of the other"
-        eliminated = tuple(n for n in self._eliminated if n not in other._eliminated)
+        theirs = set(other._eliminated)
+        eliminated = tuple(name for name in self._eliminated if name not in theirs)
         rest = self._combined(other, -1, eliminated)
-        foreign = set(other._eliminated) - set(self._eliminated)
+        foreign = theirs - set(self._eliminated)
         if rest.count < 0 or len(rest.names) > len(self.names) or foreign:
             raise InputError(f"{fault}: it has further observations or unknowns.")
-        before, after = (each._sums.sums.high.diagonal() for each in (self, rest))
-        noise = rest._sums.rank_tolerance**2
-        still_observed = (np.abs(after) > noise * before)[:-1]
-        kept = np.flatnonzero(still_observed | ~np.isin(self.names, other.names))
-        cancellation = np.max(before[kept] / np.where(after > 0, after, np.inf)[kept], initial=1)
-        sums = replace(rest._sums.only(kept), error=float(rest._sums.error * cancellation))
-        checks.require_semidefinite(sums.sums.high[:-1, :-1], fault)
+        shared = pd.Index(self.names).isin(other.names)
+        kept, sums = normal_sums.remainder(self._sums, rest._sums, shared)
+        checks.require_semidefinite(sums.normal.high, fault)
         names = tuple(self.names[k] for k in kept)
         return replace(rest, names=names, _origin=rest._origin[kept], _sums=sums)
 
@@ -197,25 +182,20 @@ class NormalEquations:
 
         A name such as "h" stands for all its elements "h[…]", and "p[A]" for that row.
         """
-        gone = np.zeros(len(self.names), dtype=bool)
-        for name in [names] if isinstance(names, str) else names:
-            opening = f"{name[:-1]}," if str(name).endswith("]") else f"{name}["
-            own = np.array([each == name or each.startswith(opening) for each in self.names])
-            if not own.any():
-                raise InputError(f"There is no unknown {name!r}. {suggestion(name, self.names)}")
-            gone |= own
+        gone = checks.named([names] if isinstance(names, str) else names, self.names)
         if gone.all():
             raise InputError("That would eliminate every unknown. Keep at least one.")
         if not gone.any():
             return self
         with np.errstate(all="ignore"):
-            sums, rank = self._sums.reduced(np.flatnonzero(gone), np.flatnonzero(~gone))
+            places = np.flatnonzero(gone), np.flatnonzero(~gone)
+            sums, rank = normal_sums.accurately(lambda whole: whole.reduced(*places), self._sums)
         every = np.array(self.names, dtype=object)
         return replace(
             self,
             names=tuple(every[~gone]),
             _origin=self._origin[~gone],
-            _sums=sums,
+            _sums=suited(sums),
             _eliminated=(*self._eliminated, *every[gone]),
             _spent=self._spent + rank,
         )
@@ -224,13 +204,19 @@ class NormalEquations:
         """The adjustment. Of the options, `scale=` and `datum=` apply."""
         if not self.names:
             raise InputError("No unknown is left in these normal equations. Add some observations.")
-        sums, notes = self._sums.shifted(-DoubleDouble.of(self._origin)), []
+        sums = self._sums.shifted(-DoubleDouble.of(self._origin))
+        return announced(
+            normal_sums.accurately(partial(self._solved, settings_from(options)), sums)
+        )
+
+    def _solved(self, settings: Settings, sums: AnySummed) -> Adjustment:
+        notes = []
         if self._eliminated:
             notes.append(f"Eliminated beforehand: {listing(self._eliminated)}.")
-        if np.isnan(sums.sums.high[-1, -1]):
+        if np.isnan(sums.border.high[-1]):
             notes.append("[pvv] and σ₀ are unknown, since a matrix came without its pll.")
         notes += [f"observed is in {unit}." for unit in self._units]
-        size = float(np.nan_to_num(self._sums.sums.high[-1, -1]) ** 0.5)
+        size = float(np.nan_to_num(self._sums.border.high[-1]) ** 0.5)
         names, count = pd.Index(self.names), self.count - self._spent
         absolute, missing = self.scale == "apriori", self._missing
         frame, predictor = Frame.of(None, (count,)), RowPredictor(names)
@@ -241,26 +227,18 @@ class NormalEquations:
             sums=Sums("observed", frame, absolute, count, missing, size, sums, _WHY, source=self),
             warnings=self._doubts + checks.about_units(self._units),
         )
-        result = adjust_statement(statement, settings_from(options), self._origin)
-        return announced(checks.vouched(result, sums))
+        return checks.vouched(adjust_statement(statement, settings, self._origin), sums)
 
     def save(self, path: str | Path) -> None:
         """Write a NetCDF file, which `ausgleich.load` opens."""
-        sums = self._sums.sums
-        variables = {
-            "matrix": self.matrix,
-            "rhs": self.rhs,
-            "origin": self.origin,
-            "pll": sums.high[-1, -1],
+        variables = stored_sums(self._sums, self.names) | {
+            "origin": ("unknown", self._origin),
             "count": self.count,
             "scale": self.scale,
             "missing": self._missing,
             "eliminated": ("eliminated_unknown", np.array(self._eliminated, dtype=object)),
             "eliminated_rank": self._spent,
             "time_axis": self._time_axis,
-            "low_digits": (("bordered", "bordered_2"), np.array(sums.low)),
-            "relative_error": self._sums.error,
-            "largest_sum": self._sums.bulk,
         }
         for name, texts in {"unit": self._units, "warning": self._doubts}.items():
             if texts:
@@ -279,16 +257,7 @@ class NormalEquations:
     def _combined(
         self, other: "NormalEquations", sign: int, eliminated: tuple[str, ...]
     ) -> "NormalEquations":
-        if self.scale != other.scale:
-            raise InputError(
-                "One system has absolute precision (sigma or covariance) and the other relative "
-                "weights, so they have no common scale. State both alike."
-            )
-        if self._time_axis and other._time_axis not in ("", self._time_axis):
-            raise InputError(
-                f"One system counts in {self._time_axis} The other counts in {other._time_axis} "
-                "Fit both with the same epoch= and time_unit=."
-            )
+        checks.require_alike((self.scale, other.scale), (self._time_axis, other._time_axis))
         names = pd.Index(dict.fromkeys([*self.names, *other.names]), dtype=object)
         if clash := sorted({*self._eliminated, *other._eliminated}.intersection(names)):
             raise InputError(
@@ -299,15 +268,12 @@ class NormalEquations:
         origin = np.empty(len(names))
         origin[places], origin[own] = other._origin, self._origin
         added = other._about(origin[places])._sums
-        terms = added.among(places, len(names))
-        sums = self._sums.among(own, len(names)) + (terms if sign > 0 else -terms)
-        error, bulk = max(self._sums.error, added.error), max(self._sums.largest, added.largest)
         return NormalEquations(
             names=tuple(names),
             count=self.count + sign * other.count,
             scale=self.scale,
             _origin=origin,
-            _sums=Summed(sums, error, bulk),
+            _sums=combined(self._sums, added, places, sign),
             _missing=self._missing + sign * other._missing,
             _eliminated=eliminated,
             _spent=self._spent + sign * other._spent,
@@ -319,15 +285,12 @@ class NormalEquations:
 
 def restored(saved: xr.Dataset) -> NormalEquations:
     """The system that `save` wrote."""
-    side = saved["rhs"].values
-    high = np.block([[saved["matrix"].values, side[:, None]], [side, saved["pll"].item()]])
-    error, bulk = float(saved["relative_error"]), float(saved["largest_sum"])
     return NormalEquations(
         names=tuple(saved["unknown"].values.tolist()),
         count=int(saved["count"]),
         scale=saved["scale"].item(),
         _origin=saved["origin"].values,
-        _sums=Summed(DoubleDouble(high, saved["low_digits"].values), error, bulk),
+        _sums=restored_sums(saved),
         _missing=int(saved["missing"]),
         _eliminated=tuple(saved["eliminated"].values.tolist()),
         _spent=int(saved["eliminated_rank"]),

@@ -2,6 +2,7 @@
 
 Dense ones are stored as a root. Sparse ones would be far larger than the weighted design they come
 from, so that is stored instead, and factorised again if more than the diagonal is asked for.
+Where there is no design, the normal matrix is stored.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,10 @@ from ausgleich._algebra.projection import Projected
 from ausgleich._algebra.refinement import AMPLE_ACCURACY
 from ausgleich._algebra.rows import Rows
 from ausgleich._algebra.sparse.factor import SparseFactor, factorise_sparse
-from ausgleich._arrays import Floats, Matrix, Sparse
+from ausgleich._algebra.sparse.matrix import Workspace
+from ausgleich._algebra.sparse.normal_factor import NormalFactor, SparseNormal
+from ausgleich._algebra.sparse.products import doubled
+from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse
 from ausgleich._result.sandwich import Sandwich
 from ausgleich._result.unknowns import ScaledCofactors
 
@@ -44,6 +48,10 @@ def stored_factor(factor: Factor) -> dict[str, Any]:
         rows = "solved" if factor.basis is None else "basis"
         variables["cofactor_root"] = (rows, "root"), factor.root
         return variables
+    if isinstance(factor, NormalFactor | _DeferredNormal):
+        normal = stored_sparse(factor.normal.matrix.high, "normal")
+        diagonal = {"cofactor_diagonal": ("solved", factor.diagonal())}
+        return variables | normal | diagonal | {"normal_held": ("held", factor.held)}
     assert isinstance(factor, SparseFactor | _Deferred)
     design = factor.design.copy()
     if isinstance(factor, SparseFactor):
@@ -65,8 +73,12 @@ def restored_factor(saved: xr.Dataset, *, refactorised: bool = False) -> Factor:
         basis = saved["cofactor_basis"].values if "cofactor_basis" in saved else None
         held = np.empty(0, dtype=np.intp)
         factor = DenseFactor(basis, saved["cofactor_root"].values, norms, held, condition, error)
+    elif "normal_values" in saved:
+        normal = SparseNormal(doubled(restored_sparse(saved, "normal", len(norms))), EPS)
+        held, diagonal = saved["normal_held"].values, saved["cofactor_diagonal"].values
+        factor = _DeferredNormal(None, diagonal, norms, condition, error, normal, held)
     else:
-        design = _sparse(saved, "design", len(norms))
+        design = restored_sparse(saved, "design", len(norms))
         deferred = _Deferred(design, saved["cofactor_diagonal"].values, norms, condition, error)
         factor = deferred._factor if refactorised else deferred
     k = 0
@@ -83,9 +95,9 @@ def stored_covariance(covariance: Covariance) -> dict[str, Any]:
         scaled = {"covariance_dof": covariance.dof, "covariance_unit_error": covariance.unit_error}
         return scaled if covariance.name else {}
     assert isinstance(covariance, Sandwich)
-    variables = {"covariance_dof": covariance.dof, **_stored_sparse(covariance.middle, "sandwich")}
+    variables = {"covariance_dof": covariance.dof, **stored_sparse(covariance.middle, "sandwich")}
     if sparse.issparse(covariance.rows):
-        variables |= _stored_sparse(covariance.rows, "sandwich_rows")
+        variables |= stored_sparse(covariance.rows, "sandwich_rows")
     else:
         variables["sandwich_rows"] = ("sandwich_row", "solved"), covariance.rows
     return variables
@@ -105,11 +117,11 @@ def restored_covariance(saved: xr.Dataset, plain: ScaledCofactors) -> Covariance
     if "sandwich_rows" in saved:
         rows = saved["sandwich_rows"].values
     else:
-        rows = _sparse(saved, "sandwich_rows", len(factor.norms))
-    return Sandwich(factor, rows, _sparse(saved, "sandwich", rows.shape[0]), dof, name)
+        rows = restored_sparse(saved, "sandwich_rows", len(factor.norms))
+    return Sandwich(factor, rows, restored_sparse(saved, "sandwich", rows.shape[0]), dof, name)
 
 
-def _stored_sparse(matrix: Sparse, name: str) -> dict[str, Any]:
+def stored_sparse(matrix: Sparse, name: str) -> dict[str, Any]:
     matrix = sparse.csr_array(matrix)
     return {
         f"{name}_values": (f"{name}_entry", matrix.data),
@@ -118,7 +130,7 @@ def _stored_sparse(matrix: Sparse, name: str) -> dict[str, Any]:
     }
 
 
-def _sparse(saved: xr.Dataset, name: str, width: int) -> Sparse:
+def restored_sparse(saved: xr.Dataset, name: str, width: int) -> Sparse:
     parts = [saved[f"{name}_{part}"].values for part in ("values", "columns", "row_starts")]
     matrix = sparse.csr_array(tuple(parts), (len(parts[2]) - 1, width))
     matrix.check_format()
@@ -148,3 +160,14 @@ class _Deferred:
 
     def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
         return self._factor.bilinear(left, right)
+
+
+@dataclass(frozen=True, eq=False)
+class _DeferredNormal(_Deferred):
+    normal: SparseNormal  # in place of the design
+    held: Indices
+
+    @cached_property
+    def _factor(self) -> Factor:
+        with np.errstate(all="ignore"):
+            return self.normal.holding(self.held, Workspace())
