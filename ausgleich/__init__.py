@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ausgleich import geodesy, noise, stats
     from ausgleich._derivatives.rotation import rotation_matrix
     from ausgleich._distributed.normal_equations import NormalEquations
+    from ausgleich._fitting.adjust import adjust
     from ausgleich._fitting.fit import fit
     from ausgleich._fitting.linear import linear, mean
     from ausgleich._fitting.polynomial import polynomial
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from ausgleich._model.model import Model
     from ausgleich._notation.angles import format_angle, parse_angle
     from ausgleich._result.adjustment import Adjustment
-    from ausgleich._solver.adjust import adjust
     from ausgleich._solver.profile import profile
     from ausgleich._uncertain.creation import covariance, uncertain
     from ausgleich._uncertain.simulation import monte_carlo
@@ -65,7 +65,7 @@ _HOMES = {
     "Model": "_model.model",
     "NormalEquations": "_distributed.normal_equations",
     "Uncertain": "_uncertain.value",
-    "adjust": "_solver.adjust",
+    "adjust": "_fitting.adjust",
     "covariance": "_uncertain.creation",
     "fit": "_fitting.fit",
     "format_angle": "_notation.angles",

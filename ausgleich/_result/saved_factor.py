@@ -53,7 +53,7 @@ def stored_factor(factor: Factor) -> dict[str, Any]:
         diagonal = {"cofactor_diagonal": ("solved", factor.diagonal())}
         return variables | normal | diagonal | {"normal_held": ("held", factor.held)}
     assert isinstance(factor, SparseFactor | _Deferred)
-    design = factor.design.copy()
+    design = factor.design.tocsr().copy()
     if isinstance(factor, SparseFactor):
         design.data[np.isin(design.indices, factor.held)] = 0.0
     return variables | {

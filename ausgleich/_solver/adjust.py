@@ -1,4 +1,4 @@
-"""The front door of the solver."""
+"""From a model or a statement to its result, by whichever estimator the options ask for."""
 
 from dataclasses import replace
 from typing import Any, Unpack
@@ -12,7 +12,7 @@ from ausgleich._model.model import Model, statement_of
 from ausgleich._model.noise import noisy
 from ausgleich._model.statement import Statement, with_variances
 from ausgleich._model.variables import Variable, columns_of, variable_of
-from ausgleich._result.adjustment import Adjustment, announced
+from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.assessment import assess
 from ausgleich._solver.clusters import clustered
 from ausgleich._solver.iteration import equations_of, solution_of
@@ -25,24 +25,16 @@ from ausgleich._solver.reweighting.snooping import snooped
 from ausgleich._solver.sandwich import require_scores, with_sandwich
 
 
-def adjust(
-    model: Model, *, start: Adjustment | None = None, **options: Unpack[Options]
-) -> Adjustment:
-    """Find the unknowns of least [pvv], with their weights and mean errors.
-
-    `start` is an earlier result; its estimates replace the starts of unknowns of the same name.
-    """
-    return announced(adjust_model(model, start=start, **options))
-
-
 def adjust_model(
     model: Model, *, start: Adjustment | None = None, **options: Unpack[Options]
 ) -> Adjustment:
     """As `adjust`, but it issues no warning: for a result that the user may never see."""
     if not isinstance(model, Model):
-        raise InputError(f"adjust needs a Model, not {model!r:.60}. Build one with ag.Model().")
+        raise InputError(
+            f"adjust needs a Model or a list of them, not {model!r:.60}. Build one with ag.Model()."
+        )
     statement = statement_of(model)
-    return adjust_statement(statement, settings_from(options), _start(statement, start))
+    return adjust_statement(statement, settings_from(options), start_of(statement, start))
 
 
 def adjust_statement(
@@ -64,7 +56,8 @@ def adjust_statement(
         ("A fit with errors in x", statement.points),
     ):
         statement = with_variances(statement, user) if is_asked else statement
-    scale = settings.scale or _implied_scale(statement, settings)
+    precision = [(batch.name, batch.absolute) for batch in statement.observed]
+    scale = settings.scale or implied_scale(precision, settings)
     if settings.sandwich:
         require_scores(statement)
         if settings.cluster is not None and not statement.clusters:
@@ -157,10 +150,10 @@ def _datum(statement: Statement, datum: Any) -> Mask:
     return chosen
 
 
-def _implied_scale(statement: Statement, settings: Settings) -> Scale:
-    batches = statement.observed
-    absolute = [batch.name for batch in batches if batch.absolute]
-    relative = [batch.name for batch in batches if not batch.absolute]
+def implied_scale(batches: list[tuple[str, bool]], settings: Settings) -> Scale:
+    """From each batch's name, and whether its precision is absolute."""
+    absolute = [name for name, is_absolute in batches if is_absolute]
+    relative = [name for name, is_absolute in batches if not is_absolute]
     if absolute and relative and not settings.variance_components:
         raise InputError(
             f"The precision is absolute for {listing(absolute)} (sigma or covariance), but "
@@ -170,7 +163,7 @@ def _implied_scale(statement: Statement, settings: Settings) -> Scale:
     return "apriori" if not relative else "aposteriori"
 
 
-def _start(statement: Statement, earlier: Adjustment | None) -> Floats:
+def start_of(statement: Statement, earlier: Adjustment | None) -> Floats:
     start = statement.unknowns.start
     if earlier is None:
         return start

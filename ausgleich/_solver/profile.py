@@ -14,11 +14,11 @@ from ausgleich._model.design import Design
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.model import Model
 from ausgleich._model.statement import Statement
-from ausgleich._result.adjustment import Adjustment
+from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._result.origin import origin_of
 from ausgleich._result.sandwich import Sandwich
 from ausgleich._result.unknowns import ScaledCofactors
-from ausgleich._solver.adjust import adjust
+from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.failures import ContradictionError
 from ausgleich._solver.options import Options, Settings, settings_from
 from ausgleich._solver.reweighting.least_deviance import Counts, least_deviance
@@ -45,7 +45,7 @@ def profile(
     late = {*options} - {"max_iterations", "tolerance", "progress"}
     if isinstance(model, Adjustment) and late:
         raise InputError(f"{listing(sorted(late))}= cannot change a result. Give it to the fit.")
-    result = model if isinstance(model, Adjustment) else adjust(model, **options)
+    result = model if isinstance(model, Adjustment) else announced(adjust_model(model, **options))
     statement, precision = origin_of(result)
     column = statement.unknowns.position(name)
     linear = result.intervals(level).isel(unknown=column).rename("profile")

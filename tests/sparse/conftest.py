@@ -21,9 +21,9 @@ def analyses(monkeypatch):
     """The size of every matrix that is ordered and analysed."""
     sizes, analyse = [], matrix.analyse
 
-    def counted(pattern):
+    def counted(pattern, *more):
         sizes.append(pattern.shape[0])
-        return analyse(pattern)
+        return analyse(pattern, *more)
 
     monkeypatch.setattr(matrix, "analyse", counted)
     return sizes

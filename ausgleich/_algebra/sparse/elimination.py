@@ -17,7 +17,12 @@ from ausgleich._progress import Progress
 
 @one_thread()
 def cholesky(
-    tree: Fronts, places: Indices, values: Floats, held: Mask, least: float, progress: Progress
+    tree: Fronts,
+    places: Indices | slice,
+    values: Floats,
+    held: Mask,
+    least: float,
+    progress: Progress,
 ) -> Triangle:
     """Factorise N, whose lower triangle has these values at these places of the panels.
 

@@ -36,7 +36,7 @@ _DOUBT = 30.0
 # A null vector that has been missed makes the error about 1, so a smaller one shows none.
 _SUSPICIOUS = 1e-2
 # A pivot under this makes its unknown a candidate to be held.
-_LEAST_PIVOT = 1e-13
+LEAST_PIVOT = 1e-13
 # The least singular value that the roundings of a long elimination leave meaningful.
 _LEAST_SINGULAR_VALUE = 200 * EPS
 # The number of random vectors that probe the accuracy.
@@ -129,13 +129,16 @@ class Attempt:
     def __init__(
         self, normal: Sparse, design: Sparse, demand: Demand, workspace: Workspace
     ) -> None:
-        self.normal, self.design, self.workspace = normal, design, workspace
-        self.tolerance = max(demand.rank_tolerance, _LEAST_SINGULAR_VALUE)
-        self.norms = np.sqrt(self.normal.diagonal())
-        require_finite(self.norms)
+        self.normal, self.workspace = normal, workspace
+        self._prepare(design, np.sqrt(normal.diagonal()), demand)
         if not workspace.knows(self.normal):
             self._analysed()
         self.wanted = sparse_accuracy(workspace, demand.accuracy)
+
+    def _prepare(self, design: Sparse, norms: Floats, demand: Demand) -> None:
+        self.design, self.norms, self.wanted = design, norms, _SIX_DIGITS
+        self.tolerance = max(demand.rank_tolerance, _LEAST_SINGULAR_VALUE)
+        require_finite(norms)
 
     def _analysed(self) -> Fronts:
         """By the design's pattern: entries of N may vanish by chance, or cancel."""
@@ -160,12 +163,16 @@ class Attempt:
             held, chosen = choose_held(np.linalg.qr(scaled)[0]), True
             held = held if few else np.union1d(factor.held, held)
 
-    def _factorised(self, held: Indices, reflect: bool) -> SparseFactor:
+    def _scale(self, held: Indices) -> Floats:
         # Powers of two scale without rounding, which along a regular chain would add up.
         scale = np.ldexp(1.0 * (self.norms > 0), -np.frexp(self.norms)[1])
         scale[held] = 0.0
+        return np.asarray(scale)
+
+    def _factorised(self, held: Indices, reflect: bool) -> SparseFactor:
+        scale = self._scale(held)
         if not reflect:
-            inverse = invert(self.normal, scale, _LEAST_PIVOT, self.workspace)
+            inverse = invert(self.normal, scale, LEAST_PIVOT, self.workspace)
             return SparseFactor(inverse, self.design, self.norms)
         tree = self._analysed()
         scale = scale[tree.order]
