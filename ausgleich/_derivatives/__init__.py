@@ -1,3 +1,3 @@
 """Derivatives of ordinary NumPy code: dual numbers, or differences where those are refused."""
 
-from ausgleich._derivatives import complex_values, linalg, products  # noqa: F401  (they extend Dual)
+from ausgleich._derivatives import complex_values, functions, joining, linalg, products  # noqa: F401  (they extend Dual)

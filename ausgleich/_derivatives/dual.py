@@ -8,16 +8,7 @@ from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from ausgleich._derivatives.rules import (
-    FOR_COMPLEX,
-    LINEAR,
-    LINEAR_IN,
-    PARTIALS,
-    PRODUCTS,
-    STEPS,
-    curved_rule,
-    name_of,
-)
+from ausgleich._derivatives import rules
 from ausgleich._derivatives.slopes import Slopes, moved
 
 D = TypeVar("D", bound="Dual")
@@ -38,8 +29,12 @@ def chained(slopes: Slopes, partial: Any, total: Slopes | None = None, own: bool
     unit = type(partial) is float and partial == 1.0
     for origin, factor in slopes.items():
         if not unit:
-            shared = own and type(factor) is float and factor == 1.0
-            factor = partial if shared else partial * factor
+            if own and type(factor) is float and factor == 1.0:
+                factor = partial
+            elif origin.order == "K":
+                factor = partial * factor
+            else:
+                factor = np.multiply(partial, factor, order=origin.order)
         total[origin] = total[origin] + factor if origin in total else factor
     return total
 
@@ -99,8 +94,7 @@ class Dual:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        shape: tuple[int, ...] = self._value.shape
-        return shape
+        return tuple(self._value.shape)
 
     @property
     def ndim(self) -> int:
@@ -146,7 +140,7 @@ class Dual:
         if ufunc in _REFLECTED and type(inputs[0]) is not type(self):
             return getattr(self, _REFLECTED[ufunc])(inputs[0])
         short = len(inputs) == 1 and not self._checked and self._value.dtype.kind != "c"
-        if short and (rule := curved_rule(ufunc)):
+        if short and (rule := rules.curved_rule(ufunc)):
             value = ufunc(self._value)
             return type(self)(value, chained(self._slopes, rule(self._value, value)), False)
         return self._apply(ufunc, inputs)
@@ -164,8 +158,7 @@ class Dual:
             expected = function(*map(self._unwrapped, arguments), **plain)
         given = {name: value for name, value in options.items() if name not in _UNSUPPORTED}
         result = FUNCTIONS[function](*arguments, **given)
-        is_array = not isinstance(result, list | tuple)
-        if is_array and np.shape(parts(result)[0]) != np.shape(expected):
+        if isinstance(result, Dual) and result.shape != np.shape(expected):
             self._refuse(f"numpy.{function.__name__} with these arguments")
         return result
 
@@ -215,15 +208,15 @@ class Dual:
             origin.source.branched = True
 
     def _partial(self, ufunc: np.ufunc, position: int, values: list[Any], result: Any) -> Any:
-        rule = PARTIALS[ufunc.__name__][position]
+        rule = rules.PARTIALS[ufunc.__name__][position]
         if rule is None:
             self._refuse(f"{ufunc.__name__} of argument {position + 1}")
         return rule(*values, result)
 
     def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
         """The chain rule."""
-        name = name_of(ufunc)
-        if name in PRODUCTS:
+        name = rules.name_of(ufunc)
+        if name in rules.PRODUCTS:
             return FUNCTIONS[ufunc](*inputs)
         values, varying, kind = [], [], type(self)
         for position, operand in enumerate(inputs):
@@ -232,18 +225,18 @@ class Dual:
                 values.append(operand._value)
             else:
                 values.append(self._plain(operand))
-        if name not in FOR_COMPLEX and any(value.dtype.kind == "c" for value in values):
+        if name not in rules.FOR_COMPLEX and any(value.dtype.kind == "c" for value in values):
             if ufunc not in FUNCTIONS:
                 self._refuse(f"{name} of complex numbers")
             return FUNCTIONS[ufunc](*inputs)
-        if name in STEPS:
+        if name in rules.STEPS:
             for position in varying:
                 inputs[position]._branch(name)
             return ufunc(*values)
-        if name not in PARTIALS:
+        if name not in rules.PARTIALS:
             self._refuse(name)
         result = ufunc(*values)
-        linear = name in LINEAR or varying in LINEAR_IN.get(name, ())
+        linear = name in rules.LINEAR or varying in rules.LINEAR_IN.get(name, ())
         own = len(varying) == len(inputs)  # no partial is then an array that the caller can change
         slopes: Slopes = {}
         for position in varying:
@@ -303,5 +296,5 @@ def parts(operand: Any) -> tuple[Any, Slopes, bool]:
 def rearranged(dual: D, move: Callable[[Any], Any]) -> D:
     """Apply a function that only moves, drops or repeats elements."""
     value, slopes, linear = parts(dual)
-    slopes = moved(slopes, np.shape(value), move)
-    return dual._derived(type(dual)(move(np.asarray(value))[()], slopes, linear))
+    array = np.asarray(value)
+    return dual._derived(type(dual)(move(array)[()], moved(slopes, array.shape, move), linear))

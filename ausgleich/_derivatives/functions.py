@@ -1,6 +1,6 @@
 """NumPy's array functions for dual numbers.
 
-Only moving, joining, selecting and summing touch the slopes. The rest is written in terms of those.
+Only moving, selecting and summing touch the slopes. The rest is written in terms of those.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,12 +9,13 @@ from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_index
+from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 from scipy import sparse
 
 from ausgleich._arrays import Sparse, require_memory
 from ausgleich._derivatives.dual import FUNCTIONS, Dual, chained, parts, rearranged
-from ausgleich._derivatives.slopes import Slopes, from_jacobians, jacobians, split
+from ausgleich._derivatives.row_terms import SHORT, row_terms, summed_rows
+from ausgleich._derivatives.slopes import Slopes, from_jacobians, jacobians, moved, split
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -65,60 +66,14 @@ def _inspect(function: Callable[..., Any], dual: Dual, *arguments: Any, **option
     return function(parts(dual)[0], *arguments, **options)
 
 
-def _split(function: Callable[..., Any], dual: Dual, *arguments: Any, **options: Any) -> Any:
-    """Each array is split once, however many pieces there are."""
-    done: dict[Any, tuple[Any, Any]] = {}
-
-    def piece(k: int, array: Any) -> Any:
-        key = array.ctypes.data, array.strides, array.dtype
-        if key not in done:  # the array is kept, so that no other takes its address
-            done[key] = array, function(array, *arguments, **options)
-        return done[key][1][k]
-
-    pieces = function(parts(dual)[0], *arguments, **options)
-    return type(pieces)(rearranged(dual, partial(piece, k)) for k in range(len(pieces)))
-
-
-def _join(function: Callable[..., Any], pieces: Any, *arguments: Any, **options: Any) -> Any:
-    """Stack the pieces' Jacobians, and let the function itself say where each element goes."""
-    pieces = list(pieces)
-    kind, values, linear = opened(pieces)
-    ends = np.cumsum([value.size for value in values])
-    places = [np.arange(e - v.size, e).reshape(v.shape) for v, e in zip(values, ends, strict=True)]
-    flat = np.concatenate([value.ravel() for value in values])
-    found: dict[Any, list[Any]] = {}
-    scalars: Slopes = {}
-    for piece, place in zip(pieces, places, strict=True):
-        others = dict(parts(piece)[1])
-        # A fit has few scalar unknowns, but each of many uncertain values can be a source.
-        for origin in [origin for origin in others if origin.is_scalar and not kind._checked]:
-            if origin not in scalars:
-                scalars[origin] = np.zeros_like(flat)
-            scalars[origin][place] = others.pop(origin)
-        for source, matrix in jacobians(others, place.shape).items() if others else ():
-            block = matrix.tocoo()
-            found.setdefault(source, []).append((block.data, place.ravel()[block.row], block.col))
-    matrices = {}
-    for source, blocks in found.items():
-        data, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
-        matrices[source] = sparse.csr_array((data, (rows, columns)), (ends[-1], source.size))
-    joined = kind(flat, scalars | from_jacobians(matrices, flat.shape), linear)
-    return joined[function(places, *arguments, **options)]
-
-
 _MOVING = (
     *(np.squeeze, np.expand_dims, np.atleast_1d, np.atleast_2d, np.copy),
     *(np.transpose, np.swapaxes, np.moveaxis, np.flip, np.roll, np.take, np.diagonal),
     *(np.broadcast_to, np.repeat, np.tile, np.delete, np.take_along_axis),
     *(np.matrix_transpose, np.linalg.matrix_transpose, np.linalg.diagonal),
 )
-_JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.dstack, np.column_stack)
-_SPLITTING: tuple[Any, ...] = (np.split, np.array_split, np.hsplit, np.vsplit, np.dsplit)
-_SPLITTING += (np.unstack,) if hasattr(np, "unstack") else ()  # from NumPy 2.1 on
 _INSPECTING = (np.shape, np.ndim, np.size, np.zeros_like, np.ones_like, np.iscomplexobj)
 FUNCTIONS.update({function: partial(_move, function) for function in _MOVING})
-FUNCTIONS.update({function: partial(_join, function) for function in _JOINING})
-FUNCTIONS.update({function: partial(_split, function) for function in _SPLITTING})
 FUNCTIONS.update({function: partial(_inspect, function) for function in _INSPECTING})
 
 
@@ -137,25 +92,46 @@ def _where(condition: Any, a: Any, b: Any) -> Any:
 def _sum(dual: Dual, axis: Any = None, *, keepdims: bool = False) -> Any:
     value, slopes, linear = parts(dual)
     total = np.sum(value, axis, keepdims=True)
+    axes = (
+        normalize_axis_tuple(range(value.ndim) if axis is None else axis, value.ndim)
+        if value.ndim
+        else ()
+    )
+    rows, others = row_terms(slopes)
+    slopes, others = split(others, dual.shape, partial(np.sum, axis=axis, keepdims=keepdims))
     places = np.arange(total.size).reshape(total.shape)
     if not keepdims:
         total = np.squeeze(total, axis)[()]
-    slopes, others = split(slopes, dual.shape, partial(np.sum, axis=axis, keepdims=keepdims))
     if others:
         target = np.broadcast_to(places, dual.shape).ravel()
         slopes |= from_jacobians(jacobians(others, dual.shape, target, total.size), total.shape)
+    if rows:
+        last = partial(np.moveaxis, source=axes, destination=range(-len(axes), 0))
+        rows = summed(moved(rows, dual.shape, last), last(value).shape, len(axes), 1.0)
+        if keepdims:
+            rows = moved(rows, places.squeeze(axes).shape, partial(np.expand_dims, axis=axes))
+        slopes |= rows
     return type(dual)(total, slopes, linear)
 
 
 def summed(slopes: Slopes, shape: tuple[int, ...], count: int, factor: Any) -> Slopes:
     """The slopes of factor·array, which has this shape, summed over the last `count` axes."""
-    slopes = chained(slopes, factor, own=False)
     if not count:
-        return slopes
-    kept, axes = shape[:-count], tuple(range(-count, 0))
-    slopes, others = split(slopes, shape, partial(np.sum, axis=axes))
+        return chained(slopes, factor, own=False)
+    kept, lengths = shape[:-count], shape[-count:]
+    rows: Slopes = {}
+    if 0 < prod(lengths) <= min(SHORT, prod(kept)):
+        rows, slopes = row_terms(slopes)
+    if slopes:
+        require_memory(
+            (prod(kept), prod(lengths)), "The product's derivatives", "Multiply in parts."
+        )
+    add = partial(np.sum, axis=tuple(range(-count, 0)))
+    slopes, others = split(chained(slopes, factor, own=False), shape, add)
+    if rows:
+        slopes |= summed_rows(rows, lengths, factor)
     if others:
-        target = np.repeat(np.arange(prod(kept)), prod(shape[-count:]))
+        target = np.repeat(np.arange(prod(kept)), prod(lengths))
         slopes |= from_jacobians(jacobians(others, shape, target, prod(kept)), kept)
     return slopes
 

@@ -7,14 +7,12 @@ values of the others. Subscripts say which axes meet, as in `np.einsum`.
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
-from math import prod
 from string import ascii_letters
 from typing import Any
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from ausgleich._arrays import require_memory
 from ausgleich._derivatives.dual import FUNCTIONS, Dual, chained, parts, rearranged
 from ausgleich._derivatives.functions import implements, opened, summed
 from ausgleich._derivatives.slopes import Slopes
@@ -36,7 +34,6 @@ def product_slopes(subscripts: str, *operands: Any) -> Slopes:
         factor = _arranged(names, axes, *others) if others else np.float64(1)
         dual = rearranged(operand, partial(_arranged, [inputs[k]], axes))
         shape = np.broadcast_shapes(dual.shape, factor.shape)
-        require_memory((prod(shape), 1), "The product's derivatives", "Multiply in parts.")
         chained(summed(parts(dual)[1], shape, len(axes) - len(output), factor), 1.0, slopes)
     return slopes
 

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +18,8 @@ from ausgleich._arrays import Floats, Indices, Sparse
 
 # The work of building one sparse matrix, in the unit of a `Budget`.
 _SPARSE_WORK = 60
-# Repeated shifting and adding doubles the terms each time. Beyond this many, they are merged.
-_MOST_TERMS_PER_SOURCE = 16
+# The index of an element to which a term does not apply, whatever its factor.
+ABSENT = -1
 
 
 @dataclass(eq=False)
@@ -52,6 +52,16 @@ class Origin:
     index: Indices
     matrix: Sparse | None = None
 
+    # Repeated shifting and adding doubles the terms each time. Beyond this many for each source,
+    # they are merged.
+    most_terms: ClassVar[int] = 16
+    padded: ClassVar[bool] = False  # whether some indices are ABSENT
+    order: ClassVar[Any] = "K"  # the order in memory that suits the factors
+
+    def at(self, index: Indices) -> "Origin | None":
+        """The origin after the elements have moved; None if the term applies to none of them."""
+        return Origin(self.source, index, self.matrix)
+
     @property
     def is_scalar(self) -> bool:
         """Whether the factors are simply the derivatives by a source of one variable."""
@@ -64,22 +74,37 @@ Slopes: TypeAlias = dict[Origin, Any]
 
 def moved(slopes: Slopes, shape: tuple[int, ...], move: Callable[[Any], Any]) -> Slopes:
     """The slopes after a function that only moves, drops or repeats elements."""
-    if len(slopes) > _MOST_TERMS_PER_SOURCE * len({origin.source for origin in slopes}):
-        slopes = from_jacobians(jacobians(slopes, shape), shape)
+    if len(slopes) > Origin.most_terms:
+        limits = {origin.source: origin.most_terms for origin in slopes}
+        if len(slopes) > sum(limits.values()):
+            slopes = from_jacobians(jacobians(slopes, shape), shape)
 
     def follow(array: Any) -> Any:
         return array if np.ndim(array) == 0 else move(np.broadcast_to(array, shape))
 
-    return {  # a term of one row keeps its origin, and so merges with its kin
-        Origin(o.source, follow(o.index), o.matrix) if o.index.ndim else o: follow(factor)
-        for o, factor in slopes.items()
-    }
+    found: Slopes = {}
+    for old, factor in slopes.items():
+        # A term of one row keeps its origin, and so merges with its kin.
+        if new := old.at(follow(old.index)) if old.index.ndim else old:
+            factor = follow(factor) if type(new) is Origin else unrepeated(follow(factor))
+            found[new] = found[new] + factor if new in found else factor
+    return found
+
+
+def unrepeated(array: Any) -> Any:
+    """An array with the length 1 on the axes along which it was broadcast."""
+    if 0 not in getattr(array, "strides", ()):
+        return array
+    return array[tuple(slice(None) if stride else slice(1) for stride in array.strides)]
 
 
 def entries(origin: Origin, factor: Any, shape: tuple[int, ...]) -> tuple[Indices, Indices, Floats]:
     """One term as flat arrays: the element, the variable in the source, the derivative."""
     index = np.broadcast_to(origin.index, shape).ravel()
     factors = np.broadcast_to(factor, shape).ravel()
+    if origin.padded:
+        present = np.flatnonzero(index != ABSENT)
+        return present, index[present], factors[present]
     if origin.matrix is None:
         return np.arange(len(index)), index, factors
     rows = origin.matrix[index].tocoo()
@@ -104,7 +129,10 @@ def jacobians(
         index = np.concatenate([np.broadcast_to(o.index, shape).ravel() for o in origins])
         factors = np.concatenate([np.broadcast_to(slopes[o], shape).ravel() for o in origins])
         width = source.size if matrix is None else matrix.shape[0]
-        part = sparse.csr_array((factors, (np.tile(target, len(origins)), index)), (size, width))
+        rows = np.tile(target, len(origins))
+        if any(origin.padded for origin in origins):
+            rows, index, factors = (array[index != ABSENT] for array in (rows, index, factors))
+        part = sparse.csr_array((factors, (rows, index)), (size, width))
         if matrix is not None:
             part = part @ matrix
         found[source] = found[source] + part if source in found else part

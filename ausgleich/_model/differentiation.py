@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
-from itertools import chain
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,15 +10,19 @@ from ausgleich._arrays import Floats, Indices, Matrix, require_memory
 from ausgleich._derivatives.differences import Slope
 from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.one_sided import Differentiator
+from ausgleich._derivatives.row_terms import SHORT, RowOrigin
 from ausgleich._derivatives.slopes import Budget, Origin, Slopes, Source, entries
 from ausgleich._derivatives.writable import WritableDual
+from ausgleich._errors import InputError
 from ausgleich._model.function import Function
+from ausgleich._model.pattern import Pattern, numbered
 from ausgleich._model.relation import Columns, Entries, assemble
 from ausgleich._model.trials import mixing_error
 
 # The entries of the Jacobian, by the position of the argument that they belong to.
 ByArgument = dict[int, list[Entries]]
 _FIRST = np.asarray(0)
+_FOREIGN = "An uncertain value, or an array kept from an earlier call, would lose the derivatives."
 
 # Work in the unit of a `Budget`, as tests/benchmarks/derivatives.py has shown it. Duals may always
 # do this much for each unknown and once more, since differences have an overhead too.
@@ -36,6 +39,25 @@ class DualsRefusedError(Exception):
     """The function does not work on dual numbers."""
 
 
+class DualsTooSlowError(TypeError):
+    """Differences are faster for this function."""
+
+
+class _Term(NamedTuple):
+    """Where a term of the slopes belongs."""
+
+    position: int  # of the argument
+    equations: Indices
+    origin: Origin
+
+    def is_like(self, other: "_Term") -> bool:
+        mine, theirs = self.origin, other.origin
+        if self.position != other.position or theirs.matrix is not None or mine.matrix is not None:
+            return False
+        same = mine == theirs or np.array_equal(mine.index, theirs.index)
+        return same and np.array_equal(self.equations, other.equations)
+
+
 class _CountedDual(WritableDual):
     """Gives up when it has done far more work than differences would, unless it is still linear.
 
@@ -48,7 +70,7 @@ class _CountedDual(WritableDual):
         self._value, self._slopes, self._linear = value, slopes, linear
         plain = _PLAIN_ARRAY + value.size / _ELEMENTS if value.ndim else _PLAIN_SCALAR
         if self._spend(1 + _TERM_WORK * len(slopes), plain) < 0 and not linear:
-            self._refuse("Saving time")
+            raise DualsTooSlowError
 
     def __array_function__(self, *call: Any) -> Any:
         self._spend(_CALL_WORK)
@@ -78,10 +100,14 @@ class Duals:
         self._budget = _budget_for(function, positions, columns)
         self._positions: dict[Source, int] = {}
         self._scalars: dict[Origin, int] = {}  # the unknowns that have a dense column to themselves
+        self._terms: list[_Term] = []  # those of the last call
+        self._pattern: Pattern | None = None
         for position in positions:
             own = function.variables[position].columns
             index = np.arange(own.size).reshape(own.shape) if own.ndim else _FIRST
-            origin = Origin(Source(own.size, budget=self._budget), index)
+            source = Source(own.size, budget=self._budget)
+            many = own.size > SHORT
+            origin = RowOrigin(source, np.asfortranarray(index)) if many else Origin(source, index)
             self._seeds.append((position, own if own.ndim else int(own), {origin: 1.0}))
             self._positions[origin.source] = position
             if columns is not None and not (own.ndim or columns.sparse):
@@ -101,12 +127,37 @@ class Duals:
                 for origin, slope in slopes.items():
                     transposed[self._scalars[origin]] = slope
                 return values, transposed.T, linear and self._never_branched()
-        values, terms, linear = self._opened(output)
-        return values, assemble(chain(*terms.values()), frame.size, self._columns), linear
+        values, terms, factors, linear = self._opened(output)
+        if self._columns.sparse and not linear and (pattern := self._pattern_of(terms)):
+            return values, pattern.filled(factors), linear
+        return (
+            values,
+            assemble(map(self._entries, terms, factors), frame.size, self._columns),
+            linear,
+        )
 
     def by_argument(self, x: Floats) -> tuple[Floats, ByArgument, bool]:
         """The same, with the derivatives by each argument apart."""
-        return self._opened(self._called(x))
+        values, terms, factors, linear = self._opened(self._called(x))
+        slopes: ByArgument = {position: [] for position in self._positions.values()}
+        for term, factor in zip(terms, factors, strict=True):
+            slopes[term.position].append(self._entries(term, factor))
+        return values, slopes, linear
+
+    def _pattern_of(self, terms: list[_Term]) -> Pattern | None:
+        """A pattern serves as long as every term has the same places as in the call before."""
+        assert self._columns is not None
+        before, self._terms = self._terms, terms
+        if not terms or len(terms) != len(before) or not all(map(_Term.is_like, terms, before)):
+            self._pattern = None
+        elif self._pattern is None:
+            shapes = [term.equations.shape for term in terms]
+            try:
+                places = list(map(self._entries, terms, numbered(shapes)))
+            except InputError:  # rows mix unless certain factors are 0, so each call must look
+                return None
+            self._pattern = Pattern(places, shapes, self._function.frame.size, self._columns)
+        return self._pattern
 
     def _called(self, x: Floats) -> Any:
         kind = WritableDual if self._budget is None else _CountedDual
@@ -120,9 +171,9 @@ class Duals:
     def _never_branched(self) -> bool:
         return not any(source.branched for source in self._positions)
 
-    def _opened(self, output: Any) -> tuple[Floats, ByArgument, bool]:
+    def _opened(self, output: Any) -> tuple[Floats, list[_Term], list[Any], bool]:
+        """The values, the terms of their slopes, the terms' factors, and whether all is linear."""
         function = self._function
-        slopes: ByArgument = {position: [] for position in self._positions.values()}
         try:
             pieces = [(*parts(piece), equations) for piece, equations in function.pieces(output)]
             values = np.empty(function.frame.size)
@@ -130,19 +181,21 @@ class Duals:
                 values[equations] = value
         except Exception as error:  # it has returned something else than on numbers
             raise DualsRefusedError from error
-        linear = True
-        for _, terms, straight, equations in pieces:
+        linear, terms, factors = True, [], []
+        for _, slopes, straight, equations in pieces:
             linear = linear and straight
-            for origin, factor in terms.items():
+            for origin, factor in slopes.items():
                 if (position := self._positions.get(origin.source)) is None:
-                    raise DualsRefusedError  # an uncertain value, or a dual kept from elsewhere
-                slopes[position].append(self._entries(position, equations, origin, factor))
-        return values, slopes, linear and self._never_branched()
+                    raise DualsRefusedError from TypeError(_FOREIGN)
+                terms.append(_Term(position, equations, origin))
+                factors.append(factor)
+        return values, terms, factors, linear and self._never_branched()
 
-    def _entries(self, position: int, equations: Indices, origin: Origin, factor: Any) -> Entries:
+    def _entries(self, term: _Term, factor: Any) -> Entries:
+        position, equations, origin = term
         argument, frame = self._function.variables[position], self._function.frame
         rows, elements = equations, origin.index
-        if origin.matrix is not None:
+        if origin.matrix is not None or origin.padded:
             places, elements, factor = entries(origin, factor, equations.shape)
             rows = equations.ravel()[places]
         elif not argument.columns.ndim:

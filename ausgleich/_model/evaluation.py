@@ -9,12 +9,20 @@ from typing import Any
 import numpy as np
 
 from ausgleich._arrays import EPS, Floats, Mask, Matrix, scaled_rows
-from ausgleich._model.differentiation import ByArgument, Differences, Duals, DualsRefusedError
+from ausgleich._model.differentiation import (
+    ByArgument,
+    Differences,
+    Duals,
+    DualsRefusedError,
+    DualsTooSlowError,
+)
+from ausgleich._model.fallback import about_differences
 from ausgleich._model.function import Function, rounding_of
 from ausgleich._model.given_jacobian import as_given, require_agreement
 from ausgleich._model.relation import (
     EXACT,
     LINEAR,
+    MANY_UNKNOWNS,
     Columns,
     Derivatives,
     Entries,
@@ -69,6 +77,7 @@ class FunctionEvaluator:
         self._duals: Duals | None = Duals(self._function, self._free, columns)
         self._last = b"", Tangent(values, None)
         self._plain, self._rough = (x.tobytes(), values), False
+        self._fallbacks: tuple[str, ...] | None = None  # None until the cause is known
         if self._rounding > EPS or not self._duals_hold(x, values):
             self._give_up_duals(x)
         if function.jacobian is not None:
@@ -116,7 +125,8 @@ class FunctionEvaluator:
             return None
         try:
             values, jacobian, linear = self._duals(x)
-        except DualsRefusedError:
+        except DualsRefusedError as refusal:
+            self._explain(refusal.__cause__)
             return None
         numbers = jacobian.data if self._columns.sparse else jacobian.T.ravel()
         if not isfinite(numbers.dot(numbers)):
@@ -126,7 +136,16 @@ class FunctionEvaluator:
                 return Tangent(values, self._assembled(slopes), EXACT)
         return Tangent(values, jacobian, LINEAR if linear else EXACT)
 
+    def _explain(self, refusal: BaseException | None) -> None:
+        """Keep the first cause, if differences are costly. Few digits have their own warning."""
+        if self._fallbacks is None:
+            function, self._fallbacks = self._function, ()
+            many = sum(function.variables[k].columns.size for k in self._free) >= MANY_UNKNOWNS
+            if many and self._rounding <= EPS and not isinstance(refusal, DualsTooSlowError):
+                self._fallbacks = (about_differences(function.subject, refusal),)
+
     def _give_up_duals(self, x: Floats) -> None:
+        self._explain(None)
         self._duals, self._last = None, (b"", self._last[1])
         require_separate_rows(self._function, x, self._columns.limits)
 
@@ -140,7 +159,7 @@ class FunctionEvaluator:
         safety = 1.0 if self._rough else _SAFETY  # a rough one errs by less than its sides differ
         error = min(max(safety * self._differences.error(self._free), EXACT.error), _ERROR_LIMIT)
         derivatives = Derivatives("differences", False, error, self._rounding, self._rough)
-        return Tangent(values, jacobian, derivatives)
+        return Tangent(values, jacobian, derivatives._replace(fallbacks=self._fallbacks or ()))
 
     def _mended(self, slopes: ByArgument, x: Floats, values: Floats, broken: Mask) -> ByArgument:
         """Use differences in the rows where the chain rule met a kink, 0·∞ or ∞/∞."""

@@ -15,6 +15,8 @@ from ausgleich._arrays import EPS, Floats, Indices, Matrix, require_memory
 DerivativeKind = Literal["exact", "given", "differences"]
 # The least trustworthy kind in a model is the one to report.
 _BY_TRUST: tuple[DerivativeKind, ...] = ("exact", "given", "differences")
+# From this number of unknowns on, a model is large: that it gets differences is worth a warning.
+MANY_UNKNOWNS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +37,15 @@ class Derivatives(NamedTuple):
     error: float  # its relative error
     rounding: float = EPS  # the relative error of the values
     rough: bool = False  # good enough to steer by, but not to end on
+    fallbacks: tuple[str, ...] = ()  # why functions of many variables get differences
 
     def __or__(self, other: "Derivatives") -> "Derivatives":
         """The worse of the two in each respect."""
         kind = max(self.kind, other.kind, key=_BY_TRUST.index)
         error, rounding = max(self.error, other.error), max(self.rounding, other.rounding)
         linear, rough = self.linear and other.linear, self.rough or other.rough
-        return Derivatives(kind, linear, error, rounding, rough)
+        fallbacks = tuple(dict.fromkeys(self.fallbacks + other.fallbacks))
+        return Derivatives(kind, linear, error, rounding, rough, fallbacks)
 
 
 LINEAR = Derivatives("exact", True, ROUNDED_COLUMNS)
@@ -114,11 +118,16 @@ def assemble(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
 
 def _assemble_sparse(entries: Iterable[Entries], rows: int, columns: Columns) -> Matrix:
     """Zeros are kept, so that the pattern stays the same from one iteration to the next."""
-    shape = (rows, columns.count)
+    row, column, values = flat_entries(entries, columns)
+    return sparse.csr_array((values, (row, column)), (rows, columns.count))
+
+
+def flat_entries(entries: Iterable[Entries], columns: Columns) -> tuple[Indices, Indices, Any]:
+    """The row, the column and the value of each entry by a variable that is adjusted."""
     terms = [np.broadcast_arrays(e.rows, columns.place[e.variables], e.values) for e in entries]
     if not terms:
-        return sparse.csr_array(shape)
+        return np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0)
     row, column, values = (np.concatenate(part, axis=None) for part in zip(*terms, strict=True))
     if not (kept := column >= 0).all():
         row, column, values = row[kept], column[kept], values[kept]
-    return sparse.csr_array((values, (row, column)), shape)
+    return row, column, values

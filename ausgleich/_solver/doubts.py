@@ -9,6 +9,7 @@ from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._errors import listing
 from ausgleich._model.observations import Observations
+from ausgleich._model.relation import MANY_UNKNOWNS
 from ausgleich._model.variables import Variable
 from ausgleich._solver.failures import involved
 from ausgleich._solver.options import SandwichKind, Scale
@@ -134,6 +135,8 @@ def about_precision(solution: Solution) -> list[str]:
             "The function's values are too rough for precise derivatives, so the mean errors have "
             "only a few digits. Compute it more precisely."
         )
+    if solution.equations.unknowns >= MANY_UNKNOWNS:
+        warnings += derivatives.fallbacks
     if condition * min(derivatives.error, _ROUGH) > _SENSITIVE:
         warnings.append(
             f"The unknowns are barely distinguishable (condition number {condition:.0e}), so the "

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ausgleich._derivatives.dual import FUNCTIONS, Dual, parts
+from ausgleich._derivatives.row_terms import RowOrigin
 from ausgleich._derivatives.slopes import Origin, Source, jacobians
 
 X = np.random.default_rng(0).uniform(0.5, 2, 12)
@@ -149,9 +150,10 @@ def test_no_function_is_left_out():
 
 
 @pytest.mark.parametrize("function", CALLS, ids=lambda function: function.__name__)
-def test_values_derivatives_and_refusals_are_those_of_numpy(function):
+@pytest.mark.parametrize("origin", [Origin, RowOrigin])
+def test_values_derivatives_and_refusals_are_those_of_numpy(function, origin):
     source, direction, answered = Source(12), np.cos(np.arange(12)), 0
-    variables = Dual(X, {Origin(source, np.arange(12)): 1.0})
+    variables = Dual(X, {origin(source, np.arange(12)): 1.0})
     for (name, array), call in product(ARRAYS.items(), CALLS[function]):
         try:
             expected, *sides = (
