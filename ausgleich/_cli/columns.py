@@ -12,7 +12,6 @@ from ausgleich._cli.spelling import respelled
 from ausgleich._errors import InputError
 from ausgleich._notation.unit_words import unit_powers
 from ausgleich._result.adjustment import Adjustment, with_notes, with_warnings
-from ausgleich._tables.cell_numbers import is_angle
 from ausgleich._tables.headings import headings_of, stated_unit
 from ausgleich._tables.table import TextTable
 
@@ -128,7 +127,7 @@ class FileColumns(Mapping[str, pd.Series]):
 
     def check_angles(self, column: str) -> list[str]:
         """A warning if observed angles lie closer together across the end of the circle."""
-        if not any(map(is_angle, self._table.text(column))):
+        if not self._table.has_angles(column):
             return []
         angles = np.sort(self._table.values(column))
         if not (np.diff(angles) > _HALF_CIRCLE).any():

@@ -1,7 +1,7 @@
 """Cells as numbers, with a decimal point or a decimal comma, and angles as degrees."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -104,12 +104,19 @@ def read_numbers(column: TextColumn, mark: str) -> NDArray[np.float64]:
     if (infinite := np.flatnonzero(np.isinf(numbers))).size:
         cell = column.cells[infinite[0]]
         raise column.fault(cell, "is not finite. Correct it, or empty the cell.")
+    require_not_rounded(numbers, column.name, lambda: column.cells)
+    return numbers
+
+
+def require_not_rounded(
+    numbers: NDArray[np.float64], name: str, cells: Callable[[], list[str]]
+) -> None:
+    """Refuse whole numbers that are too long for float64 to tell them apart."""
 
     def were_rounded() -> bool:
-        return any(c.lstrip("+-").isdecimal() and int(c) != float(c) for c in column.cells)
+        return any(c.lstrip("+-").isdecimal() and int(c) != float(c) for c in cells())
 
-    require_distinct(numbers, f"The column {column.name!r}", were_rounded)
-    return numbers
+    require_distinct(numbers, f"The column {name!r}", were_rounded)
 
 
 def _plain_numbers(cells: list[str], mark: str) -> NDArray[np.float64] | None:

@@ -80,11 +80,12 @@ def _evident_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    if data.count(0) > _UTF16_ZEROS * len(data):
+    if 0 in data and data.count(0) > _UTF16_ZEROS * len(data):
         # In UTF-16 every digit has a zero byte, on the side that tells the byte order.
         return "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        data.decode("utf-8")
+        if not data.isascii():
+            data.decode("utf-8")
     except UnicodeError:
         return None
     return "utf-8"

@@ -23,6 +23,11 @@ def is_rule(line: str) -> bool:
     return bool(_DRAWING.fullmatch(line) and _CLEAR_STROKE.search(line))
 
 
+def may_be_ruled(lines: list[str]) -> bool:
+    """False if a table that begins with these lines is cut neither as described nor at a ruler."""
+    return any(line.startswith(("Byte-by-byte", "|")) or _RULER.fullmatch(line) for line in lines)
+
+
 def cut_as_described(lines: Lines) -> Lines | None:
     """The lines with tabs between their cells, if the file lists the bytes of each column.
 

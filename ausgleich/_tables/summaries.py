@@ -9,8 +9,9 @@ import numpy as np
 
 from ausgleich._arrays import Floats, Indices
 from ausgleich._errors import InputError, listing
+from ausgleich._tables.body import Body
 from ausgleich._tables.cell_numbers import as_plain_number
-from ausgleich._tables.grid import SAMPLE, Grid, Row, is_value
+from ausgleich._tables.grid import SAMPLE, Row, is_value
 
 _SUM_OR_MEAN = re.compile(
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|mean|average|avg"
@@ -43,7 +44,7 @@ _ROUNDING = 1e-13
 
 
 @np.errstate(all="ignore")  # huge numbers may overflow, and then match nothing
-def check_summaries(body: Grid, source: str) -> list[str]:
+def check_summaries(body: Body, source: str) -> list[str]:
     """Refuse a row that is evidently a summary, and warn of those that may be one."""
     rows, last = body.rows, len(body.rows) - 1
     ends = sorted({*range(len(rows))[:SAMPLE], *range(len(rows))[-SAMPLE:]})
@@ -56,7 +57,7 @@ def check_summaries(body: Grid, source: str) -> list[str]:
     statistics = [r for r in single if _STATISTIC.fullmatch(labels[r])]
     end = max(set(filled) - {*sums, *statistics}, default=last)
     suspects = sorted(sums + [r for r in statistics if r > end])
-    column = cache(lambda place: _numbers(rows, place))
+    column = cache(lambda place: _numbers(body, place))
     for r in sums:
         others = np.delete(np.arange(len(rows)), suspects)
         at_an_end = r == 0 or r > end
@@ -79,7 +80,7 @@ def check_summaries(body: Grid, source: str) -> list[str]:
     return [doubt] if named else []
 
 
-def _unnamed(body: Grid, column: Callable[[int], Floats]) -> list[int]:
+def _unnamed(body: Body, column: Callable[[int], Floats]) -> list[int]:
     """The rows that only their numbers show to be summaries.
 
     Such a row is the first, or one of the last, or stands beside an empty row. It sums up all
@@ -96,7 +97,7 @@ def _unnamed(body: Grid, column: Callable[[int], Floats]) -> list[int]:
 
     def is_summary(r: int, others: range) -> bool:
         chance, excess = 1.0, 0
-        for factor in _chances(rows[r], np.arange(others.start, others.stop, others.step), column):
+        for factor in _chances(rows[r], slice(others.start, others.stop, others.step), column):
             chance, excess = chance * factor, excess + (1 if factor > 1 else -1)
             if excess > _MOST_MISMATCHES:
                 return False
@@ -109,13 +110,15 @@ def _unnamed(body: Grid, column: Callable[[int], Floats]) -> list[int]:
     return sorted({r for r, rest in trials if len(rest) >= _LEAST_SUMMED and is_summary(r, rest)})
 
 
-def _chances(row: Row, others: Indices, column: Callable[[int], Floats]) -> Iterator[float]:
+def _chances(row: Row, others: Indices | slice, column: Callable[[int], Floats]) -> Iterator[float]:
     """For each number that is the sum or mean of the `others`, the chance of that; else over 1."""
     for place, cell in enumerate(row):
         if not (text := as_plain_number(cell.strip())):
             continue
         stated, values = float(text), column(place)[others]
-        if len(values := values[np.isfinite(values)]) < 2:
+        if not (finite := np.isfinite(values)).all():
+            values = values[finite]
+        if len(values) < 2:
             continue
         digits, _, power = text.lower().partition("e")
         step = np.power(10.0, float(power or 0) - len(digits.partition(".")[2]))
@@ -142,9 +145,11 @@ def _chance(stated: float, within: float, values: Floats) -> float:
     return float(within / scatter * (1 + t**2 / dof) ** (-(dof + 1) / 2))
 
 
-def _numbers(rows: list[Row], place: int) -> Floats:
-    cells = [row[place] if place < len(row) else "" for row in rows]
+def _numbers(body: Body, place: int) -> Floats:
+    if (known := body.numbers(place)) is not None:
+        return known
+    cells = body.cells(place)
     try:
         return np.array(cells, dtype=np.float64)
     except ValueError:
-        return np.array([float(as_plain_number(cell.strip()) or "nan") for cell in cells])
+        return np.array([float(as_plain_number(cell) or "nan") for cell in cells])

@@ -1,8 +1,8 @@
 """The one reader of table files: CSV and its relatives, aligned text, and xlsx workbooks."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ausgleich._errors import InputError, listing, suggestion
-from ausgleich._notation.unit_words import DEGREE_SIGNS
+from ausgleich._tables.body import Body
 from ausgleich._tables.cell_dates import is_date, read_dates
 from ausgleich._tables.cell_numbers import (
     decimal_mark,
@@ -18,12 +18,15 @@ from ausgleich._tables.cell_numbers import (
     is_angle,
     is_number,
     read_numbers,
+    require_not_rounded,
 )
 from ausgleich._tables.cells import TextColumn, is_missing, is_no_key
-from ausgleich._tables.decoding import decode, read_bytes
+from ausgleich._tables.decoding import decode_whole, read_bytes
 from ausgleich._tables.grid import SAMPLE, Content, Grid, Row
 from ausgleich._tables.headings import headings_of, stated_unit
 from ausgleich._tables.outline import arrange, find_outline, row_of_units, with_wanted_header
+from ausgleich._tables.plain import plain_body
+from ausgleich._tables.rulers import may_be_ruled
 from ausgleich._tables.summaries import check_summaries
 from ausgleich._tables.text import BLANKS, split_lines
 from ausgleich._tables.workbook import SIGNATURE, read_workbook
@@ -32,27 +35,33 @@ from ausgleich._tables.workbook import SIGNATURE, read_workbook
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": BLANKS, "comma": ",", "semicolon": ";"}
 # A column with numbers in more than this share of its cells is one of numbers, with slips.
 _MOSTLY = 0.9
+# The lines of a long table that are split with care: its sample, and room for comments above it.
+_HEAD = re.compile(rf"(?:.*+\n){{{5 * SAMPLE}}}")
 
 
 @dataclass(frozen=True, eq=False)
 class TextTable:
     """Named columns of text, converted one by one on request, so unused ones cause no error.
 
-    `lines` holds each row's line in the `source`; `notes` say what was assumed or left out.
+    The `notes` say what was assumed or left out.
     """
 
     source: str
     columns: tuple[str, ...]
-    lines: NDArray[np.int64]
     notes: tuple[str, ...]
     line_of_units: int | None  # of a row of units that was left out
     _content: Content = field(repr=False)
     _units: Row = field(repr=False)
-    _rows: list[Row] = field(repr=False)
+    _body: Body = field(repr=False)
     _places: tuple[int, ...] = field(repr=False)
     _likely_marks: set[str] = field(repr=False)
-    _decimal: str | None = field(repr=False)
-    _dates: str | None = field(repr=False)
+    _decimal: str | None = field(default=None, repr=False)
+    _dates: str | None = field(default=None, repr=False)
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        """Each row's line in the `source`."""
+        return self._body.lines
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -89,8 +98,11 @@ class TextTable:
 
     def text(self, column: str) -> list[str]:
         """The cells of a column as they are written, without padding."""
-        place = self._place(column)
-        return [row[place].strip() for row in self._rows]
+        return self._body.cells(self._place(column))
+
+    def has_angles(self, column: str) -> bool:
+        """Whether any cell of a column is written in degrees."""
+        return self._body.has_angles(self._place(column))
 
     def unit(self, column: str) -> str:
         """The unit in a column's heading, a row of units or a comment; empty if there is none."""
@@ -101,6 +113,9 @@ class TextTable:
 
     def values(self, column: str) -> NDArray[Any]:
         """A column as float64 with NaN, or if it begins with a date as datetime64 with NaT."""
+        if (known := self._body.numbers(self._place(column))) is not None:
+            require_not_rounded(known, self.find(column), lambda: self.text(column))
+            return known.copy()
         found = TextColumn(self.source, self.find(column), self.text(column), self.lines)
         if is_date(next((cell for cell in found.cells if not is_missing(cell)), "")):
             return read_dates(found, self._dates)
@@ -161,11 +176,34 @@ def parse_table(
         raise InputError(f"--header cannot be {header!r}. Give a line's number, counted from 1.")
     if data.startswith(SIGNATURE):
         content, notes = read_workbook(data, name, decimal, sheet, wanted), list[str]()
+        table = _arranged(content, name, header, wanted)
     elif sheet is None:
-        text, notes = decode(data, name, encoding)
-        content = split_lines(text, name, delimiter, decimal, header)
+        text, notes = decode_whole(data, name, encoding)
+
+        def carefully(lines: list[str]) -> TextTable:
+            content = split_lines(lines, name, delimiter, decimal, header)
+            return _arranged(content, name, header, wanted)
+
+        table = _quickly(text, carefully, decimal) or carefully(text.split("\n"))
     else:
         raise InputError(f"{name} is not an xlsx workbook, and has no sheets. Leave out --sheet.")
+    warnings = [*table._content.warnings, *check_summaries(table._body, name)]
+    angles = [
+        f"The angles in the column {column!r} are read as decimal degrees."
+        for place, column in zip(table._places, table.columns, strict=True)
+        if table._body.has_angles(place)
+    ]
+    return replace(
+        table,
+        notes=(*notes, *table.notes, *angles),
+        _content=replace(table._content, warnings=warnings),
+        _decimal=decimal,
+        _dates=dates,
+    )
+
+
+def _arranged(content: Content, name: str, header: int | None, wanted: Sequence[str]) -> TextTable:
+    """The cells as a header and rows of data."""
     grid = content.grid if header is None else _from_line(header, content.grid, name)
     outline, rivals = find_outline(grid.rows, headed=header is not None), list[str]()
     if header is None:
@@ -173,22 +211,35 @@ def parse_table(
     columns, body, left_out = arrange(grid, outline, name, content.comments)
     if among_data := [line for line in content.comments if line > grid.lines[0]]:
         left_out.append(f"Left out of {name} as a comment: line {listing(among_data)}.")
-    warnings = [*content.warnings, *rivals, *check_summaries(body, name)]
     units = row_of_units(grid, outline)
     return TextTable(
         source=name,
         columns=tuple(columns.values()),
-        lines=np.array(body.lines, dtype=np.int64),
-        notes=(*notes, *content.notes, *left_out, *_notes_on_angles(columns, body.rows)),
+        notes=(*content.notes, *left_out),
         line_of_units=None if units is None else grid.lines[units],
-        _content=replace(content, warnings=warnings),
+        _content=replace(content, warnings=[*content.warnings, *rivals]),
         _units=[] if units is None else grid.rows[units],
-        _rows=body.rows,
+        _body=Body(body.rows, np.array(body.lines, dtype=np.int64)),
         _places=tuple(columns),
         _likely_marks=_likely_marks(body.rows, content.delimiter),
-        _decimal=decimal,
-        _dates=dates,
     )
+
+
+def _quickly(
+    text: str, carefully: Callable[[list[str]], TextTable], decimal: str | None
+) -> TextTable | None:
+    """A long table of plain rows, of which only the first lines need care; None for any other."""
+    if not (found := _HEAD.match(text)) or may_be_ruled(lines := found[0].split("\n")):
+        return None
+    try:
+        head = carefully(lines)
+    except InputError:
+        return None  # the whole table may have another fault, or none
+    marks = {decimal} if decimal else head._likely_marks
+    mark = min(marks) if len(marks) == 1 else None
+    start = sum(len(line) + 1 for line in lines[: head.lines[0] - 1])
+    body = plain_body(text[start:], head._body, head._content.delimiter, head._places, mark)
+    return replace(head, _body=body) if body else None
 
 
 def _from_line(header: int, grid: Grid, source: str) -> Grid:
@@ -199,18 +250,6 @@ def _from_line(header: int, grid: Grid, source: str) -> Grid:
         )
     first = grid.lines.index(header)
     return replace(grid, rows=grid.rows[first:], lines=grid.lines[first:])
-
-
-def _notes_on_angles(columns: dict[int, str], rows: list[Row]) -> list[str]:
-    # Most tables have no angles, and one search of the whole text shows that.
-    text = "".join(chain.from_iterable(rows))
-    if not any(sign in text for sign in DEGREE_SIGNS):
-        return []
-    return [
-        f"The angles in the column {name!r} are read as decimal degrees."
-        for place, name in columns.items()
-        if any(is_angle(row[place].strip()) for row in rows)
-    ]
 
 
 def _likely_marks(rows: list[Row], delimiter: str | None) -> set[str]:
