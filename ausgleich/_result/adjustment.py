@@ -10,6 +10,7 @@ import xarray as xr
 
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError, warn
+from ausgleich._idle_imports import without_idle_imports
 from ausgleich._input.labels import Frame
 from ausgleich._model.description import Description
 from ausgleich._model.design import ChangedDesignError, Design
@@ -171,6 +172,7 @@ class Adjustment(Inference):
         """Over `parameter`: the `estimates` of noise=, `mean_errors`, `at_bound` and `batch`."""
         return None if self._noise is None else self._noise.shown
 
+    @without_idle_imports()
     def intervals(self, level: float = _USUAL_LEVEL) -> xr.DataArray:
         """The lower and upper limits: normal on the a priori scale, otherwise Student's."""
         errors = self._unknowns.mean_errors
@@ -188,6 +190,7 @@ class Adjustment(Inference):
             return deviance.test(self.dof, level)
         return ChiSquareTest(self.pvv, self.dof, level)
 
+    @without_idle_imports()
     def outliers(self, level: float | None = None) -> xr.Dataset:
         """The suspect observations, the worst first. The level holds for the whole set.
 
@@ -197,6 +200,7 @@ class Adjustment(Inference):
         table = xr.Dataset({name: self._over_observations(name) for name in VALUES + QUALITY})
         return table.isel(observation=tests.suspects).assign_attrs(critical_value=tests.critical)
 
+    @without_idle_imports()
     def to_dataset(self) -> xr.Dataset:
         """The result's members as the variables of a Dataset."""
         return copied(self._dataset(self._observations.ready))
@@ -255,6 +259,7 @@ class Adjustment(Inference):
     def _restored(cls, saved: xr.Dataset) -> Self:
         return cls(**restored_members(saved))
 
+    @without_idle_imports()
     def _described(self) -> Document:
         ready = self._observations.ready
         try:
@@ -299,6 +304,7 @@ class Adjustment(Inference):
             variables["variance_components"] = table.T
         return xr.Dataset(variables, attrs={"title": self._description.title})
 
+    @without_idle_imports()
     def _over_pairs(
         self, member: str, compute: Callable[[Indices], Floats], names: Names
     ) -> xr.DataArray:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ausgleich._arrays import Floats
+from ausgleich._idle_imports import without_idle_imports
 from ausgleich._result.observations import QUALITY, VALUES, ObservationResults, flat_labels
 
 BY_OBSERVATION = (*VALUES, *QUALITY, "robust_factors")
@@ -65,6 +66,7 @@ class ByObservation:
         places = self._observations.removed
         return tuple(self.observed.get_index("observation")[places].tolist()) if len(places) else ()
 
+    @without_idle_imports()
     def batch(self, name: str) -> xr.Dataset:
         """The results for one batch's observations, in that batch's own shape and labels."""
         stretch, frame = self._observations.stretch(name), self._observations.frames[name]
@@ -83,6 +85,7 @@ class ByObservation:
             values.flags.writeable = False
         return values
 
+    @without_idle_imports()
     def _over_observations(self, member: str, values: Floats | None = None) -> xr.DataArray:
         values = self._values(member) if values is None else values
         # xarray would copy the labels one by one, which takes longer than a network's adjustment.

@@ -1,7 +1,6 @@
 """The spectrum and the autocorrelation of a series. Each is set up once, and used on many."""
 
 import numpy as np
-from scipy import fft
 
 from ausgleich._arrays import Floats, Indices
 
@@ -23,8 +22,10 @@ class Spectrum:
     """
 
     def __init__(self, epochs: Indices, step: float) -> None:
+        from scipy.fft import next_fast_len  # slow to import, and seldom needed
+
         counts = np.bincount(epochs)
-        self._epochs, self._length = epochs, fft.next_fast_len(len(counts), real=True)
+        self._epochs, self._length = epochs, next_fast_len(len(counts), real=True)
         cycles = np.arange(1, self._length // 2 + 1)
         bands = np.ceil(_BANDS_PER_DECADE * np.log10(cycles / cycles[-1]))
         _, self._starts, sizes = np.unique(bands, return_index=True, return_counts=True)
@@ -33,7 +34,7 @@ class Spectrum:
         self.x: Floats = middles / (self._length * step)
 
     def __call__(self, values: Floats) -> Floats:
-        waves = fft.rfft(np.bincount(self._epochs, values), self._length)[1:]
+        waves = np.fft.rfft(np.bincount(self._epochs, values), self._length)[1:]
         return np.asarray(self._scale * np.add.reduceat(np.abs(waves) ** 2, self._starts))
 
 

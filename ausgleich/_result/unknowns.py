@@ -15,6 +15,7 @@ from ausgleich._algebra.factor import Covariance, Factor
 from ausgleich._arrays import EPS, Floats, Indices, Mask, Matrix, dense, require_memory
 from ausgleich._derivatives.slopes import Origin
 from ausgleich._errors import InputError, listing
+from ausgleich._idle_imports import without_idle_imports
 from ausgleich._input.labels import unless_positions
 from ausgleich._model.variables import Catalogue, axes_of, columns_of
 from ausgleich._uncertain.creation import from_source, linearised
@@ -236,6 +237,7 @@ class AdjustedUnknowns:
 
 
 @lru_cache
+@without_idle_imports()
 def _remembered(names: tuple[str, ...]) -> tuple[xr.Variable, xr.Index]:
     labels = xr.Coordinates({"unknown": np.array(names, dtype=object)})
     return labels.variables["unknown"], labels.xindexes["unknown"]

@@ -1,15 +1,16 @@
 """A Dataset in a NetCDF 3 file that plain xarray opens, and that `read` restores exactly."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.io import netcdf_file
 
 from ausgleich._errors import InputError
 from ausgleich._storage.atomic import replacing
@@ -17,6 +18,9 @@ from ausgleich._storage.display import Stored
 from ausgleich._storage.encoding import Encoded, decode, encode
 from ausgleich._storage.integrity import BoundedReader, checksum
 from ausgleich._storage.labels import from_json, to_json
+
+if TYPE_CHECKING:  # slow to import, and most runs save nothing
+    from scipy.io import netcdf_file
 
 FORMAT_VERSION = 2
 
@@ -35,6 +39,8 @@ SIGNS_OF_DAMAGE = (
 
 def write(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) -> None:
     """Save a dataset atomically; `kind` tells the reader what it stands for."""
+    from scipy.io import netcdf_file
+
     encoded = {str(name): encode(str(name), v) for name, v in dataset.variables.items()}
     contents = json.dumps(_contents(dataset, encoded))
     stored = {name: (values.exact or values.shown).data for name, values in encoded.items()}
@@ -60,6 +66,8 @@ def read(
     path: str | os.PathLike[str], check: Callable[[xr.Dataset, str], None] | None = None
 ) -> tuple[xr.Dataset, str]:
     """The dataset that `write` saved, and its kind. Without a checksum they go to `check`."""
+    from scipy.io import netcdf_file
+
     try:
         with BoundedReader(path) as source:
             _require_netcdf(source, path)
