@@ -52,7 +52,9 @@ def process() -> int:
     finders: list[Any] = sys.meta_path
     finders[:] = [_WithoutUnneeded if finder is PathFinder else finder for finder in finders]
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    return main()
+    code = main()
+    gc.freeze()  # or Python would search them all once more as it ends
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,6 +1,5 @@
 """An adjusted network in each of the forms that the command gives."""
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -9,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from ausgleich._cli.json_records import encode, json_records
 from ausgleich._cli.presentation import Presentation, csv_text, finite, summary_of
 from ausgleich._report.document import Section
 from ausgleich.geodesy import NetworkAdjustment
 from ausgleich.geodesy._results.report_tables import line_table
 
 _ON_EARTH = ("frame", "grid", "geoid")
-_encode = json.JSONEncoder(allow_nan=False).encode
 
 
 def network_presentation(
@@ -35,30 +34,30 @@ def network_presentation(
 
 def _json(result: NetworkAdjustment, lines: xr.Dataset) -> str:
     """Strict JSON with a line for each record; `indent=` would be several times slower."""
-    dataset, points = result.to_dataset(), result.points
+    dataset, points = result._dataset(by_observation=()), result.points
     summary = {"title": dataset.attrs["title"], "verdict": result.verdict}
     summary |= {"reasons": dataset["reasons"].values.tolist()} | summary_of(dataset) | points.attrs
     summary |= {"clockwise": bool(points.attrs["clockwise"]), "removed": result.removed}
-    members = {name: _encode(value) for name, value in finite(summary).items()}
+    members = {name: encode(value) for name, value in finite(summary).items()}
     members |= {"points": _by_point(points), "control": _by_point(result.control)}
     components = result.variance_components
-    by_kind = records_of(components.assign(kind=components["batch"])) if components else []
-    tables: dict[str, Iterable[Any]] = {
-        "left_out": map(asdict, result.left_out),
+    by_kind = json_records(components.assign(kind=components["batch"])) if components else []
+    tables: dict[str, Iterable[str]] = {
+        "left_out": (encode(asdict(entry)) for entry in result.left_out),
         "variance_components": by_kind,
-        "loops": records_of(result.loops),
-        "traverses": records_of(result.traverses),
-        "between": records_of(lines),
-        "orientations": records_of(result.orientations),
-        "observations": records_of(result.observations),
+        "loops": json_records(result.loops),
+        "traverses": json_records(result.traverses),
+        "between": json_records(lines),
+        "orientations": json_records(result.orientations),
+        "observations": json_records(result.observations),
     }
-    members |= {name: json_block("[]", map(_encode, rows)) for name, rows in tables.items()}
+    members |= {name: json_block("[]", rows) for name, rows in tables.items()}
     return json_block("{}", (f'"{name}": {text}' for name, text in members.items())) + "\n"
 
 
 def _by_point(table: xr.Dataset) -> str:
-    named = zip(table["point"].values.tolist(), records_of(table), strict=True)
-    return json_block("{}", (f"{_encode(name)}: {_encode(row)}" for name, row in named))
+    named = zip(table["point"].values.tolist(), json_records(table), strict=True)
+    return json_block("{}", (f"{encode(name)}: {row}" for name, row in named))
 
 
 def points_csv(points: xr.Dataset) -> str:

@@ -124,7 +124,7 @@ def _corrected(choice: Choice, start: Floats, options: Options) -> Choice:
 def _misclosure_warnings(trial: Trial, final: Adjustment) -> Iterator[str]:
     sights, (metres, tests) = trial.stated.choice.sights, trial.misses
     rows = np.flatnonzero(trial.strained)
-    if final.removed or (final.robust_factors < 1).any():
+    if final.removed or (final._values("robust_factors") < 1).any():
         return  # the report lists what became of them
     named = []
     for row in rows[np.argsort(-tests[rows])].tolist():

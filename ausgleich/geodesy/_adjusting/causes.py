@@ -70,7 +70,7 @@ def doubts_about_blunders(choice: Choice, trial: Trial, options: Options) -> Ite
 
 def _checked(trial: Trial) -> Mask:
     checked = np.zeros(len(trial.stated.choice.kept), dtype=bool)
-    checked[trial.stated.rows] = trial.result.redundancy.values > 0
+    checked[trial.stated.rows] = trial.result._values("redundancy") > 0
     return checked
 
 

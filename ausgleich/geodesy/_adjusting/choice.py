@@ -84,13 +84,16 @@ class Choice:
         return Choice(self.sights, self.kept & ~rows, (*self.left_out, *entries), causes)
 
     def _dropped_lone_directions(self) -> "Choice":
+        reason = "its set has no other target, so it only orients itself"
+        return self._dropped(self._lone_directions, lambda _: reason)
+
+    @cached_property
+    def _lone_directions(self) -> Mask:
         sights = self.sights
         rows = self.kept & sights.of_kind("direction")
         pairs = np.unique(sights.group[rows] * len(sights.names) + sights.target[rows])
         groups, targets = np.unique(pairs // len(sights.names), return_counts=True)
-        lone = rows & np.isin(sights.group, groups[targets < 2])
-        reason = "its set has no other target, so it only orients itself"
-        return self._dropped(lone, lambda _: reason)
+        return rows & np.isin(sights.group, groups[targets < 2])
 
 
 def _part(sights: Sights, point: int, dimensions: Mask) -> str:

@@ -119,7 +119,7 @@ def _suspects(
     suspect = np.zeros(len(falls), dtype=bool)
     alpha = 1 - shared_level(level, _TESTS * max(int((ranks > 0).sum()), 1))
     unit_error = 1.0 if result.scale == "apriori" else result.sigma0
-    blunder = np.nan_to_num(result.standardized_residuals.values * unit_error) ** 2
+    blunder = np.nan_to_num(result._values("standardized_residuals") * unit_error) ** 2
     if blunder.max() - falls.max() > special.chdtri(1, alpha):
         return suspect
     pvv, dof = result.pvv, result.dof
@@ -185,7 +185,7 @@ def _equations(
     first, second = ((3 * np.arange(len(columns))[:, None] + each).ravel() for each in (i, j))
     absorbed = factor.bilinear(shared[first], shared[second]) if shared.shape[1] else 0.0
     normal[:, i, j] = normal[:, j, i] = (own[first, second] - absorbed).reshape(len(columns), -1)
-    right = rows @ weighting.whiten(result.residuals.values)
+    right = rows @ weighting.whiten(result._values("residuals"))
     unnoticed = max(_UNNOTICED, 10 * factor.error, _noticed_by_curvature(stated))
     return _ControlEquations(factor, own, shared, normal, right.reshape(-1, 3), unnoticed)
 

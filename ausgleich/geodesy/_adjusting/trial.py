@@ -58,9 +58,9 @@ class Trial:
         sights, rows, result = self.stated.choice.sights, self.stated.rows, self.result
         metres, tests = np.zeros((2, len(sights.records)))
         unit_error = 1.0 if result.scale == "apriori" else result.sigma0
-        tests[rows] = np.nan_to_num(np.abs(result.standardized_residuals.values) * unit_error)
-        redundancy = np.maximum(result.redundancy.values, UNCHECKED)
-        metres[rows] = np.abs(result.residuals.values) / redundancy
+        tests[rows] = np.nan_to_num(np.abs(result._values("standardized_residuals")) * unit_error)
+        redundancy = np.maximum(result._values("redundancy"), UNCHECKED)
+        metres[rows] = np.abs(result._values("residuals")) / redundancy
         metres *= (tests > SIGNIFICANT) * reaches(sights, self.coordinates) / sights.per_unit
         return metres, tests
 

@@ -78,7 +78,7 @@ def _outliers(stated: Stated, result: Adjustment) -> Iterator[Finding]:
 
     Alone, τ would fail an observation that is as good as stated when the others are better.
     """
-    sizes, dof = np.abs(result.standardized_residuals.values), result.dof
+    sizes, dof = np.abs(result._values("standardized_residuals")), result.dof
     tested = int(np.isfinite(sizes).sum())
     if not tested or dof <= (result.scale != "apriori"):
         return

@@ -124,7 +124,7 @@ def closure_findings(closures: Closures, result: Adjustment) -> Iterator[Finding
     count = loops.sizes["loop"] + sum(int(traverses[name].count()) for name in PARTS)
     if not count or result.dof < 2:  # with one condition, this is the global test over again
         return
-    if result.variance_components is not None or (result.robust_factors < 1).any():
+    if result.variance_components is not None or (result._values("robust_factors") < 1).any():
         return
     sizes = np.abs(np.concatenate([table["statistic"].values for table in closures]))
     worst = int(np.nan_to_num(sizes).argmax())
