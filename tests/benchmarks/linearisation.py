@@ -1,16 +1,18 @@
 """One linearisation of a bundle and of a pose graph: the duals, and the sparse Jacobian.
 
-The data are simulated. The peer is the same function on plain arrays, which differences would
-call twice for each unknown of a row. Run this file with an older version on PYTHONPATH to compare.
+The data are simulated. Give the folder of another version as an argument, to measure that too.
 """
 
+import subprocess
+import sys
 import time
+from itertools import cycle
 
 import numpy as np
 
 import ausgleich as ag
 from ausgleich._input.labels import Frame
-from ausgleich._model.differentiation import Duals
+from ausgleich._model.evaluation import FunctionEvaluator
 from ausgleich._model.function import Argument, Function
 from ausgleich._model.relation import Columns
 from tests.benchmarks.timing import best_times
@@ -62,8 +64,10 @@ def by_columns(function):
 def measure(job, function, indices, width, x):
     arguments = tuple(Argument("p", index, True) for index in indices)
     stated = Function(job, function, arguments, Frame.of(None, (len(indices[0]), width)))
-    duals = Duals(stated, list(stated.variables), Columns(np.arange(len(x)), len(x), True))
-    calls = (lambda: duals(x)), (lambda: stated.values(x))
+    columns, used = Columns(np.arange(len(x)), len(x), True), np.ones(stated.frame.size, bool)
+    evaluator = FunctionEvaluator(stated, x, columns, used)
+    points = cycle([x + 0.01, x + 0.02])  # the last tangent is kept, so the point must change
+    calls = (lambda: evaluator.tangent(next(points))), (lambda: stated.values(x))
     ours, plain = best_times(*calls, rounds=7, clock=time.process_time)
     print(f"{job}: {1e3 * ours:.1f} ms; the values alone {1e3 * plain:.1f} ms")
 
@@ -86,3 +90,8 @@ def main():
 
 if __name__ == "__main__":
     main()
+    for folder in sys.argv[1:]:
+        print(f"The version in {folder}:", flush=True)
+        load = f"import sys; sys.path.insert(0, {folder!r}); import ausgleich; del sys.path[0]"
+        run = f"from {__spec__.name} import main; main()"
+        subprocess.run([sys.executable, "-c", f"{load}; {run}"], check=True)
