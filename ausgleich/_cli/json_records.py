@@ -1,6 +1,8 @@
 """The rows of a Dataset as JSON objects, encoded column by column for speed."""
 
 import json
+from collections.abc import Iterable
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,13 @@ encode = json.JSONEncoder(allow_nan=False).encode
 
 def json_records(table: xr.Dataset) -> list[str]:
     """Each row as `json.dumps` writes a dict of it, with null for NaN and infinity."""
-    names = [encode(str(name)).replace("%", "%%") for name in table]
-    form = "{" + ", ".join(f"{name}: %s" for name in names) + "}"
-    columns = [_encoded(variable.values) for variable in table.values()]
-    return [form % row for row in zip(*columns, strict=True)]
+    if not table:
+        return []
+    columns: list[Iterable[str]] = []
+    for name, variable in table.items():
+        before = f"{', ' if columns else '{'}{encode(str(name))}: "
+        columns += [repeat(before), _encoded(variable.values)]
+    return list(map("".join, zip(*columns, repeat("}"))))
 
 
 def _encoded(values: NDArray[Any]) -> list[str]:

@@ -1,9 +1,10 @@
-"""The command on a long CSV beside `numpy.loadtxt`, and on a network beside an earlier version.
+"""The command on a long CSV beside `numpy.loadtxt`, on a network, and a first small fit.
 
 Run: python -m tests.benchmarks.command [FOLDER]
 
-FOLDER is a checkout of the earlier version. All data are simulated. Each figure is the processor
-time of a whole process with one thread, and start-up is that of the same command on a tiny file.
+FOLDER is a checkout of an earlier version, which is the peer for the network. All data are
+simulated. Each figure is the processor time of a whole process with one thread, and start-up is
+that of the same command on a tiny file.
 """
 
 import os
@@ -19,8 +20,15 @@ from tests.benchmarks.networks import grid
 from tests.benchmarks.timing import best_times, compare
 
 HERE = Path(__file__).parents[2]
-ROWS, SIDE, ROUNDS = 10**6, 50, 3
+ROWS, SIDE, ROUNDS = 10**6, 50, 5
 LOADTXT = "import numpy, sys; numpy.loadtxt(sys.argv[1], delimiter=',', skiprows=1)"
+# The packages that are named as arguments count as not installed.
+FIRST_FIT = """
+import sys
+sys.modules.update(dict.fromkeys(sys.argv[1:]))
+import ausgleich
+print(ausgleich.fit("y = a + b*x", {"x": [0, 1, 2, 3], "y": [1.0, 2.1, 2.9, 4.2]}))
+"""
 
 
 def python(checkout, *arguments):
@@ -34,10 +42,14 @@ def command(checkout, name, options, path):
     python(checkout, "-m", "ausgleich", name, path, *options)
 
 
+def time_of_children():
+    return sum(os.times()[2:4])
+
+
 def measured(jobs, large, tiny):
     """For each job, the seconds in all and those of start-up."""
     calls = [partial(job, path) for job in jobs for path in (large, tiny)]
-    seconds = best_times(*calls, rounds=ROUNDS, clock=lambda: sum(os.times()[2:4]))
+    seconds = best_times(*calls, rounds=ROUNDS, clock=time_of_children)
     return np.reshape(seconds, (-1, 2))
 
 
@@ -74,9 +86,16 @@ def network(folder, earlier):
     return compare("in all", whole, "earlier", before, "s", target=2)
 
 
+def first_fit():
+    job = partial(python, HERE, "-c", FIRST_FIT)
+    seconds = best_times(job, partial(job, "dask", "pint"), rounds=ROUNDS, clock=time_of_children)
+    compare("a first fit with its report", seconds[0], "without Dask and pint", seconds[1], "s")
+
+
 def main(earlier):
     with tempfile.TemporaryDirectory() as folder:
         met = [long_table(Path(folder)), network(Path(folder), earlier)]
+    first_fit()
     return 0 if all(met) else 1
 
 
