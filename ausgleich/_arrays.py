@@ -37,6 +37,11 @@ def pattern_of(matrix: Sparse) -> Sparse:
     return type(matrix)((ones, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
+def index_type(largest: int) -> Any:
+    """The narrower of the two types of index that holds this number."""
+    return np.int32 if largest <= np.iinfo(np.int32).max else np.int64
+
+
 def scaled_rows(matrix: Matrix, factors: Floats) -> Any:
     """Each row times its factor. A factor of 0 gives zeros even for NaN, and a pattern stays."""
     if isinstance(matrix, np.ndarray):

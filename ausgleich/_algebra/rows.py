@@ -11,7 +11,16 @@ from scipy import sparse
 
 from ausgleich._algebra.double_double import DoubleDouble, rounded
 from ausgleich._algebra.factor import ROUNDED_COLUMNS, SpreadDesign
-from ausgleich._arrays import Floats, Mask, Matrix, Sparse, dense, require_memory, scaled_rows
+from ausgleich._arrays import (
+    Floats,
+    Mask,
+    Matrix,
+    Sparse,
+    dense,
+    index_type,
+    require_memory,
+    scaled_rows,
+)
 
 T = TypeVar("T")
 
@@ -189,4 +198,9 @@ class Rows(NamedTuple):
 
 
 def gram(design: Sparse) -> Sparse:
-    return sparse.csr_array(design.T) @ design
+    """AᵀA, with 32-bit indices where they are enough."""
+    A = sparse.csr_array(design)
+    kind = index_type(max(A.nnz, *A.shape))
+    indices, indptr = A.indices.astype(kind, copy=False), A.indptr.astype(kind, copy=False)
+    A = sparse.csr_array((A.data, indices, indptr), A.shape)
+    return sparse.csr_array(A.T) @ A

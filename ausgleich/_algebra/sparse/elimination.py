@@ -7,53 +7,61 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ausgleich._algebra.sparse.fronts import Fronts
+from ausgleich._algebra.sparse.fronts import Front, Fronts
 from ausgleich._algebra.sparse.inversion import triangularised
 from ausgleich._algebra.sparse.threads import one_thread
 from ausgleich._algebra.sparse.triangle import Triangle
-from ausgleich._arrays import Floats, Indices, Mask, Sparse
+from ausgleich._arrays import Floats, Mask, Sparse
 from ausgleich._progress import Progress
+
+# The columns of an update that are added at once. Strips skip the zeros above the diagonal.
+_STRIP = 96
 
 
 @one_thread()
 def cholesky(
-    tree: Fronts,
-    places: Indices | slice,
-    values: Floats,
-    held: Mask,
-    least: float,
-    progress: Progress,
+    tree: Fronts, stored: Floats, held: Mask, least: float, progress: Progress
 ) -> Triangle:
-    """Factorise N, whose lower triangle has these values at these places of the panels.
+    """Factorise N, whose lower triangle lies in these panels, in place.
 
     N has a diagonal near 1, and `least` is the smallest pivot that counts.
     """
-    stored = np.zeros(tree.offsets[-1])
-    stored[places] = values
     triangle = Triangle(tree, stored, held.copy(), progress)
     updates: dict[int, Floats] = {}
     for front in progress.over(tree.fronts, "factorising"):
-        own, height = front.size, front.height
-        flat = np.zeros(height * height)
-        flat[: height * own] = triangle.panel(front)
-        for child, rows in front.children:
-            np.add.at(flat, (rows[:, None] * height + rows).ravel(), updates.pop(child).ravel("F"))
-        matrix = flat.reshape(height, height, order="F")
+        square, below = triangle.blocks(front)
+        own, rest = front.size, None
+        if front.children:
+            inherited = _assembled(front, updates)
+            square += inherited[:own, :own]
+            below += inherited[own:, :own]
+            rest = inherited[own:, own:]
         while True:
-            lower, failed = lapack.dpotrf(matrix[:own, :own], lower=1)
+            lower, failed = lapack.dpotrf(square, 1, 0)  # the upper triangle is 0 already
             pivots = lower.diagonal()[: failed - 1 if failed else own]
             if not failed and pivots.min() ** 2 > least:
                 break
             weak = np.append(np.flatnonzero(~(pivots**2 > least)), failed - 1)[0]
-            matrix[weak], matrix[:, weak] = 0.0, 0.0
-            matrix[weak, weak] = triangle.held[front.own.start + weak] = True
-        below = matrix[own:, :own]
-        if height > own:
-            below = blas.dtrsm(1.0, lower, below, side=1, lower=1, trans_a=1)
-            updates[front.number] = blas.dsyrk(-1.0, below, 1.0, matrix[own:, own:], lower=1)
-        triangle.store(front, lower, below)
+            square[weak], square[:, weak], below[:, weak] = 0.0, 0.0, 0.0
+            square[weak, weak] = triangle.held[front.own.start + weak] = True
+        square[...] = lower
+        if len(below):
+            blas.dtrsm(1.0, lower, below, side=1, lower=1, trans_a=1, overwrite_b=1)
+            updates[front.number] = blas.dsyrk(-1.0, below, 1.0, rest, lower=1)
     triangle.detach(triangle.held & ~held)
     return triangle
+
+
+def _assembled(front: Front, updates: dict[int, Floats]) -> Floats:
+    """The sum of the children's updates, each at its rows and columns: a lower triangle."""
+    height = front.height
+    flat = np.zeros(height * height)
+    for child, rows in front.children:
+        update, starts = updates.pop(child), rows * height
+        for first in range(0, len(rows), _STRIP):
+            places = starts[first : first + _STRIP, None] + rows[first:]
+            np.add.at(flat, places.ravel(), update[first:, first : first + _STRIP].ravel("F"))
+    return flat.reshape(height, height).T
 
 
 @one_thread()

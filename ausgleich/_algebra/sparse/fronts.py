@@ -2,7 +2,7 @@
 
 Unknowns are renumbered so that a front owns a run of them and follows its children. Its border is
 the later unknowns that its elimination ties together. It stores a panel of (own + border) × own
-numbers, in Fortran order.
+numbers: the square block and then the block below it, each in Fortran order.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from ausgleich._algebra.sparse.ordering import elimination_order, elimination_tree, merge_twins
-from ausgleich._arrays import Indices, Mask, Sparse, require_memory
+from ausgleich._algebra.sparse.ties import Ties, found_in, inverted
+from ausgleich._arrays import Floats, Indices, Mask, Sparse, require_memory
 
 # Subtrees and chains are merged up to this many unknowns. Smaller fronts spend their time in
 # Python, and larger ones on zeros.
@@ -44,10 +45,11 @@ class Fronts:
 
     order: Indices
     fronts: list[Front]
+    ties: Ties
 
     @cached_property
     def place(self) -> Indices:
-        return np.argsort(self.order)
+        return inverted(self.order)
 
     @cached_property
     def sizes(self) -> Indices:
@@ -78,23 +80,39 @@ class Fronts:
     @cached_property
     def _rows(self) -> tuple[Indices, Indices]:
         """The rows of all panels as sorted keys, and the index of each panel's first key."""
-        rows = [np.append(np.arange(f.own.start, f.own.stop), f.border) for f in self.fronts]
+        rows = [
+            part for f in self.fronts for part in (np.arange(f.own.start, f.own.stop), f.border)
+        ]
         keys = np.repeat(np.arange(len(self.fronts)), self.heights) * len(self.order)
         return keys + np.concatenate(rows), np.cumsum(self.heights) - self.heights
 
     def row_in(self, front: Indices, place: Indices) -> Indices:
         """The row that a place has in a front, or -1 if it has none."""
         keys, first = self._rows
-        wanted = front * len(self.order) + place
-        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        return np.where(keys[found] == wanted, found - first[front], -1)
+        found = found_in(keys, front * len(self.order) + place)
+        return np.where(found < 0, -1, found - first[front])
 
     def locate(self, early: Indices, late: Indices) -> Indices:
         """Where the entries (late, early) lie in the stored panels, or -1 outside the pattern."""
+        early, late = np.broadcast_arrays(early, late)
         front = self.owner[early]
-        row = self.row_in(front, late)
-        column = early - self.firsts[front]
-        return np.where(row < 0, -1, self.offsets[front] + column * self.heights[front] + row)
+        first, size, start = self.firsts[front], self.sizes[front], self.offsets[front]
+        row, column = late - first, early - first
+        places = start + column * size + row
+        below = np.nonzero(row >= size)  # only these need a search
+        front, size = front[below], size[below]
+        row = self.row_in(front, late[below]) - size
+        inside = start[below] + size * size + column[below] * (self.heights[front] - size) + row
+        places[below] = np.where(row < 0, -1, inside)
+        return np.asarray(places)
+
+    def blocks(self, stored: Floats) -> list[tuple[Floats, Floats]]:
+        """For each front, its square block and the block below it, as views of these panels."""
+        spans = zip(pairwise(self.offsets.tolist()), self.sizes.tolist(), strict=True)
+        return [
+            (stored[a : a + n * n].reshape(n, n).T, stored[a + n * n : b].reshape(n, -1).T)
+            for (a, b), n in spans
+        ]
 
 
 def analyse(pattern: Sparse, last: Mask | None = None) -> Fronts:
@@ -102,7 +120,9 @@ def analyse(pattern: Sparse, last: Mask | None = None) -> Fronts:
 
     The unknowns that are `last` end the root front, in their own order.
     """
-    whole = sparse.csr_array(pattern + sparse.eye_array(pattern.shape[0], dtype=np.float32))
+    whole = sparse.csr_array(pattern)
+    if not whole.diagonal().all():
+        whole = whole + sparse.eye_array(pattern.shape[0], dtype=np.float32)
     if last is None or not last.any():
         return fronts_of(*grouped(*merge_twins(whole)), whole)
     inner = ends = np.flatnonzero(~last)
@@ -116,16 +136,15 @@ def grouped(graph: Sparse, vertex: Indices) -> tuple[Indices, Indices]:
     """The unknowns in the order of elimination, and where each group of them ends."""
     order = elimination_order(graph)
     group, parents = _groups(elimination_tree(graph, order), np.bincount(vertex)[order].tolist())
-    place = np.argsort(order)[vertex]
+    place = inverted(order)[vertex]
     group = _postorder(parents, np.bincount(group[place]))[group[place]]
     return np.lexsort((place, group)), np.cumsum(np.bincount(group))
 
 
 def fronts_of(unknowns: Indices, ends: Indices, pattern: Sparse) -> Fronts:
-    """Of twins, only one needs its row of the pattern."""
-    renumbered = pattern[unknowns]
-    neighbours = np.argsort(unknowns)[renumbered.indices]
-    fronts = Fronts(unknowns, _fronts(ends, renumbered.indptr, neighbours))
+    """Of twins, only the first needs its row of the pattern."""
+    ties = Ties.of(pattern, unknowns)
+    fronts = Fronts(unknowns, _fronts(ends, ties), ties)
     numbers = int(fronts.offsets[-1] + fronts.heights.max() ** 2)
     require_memory((numbers, 1), "The sparse factor", "Tie fewer unknowns to each other.")
     return fronts
@@ -174,17 +193,18 @@ def _postorder(parents: list[int], sizes: Indices) -> Indices:
     return np.argsort(backwards[:0:-1])
 
 
-def _fronts(ends: Indices, indptr: Indices, neighbours: Indices) -> list[Front]:
+def _fronts(ends: Indices, ties: Ties) -> list[Front]:
     """Find the borders from the leaves up, joining the pieces of a wide separator on the way."""
     # The start, stop, border, children and zeros of each front.
     runs: list[tuple[int, int, Indices, list[int], int]] = []
     waiting: list[list[int]] = [[] for _ in ends]
     for group, (start, stop) in enumerate(pairwise([0, *ends.tolist()])):
         children, zeros = waiting[group], 0
-        direct = neighbours[indptr[start] : indptr[stop]]
-        touched = np.concatenate([direct, *(runs[c][2] for c in children)])
-        touched = np.sort(touched[touched >= stop])
-        border = touched[np.append(touched[1:] != touched[:-1], True)] if len(touched) else touched
+        direct = ties.rows[ties.starts[start] : ties.starts[stop]]
+        touched = np.concatenate([[stop - 1], direct, *[runs[c][2] for c in children]])
+        touched.sort()
+        touched = touched[touched.searchsorted(stop) - 1 :]  # with one that is not in the border
+        border = touched[1:][touched[1:] != touched[:-1]]
         if children and children[-1] == len(runs) - 1:
             first, _, below, grandchildren, zeros = runs[-1]
             zeros += (start - first) * (stop - start + len(border) - len(below))
@@ -194,11 +214,11 @@ def _fronts(ends: Indices, indptr: Indices, neighbours: Indices) -> list[Front]:
             else:
                 zeros = 0
         if len(border):
-            waiting[int(np.searchsorted(ends, border[0], side="right"))].append(len(runs))
+            waiting[int(ends.searchsorted(border[0], "right"))].append(len(runs))
         runs.append((start, stop, border, children, zeros))
     fronts = []
     for number, (start, stop, border, children, _) in enumerate(runs):
-        rows = np.concatenate([np.arange(start, stop), border])
+        rows = np.concatenate([np.arange(start, stop), border]) if children else border
         places = [(child, rows.searchsorted(runs[child][2])) for child in children]
         fronts.append(Front(number, slice(start, stop), border, places))
     return fronts

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from ausgleich._algebra.sparse.ties import batches
 from ausgleich._arrays import Indices, Sparse
 
 # An unknown tied to more than this many times √n others is a hub, such as a scale factor.
@@ -20,13 +21,15 @@ def merge_twins(graph: Sparse) -> tuple[Sparse, Indices]:
     """
     size = graph.shape[0]
     marks = np.random.default_rng(0).integers(2**62, size=size)
-    hashes = np.add.reduceat(marks[graph.indices], graph.indptr[:-1])
+    hashes = np.concatenate(
+        [np.add.reduceat(marks[graph.indices[span]], starts) for _, span, starts in batches(graph)]
+    )
     _, first, twin = np.unique(hashes, return_index=True, return_inverse=True)
     vertex = np.argsort(np.argsort(first))[twin]  # numbered as they come, which keeps locality
     if len(first) == size:
         return graph, vertex
-    merge = sparse.csr_array((np.ones(size, np.float32), vertex, np.arange(size + 1)))
-    return sparse.csr_array(merge.T @ (graph @ merge)), vertex
+    first.sort()
+    return graph[first][:, first], vertex
 
 
 def elimination_order(graph: Sparse) -> Indices:

@@ -37,7 +37,7 @@ def junction_inverse(
         summed[tree.locate(np.minimum(i, j), np.maximum(i, j))] += lower
     held = held[tree.order]
     summed[tree.locate(*[np.flatnonzero(held)] * 2)] = 1.0
-    triangle = cholesky(tree, slice(None), summed, held, LEAST_PIVOT, progress)
+    triangle = cholesky(tree, summed, held, LEAST_PIVOT, progress)
     return Inverse(triangle, np.where(triangle.held, 0.0, 1.0))
 
 
