@@ -1,18 +1,20 @@
 """Sparse adjustments with every mean error, beside `spsolve`, which gives the estimates alone.
 
-Run: python -m tests.benchmarks.sparse_network
+Run: python -m tests.benchmarks.sparse_network [FOLDER]
 
 The plane distance network is held only by two neighbouring points in a corner, its weakest datum.
+It is simulated. FOLDER is a checkout of an earlier version, the peer for a million unknowns.
 """
 
+import json
 import logging
-import multiprocessing
 import resource
+import subprocess
 import sys
 import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -43,11 +45,27 @@ def theirs(design, values):
 
 
 def a_million():
-    """Seconds, and the peak gigabytes of a process that does nothing else."""
-    data, began = network(LARGE_SIDE), time.perf_counter()
+    """Processor seconds, and the peak gigabytes of a process that does nothing else."""
+    data, began = network(LARGE_SIDE), time.process_time()
     ours(*data)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return time.perf_counter() - began, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+    return time.process_time() - began, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def a_million_in(folder):
+    """Python takes the package from the folder in which it starts."""
+    code = f"import runpy; print(list(runpy.run_path({__file__!r})['a_million']()))"
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+
+
+def large(earlier):
+    seconds, memory = a_million_in(Path(__file__).parents[2])
+    met = compare("1,000,000 unknowns", memory, "allowed", 3, "GB", target=1)
+    if earlier:
+        their_time, their_memory = a_million_in(earlier)
+        compare("1,000,000 unknowns", memory, "earlier", their_memory, "GB")
+        met &= compare("1,000,000 unknowns", seconds, "earlier", their_time, "s", target=1 / 0.7)
+    return seconds, met
 
 
 class Stages(logging.Handler):
@@ -85,16 +103,15 @@ def nonlinear():
     print("  " + ", ".join(f"{stage} {spent:.2f} s" for stage, spent in once.items()))
 
 
-def main():
+def main(earlier=None):
     data = network(SIDE)
     estimates, errors = ours(*data)
     assert_allclose((estimates - theirs(*data)) / errors, 0, atol=1e-4)
     our_time, their_time = best_times(partial(ours, *data), partial(theirs, *data), rounds=2)
     met = compare("200,000 unknowns", our_time, "spsolve", their_time, "s", target=1.3)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        seconds, memory = pool.submit(a_million).result()
+    seconds, large_met = large(earlier)
+    met &= large_met
     met &= compare("1,000,000 unknowns", seconds, "12 × the above", 12 * our_time, "s", target=1)
-    met &= compare("1,000,000 unknowns", memory, "allowed", 6, "GB", target=1)
     for shape in (networks.line, networks.star):
         runs = [partial(ours, *observed(shape(10**power))) for power in (4, 5, 6)]
         times = ", ".join(f"{seconds:.2f} s" for seconds in best_times(*runs, rounds=1))
@@ -104,4 +121,4 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:2]))

@@ -19,7 +19,7 @@ def by_takahashi(front: Front, lower: Floats, below: Floats, known: dict[int, Fl
     own, height = front.size, front.height
     root = lapack.dtrtri(lower, lower=1)[0]
     q = np.empty((height, height if front.children else own), order="F")
-    square = blas.dgemm(1.0, root, root, trans_a=1)
+    square = blas.dtrmm(1.0, root, root, lower=1, trans_a=1)
     if height > own:
         rest = known.pop(front.number)
         g = blas.dtrmm(1.0, root, below, side=1, lower=1)

@@ -74,11 +74,11 @@ class Inverse:
         """W·right."""
         ordered = right.reshape(len(right), -1).take(self.triangle.tree.order, 0)
         ordered = ordered * self.scale[:, None]
-        return self.triangle.forward(np.ascontiguousarray(ordered)).reshape(right.shape)
+        return self.triangle.forward(np.ascontiguousarray(ordered, float)).reshape(right.shape)
 
     def transposed(self, right: Floats) -> Floats:
         """Wᵀ·right."""
-        solved = self.triangle.backward(np.array(right.reshape(len(right), -1), order="C"))
+        solved = self.triangle.backward(np.array(right.reshape(len(right), -1), float, order="C"))
         solved *= self.scale[:, None]
         return solved.take(self.triangle.tree.place, 0).reshape(right.shape)
 

@@ -77,8 +77,8 @@ class Triangle:
         for own, border, lower, below in reversed(self._steps):
             x = right[own].T
             if len(border):
-                x = blas.dgemm(-1.0, right.take(border, 0).T, below, 1.0, x)
-            right[own] = blas.dtrsm(1.0, lower, x, 1, 1).T
+                x = blas.dgemm(-1.0, right.take(border, 0).T, below, 1.0, x, 0, 0, 1)
+            blas.dtrsm(1.0, lower, x, 1, 1, 0, 0, 1)
         return right
 
     def _columns(self) -> Iterator[tuple[Front, Floats]]:
@@ -235,15 +235,19 @@ def _forms(left: Floats, blocks: Floats, right: Floats) -> Floats:
 
 @one_thread()
 def _substitute(steps: Iterable[tuple[Any, ...]], right: Floats) -> None:
+    if not right.size:
+        return
     if right.shape[1] == 1:  # BLAS takes a vector without packing the matrix first
         x = right[:, 0]
         for own, border, lower, below in steps:
-            x[own] = y = blas.dtrsv(lower, x[own], 1, 0, 1)
+            y = blas.dtrsv(lower, x[own], 1, 0, 1, 0, 0, 1)
             x[border] -= below.dot(y)
         return
+    # Each row as one element, which NumPy moves several times as fast. BLAS works in place.
+    row = np.dtype((np.void, right.itemsize * right.shape[1]))
+    rows = right.view(row)
     for own, border, lower, below in steps:
-        y = blas.dtrsm(1.0, lower, right[own].T, 1, 1, 1)
-        right[own] = y.T
+        y = blas.dtrsm(1.0, lower, right[own].T, 1, 1, 1, 0, 1)
         if len(border):
-            rest = right.take(border, 0).T
-            right[border] = blas.dgemm(-1.0, y, below, 1.0, rest, 0, 1, 1).T
+            rest = blas.dgemm(-1.0, y, below, 1.0, right.take(border, 0).T, 0, 1, 1)
+            rows.put(border, rest.T.view(row))
