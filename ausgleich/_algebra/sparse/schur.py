@@ -42,8 +42,9 @@ class Elimination:
         neighbours = _neighbours(part, mixed.high)
         widths = np.diff(neighbours.indptr)
         ties = min(np.sum(widths.astype(float) ** 2), float(mixed.shape[1]) ** 2)
-        _require_room(ties, "The ties that this elimination makes")
-        _require_room(widths[part[_touching(mixed.high)]].sum(), "This elimination")
+        _require_room(ties, len(part) + mixed.shape[1], "The ties that this elimination makes")
+        elements = widths[part[_touching(mixed.high)]].sum()
+        _require_room(elements, len(part) + mixed.shape[1], "This elimination")
         classes = np.floor(np.log(np.maximum(widths, 1)) / np.log(_WIDER))[part]
         for each in np.unique(classes):
             own = np.flatnonzero(classes == each)
@@ -128,6 +129,8 @@ def _refined(factor: NormalFactor, right: DoubleDouble, rounds: int) -> DoubleDo
     return DoubleDouble.of(solved)
 
 
-def _require_room(elements: float, what: str) -> None:
+def _require_room(elements: float, unknowns: int, what: str) -> None:
+    """A system that memory would hold in dense form is never refused."""
+    elements = min(elements, unknowns**2 / 2)
     remedy = "Eliminate unknowns that are tied to fewer others, or solve without eliminating."
     require_memory((int(elements), _WORKING_COPIES), what, remedy)
