@@ -68,9 +68,9 @@ def test_the_result_is_that_in_memory_and_the_same_when_a_worker_is_lost(client,
     reads, lost, own = tmp_path / "reads", tmp_path / "lost", os.getpid()
 
     def read(block, block_id=None):
-        """The worker that reads the fourth block for the second time dies, with all it holds."""
+        """A worker dies at the fourth block: in the only pass of linear, or the second of fit."""
         if block_id == (3,) and os.getpid() != own and not lost.exists():
-            if reads.exists():
+            if reads.exists() or adjust is linear:
                 lost.write_text(str(os.getpid()))
                 os._exit(1)
             reads.touch()
