@@ -1,12 +1,18 @@
 """ln det N, over the changes of the unknowns that the side conditions allow."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ausgleich._algebra.cholesky import DenseFactor
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.projection import Projected
 from ausgleich._algebra.sparse.factor import SparseFactor
+from ausgleich._algebra.sparse.matrix import Inverse
 from ausgleich._arrays import Floats, Matrix
+
+if TYPE_CHECKING:
+    from ausgleich._algebra.sparse.arrow import ArrowInverse
 
 
 def log_determinant(factor: Factor) -> float:
@@ -33,12 +39,19 @@ def log_determinant(factor: Factor) -> float:
 
 def _of_those_not_held(factor: DenseFactor | SparseFactor) -> float:
     if isinstance(factor, SparseFactor):
-        triangle, scale = factor.inverse.triangle, factor.inverse.scale
-        pivots = np.concatenate([triangle.blocks(f)[0].diagonal() for f in triangle.tree.fronts])
-        return 2 * float(np.log(np.abs(pivots[scale > 0] / scale[scale > 0])).sum())
+        return _of_sparse(factor.inverse)
     roots = [factor.root] if factor.basis is None else [factor.basis, factor.root]
     roots[0] = np.delete(roots[0], factor.held, axis=0)
     return -2 * sum(map(_of, roots))
+
+
+def _of_sparse(inverse: "Inverse | ArrowInverse") -> float:
+    if not isinstance(inverse, Inverse):
+        roots = inverse.roots.diagonal()
+        return _of_sparse(inverse.reduced) - 2 * float(np.log(roots[roots > 0]).sum())
+    triangle, scale = inverse.triangle, inverse.scale
+    pivots = np.concatenate([triangle.blocks(f)[0].diagonal() for f in triangle.tree.fronts])
+    return 2 * float(np.log(np.abs(pivots[scale > 0] / scale[scale > 0])).sum())
 
 
 def _of(matrix: Matrix) -> float:

@@ -12,6 +12,13 @@ from ausgleich._arrays import EPS, Floats, Indices, Matrix
 ROUNDED_COLUMNS = 2 * EPS
 
 
+class Guide(NamedTuple):
+    """An earlier factor of a similar design. With it, a factor need not be checked."""
+
+    factor: "Factor"
+    reuse: bool  # it is so similar that it may stand for the new one
+
+
 class Demand(NamedTuple):
     """What a factorisation must deliver."""
 
@@ -20,6 +27,7 @@ class Demand(NamedTuple):
     workspace: Workspace | None = None  # lets sparse factorisations share their analysis
     # What the rounding of each dense column is relative to, if that is not its own length.
     lengths: Floats | None = None
+    guide: Guide | None = None  # for a step that only steers the iteration
 
 
 class Factor(Protocol):

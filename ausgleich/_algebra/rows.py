@@ -36,6 +36,8 @@ _DENSE_UNKNOWNS = 100
 _DENSE_ELEMENTS = 5_000_000
 # A sparse matrix fuller than this is multiplied faster as a dense one.
 _FULL = 0.25
+# From this number of unknowns on, a sparse factorisation costs far more than all else in a step.
+LARGE = 2000
 
 
 def prefers_sparse(rows: int, unknowns: int) -> bool:
@@ -104,11 +106,16 @@ class Rows(NamedTuple):
             return A, cast(Any, A).T.dot(l)
         if not self.sparse:
             return Summable.normal_equations(self)
+        n = self.sparse_right_side()
+        return gram(self.weighted()), n
+
+    def sparse_right_side(self) -> Floats:
+        """n = AᵀPl. It raises if N would not fit into memory."""
+        A, l, p = self
         ties = int(np.minimum(np.sum(np.diff(A.indptr) ** 2.0), A.shape[1] ** 2))
         remedy = "State a sum of very many unknowns as a condition, with an unknown of its own."
         require_memory((ties, 4), "The normal matrix", remedy)
-        A = self.weighted()
-        return gram(A), A.T @ (l if p is None else scaled_rows(l, np.sqrt(p)))
+        return np.asarray(self.weighted().T @ (l if p is None else scaled_rows(l, np.sqrt(p))))
 
     def dense_if_full(self) -> "Rows":
         full = self.design.nnz >= _FULL * prod(self.shape)

@@ -16,10 +16,11 @@ from ausgleich._arrays import EPS, Floats, Indices, Mask
 from ausgleich._many_fits.stack import Stack, Steps, without
 from ausgleich._model.evaluation import SAME_VALUES
 from ausgleich._solver import saddle, step
-from ausgleich._solver.iteration import Status, has_arrived, is_lower, is_negligible
+from ausgleich._solver.ending import Status, is_lower
 from ausgleich._solver.kinks import stops_short
 from ausgleich._solver.options import Settings
 from ausgleich._solver.solve import STEP_ACCURACY
+from ausgleich._solver.step import has_arrived, is_negligible
 
 
 class Endings(NamedTuple):

@@ -17,7 +17,7 @@ from ausgleich._model.differentiation import DualsRefusedError
 from ausgleich._model.trials import beside
 from ausgleich._progress import Progress
 from ausgleich._result.adjustment import Adjustment
-from ausgleich._solver.iteration import Status
+from ausgleich._solver.ending import Status
 from ausgleich._solver.options import Settings
 
 # The series of one block hold this number of values, so that their arrays stay in the cache.

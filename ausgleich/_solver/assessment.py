@@ -18,6 +18,7 @@ from ausgleich._result.observations import (
 from ausgleich._result.totals import PendingScatter, Scatter, Totals, spans_constant
 from ausgleich._result.unknowns import AdjustedUnknowns, ScaledCofactors
 from ausgleich._solver import doubts
+from ausgleich._solver.lost_effect import HeldEquations
 from ausgleich._solver.options import SandwichKind, Scale
 from ausgleich._solver.reweighting.counts import CountedSolution
 from ausgleich._solver.reweighting.repeat import Final
@@ -168,6 +169,13 @@ def _about_sides(solution: Solution) -> list[str]:
         notes.append("The datum has no effect: the observations determine every unknown.")
     elif normal.defect and (whole := doubts.settled_by_datum(solution)[0]):
         notes.append(f"Only the datum settles {listing(whole)}.")
+    if statement.datum is not None and isinstance(equations := solution.equations, HeldEquations):
+        chosen = equations.of_free(statement.datum, False)
+        if normal.defect and (left_out := equations.named(equations.distant & chosen)):
+            notes.append(
+                f"The datum leaves out {listing(left_out)}, which have moved far away. It keeps "
+                "the others where the iteration has led them, not nearest to their starts."
+            )
     if (constraints := solution.at.constraints) is not None:
         bounds = 0 if solution.pinned is None else int(solution.pinned.sum())
         if (spare := len(constraints.gap) + bounds - normal.constraints) > 0:

@@ -91,8 +91,9 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
         return [], []
     catalogue = equations.statement.unknowns
     free, moves = np.zeros((2, len(equations.initial)), dtype=bool)
-    free[equations.free] = True
+    free[equations.free] = True if equations.undetermined is None else ~equations.undetermined
     moves[equations.free] = involved(normal, solution.at.derivatives.error, normal.gauge)
+    moves &= free
     whole, others = [], []
     shifts = np.allclose(normal.gauge, normal.gauge[0], atol=0)
     for variable in catalogue.variables:

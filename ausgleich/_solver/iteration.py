@@ -1,101 +1,81 @@
-"""From a start to a minimum: Gauss-Newton steps, until a named test ends them.
+"""From a start to a minimum: Gauss-Newton steps, until a named test ends them."""
 
-No decision depends on the units of anything. The stopping tests take numbers, or arrays of them, so
-that the fit of many series (`_many_fits/iteration.py`) stops by the same rules.
-"""
-
-import logging
 from copy import copy
 from dataclasses import replace
-from enum import IntEnum
 from math import inf, isfinite
-from typing import Any, NamedTuple
 
 from ausgleich._algebra.double_double import rounded
+from ausgleich._algebra.rows import LARGE
 from ausgleich._algebra.sparse.factor import IllConditionedError
 from ausgleich._algebra.sparse.matrix import Workspace
-from ausgleich._arrays import Floats, Mask
+from ausgleich._arrays import Floats
 from ausgleich._model.evaluation import MisleadingDualsError
 from ausgleich._model.statement import Statement
-from ausgleich._progress import Progress, log
+from ausgleich._progress import log
 from ausgleich._solver import failures
 from ausgleich._solver.absorbed_equations import AbsorbedEquations
 from ausgleich._solver.bounds_and_constraints import allowed_start, on_bounds
 from ausgleich._solver.condition_equations import ConditionEquations
+from ausgleich._solver.ending import ROUGH_TOLERANCE, Confirmed, Ending, Status, is_lower, may_end
 from ausgleich._solver.kinks import lowest_on_kink, stops_short
 from ausgleich._solver.lost_effect import HeldEquations, holding_lost
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.options import Settings
 from ausgleich._solver.saddle import Shake, lower_point
-from ausgleich._solver.solve import Solution, Step, solution_at, solve, step_from
+from ausgleich._solver.solve import Solution, Step, solution_at, solve
 from ausgleich._solver.step import (
-    NEGLIGIBLE_STEP,
     Damping,
     Last,
     blur,
     damped_step,
     full_step,
+    has_arrived,
+    is_negligible,
+    reported_step,
     rounding_of_pvv,
+    tolerance_at,
 )
 from ausgleich._solver.summed_equations import SummedEquations
 from ausgleich._weights.precision import Precision
 
-# Two minima whose [pvv] differ by less than this share are equally good.
-_SAME_PVV = 1e-6
 # An end that proves to be no minimum, such as a saddle, is left up to this number of times.
 _MOST_RESTARTS = 20
-# Rough derivatives steer until a step is under this share of the mean errors.
-_ROUGH_TOLERANCE = 3e-5
-# The error of differences eases the tolerance by this factor at most: it may be that of one column.
-_MOST_EASED = 100.0
 
 
-class Status(IntEnum):
-    """How an iteration ended."""
-
-    SOLVED = 0
-    SINGULAR = 1  # at a minimum where some unknown is not determined
-    STALLED = 2  # no step lowers [pvv], yet the derivatives show no minimum
-    EXHAUSTED = 3  # max_iterations was reached
-    UNDEFINED = 4  # the function or its derivatives are not finite
-
-
-class Ending(NamedTuple):
-    step: Step
-    status: Status
-    iterations: int
-    settled: bool = False  # after a shake, so that it is no saddle
-    blocked: bool = False  # no step lowered [pvv]
-    on_kink: Mask | None = None  # the unknowns whose derivatives jump there
-
-
-# A minimum that probing has confirmed, and the equations in which it is one.
-Confirmed = tuple[Equations, Ending]
-
-
-def descend(equations: Equations, start: Floats, settings: Settings, cautious: bool) -> Ending:
+def descend(
+    equations: Equations,
+    start: Floats,
+    settings: Settings,
+    cautious: bool,
+    begun: tuple[Step, int] | None = None,
+) -> Ending:
     """One attempt: the full step where it succeeds, and a damped one where it does not.
 
     Differences may be rough on the way, but every ending is decided on precise ones.
+    `begun` is the step at the start and the iterations before it, where another way led there.
     """
     damping, shake, last, x = Damping(start, cautious), Shake(equations), None, start
-    blocked = False
-    for iteration in range(settings.max_iterations + 1):
+    (known, done), blocked = begun or (None, 0), False
+    for iteration in range(done, settings.max_iterations + 1):
         try:
-            here = _reported_step(equations, x, iteration, settings)
-            if here.at.derivatives.rough and _may_end(equations, here, last, iteration, settings):
+            here = (
+                known if known and iteration == done else _step(equations, x, iteration, settings)
+            )
+            if here.at.derivatives.rough and may_end(equations, here, last, iteration, settings):
                 equations.allow_rough(False)
-                here, last = _reported_step(equations, x, iteration, settings), None
+                here, last = _step(equations, x, iteration, settings), None
         except IllConditionedError:
             equations.allow_rough(False)
-            if not iteration:
+            if iteration == done:
                 raise
             return Ending(here, Status.STALLED, iteration - 1)
         if here.normal is None or not isfinite(here.gain):
             return Ending(here, Status.UNDEFINED, iteration)
-        gain, variance = here.gain + here.normal.drift, here.pvv / equations.weighting.count
+        gain, variance = here.movement, here.pvv / equations.weighting.count
         last_gain = inf if last is None else last.gain
-        if has_arrived(gain, last_gain, here.pvv, variance, here.noise, _tolerance(here, settings)):
+        if has_arrived(
+            gain, last_gain, here.pvv, variance, here.noise, tolerance_at(here, settings)
+        ):
             break
         if iteration == settings.max_iterations:
             return Ending(here, Status.EXHAUSTED, iteration)
@@ -108,7 +88,7 @@ def descend(equations: Equations, start: Floats, settings: Settings, cautious: b
         shake.note(last.succeeded)
         if ahead is None:
             before, ahead = copy(damping), damped_step(equations, here, damping)
-        if here.at.derivatives.rough and (ahead is None or gain < _ROUGH_TOLERANCE**2 * variance):
+        if here.at.derivatives.rough and (ahead is None or gain < ROUGH_TOLERANCE**2 * variance):
             equations.allow_rough(False)
             last = None  # a rough step and a precise one cannot be compared
             if ahead is None:
@@ -122,45 +102,6 @@ def descend(equations: Equations, start: Floats, settings: Settings, cautious: b
     singular = here.normal and here.normal.nullity and failures.is_singular(equations, here.normal)
     status = Status.SINGULAR if singular else Status.SOLVED
     return Ending(here, status, iteration, shake.has_settled(here.gain), blocked)
-
-
-def _may_end(
-    equations: Equations, here: Step, last: Last | None, iteration: int, settings: Settings
-) -> bool:
-    """Whether rough derivatives would end the iteration here, or no longer shorten its steps."""
-    if here.normal is None or not isfinite(here.gain) or iteration == settings.max_iterations:
-        return True
-    variance, last_gain = here.pvv / equations.weighting.count, inf if last is None else last.gain
-    if here.gain >= last_gain and is_negligible(last_gain, variance, 0.0):
-        return True
-    return bool(
-        has_arrived(here.gain, last_gain, here.pvv, variance, here.noise, settings.tolerance)
-    )
-
-
-def _tolerance(here: Step, settings: Settings) -> float:
-    """The error of differences alone makes a step of about that share of the mean errors."""
-    derivatives = here.at.derivatives
-    if derivatives.kind != "differences" or derivatives.rough:
-        return settings.tolerance
-    return min(max(settings.tolerance, derivatives.error), _MOST_EASED * settings.tolerance)
-
-
-def has_arrived(
-    gain: Any, last_gain: Any, pvv: Any, variance: Any, noise: Any, tolerance: float
-) -> Any:
-    """The step is under the tolerance, or rounding; or it no longer shrinks where [pvv] is flat."""
-    small = gain <= tolerance**2 * variance + noise * noise / 4
-    return small | ((gain <= rounding_of_pvv(pvv, noise)) & (gain >= last_gain))
-
-
-def is_negligible(gain: Any, variance: Any, blur: Any) -> Any:
-    """Whether a step that cannot be taken would not have mattered."""
-    return gain <= NEGLIGIBLE_STEP**2 * variance + blur**2
-
-
-def is_lower(pvv: Any, other: Any) -> Any:
-    return pvv * (1 + _SAME_PVV) < other
 
 
 def minimise(equations: Equations, start: Floats, settings: Settings) -> Ending:
@@ -227,13 +168,7 @@ def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
     if whole.statement.conditions:
         failures.require_consistent(whole, start := allowed_start(whole))
     for _ in range(_MOST_RESTARTS):
-        equations, ending = whole, _minimise_onto_bounds(whole, start, settings)
-        if ending.status is Status.UNDEFINED and not iterations + ending.iterations:
-            failures.require_defined(whole)
-        whole.verify(ending.step.x)
-        # Probes compare the residuals at two points, and only observation equations give those.
-        if _derivatives_fail(whole, ending) and type(whole) is Equations:
-            equations, ending = _probed(whole, ending, settings) or (whole, ending)
+        equations, ending = _ended(whole, start, settings, first=not iterations)
         step, status, iterations = ending.step, ending.status, iterations + ending.iterations
         if status not in (Status.SOLVED, Status.SINGULAR):
             raise failures.convergence_error(whole, status.name, step, iterations)
@@ -250,6 +185,26 @@ def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
             return solution
         start = onwards
     raise failures.convergence_error(whole, Status.STALLED.name, step, iterations)
+
+
+def _ended(whole: Equations, start: Floats, settings: Settings, first: bool) -> Confirmed:
+    """The end of one iteration. The way of large models is also the last resort of sparse ones."""
+    plain = type(whole) is Equations and whole.comparable and whole.limits is None
+    sparse, large, found = plain and whole.columns.sparse, len(start) >= LARGE, None
+    if sparse:
+        from ausgleich._solver.large import minimise_large, with_receding_points
+
+        found = minimise_large(whole, start, settings, descend) if large else None
+    equations, ending = found or (whole, _minimise_onto_bounds(whole, start, settings))
+    if ending.status is Status.UNDEFINED and first and not ending.iterations:
+        failures.require_defined(whole)
+    whole.verify(ending.step.x)
+    # Probes compare the residuals at two points, and only observation equations give those.
+    if _derivatives_fail(equations, ending) and type(whole) is Equations:
+        equations, ending = _probed(equations, ending, settings) or (equations, ending)
+    if sparse and not large and ending.status in (Status.STALLED, Status.EXHAUSTED):
+        return with_receding_points(whole, start, settings, descend) or (equations, ending)
+    return equations, ending
 
 
 def _minimise_onto_bounds(equations: Equations, start: Floats, settings: Settings) -> Ending:
@@ -309,13 +264,8 @@ def _along_kink(equations: Equations, ending: Ending, settings: Settings) -> Con
     return (equations, ending) if is_minimum and not step.normal.nullity else None
 
 
-def _reported_step(equations: Equations, x: Floats, iteration: int, settings: Settings) -> Step:
-    if settings.progress is None and not log.isEnabledFor(logging.INFO):
-        step = step_from(equations, x)
-    else:
-        with (settings.progress or Progress()).stage(f"iteration {iteration}"):
-            step = step_from(equations, x)
-        log.info("iteration %d: [pvv] = %.10g", iteration, step.pvv)
+def _step(equations: Equations, x: Floats, iteration: int, settings: Settings) -> Step:
+    step = reported_step(equations, x, iteration, settings.progress)
     if isinstance(equations, ConditionEquations):
         equations.stay_near(step.at)
     return step

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import qr, solve_triangular
 
+from ausgleich._algebra.constraints import Datum
 from ausgleich._arrays import Floats, Mask, dense
 from ausgleich._solver.active_set import with_pins
 from ausgleich._solver.observation_equations import Equations, Linearised
@@ -50,6 +51,8 @@ class Loss(NamedTuple):
     receding: Mask
     held: Mask
     probes: Floats  # a small change of each element
+    distant: Mask  # those of points that have moved far away, even if they stop
+    place: Floats  # x, where the loss was found
 
 
 class HeldEquations(Equations):
@@ -59,12 +62,20 @@ class HeldEquations(Equations):
         vars(self).update(vars(whole))  # the same weights, parts and bounds
         self.whole, self._loss = whole, loss
         self.undetermined = loss.held | loss.receding | ~_in_play(whole)
+        self.distant = loss.distant
         self.forget()
 
     def over(self, whole: Equations) -> "HeldEquations":
         """The same unknowns held in equations with other weights."""
         whole = self.whole.over(whole) if isinstance(self.whole, HeldEquations) else whole
         return HeldEquations(whole, self._loss)
+
+    def datum(self, x: Floats) -> Datum | None:
+        """The way of distant points would outweigh all others. Without them, x stays in place."""
+        datum = self.whole.datum(x)
+        if datum is None or not (datum.chosen & self.distant).any():
+            return datum
+        return Datum(datum.chosen & ~self.distant, (x - self._loss.place) * ~self.distant)
 
     def way_on(self, here: Step) -> Floats | None:
         """A point to go on from, if the probes show that this is no minimum."""
@@ -76,7 +87,7 @@ class HeldEquations(Equations):
                 return here.x  # it is idle no more
         trials = [(move, _PROBE**2) for move in _each_way(loss.probes, loss.turning)]
         if loss.receding.any():
-            way = (here.x - _first_point(self)) * loss.receding
+            way = (here.x - first_point(self)) * loss.receding
             trials += [((multiple - 1) * way, NEGLIGIBLE_STEP**2) for multiple in _WAYS]
         for move, least_gain in trials:
             x, pvv = trial(self.whole, here.x + move)
@@ -113,7 +124,7 @@ class HeldEquations(Equations):
 
 def holding_lost(equations: Equations, here: Step) -> tuple[HeldEquations, Floats] | None:
     """The equations without the unknowns that have lost their effect, and where to start them."""
-    first = equations.linearise(_first_point(equations)).weighted()
+    first = equations.linearise(first_point(equations)).weighted()
     norms, first_norms, in_play = here.rows.norms(), first.norms(), _in_play(equations)
     effect = _PROBE * sqrt(here.pvv / equations.weighting.count) + blur(equations, here) / _PROBE
     if not equations.size:  # all the observations are 0, and give no scale
@@ -139,13 +150,13 @@ def holding_lost(equations: Equations, here: Step) -> tuple[HeldEquations, Float
     turning = candidates & (probes != 0) & (there > _REGAINED * norms)
     idle = candidates & (probes == 0) & (there > _REGAINED * own)
     gone = shrunk & (first_norms > 0) & ~turning & ~idle
-    receding = _touching_few(equations, first.design, gone)
+    receding = touching_few(equations, first.design, gone)
     if not (turning | idle | receding).any():
         return None
 
     # Beside the end all must be determined, but for the distances of the receding points.
-    held = _one_of_each_point(here.rows.design, receding)
-    loss = Loss(turning, idle, receding, held, np.where(idle, effect / there, probes))
+    held = one_of_each_point(here.rows.design, receding)
+    loss = Loss(turning, idle, receding, held, np.where(idle, effect / there, probes), receding, x)
     normal = step_from(HeldEquations(equations, loss), beside).normal
     if normal is None or normal.nullity:
         return None
@@ -158,7 +169,7 @@ def _in_play(equations: Equations) -> Mask:
     return np.ones(len(equations.start), dtype=bool) if known is None else ~known
 
 
-def _first_point(equations: Equations) -> Floats:
+def first_point(equations: Equations) -> Floats:
     """The user's own start. That of the equations may be the end of an earlier round."""
     return np.asarray(equations.of_free(equations.statement.unknowns.start, 0.0))
 
@@ -192,7 +203,7 @@ def _probes(equations: Equations, x: Floats, norms: Floats, lost: Mask, effect: 
     return probes
 
 
-def _touching_few(equations: Equations, design: Any, candidates: Mask) -> Mask:
+def touching_few(equations: Equations, design: Any, candidates: Mask) -> Mask:
     """The candidates that few observations depend on, if together they are still few."""
     most, touched = _FEW * equations.weighting.count, (design != 0).astype(float)
     counts = touched.sum(axis=0)
@@ -200,7 +211,7 @@ def _touching_few(equations: Equations, design: Any, candidates: Mask) -> Mask:
     return few & (np.count_nonzero(touched @ few.astype(float)) <= most)
 
 
-def _one_of_each_point(design: Any, receding: Mask) -> Mask:
+def one_of_each_point(design: Any, receding: Mask) -> Mask:
     """The unknowns that fix the distances. The others give the directions, which are observed."""
     columns = design[:, receding]
     columns = dense(columns[abs(columns).sum(axis=1) > 0])

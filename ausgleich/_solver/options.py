@@ -63,6 +63,8 @@ class Settings:
     max_iterations: int = 1000
     # The step, as a fraction of the mean errors, at which to stop: none that matters is smaller.
     tolerance: float = 1e-10
+    # The same for a large sparse model, where each step is costly. There [pvv] has settled by then.
+    large_tolerance: float = 1e-5
     progress: Progress | None = None  # None if nobody listens
     silent: bool = False  # progress=False was said, so even a long search shows no bar
 
@@ -121,6 +123,8 @@ def settings_from(options: Options) -> Settings:
             remedy = "See the reference for where it applies." if elsewhere else choices
             raise TypeError(f"There is no keyword {name!r} here. {OUR_SPELLING.get(name, remedy)}")
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    if "tolerance" in given:
+        given["large_tolerance"] = given["tolerance"]
     if "robust" in given:
         given["robust"] = _robust(given["robust"])
     if "sandwich" in given or "cluster" in given:

@@ -18,9 +18,9 @@ import numpy as np
 from ausgleich._algebra.cholesky import NotFiniteError, cholesky
 from ausgleich._algebra.constraints import Constraints, Datum, constrained, stiffened
 from ausgleich._algebra.double_double import DoubleDouble
-from ausgleich._algebra.factor import Demand, Normal, SpreadDesign
+from ausgleich._algebra.factor import Demand, Factorisation, Guide, Normal, SpreadDesign
 from ausgleich._algebra.refinement import AMPLE_ACCURACY, accuracy_for, refined_solution
-from ausgleich._algebra.rows import Rows, Summable
+from ausgleich._algebra.rows import LARGE, Rows, Summable
 from ausgleich._algebra.sparse.factor import factorise_sparse, sparse_accuracy
 from ausgleich._arrays import EPS, Floats, Mask
 from ausgleich._model.design import Design
@@ -61,24 +61,41 @@ def solve_normal_equations(
         rows, sides = stiffened(rows, constraints, demand, damping)
     if rows.sparse and isinstance(rows, Rows):
         rows = rows.dense_if_full()
-    N, n = rows.normal_equations()
-    if isinstance(N, SpreadDesign):  # Helmert blocks
-        Q = N.factorised(demand, damping)
-    else:
-        Q = (factorise_sparse if rows.sparse else cholesky)(N, rows, demand, damping)
+    Q, n = _factorised(rows, demand, damping)
     if sides is not None or len(Q.held):  # exact constraints, or a rank defect
         return constrained(Q, n, sides, datum)
     return Normal(Q, Q.solve(n))
 
 
-def step_from(equations: Equations, x: Floats, at: Linearised | None = None) -> "Step":
+def _factorised(
+    rows: Summable, demand: Demand, damping: Floats | None
+) -> tuple[Factorisation, Floats]:
+    if rows.sparse and isinstance(rows, Rows) and rows.shape[1] >= LARGE:
+        from ausgleich._algebra.sparse.large import factorise_large
+
+        n = rows.sparse_right_side()
+        return factorise_large(rows, demand, damping), n
+    N, n = rows.normal_equations()
+    if isinstance(N, SpreadDesign):  # Helmert blocks
+        return N.factorised(demand, damping), n
+    return (factorise_sparse if rows.sparse else cholesky)(N, rows, demand, damping), n
+
+
+def step_from(
+    equations: Equations,
+    x: Floats,
+    at: Linearised | None = None,
+    guide: Guide | None = None,
+    accuracy: float = STEP_ACCURACY,
+) -> "Step":
     """The Gauss-Newton step of a nonlinear model."""
     at = at or equations.linearise(x)
     P = at.weighting
     A, l = P.whiten(at.design), -P.whiten(at.misclosures)  # √P·A and √P·l
     rows, pvv = Rows(A, l), float(l.dot(l))
     try:
-        demand = equations.demand(rows, STEP_ACCURACY, at.derivatives.error)
+        demand = equations.demand(rows, accuracy, at.derivatives.error)
+        demand = demand if guide is None else demand._replace(guide=guide)
         normal, pinned, unfinished = solve_at(equations, x, at, rows, demand)
     except NotFiniteError:
         if isfinite(pvv + abs(A).sum()):
@@ -126,6 +143,12 @@ class Step(NamedTuple):
     change: Floats = np.empty(0)  # √P·A·dx
     gain: float = np.nan  # the decrease of [pvv] that the step promises
     noise: float = np.nan  # the length of the rounding error in the weighted residuals
+
+    @property
+    def movement(self) -> float:
+        """The gain, and the move to the datum. Of many unknowns, their mean move counts."""
+        drift, count = 0.0 if self.normal is None else self.normal.drift, len(self.x)
+        return self.gain + (drift / count if count >= LARGE else drift)
 
 
 def solution_at(equations: Equations, step: Step, iterations: int = 0) -> "Solution":

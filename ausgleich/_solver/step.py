@@ -1,18 +1,21 @@
-"""The ways from one point to the next, and the rules that accept them.
+"""The ways from one point to the next, and the rules that accept them or end the iteration.
 
 The full Gauss-Newton step is tried first. Only where it fails is the step damped (Levenberg and
 Marquardt, with Moré's column scaling) and bent along the valley (Transtrum and Sethna's geodesic
 acceleration). The rules take numbers, or arrays whose last axis runs over many series.
 """
 
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ausgleich._arrays import Floats
+from ausgleich._progress import Progress, log
 from ausgleich._solver.bounds_and_constraints import nearest_allowed
 from ausgleich._solver.observation_equations import Equations
-from ausgleich._solver.solve import STEP_ACCURACY, Step, solve_at
+from ausgleich._solver.options import Settings
+from ausgleich._solver.solve import STEP_ACCURACY, Step, solve_at, step_from
 
 # If no step helps any more, one that would be under this share of the mean errors is noise.
 NEGLIGIBLE_STEP = 0.03
@@ -42,6 +45,8 @@ _MOST_BEND = 0.375
 _NEAR = 0.1
 # The longest extrapolation, in steps.
 _FARTHEST = 20.0
+# The error of differences eases the tolerance by this factor at most: it may be that of one column.
+_MOST_EASED = 100.0
 
 
 class Last(NamedTuple):
@@ -64,6 +69,18 @@ class Damping:
 
     def rescale(self, x: Floats, norms: Floats) -> None:
         self.scale = rescaled(self.scale, norms, x, self.start, self.cautious)
+
+
+def reported_step(
+    equations: Equations, x: Floats, iteration: int, progress: Progress | None, **how: Any
+) -> Step:
+    if progress is None and not log.isEnabledFor(logging.INFO):
+        step = step_from(equations, x, **how)
+    else:
+        with (progress or Progress()).stage(f"iteration {iteration}"):
+            step = step_from(equations, x, **how)
+        log.info("iteration %d: [pvv] = %.10g", iteration, step.pvv)
+    return step
 
 
 def full_step(
@@ -129,6 +146,27 @@ def blur(equations: Equations, here: Step) -> float:
     if here.at.derivatives.kind != "differences":
         return here.noise
     return max(here.noise, float(here.at.derivatives.error**1.5 * equations.size))
+
+
+def tolerance_at(here: Step, settings: Settings) -> float:
+    """The error of differences alone makes a step of about that share of the mean errors."""
+    derivatives = here.at.derivatives
+    if derivatives.kind != "differences" or derivatives.rough:
+        return settings.tolerance
+    return min(max(settings.tolerance, derivatives.error), _MOST_EASED * settings.tolerance)
+
+
+def has_arrived(
+    gain: Any, last_gain: Any, pvv: Any, variance: Any, noise: Any, tolerance: float
+) -> Any:
+    """The step is under the tolerance, or rounding; or it no longer shrinks where [pvv] is flat."""
+    small = gain <= tolerance**2 * variance + noise * noise / 4
+    return small | ((gain <= rounding_of_pvv(pvv, noise)) & (gain >= last_gain))
+
+
+def is_negligible(gain: Any, variance: Any, blur: Any) -> Any:
+    """Whether a step that cannot be taken would not have mattered."""
+    return gain <= NEGLIGIBLE_STEP**2 * variance + blur**2
 
 
 def rounding_of_pvv(pvv: Any, noise: Any) -> Any:

@@ -7,7 +7,8 @@ fronts are factorised orthogonally.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,9 @@ from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert, renumbe
 from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse, pattern_of, require_memory
 from ausgleich._errors import AdjustmentError
 from ausgleich._progress import log
+
+if TYPE_CHECKING:
+    from ausgleich._algebra.sparse.arrow import ArrowInverse
 
 # The accuracy that cofactors must keep.
 _SIX_DIGITS = 1e-6
@@ -46,16 +50,17 @@ _SEARCHERS = 8
 # A null vector is refined this often.
 _POLISHES = 3
 # Up to this defect the null space is written out, to choose the best unknowns to hold.
-_MOST_CHOSEN = 64
+MOST_CHOSEN = 64
 
 
 @dataclass(frozen=True, eq=False)
 class SparseFactor:
-    inverse: Inverse
+    inverse: "Inverse | ArrowInverse"
     design: Sparse  # weighted
     norms: Floats
     condition: float = np.inf
     error: float = np.inf
+    near_null: Floats | None = None  # the null space of a design that was almost the same
 
     @property
     def held(self) -> Indices:
@@ -71,13 +76,23 @@ class SparseFactor:
         return self.inverse.bilinear(left, right)
 
     def null_space(self, most: int | None = None) -> Floats:
+        defect = len(self.held)
+        count = defect if most is None else min(most, defect)
+        return self._null if count == defect <= MOST_CHOSEN else self._null_vectors(count)
+
+    @cached_property
+    def _null(self) -> Floats:
+        if self.near_null is None:
+            return self._null_vectors(len(self.held))
+        return self.unexplained(self.near_null)
+
+    def _null_vectors(self, count: int) -> Floats:
         held = self.held
-        count = len(held) if most is None else min(most, len(held))
         require_memory((len(self.norms), count), "The null space", "Fix more of the unknowns.")
         null = np.zeros((len(self.norms), count))
         mixture = np.eye(count) if count == len(held) else _random(len(held), count)
         null[held] = mixture / self.units[held, None]
-        for _ in range(_POLISHES):
+        for _ in range(2 if self.error**2 < EPS else _POLISHES):  # each leaves that share
             null = self.unexplained(null)
         return null
 
@@ -104,9 +119,8 @@ def factorise_sparse(
 ) -> SparseFactor:
     """Factorise N + diag(damping), where N is that of these sparse `Rows`."""
     workspace = demand.workspace or Workspace()
-    design = equations.weighted()
+    design = damped(equations.weighted(), damping)
     if damping is not None:
-        design = sparse.vstack([design, sparse.diags_array(np.sqrt(damping))], format="csr")
         normal = normal + sparse.diags_array(damping, format="csr")
     attempt = Attempt(normal, design, demand, workspace)
     remembered = workspace.held if damping is None else workspace.held[:0]
@@ -119,6 +133,19 @@ def factorise_sparse(
             return factor
         log.info("Cholesky leaves too few digits; the fronts are factorised orthogonally")
     raise IllConditionedError
+
+
+def damped(design: Sparse, damping: Floats | None) -> Sparse:
+    if damping is None:
+        return design
+    return sparse.vstack([design, sparse.diags_array(np.sqrt(damping))], format="csr")
+
+
+def scale_for(norms: Floats, held: Indices) -> Floats:
+    """Powers of two scale without rounding, which along a regular chain would add up."""
+    scale = np.ldexp(1.0 * (norms > 0), -np.frexp(norms)[1])
+    scale[held] = 0.0
+    return np.asarray(scale)
 
 
 def sparse_accuracy(workspace: Workspace, wanted: float) -> float:
@@ -149,7 +176,7 @@ class Attempt:
         chosen = len(held) > 0
         while True:
             factor = self._assessed(self._factorised(held, reflect), reflect)
-            few = len(factor.held) <= _MOST_CHOSEN
+            few = len(factor.held) <= MOST_CHOSEN
             null = factor.null_space(None if few else _PROBES)
             if not self._unnoticed(factor, null).all():
                 return None
@@ -164,10 +191,7 @@ class Attempt:
             held = held if few else np.union1d(factor.held, held)
 
     def _scale(self, held: Indices) -> Floats:
-        # Powers of two scale without rounding, which along a regular chain would add up.
-        scale = np.ldexp(1.0 * (self.norms > 0), -np.frexp(self.norms)[1])
-        scale[held] = 0.0
-        return np.asarray(scale)
+        return scale_for(self.norms, held)
 
     def _factorised(self, held: Indices, reflect: bool) -> SparseFactor:
         scale = self._scale(held)

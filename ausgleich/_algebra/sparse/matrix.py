@@ -1,6 +1,7 @@
 """A sparse symmetric matrix, scaled and factorised, in the caller's own numbering."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,7 @@ class Workspace:
         )
         self.held: Indices = np.empty(0, dtype=np.intp)  # a set that settled the null space
         self.orthogonal = False  # Cholesky was not accurate enough
+        self.arrow: Any = None  # the `Arrow` that takes the place of fronts
         self._tree: Fronts | None = None
         self._located: tuple[Indices, Indices, Indices, Indices] | None = None
 
@@ -39,6 +41,8 @@ class Workspace:
 
     @property
     def widest(self) -> int:
+        if self.arrow is not None:
+            return len(self.arrow.hubs)
         return 0 if self._tree is None else int(self._tree.heights.max())
 
     def knows(self, pattern: Sparse) -> bool:
