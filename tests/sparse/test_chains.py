@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.special import comb
 
 import ausgleich as ag
+from tests.reference import networks
 
 
 @pytest.mark.parametrize(("order", "count"), [(2, 300), (2, 20_000), (3, 500), (3, 2000)])
@@ -46,3 +47,10 @@ def test_a_chain_too_weak_for_six_digits_is_refused():
     first = sparse.eye_array(10_000) - sparse.eye_array(10_000, k=-1)
     with pytest.raises(ag.AdjustmentError, match="six digits"):
         ag.linear(sparse.linalg.matrix_power(first, 3), np.zeros(10_000), sigma=1)
+
+
+def test_the_centre_of_a_star_keeps_twelve_digits_over_all_its_children():
+    design = networks.star(10**5)
+    result = ag.linear(design, np.random.default_rng(0).normal(size=design.shape[0]))
+    cofactors = result.mean_errors.values**2 * result.dof / result.pvv
+    assert_allclose(cofactors, np.append(1.0, np.full(10**5, 1.5)), rtol=1e-12)

@@ -32,10 +32,9 @@ def cholesky(
         square, below = triangle.blocks(front)
         own, rest = front.size, None
         if front.children:
-            inherited = _assembled(front, updates)
-            square += inherited[:own, :own]
-            below += inherited[own:, :own]
-            rest = inherited[own:, own:]
+            matrix = _assembled(front, square, below, updates)
+            square[...], below[...] = matrix[:own, :own], matrix[own:, :own]
+            rest = matrix[own:, own:]
         while True:
             lower, failed = lapack.dpotrf(square, 1, 0)  # the upper triangle is 0 already
             pivots = lower.diagonal()[: failed - 1 if failed else own]
@@ -52,16 +51,18 @@ def cholesky(
     return triangle
 
 
-def _assembled(front: Front, updates: dict[int, Floats]) -> Floats:
-    """The sum of the children's updates, each at its rows and columns: a lower triangle."""
-    height = front.height
+def _assembled(front: Front, square: Floats, below: Floats, updates: dict[int, Floats]) -> Floats:
+    """The lower triangle of a front: its part of N, with the children's updates added in turn."""
+    own, height = front.size, front.height
     flat = np.zeros(height * height)
+    matrix = flat.reshape(height, height).T
+    matrix[:own, :own], matrix[own:, :own] = square, below
     for child, rows in front.children:
         update, starts = updates.pop(child), rows * height
         for first in range(0, len(rows), _STRIP):
             places = starts[first : first + _STRIP, None] + rows[first:]
             np.add.at(flat, places.ravel(), update[first:, first : first + _STRIP].ravel("F"))
-    return flat.reshape(height, height).T
+    return matrix
 
 
 @one_thread()
