@@ -17,8 +17,10 @@ from tests.reference.graphs import model_of
 
 # Each problem, and the rounds to take the best of.
 PROBLEMS = {"intel.g2o": 5, "sphere2500.g2o": 2, "trafalgar-21.txt": 1}
-# Older versions find no minimum here, and take many minutes to say so.
+# Older versions find no minimum here.
 RECEDING = "ladybug-49.txt"
+# The versions take turns, so that a busy machine slows all alike.
+_TURNS = 2
 
 
 def seconds(name, rounds):
@@ -46,11 +48,16 @@ def seconds_in(folder, name, rounds):
 
 def main(folders):
     for name, rounds in {**PROBLEMS, RECEDING: 1}.items():
-        ours, result = seconds(name, rounds)
+        ours, theirs = [], {folder: [] for folder in folders if name in PROBLEMS}
+        for _ in range(_TURNS):
+            best, result = seconds(name, rounds)
+            ours.append(best)
+            for folder, times in theirs.items():
+                times.append(seconds_in(folder, name, rounds))
         found = f"[pvv] = {result.pvv:.6f}, {len(result.undetermined)} unknowns undetermined"
-        print(f"{name}: {ours:.2f} s, {result.iterations} iterations, {found}", flush=True)
-        for folder in folders if name in PROBLEMS else ():
-            compare(name, ours, Path(folder).name, seconds_in(folder, name, rounds), "s")
+        print(f"{name}: {min(ours):.2f} s, {result.iterations} iterations, {found}", flush=True)
+        for folder, times in theirs.items():
+            compare(name, min(ours), Path(folder).name, min(times), "s")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Bundles in the BAL format and pose graphs in that of g2o, as models.
 
-The models use only vectors of unknowns and plain arithmetic, so that version 0.1 can run them too.
+The models use only vectors of unknowns and plain arithmetic, so that older versions run them too.
 """
 
 import lzma
