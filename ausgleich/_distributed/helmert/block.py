@@ -178,9 +178,11 @@ class Linear:
             return Reduced(self, None)
         block, ones = self.block, np.where(scale > 0, scale, np.inf) ** -2.0
         normal = gram(self.design) + sparse.diags_array(damping + block.junction * ones)
-        if not block.workspace.knows(normal):  # entries of N may vanish by chance
-            block.workspace.tree_for(gram(pattern_of(self.design)))
-        return Reduced(self, invert(normal, scale, LEAST_PIVOT, block.workspace))
+        # A linear block is mostly factorised once, so it keeps nothing for a next time.
+        workspace = Workspace(last=block.junction) if self.derivatives.linear else block.workspace
+        if not workspace.knows(normal):  # entries of N may vanish by chance
+            workspace.tree_for(gram(pattern_of(self.design)))
+        return Reduced(self, invert(normal, scale, LEAST_PIVOT, workspace))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The cofactors of the whole, from the reduced blocks and the factor of their junction."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,8 +19,8 @@ from ausgleich._distributed.helmert.layout import Layout
 from ausgleich._distributed.helmert.spread import Spread
 from ausgleich._progress import Progress
 
-# The numbers that travel between the client and the workers at a time: 64 MB.
-_AT_ONCE = 2**23
+# The numbers that travel between the client and the workers at a time: 32 MB.
+_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +112,12 @@ class BlockInverse:
         blocks: Iterable[int] | None = None,
     ) -> Iterator[Any]:
         """For each block: function(block, the cofactors of its junction, its further arguments)."""
-        junctions = self.layout.junctions
+        junctions, inverse = self.layout.junctions, self.junction
+        if inverse is not None:  # its cofactors are as large as its factor, and go with the copy
+            inverse = replace(inverse, triangle=replace(inverse.triangle))
         blocks = range(len(junctions)) if blocks is None else blocks
         for turn in self.progress.over(in_turns(junctions, blocks, _AT_ONCE), stage):
-            own = [(cofactors_among(self.junction, junctions[k]), *arguments(k)) for k in turn]
+            own = [(cofactors_among(inverse, junctions[k]), *arguments(k)) for k in turn]
             yield from self.blocks.gather(function, *zip(*own, strict=True), blocks=turn)
 
 
