@@ -12,7 +12,7 @@ from ausgleich._algebra.sparse.normal_factor import is_definite
 from ausgleich._algebra.sparse.summed import AnySummed
 from ausgleich._algebra.summed import SUMS_ERROR
 from ausgleich._algebra.symmetric import scaled_both_ways
-from ausgleich._arrays import Floats, Mask, Matrix
+from ausgleich._arrays import EPS, Floats, Mask, Matrix
 from ausgleich._errors import InputError, listing, suggestion
 from ausgleich._input.arrays import numbers
 from ausgleich._input.labels import labels_of, places
@@ -20,6 +20,8 @@ from ausgleich._result.adjustment import Adjustment
 
 # A matrix that was printed and read again is symmetric, and semi-definite, to about this.
 _PRINTED = 1e-7
+# Sums with a smaller relative error than this tell weights apart that differ by 10¹⁶.
+_EXACT = 1e-21
 # [pvv] and the mean errors should keep six digits.
 SIX_DIGITS = 1e-6
 # Its error is taken to be within this number of roundings of the sums.
@@ -108,7 +110,9 @@ def vouched(result: Adjustment, sums: AnySummed) -> Adjustment:
     noise = sums.error * sums.largest
     if result.dof < 0:
         raise InputError("There are fewer observations than the matrix has rank. Check count=.")
-    if result.pvv == 0 and sums.signed_pvv(result.estimates.values) < -_ROUNDINGS * noise:
+    # Without redundancy [pvv] is 0, and the roundings of an elimination fall to either side.
+    least = -_ROUNDINGS * (noise if result.dof else max(noise, EPS * sums.largest))
+    if result.pvv == 0 and sums.signed_pvv(result.estimates.values) < least:
         raise InputError(
             "[pvv] is negative: a system was subtracted that had not been added, or a pll does not "
             "belong to its matrix. Check those."
@@ -127,3 +131,14 @@ def vouched(result: Adjustment, sums: AnySummed) -> Adjustment:
         )
         return replace(result, warnings=(warning, *result.warnings))
     return result
+
+
+def about_rank(sums: AnySummed, undetermined: int) -> tuple[str, ...]:
+    """Sums that are no longer exact take a very weak tie for none."""
+    if not undetermined or sums.error <= _EXACT:
+        return ()
+    return (
+        f"{undetermined} of the eliminated unknowns count as undetermined, by sums that had only "
+        f"{-np.log10(sums.error):.0f} digits left. If the weights are very unequal, a weak tie was "
+        "lost: then eliminate all in one call, or give the design to linear.",
+    )

@@ -198,6 +198,7 @@ class NormalEquations:
             _sums=suited(sums),
             _eliminated=(*self._eliminated, *every[gone]),
             _spent=self._spent + rank,
+            _doubts=self._doubts + checks.about_rank(self._sums, int(gone.sum()) - rank),
         )
 
     def solve(self, **options: Unpack[Options]) -> Adjustment:

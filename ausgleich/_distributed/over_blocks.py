@@ -20,7 +20,7 @@ from ausgleich._model.design import Design
 from ausgleich._model.relation import Columns, Tangent
 from ausgleich._model.statement import Statement, Sums
 from ausgleich._solver.failures import require_defined
-from ausgleich._solver.observation_equations import Equations
+from ausgleich._solver.observation_equations import Equations, require_squarable
 from ausgleich._weights.moments import Moments, moments_of
 from ausgleich._weights.weighting import Weights, weighting_of
 
@@ -131,6 +131,7 @@ def _statement(
 
     count, missing, log_determinant = whole.sums.tolist()
     squares = whole.observed.spreads[0] + whole.observed.weight * whole.observed.means[0] ** 2
+    require_squarable(squares**0.5, whole.observed.means * whole.observed.weight**0.5)
     totals = int(count), int(missing), squares**0.5
     sums = Sums(outline.name, outline.frame, outline.absolute, *totals, rows, _WHY, columns)
     sums = replace(sums, log_determinant=log_determinant, moments=(whole.observed, whole.design))

@@ -54,6 +54,8 @@ class Equations:
 
     # Whether the misclosures at two points can be subtracted, to find the model's curvature.
     comparable = True
+    # Whether it is a part of a larger whole, and so needs no observation of its own.
+    may_be_empty = False
     # The elements of x that have no effect at the minimum (`lost_effect.py`).
     undetermined: Mask | None = None
 
@@ -69,7 +71,7 @@ class Equations:
         self._last: tuple[bytes, Linearised] | None = None
         self.size = 0.0  # the length of the weighted observations
         self._weigh(precision)
-        if self.weighting.count <= 0:
+        if self.weighting.count <= 0 and not self.may_be_empty:
             raise InputError("Every observation is missing or has weight 0. Check the data.")
         self.unknowns = len(start)
         self.initial, self.free, self.columns = self._laid_out(start)
@@ -156,11 +158,7 @@ class Equations:
         self.weighting: Weighting = weighting_of(self.precision, frames)
         observed = self.weighting.whiten(_joined([batch.values for batch in batches]))
         self.size = sqrt(observed.dot(observed))
-        if not 1 / _SQUARABLE < self.size < _SQUARABLE and observed.any():
-            raise InputError(
-                f"The weighted observations are near {np.abs(observed).max():.0e}, so their "
-                "squares leave the range of float64. Express them in another unit."
-            )
+        require_squarable(self.size, observed)
 
     def _laid_out(self, start: Floats) -> tuple[Floats, Indices, Columns]:
         """The variables at the start, those that are free, and their columns in the design."""
@@ -213,6 +211,15 @@ class Equations:
         constraints, derivatives = exact(matrix[used], gaps[used]), derivatives | others
         at = Linearised(design, misclosures, self.weighting, derivatives, misclosures, constraints)
         return at._replace(sources=sources)
+
+
+def require_squarable(size: float, observed: Floats) -> None:
+    """`size` is the length of the weighted observations."""
+    if not 1 / _SQUARABLE < size < _SQUARABLE and observed.any():
+        raise InputError(
+            f"The weighted observations are near {np.abs(observed).max():.0e}, so their "
+            "squares leave the range of float64. Express them in another unit."
+        )
 
 
 def exact(matrix: Matrix, gap: Floats) -> Constraints:

@@ -269,3 +269,12 @@ def test_a_lost_worker_and_a_closed_cluster_change_nothing():
     assert_allclose(result.estimates, expected.estimates, rtol=0, atol=0)
     assert_allclose(result.mean_errors, expected.mean_errors, rtol=0, atol=0)
     assert_allclose(result.redundancy, expected.redundancy)
+
+
+def test_a_block_whose_observations_are_all_missing_changes_nothing():
+    empty = ag.Model()
+    h = empty.unknown("h", labels=["B", "D"])
+    empty.observe("rise", np.subtract, h[["D"]], h[["B"]], observed=[np.nan], sigma=0.01)
+    result = ag.adjust([levelled(WEST, "A"), empty, levelled(EAST)])
+    assert_same(result, ag.adjust(levelled(WEST + EAST, "A")))
+    assert result.missing == 1

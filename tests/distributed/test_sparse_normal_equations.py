@@ -257,3 +257,23 @@ def test_memory_is_linear_and_the_dense_matrix_is_refused():
     assert peak < 5000 * len(expected)
     with pytest.raises(ag.InputError, match="Eliminate some unknowns"):
         _ = system.matrix
+
+
+def test_very_unequal_weights_survive_two_eliminations():
+    """Along a simulated line, the last point has the sum of all the rises and their variances."""
+    random, count = np.random.default_rng(2), 600
+    sigma = 10 ** random.uniform(-4, 4, count)
+    line, rises = sparse.eye_array(count) - sparse.eye_array(count, k=-1), random.normal(0, sigma)
+    system = ag.NormalEquations.from_observations(line, rises, sigma=sigma)
+    system = system.eliminate(system.names[20:-1:9])
+    result = system.eliminate(system.names[1:-1]).solve()
+    assert result.dof == 0
+    assert result.estimates.values[-1] == pytest.approx(rises.sum(), rel=1e-7)
+    assert result.mean_errors.values[-1] == pytest.approx(np.linalg.norm(sigma), rel=1e-7)
+
+
+def test_observations_too_small_to_square_are_refused_on_dask_too():
+    da = pytest.importorskip("dask.array")
+    observed = da.from_array(np.array([1.0, 2.0, 4.0, 3.0]) * 1e-170, 2)
+    with pytest.raises(ag.InputError, match="leave the range"):
+        ag.linear(da.ones((4, 1), chunks=2), observed)

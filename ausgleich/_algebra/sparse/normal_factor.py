@@ -22,6 +22,8 @@ from ausgleich._errors import AdjustmentError
 
 # With a larger relative error than this, a factor is of no use, or has missed a null vector.
 USELESS = 1e-2
+# Sums with a larger relative error than this may not declare an unknown to be undetermined.
+DECISIVE = 1e-12
 # A pivot under this is hardly more than its rounding, and makes its unknown a candidate to be held.
 _LEAST_PIVOT = 1e-13
 # xᵀNx is zero if it is within this number of the roundings of its terms.
@@ -87,6 +89,8 @@ class SparseNormal(SpreadDesign):
             factor = self.holding(held, workspace).assessed()
             few = len(factor.held) <= _MOST_CHOSEN
             null = factor.null_space(None if few else _PROBES)
+            if self.error > DECISIVE and self.norms[factor.held].any():
+                raise CoarseSumsError
             usable = factor.own_error <= USELESS
             if usable and not self.unnoticed(null).all():
                 raise CoarseSumsError  # a weak unknown was taken for an undetermined one

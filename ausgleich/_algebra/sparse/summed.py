@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.rows import Rows, Summable
-from ausgleich._algebra.sparse.normal_factor import USELESS, SparseNormal
+from ausgleich._algebra.sparse.normal_factor import DECISIVE, USELESS, CoarseSumsError, SparseNormal
 from ausgleich._algebra.sparse.products import (
     doubled,
     rescaled,
@@ -30,6 +30,10 @@ AnySummed: TypeAlias = "Summed | SparseSummed"
 _DENSE_UNKNOWNS = 500
 # What an elimination leaves of an unknown is zero if it is within this number of its errors.
 _ROUNDINGS = 100
+# An elimination that magnifies the errors more than this is done on dense sums, which keep their
+# digits, if that takes only seconds: up to this number of unknowns.
+_MOST_LOST = 1e6
+_QUICKLY_DENSE = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +138,10 @@ class SparseSummed(Summable):
         # An unknown that the eliminated ones explain entirely keeps nothing but rounding.
         alive = after > _ROUNDINGS * errors
         error = float(np.max(errors[alive] / after[alive], initial=self.error))
+        # Sums that have become coarse could no longer tell a weak tie from none.
+        lost = error > _MOST_LOST * self.error and len(scale) <= _QUICKLY_DENSE
+        if (lost and self.allowed < USELESS) or (errors > DECISIVE * before)[~alive].any():
+            raise CoarseSumsError
         border = border * np.append(alive, 1.0)
         normal = rescaled(left, back * alive, back * alive)
         return SparseSummed(normal, border, error, self.largest), done.rank

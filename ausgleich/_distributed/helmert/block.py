@@ -88,10 +88,14 @@ class Stated:
                 "give the same model in every call: seed any random numbers."
             )
         fixed = dict(zip(np.flatnonzero(~solved).tolist(), start[~solved].tolist(), strict=True))
-        equations = Equations(replace(self.statement, fixed=fixed), start)
+        equations = _Part(replace(self.statement, fixed=fixed), start)
         if not np.isfinite(equations.linearise(equations.start).misclosures).all():
             failures.require_defined(equations)
         return Block(self.statement, equations, junction, Workspace(last=junction))
+
+
+class _Part(Equations):
+    may_be_empty = True
 
 
 def stated(model: Any) -> Stated:

@@ -124,8 +124,9 @@ class _Transposed:
 class BlocksIllConditionedError(IllConditionedError):
     def __str__(self) -> str:
         return (
-            f"{super().__str__()} Helmert blocks are factorised by Cholesky alone: as one Model, "
-            "the problem may still be solved."
+            "Helmert blocks are factorised by Cholesky alone, which here would leave under six "
+            "digits of the mean errors. Look for very unequal weights, long chains of weak ties, "
+            "or data far from 0. As one Model, the problem may still be solved."
         )
 
 
