@@ -1,7 +1,7 @@
 """The general way to state an adjustment."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,15 +18,13 @@ from ausgleich._model.arguments import in_one_order, read_argument
 from ausgleich._model.bounds import bounded
 from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.conditions import Draft
-from ausgleich._model.description import Description
 from ausgleich._model.elements import declared_axes, finite_elements
 from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.function import Function
 from ausgleich._model.noise import with_noise
 from ausgleich._model.observations import Observed, read_observed, read_period, read_real_or_complex
-from ausgleich._model.statement import Batch, Statement, measured_start, with_variances
+from ausgleich._model.statement import Batch, measured_start
 from ausgleich._model.variables import (
-    Catalogue,
     Selection,
     Variable,
     axes_of,
@@ -270,46 +268,6 @@ class Model:
             lacking += [] if keyless is None else [keyless]
         function = explaining_objects(function, stated)
         return Function(title, function, tuple(stated), frame), tuple(lacking)
-
-
-def statement_of(model: Model) -> Statement:
-    """The model as it stands now."""
-    observed = any(batch.relation is not None for batch in model._batches.values())
-    if not observed and not (model._batches and model._conditions):
-        raise InputError(
-            "The model has nothing to adjust. Add observations with model.observe, or with "
-            "model.measured and model.condition."
-        )
-    statement = Statement(
-        description=Description(f"Adjustment of {listing(model._batches)}"),
-        unknowns=Catalogue(tuple(v for v in model._variables.values() if not v.measured)),
-        batches=tuple(model._batches.values()),
-        fixed=dict(model._fixed),
-        warnings=tuple(dict.fromkeys(_doubts(model))),
-    )
-    if model._counts[True]:
-        statement = with_variances(statement, "A model with measured values")
-    if not model._conditions:
-        return statement
-    measured = (variable.start for variable in model._variables.values() if variable.measured)
-    start = np.concatenate([statement.unknowns.start, *measured])
-    start[list(model._fixed)] = list(model._fixed.values())
-    unknowns = len(statement.unknowns)
-    conditions = [each.placed(unknowns, start) for each in model._conditions.values()]
-    title = f"{statement.description.title}, under {listing(model._conditions)}"
-    return replace(statement, description=Description(title), conditions=tuple(conditions))
-
-
-def _doubts(model: Model) -> Iterator[str]:
-    """What is doubtful about the way in which the data were given."""
-    yield from model._doubts
-    arguments = [each for draft in model._conditions.values() for each in draft.arguments]
-    for batch in model._batches.values():
-        yield from batch.observations.doubts
-        if isinstance(batch.relation, FunctionRelation):
-            arguments += batch.relation.function.arguments
-    for argument in arguments:
-        yield from argument.doubts if isinstance(argument, Constant) else ()
 
 
 def _require_new(name: str, taken: dict[str, Any], kind: str) -> None:

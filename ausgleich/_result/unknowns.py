@@ -19,8 +19,9 @@ from ausgleich._idle_imports import without_idle_imports
 from ausgleich._input.labels import unless_positions
 from ausgleich._model.variables import Catalogue, axes_of, columns_of
 from ausgleich._uncertain.creation import from_source, linearised
+from ausgleich._uncertain.matching import labelled
 from ausgleich._uncertain.sources import Adjusted, Independent, new_identity
-from ausgleich._uncertain.value import Uncertain, labelled
+from ausgleich._uncertain.value import Uncertain
 
 # Correlations from this size on are worth a line in the report.
 _STRONG = 0.9

@@ -8,7 +8,8 @@ import numpy as np
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing
-from ausgleich._model.model import Model, statement_of
+from ausgleich._model.assembly import statement_of
+from ausgleich._model.model import Model
 from ausgleich._model.noise import noisy
 from ausgleich._model.statement import Statement, with_variances
 from ausgleich._model.variables import Variable, columns_of, variable_of

@@ -16,9 +16,10 @@ from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, labels_of
 from ausgleich._notation.uncertainty import read, write
+from ausgleich._uncertain.matching import labelled
 from ausgleich._uncertain.propagation import joint_covariance
 from ausgleich._uncertain.sources import Correlated, Errors, Independent
-from ausgleich._uncertain.value import Uncertain, labelled
+from ausgleich._uncertain.value import Uncertain
 from ausgleich._weights.correlation import correlation_matrix
 from ausgleich._weights.precision import covariance_matrix, elementwise
 

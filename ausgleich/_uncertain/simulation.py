@@ -19,9 +19,10 @@ from ausgleich._uncertain.creation import (
     holds_uncertain,
     sparse_covariance,
 )
+from ausgleich._uncertain.matching import in_order
 from ausgleich._uncertain.sources import Independent
 from ausgleich._uncertain.tables import in_table_order
-from ausgleich._uncertain.value import Uncertain, in_order
+from ausgleich._uncertain.value import Uncertain
 
 # The samples that are also computed one by one, to check the vectorised call.
 _SPOT_CHECKS = 3

@@ -18,15 +18,13 @@ from ausgleich._input.containers import unit_of
 from ausgleich._input.labels import (
     by_label,
     is_labelled,
-    labels_of,
-    places,
-    reordered,
     unless_positions,
 )
 from ausgleich._input.level import confidence
 from ausgleich._input.units import converts
 from ausgleich._notation.uncertainty import write
 from ausgleich._uncertain import propagation
+from ausgleich._uncertain.matching import is_table, labelled, matched, tables_matched
 
 # These tests of a value lose no uncertainty, and are allowed.
 _HARMLESS_STEPS = ("isnan", "isinf", "isfinite")
@@ -128,7 +126,7 @@ class Uncertain(Dual):
 
     def __getitem__(self, key: Any) -> Self:
         """Index a labelled vector by label, and any other array as NumPy does."""
-        if _is_table(self):
+        if is_table(self):
             from ausgleich._uncertain.tables import selected
 
             part, axes = selected(self, key)
@@ -194,12 +192,12 @@ class Uncertain(Dual):
     def __array_function__(
         self, function: Any, types: Any, arguments: tuple[Any, ...], options: dict[str, Any]
     ) -> Any:
-        if function in _JOINED_ALONG and any(map(_is_table, arguments[0])):
+        if function in _JOINED_ALONG and any(map(is_table, arguments[0])):
             axis = options.get("axis", (*arguments[1:], _JOINED_ALONG[function])[0])
-            arguments = (_tables_matched(tuple(arguments[0]), axis)[0], *arguments[1:])
+            arguments = (tables_matched(tuple(arguments[0]), axis)[0], *arguments[1:])
         elif function in _STACKING:
-            arguments = (_matched(tuple(arguments[0]))[0], *arguments[1:])
-        every, count = _matched((*arguments, *options.values()))[0], len(arguments)
+            arguments = (matched(tuple(arguments[0]))[0], *arguments[1:])
+        every, count = matched((*arguments, *options.values()))[0], len(arguments)
         options = dict(zip(options, every[count:], strict=True))
         return super().__array_function__(function, types, every[:count], options)
 
@@ -246,7 +244,7 @@ class Uncertain(Dual):
         return partial
 
     def _apply(self, ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Any:
-        inputs, axes = _matched(inputs)
+        inputs, axes = matched(inputs)
         with np.errstate(all="ignore"):
             result = super()._apply(ufunc, inputs)
         elementwise = isinstance(result, Uncertain) and ufunc.__name__ not in PRODUCTS
@@ -271,66 +269,6 @@ def coverage(level: float, dof: Any) -> Any:
 
     tail = (1 - confidence(level)) / 2
     return -np.where(np.isinf(dof), ndtri(tail), stdtrit(dof, tail))
-
-
-def labelled(
-    value: Uncertain, labels: pd.Index | None, components: pd.Index | None = None
-) -> Uncertain:
-    return Uncertain(value._value, value._slopes, value._linear, labels, components)
-
-
-def _is_table(value: Any) -> bool:
-    if not isinstance(value, Uncertain) or (value._labels is None and value._components is None):
-        return False
-    return value.ndim == 2
-
-
-def _matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[pd.Index | None, ...]]:
-    """The operands in the order of the first labelled Uncertain, without labels; and its labels."""
-    if any(map(_is_table, operands)):
-        return _tables_matched(operands)
-    every = (x.labels for x in operands if isinstance(x, Uncertain) and x.labels is not None)
-    labels = next(every, None)
-    if labels is None:
-        return operands, ()
-
-    ordered = (in_order(operand, labels) for operand in operands)
-    return tuple(labelled(x, None) if isinstance(x, Uncertain) else x for x in ordered), (labels,)
-
-
-def _tables_matched(
-    operands: tuple[Any, ...], joined: int | None = None
-) -> tuple[tuple[Any, ...], tuple[pd.Index | None, ...]]:
-    """The same with arrays (n, k). Labels do not meet on the axis along which they are joined."""
-    from ausgleich._uncertain.tables import axis_of, first_axes, in_table_order
-
-    rows, components = first_axes(filter(_is_table, operands))
-    axes = None if joined in (0, -2) else rows, None if joined in (1, -1) else components
-    ordered = []
-    for x in operands:
-        if _is_table(x):
-            x = in_table_order(x, axes)
-        elif (own := x.labels if isinstance(x, Uncertain) else labels_of(x)) is not None:
-            labels = axis_of(own, axes)
-            x = x if labels is None else in_order(x, labels)
-        ordered.append(labelled(x, None) if isinstance(x, Uncertain) else x)
-    return tuple(ordered), axes
-
-
-def in_order(operand: Any, labels: pd.Index) -> Any:
-    """A labelled vector in the order of the same `labels`; anything else as it is."""
-    own = operand.labels if isinstance(operand, Uncertain) else labels_of(operand)
-    if own is None or own.equals(labels):
-        return operand
-    if not reordered(labels, own):
-        raise InputError(
-            f"The two vectors differ in the labels {listing(labels.symmetric_difference(own))}. "
-            "Select the same labels from both, or pair them by position with .at[:]."
-        )
-    found = places(own, labels, "The vector")
-    if isinstance(operand, Uncertain):
-        return labelled(operand.at[found], labels)
-    return operand.to_numpy()[found] if isinstance(operand, pd.Series) else operand.data[found]
 
 
 def _require_derivative(ufunc: np.ufunc, values: list[Any], defined: Any) -> None:

@@ -17,9 +17,10 @@ from ausgleich._arrays import EPS, Floats, Indices, Mask, Sparse, pattern_of
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
 from ausgleich._input.labels import Frame
+from ausgleich._model.assembly import statement_of
 from ausgleich._model.design import Design
 from ausgleich._model.evaluation import FunctionRelation, MisleadingDualsError
-from ausgleich._model.model import Model, statement_of
+from ausgleich._model.model import Model
 from ausgleich._model.relation import Derivatives
 from ausgleich._model.statement import Statement
 from ausgleich._model.variables import Catalogue

@@ -17,7 +17,7 @@ from scipy import sparse, special
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.projection import Projected
 from ausgleich._arrays import Floats, Indices, Mask, Sparse
-from ausgleich._model.model import statement_of
+from ausgleich._model.assembly import statement_of
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._weights.precision import Precision
 from ausgleich._weights.weighting import weighting_of

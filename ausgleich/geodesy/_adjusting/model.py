@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices, Sparse
-from ausgleich._model.model import Model, statement_of
+from ausgleich._model.assembly import statement_of
+from ausgleich._model.model import Model
 from ausgleich._model.variables import Selection, Variable
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment

@@ -5,7 +5,7 @@ from math import sin
 import numpy as np
 import xarray as xr
 
-from ausgleich._model.model import statement_of
+from ausgleich._model.assembly import statement_of
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.choice import Choice
