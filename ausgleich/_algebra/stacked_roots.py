@@ -13,26 +13,59 @@ _VANISHED = 1e3 * EPS
 # Above this share it is not, however small the element is: that may be in another unit.
 _KEPT = 1e-4
 # In between it is compared with the largest element, of which a difference such as I − nnᵀ leaves
-# this share as rounding in every place.
-ROUNDING = 32 * EPS
+# this many units of the last digit as rounding in every place.
+ROUNDING = 32
+# A pivot within this factor of its limit could as well lie on the other side.
+_CLOSE = 3
+# A pivot that is rounding of the largest element, and under this share of its own, is in doubt.
+_SUSPECT = 1e-2
+# The units of the last digit by which a few products and sums are off.
+_FEW = 4
 
 
-def stacked_roots(matrices: Floats, diagonals: Floats) -> tuple[Floats, Floats]:
-    """W, and the rest P − WᵀW. Rounding is judged by the `diagonals`, normally those of P."""
+def stacked_roots(
+    matrices: Floats, diagonals: Floats, eps: float = EPS
+) -> tuple[Floats, Floats, Mask]:
+    """W, the rest P − WᵀW, and the matrices whose rank is in doubt.
+
+    Rounding is judged by the `diagonals`, normally those of P, and the precision `eps` of P.
+    """
     rest, roots, each = matrices.copy(), np.zeros(matrices.shape), np.arange(len(matrices))
-    rounding = ROUNDING * diagonals.max(axis=1, keepdims=True)
+    rounding = ROUNDING * eps * diagonals.max(axis=1, keepdims=True)
     least = np.clip(rounding, _VANISHED * diagonals, _KEPT * diagonals)
+    small = (least < rounding) & (diagonals > 0)
+    if (rows := small.any(axis=1)).any():
+        small[rows] &= _is_cancelled(matrices[rows], eps)
+        least = np.where(small, rounding, least)
+    sure = np.maximum(_CLOSE * least, np.minimum(rounding, _SUSPECT * diagonals))
+    doubtful = np.zeros(len(matrices), dtype=bool)
     for _ in range(matrices.shape[1]):
         left = np.einsum("rii->ri", rest)
         left = np.where(left > least, left, 0.0)
         pivot = left.argmax(axis=1)
         size = np.sqrt(left[each, pivot])
+        doubtful |= (size > 0) & (left[each, pivot] < sure[each, pivot])
         row = rest[each, pivot] / np.where(size > 0, size, np.inf)[:, None]
         roots[each, pivot] += row
         rest -= row[:, :, None] * row[:, None, :]
         done = each[size > 0], pivot[size > 0]
         rest[done[0], done[1]] = rest[done[0], :, done[1]] = 0.0
-    return roots, rest
+    return roots, rest, doubtful | (np.einsum("rii->ri", rest) > least / _CLOSE).any(axis=1)
+
+
+def _is_cancelled(matrices: Floats, eps: float) -> Mask:
+    """The diagonal elements that are a difference 1 − n², in a multiple c of a projector.
+
+    Such an element is small by cancellation, and so is a whole number of the last digit of c.
+    One that is small by its unit has all its digits, or stands alone in its row.
+    """
+    with np.errstate(all="ignore"):
+        p = matrices / np.abs(matrices).max(axis=(1, 2), keepdims=True)
+        p *= (np.einsum("rii->r", p) / (p**2).sum(axis=(1, 2)))[:, None, None]
+        is_projector = np.abs(p @ p - p).max(axis=(1, 2)) <= ROUNDING * eps
+        digits = np.einsum("rii->ri", p) / (eps / 2)
+        is_whole = np.abs(digits - digits.round()) <= _FEW * eps * digits
+    return np.asarray(is_projector[:, None] & is_whole & (np.count_nonzero(p, axis=2) > 1))
 
 
 def without_elements(roots: Floats, unused: Mask) -> Floats:

@@ -105,7 +105,8 @@ class Observed:
         if sigma is None and covariance is None and _are_matrices(weight, key):
             from ausgleich._weights.matrices import from_weight_matrices
 
-            stated = from_weight_matrices(weight, key, missing, f"weight{owner}")
+            stated, about_rank = from_weight_matrices(weight, key, missing, f"weight{owner}")
+            doubts += about_rank
         else:
             stated = stated_precision(key, missing, owner, sigma, weight, covariance)
         missing = np.isnan(stated.weights)

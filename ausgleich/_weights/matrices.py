@@ -10,16 +10,20 @@ from ausgleich._algebra.double_double import rounded
 from ausgleich._algebra.factor import Factor
 from ausgleich._algebra.rows import Rows, Summable
 from ausgleich._algebra.stacked_roots import ROUNDING, stacked_roots, without_elements
-from ausgleich._arrays import Floats, Mask, Matrix, Sparse
+from ausgleich._arrays import EPS, Floats, Mask, Matrix, Sparse
 from ausgleich._errors import InputError
+from ausgleich._input.containers import array_of, loaded
 from ausgleich._input.data import NAN_REMEDY
 from ausgleich._input.labels import Frame
 from ausgleich._weights.correlation import ASYMMETRY, unless_identity
 from ausgleich._weights.precision import Precision, Roots, matrix_over
 
 
-def from_weight_matrices(weight: Any, frame: Frame, missing: Mask, what: str) -> Precision:
-    """The weights are the diagonals, with NaN where they or the observations are missing."""
+def from_weight_matrices(
+    weight: Any, frame: Frame, missing: Mask, what: str
+) -> tuple[Precision, tuple[str, ...]]:
+    """The precision, and doubts. The weights are the diagonals, with NaN for what is missing."""
+    weight = loaded(weight)
     matrices, (rows, k) = matrix_over(weight, frame, what), frame.shape
     if matrices.shape not in ((rows, k, k), (1, k, k)):
         raise InputError(
@@ -32,26 +36,35 @@ def from_weight_matrices(weight: Any, frame: Frame, missing: Mask, what: str) ->
     matrices = np.where(unstated[:, :, None] | unstated[:, None, :], 0.0, matrices)
     frame.refuse(np.isinf(matrices), f"{what} is infinite", NAN_REMEDY)
     frame.refuse(np.isnan(matrices), f"{what} is not finite", "Complete the matrix.")
-    roots = _checked_roots(matrices, frame, what)
+    is_single = array_of(weight, what).dtype == np.float32
+    eps = float(np.finfo(np.float32).eps) if is_single else EPS
+    roots, doubtful = _checked_roots(matrices, eps, frame, what)
     weights = np.where(missing | unstated, np.nan, (roots**2).sum(axis=1))
-    return Precision(weights.ravel(), matrices=(Roots(0, roots),))
+    precision = Precision(weights.ravel(), matrices=(Roots(0, roots),))
+    if not doubtful.any():
+        return precision, ()
+    return precision, (
+        f"{what} is so nearly singular in {frame.name_rows(doubtful)} that rounding decides its "
+        "rank, and with it the degrees of freedom. Form it in float64 as B.T @ B, where B has a "
+        "row for each direction that has weight, with columns in units of like size.",
+    )
 
 
-def _checked_roots(matrices: Floats, frame: Frame, what: str) -> Floats:
+def _checked_roots(matrices: Floats, eps: float, frame: Frame, what: str) -> tuple[Floats, Mask]:
     diagonals = np.maximum(np.einsum("rii->ri", matrices), 0)
     sizes, mirrored = np.sqrt(ASYMMETRY * diagonals), matrices.swapaxes(1, 2)
     allowed = sizes[:, :, None] * sizes[:, None, :]
-    allowed += ROUNDING * diagonals.max(axis=1)[:, None, None]
+    allowed += ROUNDING * eps * diagonals.max(axis=1)[:, None, None]
     fault = f"{what} is not symmetric"
     frame.refuse(np.abs(matrices - mirrored) > allowed, fault, "Give both triangles of the matrix.")
     with np.errstate(all="ignore"):
-        roots, rest = stacked_roots((matrices + mirrored) / 2, diagonals)
+        roots, rest, doubtful = stacked_roots((matrices + mirrored) / 2, diagonals, eps)
     frame.refuse(
         ~(np.abs(rest) <= allowed),
         f"{what} has a negative eigenvalue",
         "A weight matrix is the inverse of a covariance: check the order of its elements.",
     )
-    return roots
+    return roots, doubtful
 
 
 def as_covariance(precision: Precision, frame: Frame, name: str, user: str) -> Precision:
