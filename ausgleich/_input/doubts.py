@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Floats
+from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import bare, unit_of
 from ausgleich._input.units import (
     converted,
@@ -19,6 +20,8 @@ from ausgleich._input.units import (
 
 # An angle that does not know that it wraps is suspect if this share of the circle is empty.
 _EMPTY_CIRCLE = 0.9
+# A matrix printed to five digits is off by up to this share of its largest element.
+_PRINTED = 1e-4
 
 
 def about_categories(value: Any, what: str) -> tuple[str, ...]:
@@ -50,6 +53,23 @@ def about_wrapping(observed: Any, values: Floats, unit: Any, what: str) -> tuple
     return (
         f"{what} has angles on both sides of the place where the circle closes, and they are "
         "taken as far apart. Unwrap them first, or give period= to Model.observe.",
+    )
+
+
+def about_square_weights(weight: Any, shape: tuple[int, ...], what: str) -> tuple[str, ...]:
+    """With k rows of k columns, one weight matrix has the shape of a weight for each element."""
+    if weight is None or len(shape) != 2 or shape[0] != shape[1]:
+        return ()
+    w = numbers(weight, what, copy=False)
+    if w.shape != shape or not np.isfinite(w).all() or w.min() == w.max():
+        return ()
+    rounding = _PRINTED * np.abs(w).max()
+    if np.abs(w - w.T).max() > rounding or np.linalg.eigvalsh(w)[0] < -rounding:
+        return ()
+    return (
+        f"{what} looks like a weight matrix, but has the shape {shape} of the observations, and is "
+        "read as one weight for each of them. For one matrix W that holds in every row, give "
+        "W[None]. If single weights are meant, give diagonal matrices, W[:, None] * np.eye(len(W)).",
     )
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ausgleich._arrays import Mask
-from ausgleich._errors import InputError
+from ausgleich._errors import InputError, listing
 from ausgleich._input.data import Constant, constant
-from ausgleich._input.labels import Frame, aligned, labels_along, places, reordered
+from ausgleich._input.labels import Frame, aligned, is_labelled, labels_along, places, reordered
 from ausgleich._model.function import Argument
-from ausgleich._model.variables import Selection, Variable, columns_of, variable_of
+from ausgleich._model.variables import Selection, Variable, axes_of, columns_of, variable_of
 
 
 def read_argument(
@@ -37,6 +37,23 @@ def read_argument(
             f"Select one for each row, or pass {name} whole."
         )
     return Argument(name, columns_of(selection), selection.indexed), selection.lacking
+
+
+def require_column_order(weight: Any, arguments: tuple[Any, ...], frame: Frame, what: str) -> None:
+    """Columns without labels meet weight matrices by position, which their labels may contradict."""
+    if not is_labelled(weight) or weight.ndim != 3 or frame.indexes[-1] is not None:
+        return
+    own = labels_along(weight, 1)
+    own = labels_along(weight, 2) if own is None else own
+    axes = [axes_of(each) for each in arguments if variable_of(each) is not None]
+    orders = [each[1] for each in axes if len(each) == 2]
+    others = [order for order in orders if reordered(own, order)]
+    if own is not None and others and not any(map(own.equals, orders)):
+        raise InputError(
+            f"{what} has the labels {listing(own)}, and the components are {listing(others[0])}, "
+            "but the observed columns have no labels to match. Give observed= as a DataFrame with "
+            "these columns, or pass the weight's .values to pair them by position."
+        )
 
 
 def in_one_order(inputs: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ import pandas as pd
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
 from ausgleich._input.arrays import numbers
-from ausgleich._input.labels import Frame, aligned, as_index, labels_along, labels_of
+from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, labels_along, labels_of
 from ausgleich._model.variables import Axes
 
 
@@ -45,6 +45,7 @@ def read_elements(value: Any, axes: Axes, what: str) -> Floats:
     rows, components = axes
     shape = len(rows), len(components)
     if (own := labels_of(value)) is None:
+        value = _rows_first(value, axes, what)
         array = numbers(aligned(value, Frame(shape, (0, 1), axes), what, (0, 1)), what)
     elif own.isin(components).all() or not own.isin(rows).any():
         array = read_elements(value, (components,), what)
@@ -57,6 +58,20 @@ def read_elements(value: Any, axes: Axes, what: str) -> Floats:
             f"{what} has the shape {array.shape}, for {shape[0]} rows of {shape[1]} components. "
             f"Give one value, one for each component, or the shape {shape}."
         ) from None
+
+
+def _rows_first(value: Any, axes: Axes, what: str) -> Any:
+    """A labelled table, transposed if its labels fit only that way."""
+    if not is_labelled(value) or value.ndim != 2:
+        return value
+    for table in (value, value.T):
+        pairs = zip(Frame.of(table, table.shape).indexes, axes, strict=True)
+        if all(own is None or labels.isin(own).any() for own, labels in pairs):
+            return table
+    raise InputError(
+        f"{what} shares none of its labels with the rows ({listing(axes[0])}) or none with the "
+        f"components ({listing(axes[1])}). Give it these labels, or pass a plain array."
+    )
 
 
 def finite_elements(value: Any, axes: Axes, what: str) -> Floats:

@@ -16,6 +16,7 @@ from ausgleich._input.arrays import numbers
 from ausgleich._input.data import Constant
 from ausgleich._input.labels import Frame
 
+COLUMNS_REMEDY = " Return several columns as a tuple, (a, b): a list is read as rows."
 _NONE: Mapping[int, Any] = {}
 _COPIED = (np.ndarray, pd.Series, pd.DataFrame, xr.DataArray)
 
@@ -128,7 +129,7 @@ class Function:
         raise InputError(
             f"{self.subject} returns the shape {shape}, but the observations have "
             f"{equations.shape}. Give data and observations one length, and return one value for "
-            "each observation."
+            f"each observation.{COLUMNS_REMEDY if shape == equations.shape[::-1] else ''}"
         )
 
     def flat(self, output: Any) -> Floats:

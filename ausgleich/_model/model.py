@@ -14,7 +14,7 @@ from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, explaining_objects, gaps
 from ausgleich._input.doubts import about_other_units, about_plain_numbers
 from ausgleich._input.labels import Frame, as_index, labels_of, reordered
-from ausgleich._model.arguments import in_one_order, read_argument
+from ausgleich._model.arguments import in_one_order, read_argument, require_column_order
 from ausgleich._model.bounds import bounded
 from ausgleich._model.complex_parts import in_parts
 from ausgleich._model.conditions import Draft
@@ -163,6 +163,7 @@ class Model:
                     "its observations with model.measured too, and state it with model.condition."
                 )
         read = self._read(read_real_or_complex, observed, f"observed{owner}", labels, period)
+        require_column_order(weight, arguments, read.key, f"weight{owner}")
         if read.key.indexes[0] is None:
             *ordered, sigma, weight = in_one_order((*arguments, sigma, weight))
             arguments = tuple(ordered)

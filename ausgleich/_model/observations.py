@@ -16,7 +16,7 @@ from ausgleich._errors import InputError
 from ausgleich._input.arrays import is_plain, numbers
 from ausgleich._input.containers import holds_ufloats, loaded, unit_of
 from ausgleich._input.data import observed_values
-from ausgleich._input.doubts import about_plain_numbers, about_wrapping
+from ausgleich._input.doubts import about_plain_numbers, about_square_weights, about_wrapping
 from ausgleich._input.labels import Frame, is_labelled
 from ausgleich._model.complex_parts import for_both_parts, frame_of_parts, split
 from ausgleich._uncertain.creation import as_uncertain, holds_uncertain, sparse_covariance
@@ -109,6 +109,8 @@ class Observed:
             doubts += about_rank
         else:
             stated = stated_precision(key, missing, owner, sigma, weight, covariance)
+            if self.imaginary is None:
+                doubts += about_square_weights(weight, key.shape, f"weight{owner}")
         missing = np.isnan(stated.weights)
         stated.weights[missing] = 0.0
         absolute = sigma is not None or covariance is not None

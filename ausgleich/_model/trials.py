@@ -6,7 +6,7 @@ import numpy as np
 
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError
-from ausgleich._model.function import Argument, Function
+from ausgleich._model.function import COLUMNS_REMEDY, Argument, Function
 
 # A relative change that any dependence shows.
 NUDGE = 1e-3
@@ -70,10 +70,11 @@ def _mixes_argument(function: Function, position: int, x: Floats, limits: Floats
 
 
 def mixing_error(function: Function, argument: Argument) -> InputError:
+    is_square = function.frame.shape[1:] == function.frame.shape[:1]
     return InputError(
         f"{function.subject} mixes the rows of its indexed argument {argument.name}[…]: each "
         f"row's value may depend only on that row's element. Pass {argument.name} whole to use "
-        "it in any other way."
+        f"it in any other way.{COLUMNS_REMEDY if is_square else ''}"
     )
 
 

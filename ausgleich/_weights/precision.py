@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ausgleich._algebra.symmetric import compact, compressed, scaled_both_ways, with_unit_diagonal
@@ -13,7 +14,7 @@ from ausgleich._errors import InputError
 from ausgleich._input.arrays import is_plain, numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import NAN_REMEDY
-from ausgleich._input.labels import Frame, aligned, is_labelled, places
+from ausgleich._input.labels import Frame, aligned, is_labelled, places, reordered
 from ausgleich._input.units import difference_unit
 from ausgleich._weights.correlation import correlation_matrix, unless_identity
 from ausgleich._weights.noise.series import Decorrelated
@@ -122,7 +123,10 @@ def stated_precision(
     if weight is not None:
         what = f"weight{owner}"
         weights = elementwise(weight, frame, what, None)
-        frame.refuse(weights < 0, f"{what} is negative", "Give 0 to leave an observation out.")
+        remedy = "Give 0 to leave an observation out."
+        if frame.shape == (frame.rows, frame.rows):
+            remedy += " One weight matrix W for all rows is W[None]."
+        frame.refuse(weights < 0, f"{what} is negative", remedy)
         frame.refuse(np.isinf(weights) & ~missing, f"{what} is infinite", NAN_REMEDY)
     return Precision(np.where(missing, np.nan, weights))
 
@@ -135,6 +139,11 @@ def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
         return np.full(frame.size, value)
     value = loaded(value)
     labelled = is_labelled(value)
+    if _names_columns(value, frame):
+        array = numbers(
+            aligned(value, Frame.named(frame.indexes[1]), what), what, unit, difference=True
+        )
+        return np.tile(array, frame.rows)
     array = numbers(aligned(value, frame, what, axes=(0, 1)), what, unit, difference=True)
     depth = len(frame.shape)
     if array.shape == (*frame.shape, 1):
@@ -158,6 +167,15 @@ def elementwise(value: Any, frame: Frame, what: str, unit: Any) -> Floats:
         raise InputError(
             f"{what} has the shape {array.shape}, but the observations {frame.shape}. {remedy}."
         ) from None
+
+
+def _names_columns(value: Any, frame: Frame) -> bool:
+    """Whether a Series has labels of the columns, and none of the rows."""
+    if not isinstance(value, pd.Series) or len(frame.shape) != 2 or frame.indexes[1] is None:
+        return False
+    return bool(
+        value.index.isin(frame.index(1)).any() and not value.index.isin(frame.index(0)).any()
+    )
 
 
 def _weights(sigmas: Floats, frame: Frame, what: str) -> Floats:
@@ -202,6 +220,8 @@ def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Float
     Where only one axis of a matrix has labels, they hold for both.
     """
     matrix = loaded(matrix)
+    if is_labelled(matrix) and matrix.ndim == 3 and frame.dims[0] in matrix.dims:
+        matrix = matrix.transpose(frame.dims[0], ...)
     array = numbers(matrix, what, unit, difference=True, copy=False)
     if not is_labelled(matrix) or array.ndim != len(frame.shape) + 1:
         return array
@@ -209,6 +229,8 @@ def matrix_over(matrix: Any, frame: Frame, what: str, unit: Any = None) -> Float
     if array.shape[-2] == array.shape[-1]:
         rows, columns = own[-2:]
         own[-2:] = columns if rows is None else rows, rows if columns is None else columns
+        if wanted[-1] is None and reordered(rows, columns):
+            wanted[-1] = rows
     for axis in range(array.ndim):
         if (found := places(own[axis], wanted[axis], what)) is not None:
             array = np.take(array, found, axis)

@@ -54,3 +54,54 @@ def test_a_rank_that_rounding_decides_is_warned_of():
     weight = np.array([np.eye(3), np.ones((3, 3)) + 2e-13 * np.eye(3), np.eye(3)])
     with pytest.warns(ag.AdjustmentWarning, match="nearly singular in row 1 "):
         point(Y, weight=weight)
+
+
+def test_a_matrix_read_by_element_is_warned_of():
+    with pytest.warns(ag.AdjustmentWarning, match=r"W\[None\]"):
+        result = point(Y, weight=W)
+    assert result.estimates.values == pytest.approx(np.average(Y, axis=0, weights=W))
+    diagonal = point(Y, weight=W[:, None] * np.eye(3))
+    assert diagonal.estimates.values == pytest.approx(result.estimates.values)
+    for weight in (np.ones((3, 3)), np.triu(W) + 1, 10 - W):
+        assert not point(Y, weight=weight).warnings
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_labelled_matrices_are_matched_or_refused(rows):
+    labels = {"a": list("xyh"), "b": list("xyh")}
+    weight = xr.DataArray([W] * rows, labels, ("row", "a", "b"))
+    mixed, table = weight.isel(a=[2, 1, 0], b=[1, 2, 0]), pd.DataFrame(Y, columns=list("xyh"))
+    expected = pytest.approx(point(Y, weight=W[None]).mean_errors.values)
+    assert point(table, weight=mixed).mean_errors.values == expected
+    assert point(table, weight=mixed.T).mean_errors.values == expected
+    assert point(Y, weight=weight.isel(b=[1, 2, 0])).mean_errors.values == expected
+    with pytest.raises(ag.InputError, match="observed columns have no labels"):
+        point(Y, weight=mixed)
+
+
+def test_a_series_is_matched_with_the_columns():
+    table = pd.DataFrame([[5, 1, 359], [6, 2, 1], [4, 3, 3]], columns=list("xyh"))
+    sigma, period = (
+        pd.Series({"h": 3, "y": 2, "x": 1}),
+        pd.Series([360, np.inf, np.inf], list("hyx")),
+    )
+    result = point(table, sigma=sigma, period=period)
+    assert result.estimates.values == pytest.approx([5, 2, 1])
+    assert result.mean_errors.values / result.mean_errors.values[0] == pytest.approx([1, 2, 3])
+
+
+def test_a_transposed_table_fixes_by_label():
+    model = ag.Model()
+    p = model.unknown("p", labels=["A", "B"], components=["x", "y"])
+    model.observe("e", lambda q: q, model.unknown("q"), observed=[1, 2])
+    values = xr.DataArray([[1, 2], [3, 4]], [("c", ["x", "y"]), ("r", ["A", "B"])])
+    model.fix(p, values)
+    assert ag.adjust(model)["p"].value.tolist() == [[1, 3], [2, 4]]
+    with pytest.raises(ag.InputError, match=r"with the rows \(A, B\)"):
+        model.fix(p, values.assign_coords(r=["C", "D"]))
+
+
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_list_of_columns_is_told_of_the_tuple(rows):
+    with pytest.raises(ag.InputError, match="as a tuple"):
+        point(Y[:rows], lambda p: [p[:, 0], p[:, 1], p[:, 2]])
