@@ -17,7 +17,7 @@ _KEPT = 1e-4
 ROUNDING = 32
 # A pivot within this factor of its limit could as well lie on the other side.
 _CLOSE = 3
-# A pivot that is rounding of the largest element, and under this share of its own, is in doubt.
+# In a projector, a pivot of the size of rounding is in doubt under this share of its element.
 _SUSPECT = 1e-2
 # The units of the last digit by which a few products and sums are off.
 _FEW = 4
@@ -34,10 +34,13 @@ def stacked_roots(
     rounding = ROUNDING * eps * diagonals.max(axis=1, keepdims=True)
     least = np.clip(rounding, _VANISHED * diagonals, _KEPT * diagonals)
     small = (least < rounding) & (diagonals > 0)
+    suspect = np.zeros(diagonals.shape)
     if (rows := small.any(axis=1)).any():
-        small[rows] &= _is_cancelled(matrices[rows], eps)
+        is_projector, cancelled = _as_projectors(matrices[rows], eps)
+        small[rows] &= cancelled
         least = np.where(small, rounding, least)
-    sure = np.maximum(_CLOSE * least, np.minimum(rounding, _SUSPECT * diagonals))
+        suspect[rows] = is_projector * np.minimum(rounding, _SUSPECT * diagonals)[rows]
+    sure = np.maximum(_CLOSE * least, suspect)
     doubtful = np.zeros(len(matrices), dtype=bool)
     for _ in range(matrices.shape[1]):
         left = np.einsum("rii->ri", rest)
@@ -53,8 +56,8 @@ def stacked_roots(
     return roots, rest, doubtful | (np.einsum("rii->ri", rest) > least / _CLOSE).any(axis=1)
 
 
-def _is_cancelled(matrices: Floats, eps: float) -> Mask:
-    """The diagonal elements that are a difference 1 − n², in a multiple c of a projector.
+def _as_projectors(matrices: Floats, eps: float) -> tuple[Mask, Mask]:
+    """Which matrices are c times a projector, and which of their diagonal elements are 1 − n².
 
     Such an element is small by cancellation, and so is a whole number of the last digit of c.
     One that is small by its unit has all its digits, or stands alone in its row.
@@ -62,10 +65,10 @@ def _is_cancelled(matrices: Floats, eps: float) -> Mask:
     with np.errstate(all="ignore"):
         p = matrices / np.abs(matrices).max(axis=(1, 2), keepdims=True)
         p *= (np.einsum("rii->r", p) / (p**2).sum(axis=(1, 2)))[:, None, None]
-        is_projector = np.abs(p @ p - p).max(axis=(1, 2)) <= ROUNDING * eps
+        is_projector = np.abs(p @ p - p).max(axis=(1, 2))[:, None] <= ROUNDING * eps
         digits = np.einsum("rii->ri", p) / (eps / 2)
         is_whole = np.abs(digits - digits.round()) <= _FEW * eps * digits
-    return np.asarray(is_projector[:, None] & is_whole & (np.count_nonzero(p, axis=2) > 1))
+    return is_projector, is_projector & is_whole & (np.count_nonzero(p, axis=2) > 1)
 
 
 def without_elements(roots: Floats, unused: Mask) -> Floats:

@@ -58,7 +58,7 @@ def about_wrapping(observed: Any, values: Floats, unit: Any, what: str) -> tuple
 
 def about_square_weights(weight: Any, shape: tuple[int, ...], what: str) -> tuple[str, ...]:
     """With k rows of k columns, one weight matrix has the shape of a weight for each element."""
-    if weight is None or len(shape) != 2 or shape[0] != shape[1]:
+    if shape[0] != shape[1]:
         return ()
     w = numbers(weight, what, copy=False)
     if w.shape != shape or not np.isfinite(w).all() or w.min() == w.max():
@@ -69,7 +69,7 @@ def about_square_weights(weight: Any, shape: tuple[int, ...], what: str) -> tupl
     return (
         f"{what} looks like a weight matrix, but has the shape {shape} of the observations, and is "
         "read as one weight for each of them. For one matrix W that holds in every row, give "
-        "W[None]. If single weights are meant, give diagonal matrices, W[:, None] * np.eye(len(W)).",
+        "W[None]. For single weights, give diagonal matrices, W[:, None] * np.eye(len(W)).",
     )
 
 

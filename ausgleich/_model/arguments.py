@@ -40,7 +40,7 @@ def read_argument(
 
 
 def require_column_order(weight: Any, arguments: tuple[Any, ...], frame: Frame, what: str) -> None:
-    """Columns without labels meet weight matrices by position, which their labels may contradict."""
+    """Columns without labels meet weight matrices by position: refuse a contrary order."""
     if not is_labelled(weight) or weight.ndim != 3 or frame.indexes[-1] is not None:
         return
     own = labels_along(weight, 1)

@@ -109,7 +109,7 @@ class Observed:
             doubts += about_rank
         else:
             stated = stated_precision(key, missing, owner, sigma, weight, covariance)
-            if self.imaginary is None:
+            if weight is not None and len(key.shape) == 2 and self.imaginary is None:
                 doubts += about_square_weights(weight, key.shape, f"weight{owner}")
         missing = np.isnan(stated.weights)
         stated.weights[missing] = 0.0
@@ -125,7 +125,8 @@ def _are_matrices(weight: Any, frame: Frame) -> bool:
     if weight is None or len(frame.shape) != 2:
         return False
     shape = weight.shape if hasattr(weight, "shape") else numbers(weight, "weight").shape
-    return len(shape) == 3 and shape[2] > 1
+    rows_last = getattr(weight, "dims", ())[2:] == frame.dims[:1]
+    return len(shape) == 3 and (shape[2] > 1 or rows_last)
 
 
 def read_observed(observed: Any, what: str, **how: Any) -> Observed:

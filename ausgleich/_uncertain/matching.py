@@ -1,6 +1,6 @@
 """Operands of an `Uncertain`, brought into one order by their labels."""
 
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -8,25 +8,23 @@ from ausgleich._derivatives.dual import Dual
 from ausgleich._errors import InputError, listing
 from ausgleich._input.labels import labels_of, places, reordered
 
-if TYPE_CHECKING:
-    from ausgleich._uncertain.value import Uncertain
+_Value = TypeVar("_Value", bound=Dual)
 
 
-def _is_uncertain(value: Any) -> TypeGuard["Uncertain"]:
+def _is_uncertain(value: Any) -> bool:
     """The class imports this module, so it is known here as the dual number that has labels."""
     return isinstance(value, Dual) and hasattr(value, "_labels")
 
 
-def labelled(
-    value: "Uncertain", labels: pd.Index | None, components: pd.Index | None = None
-) -> "Uncertain":
-    return type(value)(value._value, value._slopes, value._linear, labels, components)
+def labelled(value: _Value, labels: pd.Index | None, components: pd.Index | None = None) -> _Value:
+    kind: Any = type(value)
+    return cast(_Value, kind(value._value, value._slopes, value._linear, labels, components))
 
 
 def is_table(value: Any) -> bool:
     if not _is_uncertain(value) or (value._labels is None and value._components is None):
         return False
-    return value.ndim == 2
+    return bool(value.ndim == 2)
 
 
 def matched(operands: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[pd.Index | None, ...]]:

@@ -1,7 +1,9 @@
 """Weight matrices as users form them: rounded, labelled, or with an axis too few."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import ausgleich as ag
 
