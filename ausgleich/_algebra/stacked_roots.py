@@ -17,7 +17,7 @@ _KEPT = 1e-4
 ROUNDING = 32
 # A pivot within this factor of its limit could as well lie on the other side.
 _CLOSE = 3
-# In a projector, a pivot of the size of rounding is in doubt under this share of its element.
+# In I − nnᵀ, a pivot of the size of rounding is in doubt under this share of its element.
 _SUSPECT = 1e-2
 # The units of the last digit by which a few products and sums are off.
 _FEW = 4
@@ -57,7 +57,7 @@ def stacked_roots(
 
 
 def _as_projectors(matrices: Floats, eps: float) -> tuple[Mask, Mask]:
-    """Which matrices are c times a projector, and which of their diagonal elements are 1 − n².
+    """Which matrices are c·(I − nnᵀ), and which diagonal elements of any projector are 1 − n².
 
     Such an element is small by cancellation, and so is a whole number of the last digit of c.
     One that is small by its unit has all its digits, or stands alone in its row.
@@ -68,7 +68,8 @@ def _as_projectors(matrices: Floats, eps: float) -> tuple[Mask, Mask]:
         is_projector = np.abs(p @ p - p).max(axis=(1, 2))[:, None] <= ROUNDING * eps
         digits = np.einsum("rii->ri", p) / (eps / 2)
         is_whole = np.abs(digits - digits.round()) <= _FEW * eps * digits
-    return is_projector, is_projector & is_whole & (np.count_nonzero(p, axis=2) > 1)
+    lacks_one = np.einsum("rii->r", p).round()[:, None] == p.shape[1] - 1
+    return is_projector & lacks_one, is_projector & is_whole & (np.count_nonzero(p, axis=2) > 1)
 
 
 def without_elements(roots: Floats, unused: Mask) -> Floats:
