@@ -4,6 +4,7 @@ from math import sqrt
 
 import numpy as np
 from scipy import special
+from scipy.linalg import qr
 
 from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._arrays import EPS, Floats, Mask
@@ -30,6 +31,10 @@ _COARSE = 1e-6
 _LARGE_SIGMA0 = 1.1
 # Each of these unknowns would be misread, so more are named than in other messages.
 _MOST_NAMED = 60
+# A null vector is local if it moves at most this share of the unknowns that another one moves.
+_LOCAL = 0.1
+# Under this share of its largest element, an element of a null vector may be only rounding.
+_UNMOVED = 1e-6
 # The words by which a client, such as a network, knows the doubts that it judges for itself.
 TOO_LARGE = "The residuals are far larger"
 SERIAL = "show serial correlation"
@@ -71,7 +76,7 @@ def about_unknowns(
         if idle := equations.named(equations.visible & (solution.normal.factor.norms == 0)):
             names = listing(idle)
             warnings.append(f"No observation depends on {names}: the free datum keeps the start.")
-    if solution.normal.defect and (some := settled_by_datum(solution)[1]):
+    if solution.normal.defect and (some := settled_by_datum(solution)[1] or _loose(solution)):
         warnings.append(
             f"The observations do not determine {listing(some, _MOST_NAMED)}. {BY_DATUM}, so their "
             "values and mean errors mean nothing on their own."
@@ -109,6 +114,25 @@ def settled_by_datum(solution: Solution) -> tuple[list[str], list[str]]:
         else:
             others += list(catalogue.names[own][moves[own]])
     return ([], others + whole) if others else (whole, [])
+
+
+def _loose(solution: Solution) -> list[str]:
+    """The unknowns that can move on their own in a free network, as a point that is seen once."""
+    normal, equations = solution.normal, solution.equations
+    if normal.gauge is None or normal.gauge.shape[1] < 2:
+        return []
+    norms = normal.factor.norms
+    null = normal.gauge * np.where(norms > 0, norms, 1)[:, None]
+    # A local null vector is large where it is not 0, so the pivoting picks one of its unknowns.
+    # In the basis where each vector moves just one pivot, it then stands apart from the others.
+    pivots = qr(null.T, mode="r", pivoting=True)[1][: null.shape[1]]
+    sizes = np.abs(null @ np.linalg.pinv(null[pivots]))
+    moves = sizes > max(_UNMOVED, sqrt(solution.at.derivatives.error)) * sizes.max(axis=0)
+    counts = moves.sum(axis=0)
+    loose = moves[:, counts <= _LOCAL * counts.max()].any(axis=1) & (norms > 0) & equations.visible
+    if equations.undetermined is not None:
+        loose &= ~equations.undetermined
+    return list(equations.named(loose))
 
 
 def _whole_columns(variable: Variable, moves: Mask, free: Mask) -> list[str]:

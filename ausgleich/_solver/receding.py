@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ausgleich._algebra.rows import gram
 from ausgleich._algebra.sparse.large import column_norms
-from ausgleich._arrays import Floats, Indices, Sparse, pattern_of
+from ausgleich._arrays import Floats, Indices, Mask, Sparse, pattern_of
 from ausgleich._solver.lost_effect import (
     HeldEquations,
     Loss,
@@ -79,7 +79,8 @@ class Receding:
     def held(self, x: Floats, always: bool) -> Equations:
         """The equations, without the distances of the points that are at infinity.
 
-        All watched points are then left out of the datum; with `always`, even if none is that far.
+        All watched points are then left out of the datum; also if their way outweighs that of all
+        other unknowns in it, and with `always`.
         """
         if np.array_equal(x, self._origin):
             return self._equations
@@ -88,13 +89,21 @@ class Receding:
             return self._equations
         ways = np.abs((x - self._origin) * first_norms)[points.unknowns]
         gone = (points.left <= _GONE) & (np.bincount(points.point, ways) >= _FAR)
-        if not (always or gone.any()):
+        distant = _whole_points(points, design)
+        if not (always or gone.any() or self._outweigh(distant, x)):
             return self._equations
-        none, receding, distant = np.zeros((3, len(x)), dtype=bool)
-        receding[points.unknowns], distant[points.unknowns] = gone[points.point], True
+        none, receding = np.zeros((2, len(x)), dtype=bool)
+        receding[points.unknowns] = gone[points.point]
         held = one_of_each_point(design, receding)
         loss = Loss(none, none, receding, held, np.zeros(len(x)), distant, x)
         return HeldEquations(self._equations, loss)
+
+    def _outweigh(self, distant: Mask, x: Floats) -> bool:
+        """To shorten their way, the datum would then shrink all the rest, or even mirror it."""
+        if (datum := self._equations.datum(x)) is None:
+            return False
+        squares = datum.chosen * datum.offset**2
+        return bool(squares[distant].sum() > squares[~distant].sum() > 0)
 
     def _watched(self, design: Sparse, norms: Floats) -> _Points | None:
         first, first_norms = self._first
@@ -112,3 +121,11 @@ class Receding:
         most = np.zeros(count)
         np.maximum.at(most, point, left[unknowns])
         return _Points(unknowns, point, pattern_of(members @ columns.T), most)
+
+
+def _whole_points(points: _Points, design: Sparse) -> Mask:
+    """With the coordinates that have kept their effect: no other observation depends on them."""
+    pattern, theirs = pattern_of(design), points.rows.sum(axis=0) > 0
+    whole: Mask = (pattern.T @ (1.0 * theirs) > 0) & (pattern.T @ (1.0 - theirs) == 0)
+    whole[points.unknowns] = True
+    return whole
