@@ -192,9 +192,9 @@ def _ended(whole: Equations, start: Floats, settings: Settings, first: bool) -> 
     plain = type(whole) is Equations and whole.comparable and whole.limits is None
     sparse, large, found = plain and whole.columns.sparse, len(start) >= LARGE, None
     if sparse:
-        from ausgleich._solver.large import minimise_large, with_receding_points
+        from ausgleich._solver.large import minimise_briefly, minimise_large, with_receding_points
 
-        found = minimise_large(whole, start, settings, descend) if large else None
+        found = (minimise_large if large else minimise_briefly)(whole, start, settings, descend)
     equations, ending = found or (whole, _minimise_onto_bounds(whole, start, settings))
     if ending.status is Status.UNDEFINED and first and not ending.iterations:
         failures.require_defined(whole)

@@ -21,6 +21,7 @@ from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
 from ausgleich._progress import Progress, log
 from ausgleich._solver.ending import ROUGH_TOLERANCE, Confirmed, Ending, Status
+from ausgleich._solver.lost_effect import HeldEquations
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.options import Settings
 from ausgleich._solver.receding import Receding
@@ -50,13 +51,17 @@ _LEAST_DAMPING = 1e-11
 _EASE = 10.0
 # Damped steps have settled when they gain less than this share of the variance.
 _SETTLED = 0.1
+# If full steps fail again, that was too early, and the share is multiplied by this.
+_STRICTER = 1e-2
 # A step towards the datum may raise [pvv] to this multiple of its least value.
 _DETOUR = 2.0
 # The iteration returns to damped steps up to this number of times.
 _MOST_RETURNS = 3
+# A smaller model that needs more iterations than this may be following receding points.
+_BRIEF = 30
 
 # `descend` of `iteration.py`, which goes on from a step and the iterations before it.
-Descend = Callable[[Equations, Floats, Settings, bool, tuple[Step, int]], Ending]
+Descend = Callable[[Equations, Floats, Settings, bool, tuple[Step, int] | None], Ending]
 
 
 def minimise_large(
@@ -83,9 +88,27 @@ def with_receding_points(
     found = minimise_large(
         anew, start, replace(settings, large_tolerance=settings.tolerance), descend
     )
-    if found is None or found[1].status is not Status.SOLVED:
+    if found is None or found[1].status not in (Status.SOLVED, Status.SINGULAR):
         return None
-    return found if found[0].named(found[0].undetermined) else None
+    return found if isinstance(found[0], HeldEquations) else None
+
+
+def minimise_briefly(
+    whole: Equations, start: Floats, settings: Settings, descend: Descend
+) -> Confirmed | None:
+    """The end of a smaller model, if the ordinary road soon finds it or shows far points."""
+    brief = replace(settings, max_iterations=min(settings.max_iterations, _BRIEF))
+    ending = descend(whole, start, brief, False, None)
+    solved = ending.status is Status.SOLVED
+    if solved and whole.statement.datum is None:
+        return whole, ending
+    far = Receding(whole).held(ending.step.x, always=not solved) is not whole
+    found = with_receding_points(whole, start, settings, descend) if far else None
+    # The ordinary road names receding points more surely. A datum or a rank defect defeats it.
+    if found and (whole.statement.datum is not None or found[1].status is Status.SINGULAR):
+        return found
+    whole.allow_rough(not solved)
+    return (whole, ending) if solved else None
 
 
 def _approached(
@@ -96,13 +119,17 @@ def _approached(
         equations = receding.held(x, always=returns > 1)
         here = reported_step(equations, x, done, settings.progress)
         if not _can_guide(equations, here):
-            return None
+            if equations is whole:
+                return None
+            last = here  # the ordinary road would only follow the far points again
+            break
         last, done, failed = _full_steps(equations, here, done, settings)
         if not failed or returns == _MOST_RETURNS:
             break
         # Full steps that were too bold at last may have been so from the first.
         x = last.x if returns else start
-        x, done, damping = _damped_steps(whole, x, done, damping, settings, receding)
+        settled = _SETTLED * _STRICTER**returns
+        x, done, damping = _damped_steps(whole, x, done, damping, settings, receding, settled)
     if last is not here or here.at.derivatives.rough:
         equations.allow_rough(False)
         here = reported_step(equations, last.x, done, settings.progress, accuracy=AMPLE_ACCURACY)
@@ -123,6 +150,12 @@ def _can_guide(equations: Equations, here: Step) -> bool:
         return False
     plain = workspace is not None and not workspace.orthogonal
     return plain and factor is not None and len(factor.held) <= MOST_CHOSEN
+
+
+def _loses_rank(before: SparseFactor, ahead: Step) -> bool:
+    """Full steps throw a receding point so far that its distance looks like a rank defect."""
+    factor = _base(ahead)
+    return factor is not None and len(factor.held) > len(before.held)
 
 
 def _full_steps(
@@ -154,7 +187,7 @@ def _full_steps(
         else:
             return here, done, not is_negligible(gain, variance, here.noise)
         ahead = reported_step(equations, x, done, settings.progress, guide=Guide(factor, reused))
-        if not _can_guide(equations, ahead):
+        if not _can_guide(equations, ahead) or _loses_rank(factor, ahead):
             return here, done, True
         here = ahead
     return here, done, False
@@ -177,6 +210,7 @@ def _damped_steps(
     damping: float,
     settings: Settings,
     receding: Receding,
+    settled: float,
 ) -> tuple[Floats, int, float]:
     """Levenberg-Marquardt with Nielsen's rule for the damping. A datum is left for later."""
     progress = settings.progress or Progress()
@@ -185,6 +219,7 @@ def _damped_steps(
             A, l, _ = rows = equations.linearise(x).weighted()
             workspace, pvv = equations.demand(rows, STEP_ACCURACY).workspace, float(l @ l)
             assert workspace is not None
+            workspace.orthogonal = False  # only the place that a full step led to needed that
             norms, n = column_norms(A), A.T @ l
             for attempt in range(1, MOST_TRIALS + 1):
                 costs = damping * norms**2
@@ -202,7 +237,7 @@ def _damped_steps(
                 return x, done, damping
         log.info("iteration %d: [pvv] = %.10g, damped by %.0e", done, pvv, damping)
         x, done, kept = receding.moved_on(ahead, A, norms), done + 1, (pvv - new) / gain
-        if gain <= _SETTLED * pvv / equations.weighting.count:
+        if gain <= settled * pvv / equations.weighting.count:
             break
         damping = max(damping * max(1 / _EASE, 1 - (2 * kept - 1) ** 3), _LEAST_DAMPING)
     return x, done, damping

@@ -203,12 +203,12 @@ def _probes(equations: Equations, x: Floats, norms: Floats, lost: Mask, effect: 
     return probes
 
 
-def touching_few(equations: Equations, design: Any, candidates: Mask) -> Mask:
-    """The candidates that few observations depend on, if together they are still few."""
-    most, touched = _FEW * equations.weighting.count, (design != 0).astype(float)
+def touching_few(equations: Equations, design: Any, candidates: Mask, share: float = _FEW) -> Mask:
+    """The candidates that few observations depend on, if together they stay within this share."""
+    count, touched = equations.weighting.count, (design != 0).astype(float)
     counts = touched.sum(axis=0)
-    few: Mask = candidates & (counts > 0) & (counts <= most)
-    return few & (np.count_nonzero(touched @ few.astype(float)) <= most)
+    few: Mask = candidates & (counts > 0) & (counts <= _FEW * count)
+    return few & (np.count_nonzero(touched @ few.astype(float)) <= share * count)
 
 
 def one_of_each_point(design: Any, receding: Mask) -> Mask:

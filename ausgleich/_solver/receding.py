@@ -27,6 +27,8 @@ from ausgleich._solver.observation_equations import Equations
 
 # A point is watched once no more than this share of its first effect is left.
 _WATCHED = 0.2
+# Watched points may together touch this share of the observations. The rest must hold the scene.
+_TOGETHER = 1 / 3
 # The trial brings it back to where about this share is left.
 _TRIED = 2 * _WATCHED
 # Infinity is where this share is left. No test of the rank can see the point's distance there.
@@ -112,7 +114,7 @@ class Receding:
             return None
         (unknowns,) = shrunk.nonzero()
         columns = pattern_of(first[:, unknowns]) + pattern_of(design[:, unknowns])
-        few = touching_few(self._equations, columns, shrunk[unknowns])
+        few = touching_few(self._equations, columns, shrunk[unknowns], _TOGETHER)
         if not few.any():
             return None
         unknowns, columns = unknowns[few], columns[:, few]

@@ -49,6 +49,21 @@ def test_far_points_do_not_rule_the_datum(count, seed):
     assert f"and {3 * FAR - 8} more, which have moved" in " ".join(free.report().split())
 
 
+@pytest.mark.filterwarnings("ignore:Undetermined")
+@pytest.mark.parametrize(("count", "seed"), [(670, 1), (100, 2)])
+def test_far_points_are_not_followed_for_long(count, seed):
+    result = ag.adjust(scene(count, seed)[0], datum="free", max_iterations=60)
+    assert result.defect == 7
+    assert (result["p"].value[-FAR:, 2] > 1e3).all()
+
+
+def test_far_points_do_not_hide_a_rank_defect():
+    model, p = scene(100, 1, unseen=np.s_[5, 2:])
+    model.fix(p.at[:3], p.start.reshape(-1, 3)[:3])
+    with pytest.raises(ag.RankDefectError, match=r"defect 2\): c\[5,0\]"):
+        ag.adjust(model, max_iterations=60)
+
+
 @pytest.mark.parametrize("count", [25, 670])
 @pytest.mark.parametrize(
     ("unseen", "names"),
