@@ -26,6 +26,9 @@ _BUSY = 4
 _SMALL = 8
 # The system of the hubs is kept as a full matrix, so there may be no more than this number.
 _MOST_HUBS = 1500
+# With fewer hubs than this the fronts are narrow and cheap. They also keep more digits, since they
+# take the blocks from a hub in turn, where here two large sums cancel.
+_FEWEST_HUBS = 4
 # The hubs may be this share of the unknowns. With more, the fronts are as fast.
 _HUB_SHARE = 0.2
 # This number of sparse rows is written out at a time, for BLAS to multiply.
@@ -46,7 +49,7 @@ def arrow_of(design: Sparse) -> Arrow | None:
     counts = np.bincount(design.indices, minlength=design.shape[1])
     quiet = np.flatnonzero(counts <= _BUSY * counts.mean())
     most = min(_MOST_HUBS, _HUB_SHARE * len(counts))
-    if not 0 < len(counts) - len(quiet) <= most:
+    if not _FEWEST_HUBS <= len(counts) - len(quiet) <= most:
         return None
     group = connected_components(gram(pattern_of(design[:, quiet])), directed=False)[1]
     kept = np.flatnonzero(np.bincount(group)[group] <= _SMALL)
