@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from ausgleich._uncertain.simulation import monte_carlo
     from ausgleich._uncertain.value import Uncertain
 
+__version__ = "0.2.0"
+
 __all__ = [
     "Adjustment",
     "AdjustmentError",
@@ -93,4 +95,4 @@ if not TYPE_CHECKING:  # a type checker should still notice a misspelt name
         return globals()[name]
 
     def __dir__() -> list[str]:
-        return __all__
+        return [*__all__, "__version__"]

@@ -16,7 +16,7 @@ LAYERS = [
     *("__main__", "_cli", "_loading", "geodesy", "_many_fits", "_fitting _distributed", "_solver"),
     *("_result", "_model", "_report", "stats", "_uncertain", "_weights", "_formula", "_tables"),
     *("_input", "_notation", "_derivatives", "_algebra", "_storage", "_progress", "_arrays"),
-    *("_errors", "_idle_imports", "noise", "_registration"),
+    *("_errors", "_idle_imports", "noise", "_help", "_registration"),
 ]
 DEPTHS = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
 MODULES = {
