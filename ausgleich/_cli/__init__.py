@@ -10,9 +10,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib.machinery import PathFinder
-from importlib.metadata import version
 from typing import Any, NoReturn
 
+from ausgleich import __version__
 from ausgleich._cli import compare, fit, mean, network, propagate, transform
 from ausgleich._cli.console import prepare_streams, remark
 from ausgleich._cli.spelling import respelled
@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=f"examples:\n{examples}\n{_EXIT_CODES}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {version('ausgleich')}")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, command in _COMMANDS.items():
         subparser = commands.add_parser(
