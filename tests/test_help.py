@@ -36,7 +36,7 @@ def public_names():
             if inspect.isclass(thing):
                 for path, member in members(found[thing], thing):
                     found.setdefault(member, path)
-    for path, member in members("accessor", xr.DataArray.ausgleich):
+    for path, member in members("accessor", type(xr.DataArray(0).ausgleich)):
         found.setdefault(member, path)
     return {name: thing for thing, name in found.items()}
 
