@@ -144,8 +144,14 @@ def test_links_and_anchors_resolve(page):
     assert [link for link in links(page) if not resolves(link)] == []
 
 
-def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(ROOT / "README.md"))
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "index.md"
+    assert {page.name for page in PAGES[1:] if page != index} <= set(links(index))
+
+
+def test_the_gallery_lists_every_example():
+    listed = set(links(ROOT / "docs" / "gallery.md"))
+    assert {f"../examples/{script.name}" for script in SCRIPTS} <= listed
 
 
 def test_the_architecture_names_files_that_exist():
