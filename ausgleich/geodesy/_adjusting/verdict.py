@@ -12,11 +12,10 @@ from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment
 from ausgleich.geodesy._adjusting.control import shared_level
 from ausgleich.geodesy._adjusting.model import Stated
+from ausgleich.geodesy._alarm import ALARMING
 
 Word = Literal["passed", "failed", "unchecked"]
 
-# A test that fails with a p under this is warned of. Clean data do so once in a thousand.
-ALARMING = 1e-3
 # A smaller p is shown as "under this": its digits mean nothing.
 _LEAST_SHOWN = 1e-9
 # Test values that agree to this share belong to observations that only check each other.

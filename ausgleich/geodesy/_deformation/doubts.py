@@ -8,11 +8,10 @@ import xarray as xr
 
 from ausgleich._arrays import Mask
 from ausgleich._errors import listing
+from ausgleich.geodesy._alarm import ALARMING
 from ausgleich.geodesy._deformation.congruence import Step, Variance
 from ausgleich.geodesy._deformation.epochs import Epoch
 
-# A test warns only below this probability, so that clean data seldom raise a warning.
-_ALARMING = 0.001
 _TO_TEST = "To test the control too, leave the epochs free."
 
 
@@ -39,7 +38,7 @@ def about_control(points: xr.Dataset, one: Epoch, two: Epoch, unnamed: Mask) -> 
 def about_tests(
     points: xr.Dataset, steps: list[Step], figures: dict[str, Any], variance: Variance
 ) -> Iterator[str]:
-    if figures["precision_p_value"] < _ALARMING:
+    if figures["precision_p_value"] < ALARMING:
         yield (
             "The epochs are not equally precise: their variances of unit weight differ "
             f"{figures['precision_statistic']:.1f} times, so the tests are in doubt. Look for "
@@ -60,7 +59,7 @@ def about_tests(
             "firm ground as the reference."
         )
     # In a large set the congruence test can overlook a single point.
-    limits = variance.critical(points["dof"].values, (1 - _ALARMING) ** (1 / stable.sum()))
+    limits = variance.critical(points["dof"].values, (1 - ALARMING) ** (1 / stable.sum()))
     if (hidden := stable & (points["statistic"].values > limits)).any():
         yield (
             "The stable points pass their test together, but these fail their own by far: "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -24,7 +24,11 @@ from ausgleich.geodesy._results.geodesics import north_in_grid
 from ausgleich.geodesy._results.map import (
     CORNERS,
     MOST_NAMES,
+    arrow_factor,
+    draw_arrows,
+    draw_name,
     draw_scale_bar,
+    extent_of,
     seen_from_above,
     stroke,
 )
@@ -34,8 +38,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# The longest arrow, with its ellipse, takes this share of the map.
-_LONGEST_ARROW = 0.18
 # Within this share of the map, the names of two points would cover each other.
 _CLOSE = 0.06
 # In inches.
@@ -96,12 +98,10 @@ def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
         turns = _into_grid(points)
         shifts, outlines = np.einsum("pij,pj->pi", turns, shifts), outlines @ turns.mT
     longest = float((np.hypot(*shifts.T) + halves[:, 1]).max()) or 1 / _MM
-    extent = float(np.ptp(places, axis=0).max()) or 1.0
-    factor = _LONGEST_ARROW * extent / longest
+    extent, factor = extent_of(places), arrow_factor(places, longest)
     for label, colour, marker, chosen in _groups(points):
         ax.plot(*places[chosen].T, marker, color=colour, markersize=4, label=label)
-        arrows = *places[chosen].T, *(factor * shifts[chosen]).T
-        ax.quiver(*arrows, color=colour, angles="xy", scale_units="xy", scale=1, width=0.004)
+        draw_arrows(ax, places[chosen], factor * shifts[chosen], colour)
     label = f"{100 * points.attrs['level']:g} % confidence ellipse"
     tips = places + factor * shifts
     stroke(ax, tips[:, None] + factor * outlines, color=BLUE, linewidth=0.7, label=label)
@@ -110,15 +110,7 @@ def _draw_plan(ax: Axes, points: xr.Dataset) -> None:
             # The name stands on the side that a close neighbour, or else the arrow, leaves free.
             close = np.hypot(*(places - place).T) < _CLOSE * extent
             taken = (places[close, 0] - place[0]).sum() or shift[0]
-            left = (taken > 0) != ax.xaxis_inverted()
-            where: dict[str, Any] = {
-                "xytext": (-5 if left else 5, 3),
-                "ha": "right" if left else "left",
-            }
-            style: dict[str, Any] = (
-                VERBATIM | where | {"textcoords": "offset points", "fontsize": "small"}
-            )
-            ax.annotate(printable(str(name)), place, **style)
+            draw_name(ax, name, place, left=(taken > 0) != ax.xaxis_inverted())
     ax.margins(0.07)
     draw_scale_bar(ax, longest, factor, upright=False)
 

@@ -7,8 +7,8 @@ from statistics import fmean, median
 
 from scipy.special import stdtrit
 
-# A warning is for what a clean file shows once in a thousand times.
-_FALSE_ALARMS = 0.001
+from ausgleich.geodesy._alarm import ALARMING
+
 # For normal errors: σ over their median size, and the efficiency of that estimate.
 _SIGMA_PER_MEDIAN = 1.4826
 _EFFICIENCY = 0.37
@@ -38,7 +38,7 @@ def stray_limit(groups: Groups) -> float:
     """By how many robust spreads the worst of all these readings may deviate by chance."""
     dof = _EFFICIENCY * sum(len(group) - 1 for group in groups)
     count = sum(len(group) for group in groups if len(group) > 1)
-    return float(stdtrit(max(dof, 1), 1 - _FALSE_ALARMS / (2 * max(count, 1))))
+    return float(stdtrit(max(dof, 1), 1 - ALARMING / (2 * max(count, 1))))
 
 
 def strays(group: Sequence[float], limit: float) -> Iterator[tuple[int, float]]:

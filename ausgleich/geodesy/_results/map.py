@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from ausgleich._arrays import Floats, Indices, Mask
+from ausgleich._notation.rounding import first_place
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import counted, printable
 from ausgleich._report.plot_style import (
@@ -37,11 +38,14 @@ _MOST_STROKES = 20_000
 _ELLIPSES_ACROSS = 20
 # The longest semi-axis or error bar is drawn at up to this share of the picture.
 _LARGEST_ERROR = 0.08
+# The longest arrow, with any ellipse at its tip, takes about this share of the picture.
+_LONGEST_ARROW = 0.16
 # With this many corners an ellipse looks smooth in print.
 CORNERS = 60
 
 _ERRORS: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "zorder": 4}
-_NAMES: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": "small"}
+_NAMES: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "zorder": 8}
+_ARROWS: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.004}
 _ROLES: dict[str, dict[str, Any]] = {
     "fixed point": {"marker": "^", "color": "black", "markersize": 8, "zorder": 6},
     "datum point": {"marker": "s", "color": GREEN, "markersize": 4.5, "zorder": 3.5},
@@ -100,10 +104,20 @@ def seen_from_above(ax: Axes, points: xr.Dataset) -> Floats:
     for axis, name in ((ax.xaxis, across), (ax.yaxis, up)):
         axis.set_label_text(f"{name} [m], increasing {COMPASS[towards[name]]}wards")
         axis.set_inverted(towards[name] in "sw")
+    true_to_scale(ax)
+    return np.column_stack([points[across].values, points[up].values])
+
+
+def true_to_scale(ax: Axes) -> None:
+    """Give both axes one scale, and write their coordinates in full."""
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=6)
-    return np.column_stack([points[across].values, points[up].values])
+
+
+def extent_of(places: Floats) -> float:
+    """The longer side of the box round the places (count, 2), or 1 if they are all one place."""
+    return float(np.ptp(places, axis=0).max()) or 1.0
 
 
 def _elevation(ax: Axes, points: xr.Dataset, lines: Indices) -> Floats:
@@ -144,14 +158,32 @@ def _draw_points(ax: Axes, places: Floats, points: xr.Dataset, part: str) -> Non
             ax.plot(*places[chosen].T, linestyle="", markeredgewidth=0, label=label, **look)
     if len(places) <= MOST_NAMES:
         for name, place in zip(points["point"].values, places, strict=True):
-            ax.annotate(printable(str(name)), place, zorder=8, **_NAMES, **VERBATIM)
+            draw_name(ax, name, place)
+
+
+def draw_name(ax: Axes, name: object, place: Floats, left: bool = False) -> None:
+    """Write a point's name above it, to its right or its left."""
+    side: dict[str, Any] = {"xytext": (-5 if left else 5, 5), "ha": "right" if left else "left"}
+    ax.annotate(printable(str(name)), (place[0], place[1]), **side, **_NAMES, **VERBATIM)
+
+
+def arrow_factor(places: Floats, longest: float) -> float:
+    """A round factor that makes the longest arrow easy to see among the places."""
+    exact = _LONGEST_ARROW * extent_of(places) / longest
+    return round(exact, -first_place(exact))
+
+
+def draw_arrows(ax: Axes, places: Floats, arrows: Floats, colour: str | list[str]) -> None:
+    """Draw arrows (count, 2), which are already magnified, and keep their tips in view."""
+    ax.quiver(*places.T, *arrows.T, color=colour, **_ARROWS)
+    ax.update_datalim(places + arrows)
 
 
 def _draw_ellipses(ax: Axes, places: Floats, points: xr.Dataset) -> None:
     chosen = np.flatnonzero(points["major"].values > 0)
     if not len(chosen):
         return
-    extent = float(np.ptp(places, axis=0).max()) or 1.0
+    extent = extent_of(places)
     room, label = _LARGEST_ERROR * extent, "standard ellipse"
     if len(chosen) > MOST_NAMES:
         gap = extent / _ELLIPSES_ACROSS

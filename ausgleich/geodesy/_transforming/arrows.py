@@ -7,73 +7,62 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ausgleich._notation.rounding import first_place
-from ausgleich._report.document import printable
-from ausgleich._report.plot_style import (
-    BLUE,
-    GREEN,
-    RED,
-    VERBATIM,
-    WIDTH,
-    label_axes,
-    legend_above,
-    panels,
+from ausgleich._arrays import Floats
+from ausgleich._report.plot_style import BLUE, GREEN, RED, WIDTH, label_axes, legend_above, panels
+from ausgleich.geodesy._results.map import (
+    MOST_NAMES,
+    arrow_factor,
+    draw_arrows,
+    draw_name,
+    true_to_scale,
 )
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The longest arrow, as a share of the extent of the points.
-_LONGEST = 0.15
-# More names than this would cover each other.
-_MOST_NAMES = 60
 # A residual under this share of the largest coordinate is rounding, and gets no arrow.
 _ROUNDING = 1e-13
-_ARROW: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.004}
 
 
 def draw_residuals(points: xr.Dataset, ax: Any = None) -> Figure:
     """The x-y plane of the target, x to the right. In space, dz is a second, upright arrow."""
     if ax is None:
         ax = panels(0.85 * WIDTH)[1][0]
-    x, y, common, suspect = (points[name].values for name in ("x", "y", "common", "suspect"))
+    places = np.column_stack([points["x"].values, points["y"].values])
+    common, suspect = points["common"].values, points["suspect"].values
     for chosen, label, style in (
         (common & ~suspect, "common point", {"marker": "^", "color": BLUE}),
         (suspect, "suspect", {"marker": "^", "color": RED}),
         (~common, "carried over", {"marker": "o", "color": "0.4", "markersize": 3}),
     ):
         if chosen.any():
-            ax.plot(x[chosen], y[chosen], linestyle="none", label=label, **style)
+            ax.plot(*places[chosen].T, linestyle="none", label=label, **style)
     for named in (np.ones_like(common), common, suspect):
-        if named.sum() <= _MOST_NAMES:
-            for name, *place in zip(points["point"].values[named], x[named], y[named], strict=True):
-                offset = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": "small"}
-                ax.annotate(printable(name), place, **offset, **VERBATIM)
+        if named.sum() <= MOST_NAMES:
+            names, rightward = points["point"].values[named], points["dx"].values[named] > 0
+            for name, place, left in zip(names, places[named], rightward, strict=True):
+                draw_name(ax, name, place, left)  # on the side that the arrow leaves free
             break
-    title = _arrows(ax, points.isel(point=common), max(np.ptp(x), np.ptp(y)))
-    ax.set_aspect("equal", adjustable="datalim")
-    ax.margins(0.08)
-    ax.ticklabel_format(useOffset=False, style="plain")
-    ax.locator_params(nbins=6)
+    title = _arrows(ax, points.isel(point=common), places)
+    true_to_scale(ax)
+    ax.margins(0.07)
     label_axes(ax, "x in the target", "y in the target")
     legend_above(ax, 4, title)
     return ax.figure  # type: ignore[no-any-return]
 
 
-def _arrows(ax: Any, points: xr.Dataset, extent: float) -> str:
-    """Draw them, and say how large they are."""
+def _arrows(ax: Any, points: xr.Dataset, all_places: Floats) -> str:
+    """Draw them, and say how large they are. A scale bar would need a unit, which is not known."""
     x, y, dx, dy = (points[name].values for name in ("x", "y", "dx", "dy"))
     dz = points["dz"].values if "dz" in points else np.zeros(len(x))
-    longest = max(np.hypot(dx, dy).max(), np.abs(dz).max())
-    if longest <= _ROUNDING * np.abs([x, y]).max() or not extent:
+    places = np.column_stack([x, y])
+    longest = float(max(np.hypot(dx, dy).max(), np.abs(dz).max()))
+    if longest <= _ROUNDING * np.abs(places).max() or not np.ptp(all_places, axis=0).any():
         return "No residuals to draw"
-    exact = _LONGEST * extent / longest
-    factor = round(exact, -first_place(exact))
-    arrows = [(dx, dy, np.where(points["suspect"], RED, BLUE))]
+    factor = arrow_factor(all_places, longest)
+    colours = np.where(points["suspect"], RED, BLUE).tolist()
+    draw_arrows(ax, places, factor * np.column_stack([dx, dy]), colours)
     if "dz" in points:
-        arrows.append((0 * dz, dz, np.full(len(x), GREEN)))
+        draw_arrows(ax, places, factor * np.column_stack([0 * dz, dz]), GREEN)
         ax.plot([], [], color=GREEN, label="dz, drawn upright")
-    for across, up, colours in arrows:
-        ax.quiver(x, y, factor * across, factor * up, color=colours.tolist(), **_ARROW)
-        ax.update_datalim(np.column_stack([x + factor * across, y + factor * up]))
     return f"Residuals (carried over − target) × {factor:,.10g}; the longest is {longest:.2g}"
