@@ -10,15 +10,53 @@ _MOST_LISTED = 8
 
 
 class AdjustmentError(Exception):
-    """Base of every error that ausgleich raises."""
+    """The base of `InputError`, `RankDefectError` and `ConvergenceError`.
+
+    An unknown keyword raises a `TypeError` instead, as it does elsewhere in Python.
+
+    Examples
+    --------
+    >>> try:
+    ...     ag.polynomial([1, 2], [3.0, 4.0], degree=2)
+    ... except ag.AdjustmentError as error:
+    ...     print(type(error).__name__)
+    RankDefectError
+    """
 
 
 class InputError(AdjustmentError, ValueError):
-    """The input cannot be used as given."""
+    """The input cannot be used as given. It is also a `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     ag.polynomial([1, 2], [3.0, 4.0], degree=-1)
+    ... except ag.InputError as error:
+    ...     print(error)
+    The degree is -1. Give a whole number of 0 or more.
+    """
 
 
 class RankDefectError(AdjustmentError):
-    """The observations do not determine the `unknowns`; `defect` equations are lacking."""
+    """The observations do not determine every unknown.
+
+    Add observations, fix unknowns, or give `datum`.
+
+    Attributes
+    ----------
+    unknowns : tuple of str
+        The names of those that are not determined.
+    defect : int
+        The number of equations that are lacking.
+
+    Examples
+    --------
+    >>> try:
+    ...     ag.linear([[1, -1], [1, -1]], [2.0, 2.1], names=["a", "b"])
+    ... except ag.RankDefectError as error:
+    ...     print(error.unknowns, error.defect)
+    ('a', 'b') 1
+    """
 
     def __init__(self, message: str, unknowns: Sequence[str] = (), defect: int = 0) -> None:
         super().__init__(message)
@@ -31,7 +69,25 @@ class UndeterminedTermError(RankDefectError, InputError):
 
 
 class ConvergenceError(AdjustmentError):
-    """The iteration reached no minimum; `estimates`, `pvv` and `iterations` are its last state."""
+    """The iteration reached no minimum.
+
+    Attributes
+    ----------
+    estimates : dict
+        The last values of the unknowns, by name. They can serve as a new start.
+    pvv : float
+        The weighted sum of the squared residuals there.
+    iterations : int
+        The number of steps that were taken.
+
+    Examples
+    --------
+    >>> try:
+    ...     ag.fit("exp(-k * x)", [1, 2, 3], [0.6, 0.4, 0.2], start=[2], max_iterations=1)
+    ... except ag.ConvergenceError as error:
+    ...     print(list(error.estimates), error.iterations)
+    ['k'] 1
+    """
 
     def __init__(
         self,
@@ -47,7 +103,18 @@ class ConvergenceError(AdjustmentError):
 
 
 class AdjustmentWarning(UserWarning):
-    """Something puts a result's numbers in doubt. Its text is also in the result's `warnings`."""
+    """Something puts a result's numbers in doubt. Its text is also in the result's `warnings`.
+
+    Examples
+    --------
+    These values scatter far more than `sigma` allows:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = ag.fit("exp(-k * x)", [1, 2, 3], [0.6, 0.4, 0.2], sigma=1e-6)
+    >>> caught[0].category.__name__
+    'AdjustmentWarning'
+    """
 
 
 def warn(doubts: Iterable[str]) -> None:

@@ -4,7 +4,8 @@ A docstring asks for a shared text by a line of its own, such as `{precision}`.
 """
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date
 from os import PathLike
 from textwrap import dedent, indent
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -33,11 +34,14 @@ class Columns(Protocol):
 
 
 # Several values, in any container. Text is none.
-Values: TypeAlias = Array | list[Any] | tuple[Any, ...] | range
+Values: TypeAlias = Array | list[Any] | tuple[Any, ...] | Sequence[float]
 # One number, or several.
 Numbers: TypeAlias = float | Values
 # A dense or a sparse matrix.
 AnyMatrix: TypeAlias = Values | SparseMatrix
+Labels: TypeAlias = Values | Iterable[Any]
+# Text such as "2020-01-31", or a date of Python, NumPy, pandas or astropy.
+Date: TypeAlias = str | date | Array
 FilePath: TypeAlias = str | PathLike[str]
 
 PRECISION = """
@@ -50,6 +54,13 @@ weight : float or array, optional
 covariance : array or sparse matrix, optional
     That of the n observations, of shape (n, n), or in blocks (rows, k, k), in their unit
     squared. Give at most one of `sigma`, `weight` and `covariance`.
+"""
+
+TIME = """
+time_unit : str, optional
+    The unit in which dates and durations count, such as "seconds" or "years"; by default "days".
+epoch : str or date, optional
+    The date that counts as 0, such as "2020-01-31"; by default the earliest.
 """
 
 _PLACE = re.compile(r"^( *)\{(\w+)\}$", re.MULTILINE)

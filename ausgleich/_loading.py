@@ -14,6 +14,9 @@ from ausgleich._errors import AdjustmentError, InputError
 from ausgleich._fitting.linear import RowPredictor
 from ausgleich._fitting.polynomial import PolynomialPredictor
 from ausgleich._fitting.regression.prediction import TablePredictor
+from ausgleich._help import (
+    FilePath,
+)
 from ausgleich._result import consistency
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._result.saving import unnested
@@ -39,10 +42,29 @@ _CHECKS_OF_FORMAT_1 = {
 }
 
 
-def load(path: str | Path) -> Any:
-    """The result, the comparison or the `NormalEquations` that `save` wrote.
+def load(path: FilePath) -> Any:
+    """Open a file that a `save` method wrote.
 
-    A file that was damaged or altered since then raises an `InputError`.
+    Parameters
+    ----------
+    path : str or path
+        The NetCDF file.
+
+    Returns
+    -------
+    Adjustment, NormalEquations or a result of `ausgleich.geodesy`
+        An object of the kind that was saved.
+
+    Raises
+    ------
+    InputError
+        The file is not one of ausgleich, was damaged or altered, or needs a later version.
+
+    Examples
+    --------
+    >>> ag.mean([9.0, 10.0, 11.0]).save("mean.nc")
+    >>> round(ag.load("mean.nc").estimates.item(), 2)
+    10.0
     """
 
     def check(saved: xr.Dataset, kind: str) -> None:
@@ -64,7 +86,7 @@ def _predicting(result: Adjustment, saved: xr.Dataset) -> Adjustment:
 
 
 @contextmanager
-def _restoring(path: str | Path) -> Iterator[None]:
+def _restoring(path: FilePath) -> Iterator[None]:
     try:
         yield
     except (*netcdf.SIGNS_OF_DAMAGE, AdjustmentError) as error:

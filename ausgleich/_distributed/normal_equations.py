@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -19,7 +18,16 @@ from ausgleich._distributed import normal_checks as checks
 from ausgleich._distributed import normal_sums
 from ausgleich._distributed.normal_files import restored_sums, stored_sums
 from ausgleich._errors import InputError, listing
-from ausgleich._fitting.linear import RowPredictor, flat_unknowns, linear_statement
+from ausgleich._fitting.linear import EQUATIONS, RowPredictor, flat_unknowns, linear_statement
+from ausgleich._help import (
+    AnyMatrix,
+    Columns,
+    FilePath,
+    Labels,
+    Numbers,
+    Values,
+    with_texts,
+)
 from ausgleich._input.arrays import number
 from ausgleich._input.containers import shape_of
 from ausgleich._input.labels import Frame, is_labelled
@@ -29,7 +37,8 @@ from ausgleich._model.statement import Statement, Sums
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._result.origin import information_of, source_of
 from ausgleich._solver.adjust import adjust_statement
-from ausgleich._solver.options import Options, Scale, Settings, settings_from
+from ausgleich._solver.option_help import with_options
+from ausgleich._solver.options import NEED_OBSERVATIONS, Options, Scale, Settings, settings_from
 from ausgleich._storage import netcdf
 from ausgleich._weights.weighting import weighting_of
 
@@ -39,15 +48,32 @@ _WHY = "Normal equations keep no observations. Compute residuals from the estima
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NormalEquations:
-    """N·(x − origin) = rhs, with all it takes to give σ₀ and mean errors. Immutable.
+    """The sums N·(x − origin) = rhs, which can be added up before they are solved.
 
-    Make them with `from_observations`, `from_matrix` or `from_result`. Systems add and subtract
-    by the names of their unknowns.
+    They keep all that is needed for σ₀ and mean errors, but no observations, and never change.
+    Make them with `from_observations`, `from_matrix` or `from_result`. With ``+`` and ``-``,
+    systems add and subtract by the names of their unknowns.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Those of the u unknowns.
+    count : int
+        The number of observations.
+    scale : {"apriori", "aposteriori"}
+        Whether mean errors follow from the stated precision, or are scaled by σ₀.
+
+    Examples
+    --------
+    >>> monday = ag.NormalEquations.from_observations([1, 1], [9.0, 11.0], sigma=1)
+    >>> tuesday = ag.NormalEquations.from_observations([1, 1], [11.0, 13.0], sigma=1)
+    >>> result = (monday + tuesday).solve()
+    >>> round(result.estimates.item(), 2), round(result.mean_errors.item(), 2)
+    (11.0, 0.5)
     """
 
     names: tuple[str, ...]
     count: int
-    """The number of observations."""
     scale: Scale
 
     _origin: Floats
@@ -60,19 +86,42 @@ class NormalEquations:
     _doubts: tuple[str, ...] = ()  # about the input, for the solution to repeat
 
     @staticmethod
+    @with_texts(equations=EQUATIONS)
     def from_observations(
-        design: Any,
-        observed: Any,
+        design: AnyMatrix,
+        observed: Numbers,
         *,
-        names: Any = None,
-        origin: Any = None,
-        sigma: Any = None,
-        weight: Any = None,
-        covariance: Any = None,
+        names: Labels | None = None,
+        origin: Numbers | Columns | None = None,
+        sigma: Numbers | None = None,
+        weight: Numbers | AnyMatrix | None = None,
+        covariance: Numbers | AnyMatrix | None = None,
     ) -> "NormalEquations":
-        """From design·x = observed + residual, as for `linear`.
+        """Form the normal equations of design·x = observed + residual.
 
-        The `origin` is the x that `rhs` is reckoned from. It changes no solution.
+        Parameters
+        ----------
+        {equations}
+        origin : array of shape (u,) or mapping, optional
+            The x that `rhs` is reckoned from; by default 0. It changes no solution.
+        {precision}
+
+        Returns
+        -------
+        NormalEquations
+            They need not determine the unknowns yet.
+
+        Raises
+        ------
+        InputError
+            The input cannot be used as given.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [1, 1], [1, 2]]
+        >>> system = ag.NormalEquations.from_observations(design, [1.0, 3.0, 5.0])
+        >>> system.matrix.values.tolist(), system.rhs.values.tolist()
+        ([[3.0, 3.0], [3.0, 5.0]], [9.0, 13.0])
         """
         precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
         statement = linear_statement(design, observed, names, precision)
@@ -91,19 +140,55 @@ class NormalEquations:
 
     @staticmethod
     def from_matrix(
-        matrix: Any,
-        rhs: Any,
+        matrix: AnyMatrix,
+        rhs: Values | Columns,
         *,
         count: int,
-        names: Any = None,
-        origin: Any = None,
+        names: Labels | None = None,
+        origin: Numbers | Columns | None = None,
         pll: float | None = None,
         scale: Scale = "apriori",
     ) -> "NormalEquations":
-        """From N and AᵀPl, where l is reckoned from the `origin`. σ₀ needs `pll` = lᵀPl too."""
+        """Take normal equations that were formed elsewhere.
+
+        A is the design, P the weights, and l the observations less A·origin.
+
+        Parameters
+        ----------
+        matrix : array or sparse matrix of shape (u, u)
+            N = AᵀPA.
+        rhs : array of shape (u,) or mapping
+            AᵀPl, in order or by name.
+        count : int
+            The number of observations.
+        names : sequence of u str, optional
+            Those of the unknowns. By default the labels of the matrix, or x0, x1, ….
+        origin : array of shape (u,) or mapping, optional
+            The x that l is reckoned from, in the units of the unknowns; by default 0.
+        pll : float, optional
+            lᵀPl. Without it [pvv] and σ₀ are unknown.
+        scale : {"apriori", "aposteriori"}, optional
+            "apriori" if the weights are 1/sigma², and "aposteriori" if they are relative.
+
+        Returns
+        -------
+        NormalEquations
+            The same sums, ready to be added or solved.
+
+        Raises
+        ------
+        InputError
+            The shapes do not fit, or the matrix cannot be a normal matrix.
+
+        Examples
+        --------
+        >>> system = ag.NormalEquations.from_matrix([[3, 3], [3, 5]], [9, 13], count=3)
+        >>> system.solve().estimates.values.round(2).tolist()
+        [1.0, 2.0]
+        """
         Settings(scale=scale)  # refuses any other word
         if names is None and is_labelled(matrix):
-            names = Frame.of(matrix, matrix.shape).indexes[0]
+            names = Frame.of(matrix, shape_of(matrix)).indexes[0]
         size = len(rhs) if isinstance(rhs, Mapping) else (*shape_of(rhs), 1)[0]
         unknowns = tuple(flat_unknowns(names, size).names)
         normal = normal_sums.normal_matrix(matrix, unknowns)
@@ -116,7 +201,28 @@ class NormalEquations:
 
     @staticmethod
     def from_result(result: Adjustment) -> "NormalEquations":
-        """From an adjustment, linearised at its estimates. Fixed unknowns are left out."""
+        """Form the normal equations of an adjustment, linearised at its estimates.
+
+        Parameters
+        ----------
+        result : Adjustment
+            Its fixed unknowns are left out.
+
+        Returns
+        -------
+        NormalEquations
+            Later observations can be added to them.
+
+        Raises
+        ------
+        InputError
+            Normal equations cannot stand for this result. The message says why.
+
+        Examples
+        --------
+        >>> ag.NormalEquations.from_result(ag.mean([9.0, 10.0, 11.0], sigma=1))
+        <NormalEquations of 3 observations for mean>
+        """
         if isinstance(source := source_of(result), NormalEquations):
             return replace(source, scale=result.scale)
         names, estimates, normal = information_of(result)
@@ -129,7 +235,7 @@ class NormalEquations:
 
     @property
     def matrix(self) -> xr.DataArray:
-        """N = AᵀPA."""
+        """N = AᵀPA, dense, of shape (u, u), over `unknown` and `unknown_2`."""
         remedy = "Eliminate some unknowns, or save it: the file holds it in sparse form."
         require_memory(self._sums.normal.shape, "The normal matrix as a dense array", remedy)
         labels = [("unknown", list(self.names)), ("unknown_2", list(self.names))]
@@ -137,11 +243,12 @@ class NormalEquations:
 
     @property
     def rhs(self) -> xr.DataArray:
-        """AᵀP(l − A·origin)."""
+        """The right-hand side AᵀP(l − A·origin), of shape (u,), over `unknown`."""
         return self._over_unknowns(self._sums.border.high[:-1], "rhs")
 
     @property
     def origin(self) -> xr.DataArray:
+        """The x that `rhs` is reckoned from, of shape (u,), in the units of the unknowns."""
         return self._over_unknowns(self._origin, "origin")
 
     def __repr__(self) -> str:
@@ -180,7 +287,26 @@ class NormalEquations:
     def eliminate(self, names: str | Iterable[str]) -> "NormalEquations":
         """Take unknowns out, leaving their effect on the others, on [pvv] and on dof.
 
-        A name such as "h" stands for all its elements "h[…]", and "p[A]" for that row.
+        Parameters
+        ----------
+        names : str, or sequence of str
+            A name such as "h" stands for all its elements "h[…]", and "p[A]" for that row.
+
+        Returns
+        -------
+        NormalEquations
+            A smaller system, with the same solution for the other unknowns.
+
+        Raises
+        ------
+        InputError
+            A name is not in the system, or no unknown would be left.
+
+        Examples
+        --------
+        >>> system = ag.NormalEquations.from_matrix([[3, 3], [3, 5]], [9, 13], count=3)
+        >>> system.eliminate("x0").solve().estimates.values.round(2).tolist()
+        [2.0]
         """
         gone = checks.named([names] if isinstance(names, str) else names, self.names)
         if gone.all():
@@ -201,8 +327,32 @@ class NormalEquations:
             _doubts=self._doubts + checks.about_rank(self._sums, int(gone.sum()) - rank),
         )
 
+    @with_options(without=NEED_OBSERVATIONS)
     def solve(self, **options: Unpack[Options]) -> Adjustment:
-        """The adjustment. Of the options, `scale=` and `datum=` apply."""
+        """Solve the normal equations.
+
+        Parameters
+        ----------
+        {options}
+
+        Returns
+        -------
+        Adjustment
+            The estimates and their mean errors, without residuals: no observations are kept.
+
+        Raises
+        ------
+        InputError
+            An option needs the observations, as `robust` does.
+        RankDefectError
+            The system does not determine every unknown, and no `datum` is given.
+
+        Examples
+        --------
+        >>> system = ag.NormalEquations.from_observations([1, 1], [9.0, 11.0], sigma=1)
+        >>> system.solve().estimates.values.round(2).tolist()
+        [10.0]
+        """
         if not self.names:
             raise InputError("No unknown is left in these normal equations. Add some observations.")
         sums = self._sums.shifted(-DoubleDouble.of(self._origin))
@@ -230,8 +380,21 @@ class NormalEquations:
         )
         return checks.vouched(adjust_statement(statement, settings, self._origin), sums)
 
-    def save(self, path: str | Path) -> None:
-        """Write a NetCDF file, which `ausgleich.load` opens."""
+    def save(self, path: FilePath) -> None:
+        """Write a NetCDF file, which `ausgleich.load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. One that exists is replaced.
+
+        Examples
+        --------
+        >>> system = ag.NormalEquations.from_observations([1, 1], [9.0, 11.0], sigma=1)
+        >>> system.save("monday.nc")
+        >>> ag.load("monday.nc").count
+        2
+        """
         variables = stored_sums(self._sums, self.names) | {
             "origin": ("unknown", self._origin),
             "count": self.count,

@@ -28,6 +28,14 @@ from ausgleich._fitting.probing import without_unread_gaps
 from ausgleich._fitting.regression.regress import refuse_beside_regression, regress
 from ausgleich._fitting.starts.searched import searched
 from ausgleich._formula.formula import is_regression, parse_formula
+from ausgleich._help import (
+    TIME,
+    AnyMatrix,
+    Columns,
+    Date,
+    Numbers,
+    Values,
+)
 from ausgleich._input.arrays import is_plain
 from ausgleich._input.containers import is_lazy
 from ausgleich._input.labels import name_of
@@ -37,36 +45,91 @@ from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
 from ausgleich._solver.clusters import clustered
 from ausgleich._solver.failures import UndefinedStartError
+from ausgleich._solver.option_help import with_options
 from ausgleich._solver.options import DEFAULTS, Options, Settings, settings_from
 
 
+@with_options(time=TIME)
 def fit(
     function: Callable[..., Any] | str,
-    x: Any = None,
-    y: Any = None,
-    start: Any = None,
+    x: Numbers | Columns | None = None,
+    y: Numbers | str | None = None,
+    start: Numbers | Columns | Adjustment | None = None,
     *,
-    sigma: Any = None,
-    weight: Any = None,
-    covariance: Any = None,
-    sigma_x: Any = None,
+    sigma: Numbers | str | None = None,
+    weight: Numbers | AnyMatrix | str | None = None,
+    covariance: Numbers | AnyMatrix | None = None,
+    sigma_x: Numbers | Columns | str | None = None,
     fixed: Mapping[str, Any] | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Values | None] | None = None,
     jacobian: Callable[..., Any] | None = None,
     time_unit: str | None = None,
-    epoch: Any = None,
+    epoch: Date | None = None,
     **options: Unpack[Options],
 ) -> Adjustment:
-    """Fit y = function(x, a, b, …), or a formula such as "a * exp(-k * t)".
+    """Fit a curve, given as a function or a formula, or a regression.
 
-    For a formula, x is a table of named columns, and "y = …" takes y from it too. `start` maps
-    names to values, or lists them in order; whichever are missing are searched for.
-    `fixed` holds unknowns at given values, or gives the function constants of any type.
-    `bounds` keeps unknowns within (lower, upper). A function may take a table's columns by name.
-    `sigma_x` gives x errors too. `jacobian` takes the function's arguments and returns a column
-    of derivatives for each unknown. Dates count in `time_unit` since `epoch`.
+    Beside a table, `y`, `sigma`, `weight`, `sigma_x` and `cluster` may name its columns.
 
-    A formula with ~, such as "y ~ x + group | firm", is a regression on the columns of the table x.
+    Parameters
+    ----------
+    function : callable or str
+        One of these:
+
+        - A function of (x, a, b, …), whose further parameters are the unknowns. It may also take
+          the columns of a table by name.
+        - A formula such as ``"a * exp(-k * t)"``. Its names that are not data are the unknowns.
+          With a left side, ``"y = …"``, it takes y from the table too.
+        - A regression such as ``"y ~ x + group | firm"``, on the columns of the table. It takes
+          no `y`, `start`, `sigma_x`, `fixed`, `bounds` or `jacobian`.
+    x : array of shape (n,), tuple of arrays, matrix or table
+        The independent variables: numbers in any unit, dates or durations. A table is a dict, a
+        DataFrame or a Dataset.
+    y : array of shape (n,), float or column name, optional
+        The observations, real or complex, in any one unit. NaN marks a missing one. A single
+        number stands for every row.
+    start : mapping, sequence or Adjustment, optional
+        First guesses of the unknowns, by name or in order. Missing ones are searched for.
+    {precision}
+    sigma_x : float, array of shape (n,), mapping or tuple, optional
+        The mean error of x, in its unit; x is then adjusted too. 0 means exact. Several variables
+        take a mapping by name, or a tuple in their order.
+    fixed : mapping, optional
+        By name, values at which unknowns are held, or constants of any type for the function.
+    bounds : mapping, optional
+        By name, the limits (lower, upper) of unknowns, with None for no limit.
+    jacobian : callable, optional
+        Takes the function's arguments and returns the derivatives by the u unknowns, of shape
+        (n, u). Without it they are found automatically.
+    {time}
+    {options}
+
+    Returns
+    -------
+    Adjustment
+        The estimates, their mean errors and the residuals. Its `predict` gives the curve.
+
+    Raises
+    ------
+    InputError
+        The input cannot be used as given.
+    RankDefectError
+        The observations do not determine every unknown.
+    ConvergenceError
+        The iteration reaches no minimum. Another `start` may help.
+
+    Examples
+    --------
+    >>> def decay(t, a, k):
+    ...     return a * np.exp(-k * t)
+    >>> t, y = np.arange(6.0), [10.1, 6.0, 3.7, 2.2, 1.4, 0.8]
+    >>> ag.fit(decay, t, y, sigma=0.1).estimates.values.round(3).tolist()
+    [10.07, 0.505]
+    >>> result = ag.fit("y = a * exp(-k * t)", {"t": t, "y": y}, fixed={"k": 0.5})
+    >>> result.dof
+    5
+    >>> ag.fit("y ~ t", {"t": t, "y": y}).estimates.unknown.values.tolist()
+    ['Intercept', 't']
     """
     if options and callable(function):
         refuse_as_keywords(function, options)

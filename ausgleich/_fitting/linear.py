@@ -15,6 +15,11 @@ from ausgleich._arrays import Mask, dense
 from ausgleich._distributed.blocks import Blocks, require_blockwise
 from ausgleich._distributed.over_blocks import linear_over_blocks
 from ausgleich._errors import InputError, listing
+from ausgleich._help import (
+    AnyMatrix,
+    Labels,
+    Numbers,
+)
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import is_lazy, loaded, loaded_together
 from ausgleich._input.data import NAN_REMEDY
@@ -35,28 +40,67 @@ from ausgleich._model.statement import Batch, Statement
 from ausgleich._model.variables import COLUMNS, Catalogue, Variable
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.option_help import with_options
 from ausgleich._solver.options import Options, settings_from
 from ausgleich._uncertain.creation import linearised
 from ausgleich._uncertain.value import Uncertain
 
+EQUATIONS = """
+design : array or sparse matrix of shape (n, u)
+    A row for each observation and a column for each unknown. No intercept is added: give a
+    column of ones for it.
+observed : array of shape (n,)
+    The observations, in any one unit. NaN marks a missing one.
+names : sequence of u str, optional
+    Those of the unknowns. By default the design's column labels, or x0, x1, ….
+"""
 # A result keeps its own copy of a design up to this many elements (8 MB).
 _MOST_COPIED = 1_000_000
 
 
+@with_options(equations=EQUATIONS)
 def linear(
-    design: Any,
-    observed: Any,
+    design: AnyMatrix,
+    observed: Numbers,
     *,
-    names: Any = None,
-    sigma: Any = None,
-    weight: Any = None,
-    covariance: Any = None,
+    names: Labels | None = None,
+    sigma: Numbers | None = None,
+    weight: Numbers | AnyMatrix | None = None,
+    covariance: Numbers | AnyMatrix | None = None,
     **options: Unpack[Options],
 ) -> Adjustment:
-    """Adjust the equations design·x = observed + residual.
+    """Adjust the linear equations design·x = observed + residual.
 
-    The design has a row for each observation and a column for each unknown; an intercept is a
-    column of ones. The unknowns take the `names`, or the design's column labels, or x0, x1, ….
+    Labelled inputs are matched by label. Dask arrays are read block by block.
+
+    Parameters
+    ----------
+    {equations}
+    {precision}
+    {options}
+
+    Returns
+    -------
+    Adjustment
+        Each unknown has the unit of the observations divided by that of its column.
+
+    Raises
+    ------
+    InputError
+        The input cannot be used as given.
+    RankDefectError
+        The columns of the design depend on each other, and no `datum` is given.
+    ConvergenceError
+        An option that estimates weights or noise does not settle.
+
+    Examples
+    --------
+    >>> design = [[1, 0], [1, 1], [1, 2], [1, 3]]
+    >>> result = ag.linear(design, [1.0, 3.1, 4.9, 7.0], names=["offset", "slope"], sigma=0.1)
+    >>> result.estimates.values.round(2).tolist()
+    [1.03, 1.98]
+    >>> result.mean_errors.values.round(3).tolist()
+    [0.084, 0.045]
     """
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     if not (is_lazy(design) or is_lazy(observed)):
@@ -120,15 +164,42 @@ def _columns(design: Any) -> pd.Index | None:
     return labels_along(design, 1) if getattr(design, "ndim", 0) == 2 else None
 
 
+@with_options()
 def mean(
-    values: Any,
+    values: Numbers,
     *,
-    sigma: Any = None,
-    weight: Any = None,
-    covariance: Any = None,
+    sigma: Numbers | None = None,
+    weight: Numbers | AnyMatrix | None = None,
+    covariance: Numbers | AnyMatrix | None = None,
     **options: Unpack[Options],
 ) -> Adjustment:
-    """Adjust repeated observations of one quantity. The unknown is called "mean"."""
+    """Adjust repeated observations of one quantity: their weighted mean, with its mean error.
+
+    Parameters
+    ----------
+    values : array of shape (n,)
+        The observations, in any one unit. NaN marks a missing one.
+    {precision}
+    {options}
+
+    Returns
+    -------
+    Adjustment
+        Its one unknown is called "mean", and has the unit of the values.
+
+    Raises
+    ------
+    InputError
+        The input cannot be used as given.
+    ConvergenceError
+        An option that estimates weights or noise does not settle.
+
+    Examples
+    --------
+    >>> result = ag.mean([10.0, 10.5], sigma=[0.1, 0.2])
+    >>> round(result.estimates.item(), 3), round(result.mean_errors.item(), 3)
+    (10.1, 0.089)
+    """
     values, sigma, weight, covariance = loaded_together(values, sigma, weight, covariance)
     read = read_observed(values, "values", column=True)
     batch = read.weighted("values", sigma=sigma, weight=weight, covariance=covariance)

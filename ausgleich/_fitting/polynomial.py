@@ -15,6 +15,13 @@ from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, RankDefectError
 from ausgleich._fitting.linear import flat_unknowns
 from ausgleich._fitting.x_data import Reading, read_x
+from ausgleich._help import (
+    TIME,
+    AnyMatrix,
+    Date,
+    Numbers,
+    Values,
+)
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded, loaded_together
 from ausgleich._input.labels import name_of
@@ -23,24 +30,63 @@ from ausgleich._model.observations import read_observed
 from ausgleich._model.statement import Batch, Statement
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.option_help import with_options
 from ausgleich._solver.options import Options, settings_from
 from ausgleich._uncertain.creation import linearised
 from ausgleich._uncertain.value import Uncertain
 
 
+@with_options(time=TIME)
 def polynomial(
-    x: Any,
-    y: Any,
+    x: Values,
+    y: Values,
     degree: int,
     *,
-    sigma: Any = None,
-    weight: Any = None,
-    covariance: Any = None,
+    sigma: Numbers | None = None,
+    weight: Numbers | AnyMatrix | None = None,
+    covariance: Numbers | AnyMatrix | None = None,
     time_unit: str | None = None,
-    epoch: Any = None,
+    epoch: Date | None = None,
     **options: Unpack[Options],
 ) -> Adjustment:
-    """Fit y = c0 + c1·x + c2·x² + …. Dates count in `time_unit` since `epoch`."""
+    """Fit the polynomial y = c0 + c1·x + c2·x² + ….
+
+    It keeps more digits than `linear` can on a matrix of powers.
+
+    Parameters
+    ----------
+    x : array of shape (n,)
+        Numbers in any one unit, dates or durations. They count as exact.
+    y : array of shape (n,)
+        The observations, in any one unit. NaN marks a missing one.
+    degree : int
+        The highest power, 0 or more.
+    {precision}
+    {time}
+    {options}
+
+    Returns
+    -------
+    Adjustment
+        The unknowns are c0, c1, …, in rising powers. c1 has the unit of y per unit of x.
+
+    Raises
+    ------
+    InputError
+        The input cannot be used as given.
+    RankDefectError
+        x has no more distinct values than `degree`.
+    ConvergenceError
+        An option that estimates weights or noise does not settle.
+
+    Examples
+    --------
+    >>> result = ag.polynomial([0, 1, 2, 3], [1.0, 3.1, 4.9, 7.0], degree=1)
+    >>> result.estimates.values.round(2).tolist()
+    [1.03, 1.98]
+    >>> result.predict([4, 5]).value.round(2).tolist()
+    [8.95, 10.93]
+    """
     x, y, sigma, weight, covariance = loaded_together(x, y, sigma, weight, covariance)
     precision = {"sigma": sigma, "weight": weight, "covariance": covariance}
     statement = polynomial_statement(x, y, degree, precision, time_unit, epoch)

@@ -17,6 +17,13 @@ from ausgleich._fitting.formula_curve import formula_curve
 from ausgleich._fitting.polynomial import polynomial_statement
 from ausgleich._fitting.starts.searched import freedom_of, remark, sample_of
 from ausgleich._formula.formula import parse_formula
+from ausgleich._help import (
+    TIME,
+    Columns,
+    Date,
+    Numbers,
+    Values,
+)
 from ausgleich._input.containers import shape_of
 from ausgleich._many_fits.gridded import Dims, Gridded
 from ausgleich._many_fits.starts import SeriesStarts
@@ -25,34 +32,92 @@ from ausgleich._model.evaluation import FunctionRelation
 from ausgleich._model.statement import Statement
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement
+from ausgleich._solver.option_help import with_options
 from ausgleich._solver.options import Options
+
+_documented = with_options(
+    without=("noise",),
+    time=TIME,
+    cluster="""coordinate name, array, or a list of two, optional
+    Keys of groups whose errors are correlated. All the series share them.""",
+    precision="""
+    sigma : float or DataArray, optional
+        The mean error (standard deviation) of the data, in their unit: one for all, or over
+        some of their dimensions. The mean errors of the result are then a priori.
+    weight : float or DataArray, optional
+        Relative weights, in place of `sigma`. The mean errors are then scaled by σ₀.
+    """,
+    dataset="""
+    xarray.Dataset
+        For each series `estimates`, `mean_errors`, `covariance`, `sigma0`, `pvv`, `dof`,
+        `residuals`, `missing` and `status`. A series that fails has NaN, and a `status` other
+        than 0 that says why. The Dataset is lazy if the data are a Dask array.
+    """,
+)
 
 
 class Accessor:
-    """Each method returns a Dataset. A series that fails has NaN, and a `status` that says why."""
+    """One adjustment for every series of a DataArray, as ``data.ausgleich``.
+
+    Every DataArray has it once `ausgleich` is imported. Each method returns a Dataset.
+    """
 
     def __init__(self, data: xr.DataArray) -> None:
         self._data = data
 
+    @_documented
     def fit(
         self,
         function: Callable[..., Any] | str,
         dim: Dims,
-        start: Any = None,
+        start: Numbers | Columns | Adjustment | None = None,
         *,
-        sigma: Any = None,
-        weight: Any = None,
+        sigma: Numbers | None = None,
+        weight: Numbers | None = None,
         fixed: Mapping[str, Any] | None = None,
-        bounds: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, Values | None] | None = None,
         time_unit: str | None = None,
-        epoch: Any = None,
+        epoch: Date | None = None,
         **options: Unpack[Options],
     ) -> xr.Dataset:
-        """Fit a function or a formula along dimensions or coordinates, as `ausgleich.fit` does.
+        """Fit a function or a formula to every series, as `ausgleich.fit` does to one.
 
-        A function gets the coordinate as x, or a row of x for each dimension; a formula names its
-        coordinates. `sigma`, `weight`, starts and fixed values may be DataArrays. Missing starts
-        are searched for.
+        Parameters
+        ----------
+        function : callable or str
+            A function of (x, a, b, …) gets the coordinate as x, or a row of x for each dimension.
+            A formula names its coordinates.
+        dim : str, or list of str
+            The dimensions or coordinates along which a series runs.
+        start : mapping, sequence or Dataset, optional
+            First guesses, by name or in order, or an earlier result. A DataArray gives each series
+            its own. Missing ones are searched for.
+        {precision}
+        fixed : mapping, optional
+            By name, values at which unknowns are held, or constants for the function. A DataArray
+            gives each series its own.
+        bounds : mapping, optional
+            By name, the limits (lower, upper) of unknowns, with None for no limit.
+        {time}
+        {options}
+
+        Returns
+        -------
+        {dataset}
+
+        Raises
+        ------
+        InputError
+            The call has a mistake. A series that fails raises nothing.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> values = [[8.0, 4.0, 2.0, 1.0], [27.0, 9.0, 3.0, 1.0]]
+        >>> data = xr.DataArray(values, {"site": ["A", "B"], "t": [0, 1, 2, 3]})
+        >>> fits = data.ausgleich.fit("a * exp(-k * t)", "t", sigma=0.1)
+        >>> fits.estimates.sel(unknown="k").values.round(3).tolist()
+        [0.693, 1.099]
         """
         grid, absolute = Gridded(self._data, dim, sigma, weight, options), sigma is not None
         start, fixed = _starts(start), fixed_values(_starts(fixed))
@@ -115,18 +180,48 @@ class Accessor:
             model = replace(model, description=model.description.noting([remark(model, lacking)]))
         return grid.fitted(model, values, single, starts, search, started.is_linear(model))
 
+    @_documented
     def polynomial(
         self,
         dim: Hashable,
         degree: int,
         *,
-        sigma: Any = None,
-        weight: Any = None,
+        sigma: Numbers | None = None,
+        weight: Numbers | None = None,
         time_unit: str | None = None,
-        epoch: Any = None,
+        epoch: Date | None = None,
         **options: Unpack[Options],
     ) -> xr.Dataset:
-        """Fit c0 + c1·x + … along a dimension, as `ausgleich.polynomial` does."""
+        """Fit c0 + c1·x + … to every series, as `ausgleich.polynomial` does to one.
+
+        Parameters
+        ----------
+        dim : str
+            The dimension or coordinate along which a series runs. Its values are x.
+        degree : int
+            The highest power, 0 or more.
+        {precision}
+        {time}
+        {options}
+
+        Returns
+        -------
+        {dataset}
+
+        Raises
+        ------
+        InputError
+            The call has a mistake. A series that fails raises nothing.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> values = [[1.0, 3.1, 5.0], [4.0, 2.9, 2.0]]
+        >>> data = xr.DataArray(values, {"site": ["A", "B"], "t": [0, 1, 2]})
+        >>> fits = data.ausgleich.polynomial("t", degree=1)
+        >>> fits.estimates.sel(unknown="c1").values.round(2).tolist()
+        [2.0, -1.0]
+        """
         grid, absolute = Gridded(self._data, [dim], sigma, weight, options), sigma is not None
         x, settings = grid.coordinate(dim), grid.settings
 

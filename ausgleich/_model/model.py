@@ -10,6 +10,13 @@ import pandas as pd
 
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError, listing
+from ausgleich._help import (
+    AnyMatrix,
+    Labels,
+    Numbers,
+    Values,
+    with_texts,
+)
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import Constant, explaining_objects, gaps
 from ausgleich._input.doubts import about_other_units, about_plain_numbers
@@ -31,10 +38,27 @@ from ausgleich._model.variables import (
     columns_of,
     variable_of,
 )
+from ausgleich.noise import NoiseParts
 
 
 class Model:
-    """Unknowns and the equations among them. Hand it to `adjust`, which never changes it."""
+    """Unknowns and the equations among them: the general way to state an adjustment.
+
+    A new model is empty. Declare unknowns with `unknown`, and add observations with `observe`,
+    or with `measured` and `condition`. Then hand it to `adjust`, which never changes it.
+
+    Examples
+    --------
+    A loop of levelled height differences, in metres:
+
+    >>> model = ag.Model()
+    >>> h = model.unknown("h", labels=["A", "B", "C"])
+    >>> model.fix(h["A"], 100.0)
+    >>> back, fore = h[["A", "B", "C"]], h[["B", "C", "A"]]
+    >>> model.observe("rise", np.subtract, fore, back, observed=[1.01, 2.01, -2.99], sigma=0.02)
+    >>> ag.adjust(model).estimates.values.round(3).tolist()
+    [100.0, 101.0, 103.0]
+    """
 
     def __init__(self) -> None:
         self._variables: dict[str, Variable] = {}
@@ -54,18 +78,46 @@ class Model:
     def unknown(
         self,
         name: str,
-        start: Any = None,
+        start: Numbers | None = None,
         *,
-        labels: Any = None,
-        components: Any = None,
-        bounds: Any = None,
+        labels: Labels | None = None,
+        components: Labels | None = None,
+        bounds: Values | None = None,
     ) -> Variable:
-        """Declare a scalar, a vector, or rows of components (n, k), by the shape of `start`.
+        """Declare an unknown: a scalar, a vector, or rows of components.
 
-        A vector `h` is indexed by label, `h["A"]` or `h[["A", "B"]]`, and by position through
-        `h.at`. So are the rows of `p`, and then its components: `p["A"]`, `p[rows, "x"]`.
-        `labels` and `components` are 0, 1, … unless given here or by a pandas or xarray start.
-        `bounds` are (lower, upper), with None for no limit. The default start is 0.
+        Parameters
+        ----------
+        name : str
+            A name that no other variable of the model has.
+        start : float, or array of shape (n,) or (n, k), optional
+            The first guess, in the unit that the functions expect; by default 0. Its shape is that
+            of the unknown. A single number holds for all the `labels`.
+        labels : sequence of length n, optional
+            Those of the elements or rows. By default those of a pandas or xarray start, or 0, 1, ….
+        components : sequence of length k, optional
+            The labels of the columns, such as ``["x", "y"]``, with the same default.
+        bounds : (lower, upper), optional
+            Each is a number, one for each element, or None for no limit.
+
+        Returns
+        -------
+        Variable
+            It stands for the unknown in `observe`, `condition` and `fix`. Index a vector by label,
+            ``h["A"]`` or ``h[["A", "B"]]``, or by position, ``h.at[0]``. Rows are indexed in the
+            same way, and then their components: ``p["A"]``, ``p[rows, "x"]``.
+
+        Raises
+        ------
+        InputError
+            The name is taken, the shapes do not fit, or the start is outside the bounds.
+
+        Examples
+        --------
+        >>> model = ag.Model()
+        >>> k = model.unknown("k", start=1.0, bounds=(0, None))
+        >>> model.unknown("p", labels=["A", "B", "C"], components=["x", "y"])
+        p[3 × 2 elements]
         """
         _require_new(name, self._variables, "variable")
         start = loaded(start)
@@ -78,19 +130,48 @@ class Model:
             Variable(name, values, rows, offset, limits=limits, columns=shape, components=columns)
         )
 
+    @with_texts()
     def measured(
         self,
         name: str,
-        values: Any,
+        values: Numbers,
         *,
-        sigma: Any = None,
-        weight: Any = None,
-        covariance: Any = None,
-        labels: Any = None,
+        sigma: Numbers | None = None,
+        weight: Numbers | AnyMatrix | None = None,
+        covariance: Numbers | AnyMatrix | None = None,
+        labels: Labels | None = None,
     ) -> Variable:
-        """Declare observations that enter through conditions, and are indexed like an unknown.
+        """Declare observations that enter through conditions. They form a batch of their name.
 
-        They are a scalar, a vector, or rows of several columns, and form a batch of their name.
+        Parameters
+        ----------
+        name : str
+            A name that no other variable or batch of the model has.
+        values : float, or array of shape (n,) or (rows, k)
+            The observations, in the unit that the conditions expect.
+        {precision}
+        labels : sequence, optional
+            One for each row. By default those of pandas or xarray values, or 0, 1, ….
+
+        Returns
+        -------
+        Variable
+            It stands for the adjusted values in `condition`, and is indexed like an unknown.
+
+        Raises
+        ------
+        InputError
+            The name is taken, or the values and their precision do not fit.
+
+        Examples
+        --------
+        The angles of a triangle add up to 180°:
+
+        >>> model = ag.Model()
+        >>> angles = model.measured("angles", [60.1, 50.1, 70.1], sigma=0.1)
+        >>> model.condition("sum", lambda a: a.sum() - 180, angles)
+        >>> ag.adjust(model).adjusted.values.round(2).tolist()
+        [60.0, 50.0, 70.0]
         """
         _require_new(name, self._variables, "variable")
         _require_new(name, self._batches, "batch")
@@ -108,11 +189,36 @@ class Model:
         components = components if components is None or components.is_unique else None
         return self._declare(replace(variable, components=components))
 
-    def condition(self, name: str, function: Callable[..., Any], *arguments: Any) -> None:
-        """Add a batch of conditions: function(*arguments) = 0, with arguments as for `observe`.
+    def condition(self, name: str, function: Callable[..., Any], *arguments: object) -> None:
+        """Add a batch of conditions: function(arguments) = 0.
 
         Over measured values alone they are condition equations; with unknowns too, the
         Gauss-Helmert model; over unknowns alone, exact constraints.
+
+        Parameters
+        ----------
+        name : str
+            A name that no other condition of the model has.
+        function : callable
+            Returns the misclosures, in any unit: a number or an array, one for each condition.
+        *arguments : Variable or data
+            What the function is called with: unknowns and measured values, whole or indexed, and
+            constant data.
+
+        Raises
+        ------
+        InputError
+            The name is taken, or no argument is a variable of this model.
+
+        Examples
+        --------
+        The angles of a triangle add up to 180°:
+
+        >>> model = ag.Model()
+        >>> angles = model.measured("angles", [60.1, 50.1, 70.1], sigma=0.1)
+        >>> model.condition("sum", lambda a: a.sum() - 180, angles)
+        >>> ag.adjust(model).residuals.values.round(2).tolist()
+        [-0.1, -0.1, -0.1]
         """
         _require_new(name, self._conditions, "condition")
         variables = {k: v for k, v in enumerate(map(variable_of, arguments)) if v is not None}
@@ -130,29 +236,65 @@ class Model:
         measured = frozenset(k for k, v in variables.items() if v.measured)
         self._conditions[name] = Draft(name, stated.function, stated.arguments, measured, lacking)
 
+    @with_texts()
     def observe(
         self,
         name: str,
         function: Callable[..., Any],
-        *arguments: Any,
-        observed: Any,
-        sigma: Any = None,
-        weight: Any = None,
-        covariance: Any = None,
-        period: Any = None,
-        labels: Any = None,
+        *arguments: object,
+        observed: Numbers | complex,
+        sigma: Numbers | None = None,
+        weight: Numbers | AnyMatrix | None = None,
+        covariance: Numbers | AnyMatrix | None = None,
+        period: Numbers | None = None,
+        labels: Labels | None = None,
         jacobian: Callable[..., Any] | None = None,
-        noise: Any = None,
+        noise: NoiseParts | None = None,
     ) -> None:
-        """Add a batch of observation equations: function(*arguments) = observed + residual.
+        """Add a batch of observation equations: function(arguments) = observed + residual.
 
-        An argument is an unknown, whole or indexed with an element for each row, or constant
-        data. The function is called once for all rows, and may return a tuple of columns.
-        `weight` and `covariance` may be a matrix for each row, (rows, k, k). `period` wraps the
-        residuals of angles; None or inf in it stands for a column that is no angle.
-        `labels` names the rows. `jacobian` takes the same arguments and returns one array of
-        derivatives for each unknown among them.
-        `noise` is parts of `ausgleich.noise`, whose sizes are estimated for this batch.
+        Parameters
+        ----------
+        name : str
+            A name that no other batch of the model has.
+        function : callable
+            It is called once for all rows, and returns the shape of `observed`, or a tuple of its
+            columns.
+        *arguments : Variable or data
+            What the function is called with: unknowns, whole or indexed with an element for each
+            row, and constant data.
+        observed : float, or array of shape (rows,) or (rows, k)
+            The observations, real or complex, in the unit that the function returns. NaN marks a
+            missing one. An `Uncertain` brings its own precision.
+        {precision}
+        period : float or array, optional
+            The full circle in the unit of `observed`, such as 360. Residuals of angles then go the
+            shorter way round. None or inf in it stands for a column that is no angle.
+        labels : sequence, optional
+            A name for each row.
+        jacobian : callable, optional
+            Takes the same arguments, and returns one array of derivatives for each unknown among
+            them. Without it they are found automatically.
+        noise : part of `ausgleich.noise`, or a list of them, optional
+            Noise whose size is estimated for this batch.
+
+        Raises
+        ------
+        InputError
+            The name is taken, the shapes do not fit, or an argument is measured or belongs to
+            another model.
+
+        Notes
+        -----
+        `weight` may also be a matrix for each row, of shape (rows, k, k).
+
+        Examples
+        --------
+        >>> model = ag.Model()
+        >>> speed = model.unknown("speed")
+        >>> model.observe("way", np.multiply, speed, [1, 2, 3], observed=[2.1, 3.9, 6.0], sigma=0.1)
+        >>> ag.adjust(model).estimates.values.round(3).tolist()
+        [1.993]
         """
         _require_new(name, self._batches, "batch")
         owner = f" of {name!r}"
@@ -186,8 +328,30 @@ class Model:
         self._batches[name] = Batch(batch, relation, period)
         self._doubts += doubts
 
-    def fix(self, unknown: Variable | Selection, value: Any = None) -> None:
-        """Hold an unknown, or some of its elements, at a value; by default at the start."""
+    def fix(self, unknown: Variable | Selection, value: Numbers | None = None) -> None:
+        """Hold an unknown, or some of its elements, at a value.
+
+        Parameters
+        ----------
+        unknown : Variable
+            What `Model.unknown` returned, whole or indexed.
+        value : float or array, optional
+            One for all the elements, or one for each, in their unit. By default the start.
+
+        Raises
+        ------
+        InputError
+            It is no unknown of this model, or the value is not finite or is outside the bounds.
+
+        Examples
+        --------
+        >>> model = ag.Model()
+        >>> h = model.unknown("h", labels=["A", "B"])
+        >>> model.fix(h["A"], 100.0)
+        >>> model.observe("rise", np.subtract, h["B"], h["A"], observed=1.5, sigma=0.01)
+        >>> ag.adjust(model).estimates.values.round(2).tolist()
+        [100.0, 101.5]
+        """
         variable = self._own(unknown, "fix")
         if variable.measured:
             raise InputError(

@@ -22,12 +22,33 @@ Axes = tuple[pd.Index, ...]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Variable:
-    """A scalar, a vector or rows of components: one stretch of all the variables of a model."""
+    """An unknown or a measured value of a `Model`: a scalar, a vector or rows of components.
+
+    `Model.unknown` and `Model.measured` return it. It is no number: pass it, whole or indexed, as
+    an argument to `Model.observe` or `Model.condition`, and compute inside the function. Brackets
+    select by label, and `at` selects by position.
+
+    Attributes
+    ----------
+    name : str
+        The name under which it was declared.
+    labels : pandas.Index or None
+        Those of the n elements or rows. A scalar has None.
+    components : pandas.Index or None
+        The labels of the k columns, if it has the shape (n, k).
+
+    Examples
+    --------
+    >>> p = ag.Model().unknown("p", labels=["A", "B", "C"], components=["x", "y"])
+    >>> row, column, first_two = p["A"], p[:, "x"], p.at[:2]
+    >>> len(p), p.components.tolist()
+    (3, ['x', 'y'])
+    """
 
     name: str
     start: Floats
     labels: pd.Index | None
-    offset: int
+    offset: int  # the place of its first element among all the variables of the model
     # How an element's name follows from its label, where that is not name[label].
     pattern: str | None = None
     limits: Floats | None = None  # the lower and the upper bounds

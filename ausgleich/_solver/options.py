@@ -1,20 +1,26 @@
 """The options of an adjustment, spelt the same wherever they apply."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, Literal, NamedTuple, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict, get_args
 
 from ausgleich._errors import InputError, suggestion
+from ausgleich._help import (
+    Values,
+)
 from ausgleich._input.arrays import number
 from ausgleich._input.level import confidence
+from ausgleich._model.variables import Selection, Variable
 from ausgleich._progress import Bar, Progress
 from ausgleich._solver.other_spellings import OUR_SPELLING
+from ausgleich.noise import NoiseParts
 
 Scale = Literal["apriori", "aposteriori"]
+Estimator = Literal["huber", "tukey", "danish", "l1"]
+Correction = Literal["HC0", "HC1", "HC2", "HC3", "HC4"]
 
-_ESTIMATORS = ("huber", "tukey", "danish", "l1")
-_SANDWICHES = ("HC0", "HC1", "HC2", "HC3", "HC4")
+_ESTIMATORS, _SANDWICHES = get_args(Estimator), get_args(Correction)
 # Snooping at a lower level would remove good observations more often than not.
 _LEAST_LEVEL = 0.5
 
@@ -23,17 +29,29 @@ class Options(TypedDict, total=False):
     """The keywords that `adjust` and its short forms accept; None is the default."""
 
     scale: Scale | None
-    datum: Any
-    robust: str | tuple[str, float] | None
+    datum: str | Variable | Selection | Iterable[Any] | None
+    robust: Estimator | tuple[Estimator, float] | None
     snoop: float | None
     variance_components: bool | None
-    noise: Any
+    noise: NoiseParts | None
     likelihood: Literal["restricted", "full"] | None
-    sandwich: str | tuple[str, int] | None
-    cluster: Any
+    sandwich: Correction | tuple[Literal["newey-west"], int] | None
+    cluster: Values | str | Mapping[str, Any] | None
     max_iterations: int | None
     tolerance: float | None
     progress: bool | Callable[[str, float], Any] | None
+
+
+# The options that sums of observations cannot serve.
+NEED_OBSERVATIONS = (
+    "robust",
+    "snoop",
+    "variance_components",
+    "noise",
+    "likelihood",
+    "cluster",
+    "sandwich",
+)
 
 
 class Robust(NamedTuple):

@@ -20,6 +20,7 @@ from ausgleich._result.sandwich import Sandwich
 from ausgleich._result.unknowns import ScaledCofactors
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._solver.failures import ContradictionError
+from ausgleich._solver.option_help import with_options
 from ausgleich._solver.options import Options, Settings, settings_from
 from ausgleich._solver.reweighting.least_deviance import Counts, least_deviance
 from ausgleich._solver.reweighting.repeat import Rounds
@@ -35,12 +36,45 @@ _PRECISION = 1e-9
 _LOWER_MINIMUM = 1e-3
 
 
+@with_options()
 def profile(
     model: Model | Adjustment, name: str, level: float = 0.95, **options: Unpack[Options]
 ) -> xr.DataArray:
-    """The profile interval of one unknown, over `side`, from a model or from its result.
+    """Find the confidence interval of one unknown from the profile of [pvv].
 
-    A side ends at the unknown's bound, or is infinite where the data set no limit.
+    The unknown is moved and the others are adjusted anew, until [pvv] has risen too far. So the
+    interval does not rest on a linearisation, and need not be symmetric.
+
+    Parameters
+    ----------
+    model : Model or Adjustment
+        A model, which is adjusted first, or a result. A result takes only the options
+        `max_iterations`, `tolerance` and `progress`.
+    name : str
+        That of one unknown or element, such as "k" or "h[B]".
+    level : float, optional
+        The probability that the interval holds the true value.
+    {options}
+
+    Returns
+    -------
+    xarray.DataArray
+        The lower and the upper limit, over `side`, in the unit of the unknown. A side ends at the
+        unknown's bound, or is infinite where the data set no limit.
+
+    Raises
+    ------
+    InputError
+        There is no such unknown. Or the model is not linear, and the unknown is fixed, the
+        datum is free, or the mean errors are from `sandwich` or `cluster`.
+    ConvergenceError
+        The model cannot be adjusted along the profile.
+
+    Examples
+    --------
+    >>> result = ag.fit("exp(-k * x)", [1, 2, 3], [0.6, 0.4, 0.2], sigma=0.1)
+    >>> ag.profile(result, "k").values.round(2).tolist()
+    [0.35, 0.7]
     """
     late = {*options} - {"max_iterations", "tolerance", "progress"}
     if isinstance(model, Adjustment) and late:

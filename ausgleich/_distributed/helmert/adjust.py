@@ -30,10 +30,9 @@ from ausgleich._progress import Progress
 from ausgleich._report.document import counted
 from ausgleich._result.adjustment import Adjustment
 from ausgleich._solver.adjust import adjust_statement, implied_scale, start_of
-from ausgleich._solver.options import Settings
+from ausgleich._solver.options import NEED_OBSERVATIONS, Settings
 
 _WHY = "Helmert blocks do not give that. Adjust the whole as one Model."
-_REFUSED = ("robust", "snoop", "variance_components", "noise", "likelihood", "cluster", "sandwich")
 
 
 def adjust_blocks(
@@ -110,7 +109,7 @@ def _require_plain(models: Sequence[Any], settings: Settings) -> None:
         raise InputError("The list of blocks is empty. Give a Model for each.")
     if len(set(map(id, models))) < len(models):
         raise InputError("One model stands twice in the list, and would count twice. Give it once.")
-    for name in _REFUSED:
+    for name in NEED_OBSERVATIONS:
         if (value := getattr(settings, name)) is not None and value is not False:
             raise InputError(f"Helmert blocks take no {name}=. Adjust the whole as one Model.")
 
