@@ -74,7 +74,7 @@ def _part(request: _Request, columns: FileColumns) -> Any:
     if kind == "poisson":
         return noise.Poisson()
     if kind in ("white", "shared"):
-        keys = columns.keys_for_option(option, rest) if rest else None
+        keys: Any = columns.keys_for_option(option, rest) if rest else None
         return noise.White(keys) if kind == "white" else noise.Shared(keys)
     time, more = _time_and_more(option, request, columns)
     t = columns.for_option(option, time)
