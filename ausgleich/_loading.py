@@ -57,7 +57,7 @@ def load(path: FilePath) -> Any:
     Raises
     ------
     InputError
-        The file is not one of ausgleich, was damaged or altered, or needs a later version.
+        The file cannot be read, is not one of ausgleich, was altered, or needs a later version.
 
     Examples
     --------
