@@ -4,6 +4,8 @@ A scan measures one coordinate only, along its own direction. Two teams reduce e
 their errors are correlated.
 """
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -38,3 +40,17 @@ result = ag.adjust(model)
 print(f"Simulated scans, with the true values {TRUE}")
 print(result)
 print(f"Distance: {1000 / result['parallax']} pc")
+
+if len(sys.argv) > 1:  # a file for the picture
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    years = np.linspace(-1.5, 1.5, 300)
+    found = {name: result[name].value for name in TRUE}
+    for values, style, label in [(found, "-", "adjusted"), (TRUE, ":", "true")]:
+        east, north = (abscissae(years, angle, **values)[0] for angle in (np.pi / 2, 0))
+        ax.plot(east, north, style, label=label)
+    ax.set(xlabel="east [mas]", ylabel="north [mas]")
+    ax.axis("equal")
+    ax.legend()
+    figure.savefig(sys.argv[1])

@@ -3,6 +3,8 @@
 Three control points give the position, the orientation and the scale. All cameras share one lens.
 """
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -47,3 +49,13 @@ print(f"Point 10 {result['point'][10]} (true {points[10].round(4)})")
 centres = result["camera"][:, ["x", "y", "z"]]
 base, true_base = centres[1] - centres[0], cameras[1, 3:] - cameras[0, 3:]
 print(f"Base 0 to 1: {np.linalg.norm(base)} m (true {np.linalg.norm(true_base):.4f})")
+
+if len(sys.argv) > 1:  # a file for the picture
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    ax.plot(*result["point"].value[:, ::2].T, ".", label="points")
+    ax.plot(*centres.value[:, ::2].T, "^", label="cameras")
+    ax.set(aspect="equal", xlabel="x [m]", ylabel="z [m]")
+    ax.legend()
+    figure.savefig(sys.argv[1])

@@ -1,5 +1,7 @@
 """A weak line in a simulated spectrum of counts, in which many bins are empty."""
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -34,3 +36,6 @@ print(f"The area lies between {lower:.1f} and {upper:.1f} counts, at 95 %")
 filled = counts > 0
 biased = ag.fit(spectrum, energy[filled], counts[filled], start, sigma=np.sqrt(counts[filled]))
 print(f"With σ = √count and no empty bins, the background would be {biased['background']:b}")
+
+if len(sys.argv) > 1:  # a file for the picture
+    result.plot().savefig(sys.argv[1])

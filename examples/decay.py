@@ -1,5 +1,7 @@
 """A half-life from simulated counts, fitted directly and as a line through their logarithms."""
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -24,3 +26,6 @@ for method, result, k in [("directly", curve, curve["k"]), ("by logarithms", lin
         f"Fitted {method}: {np.log(2) / k:b} min; "
         f"χ²/dof = {test.reduced:.2f}, p = {test.p_value:.2f}"
     )
+
+if len(sys.argv) > 1:  # a file for the picture
+    curve.plot().savefig(sys.argv[1])

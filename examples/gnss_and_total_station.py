@@ -3,6 +3,7 @@
 The observations and the geoid are simulated. This needs the extra `geo`.
 """
 
+import sys
 from pathlib import Path
 
 from ausgleich.geodesy import Network
@@ -21,4 +22,8 @@ network.slope_distance("C", "D", 766.554, sigma=0.002, **heights)
 network.zenith_angle("C", "D", 98.6817, sigma=0.0005, **heights)
 network.height_difference("C", "D", 15.5802, sigma=0.001)
 
-print(network.adjust())
+result = network.adjust()
+print(result)
+
+if len(sys.argv) > 1:  # a file for the picture
+    result.plot().savefig(sys.argv[1])

@@ -1,5 +1,7 @@
 """Trend and annual wave, with mean errors, for every cell of a simulated grid with gaps."""
 
+import sys
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -53,3 +55,11 @@ for lat in grid["lat"][::5]:
 
 covered = (abs(trend - true_trend) < trend_error).sum() / solved.sum()
 print(f"\nThe true trend is within one mean error in {covered.item():.0%} of cells (expect 68%).")
+
+if len(sys.argv) > 1:  # a file for the picture
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    trend.plot(ax=ax, cbar_kwargs={"label": "trend [K/year]"})
+    ax.set(title="", xlabel="longitude [°]", ylabel="latitude [°]")
+    figure.savefig(sys.argv[1])

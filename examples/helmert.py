@@ -1,5 +1,7 @@
 """A Helmert transformation in space, from simulated stations with errors in both frames."""
 
+import sys
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -17,4 +19,8 @@ source, target = random.normal(stations, SIGMA_SOURCE), random.normal(moved, SIG
 target[8:] = np.nan  # The last two are known only in the source, and are carried over.
 
 print(f"Simulated stations, with the true values {TRUE}")
-print(transform(source, target, sigma=SIGMA_TARGET, sigma_source=SIGMA_SOURCE))
+result = transform(source, target, sigma=SIGMA_TARGET, sigma_source=SIGMA_SOURCE)
+print(result)
+
+if len(sys.argv) > 1:  # a file for the picture
+    result.plot().savefig(sys.argv[1])

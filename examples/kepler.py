@@ -1,5 +1,7 @@
 """A planet's Keplerian orbit, from simulated radial velocities of its star."""
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -35,3 +37,6 @@ print(result)
 years = result["period"] / 365.25
 mass = result["amplitude"] / 28.4329 * np.sqrt(1 - result["e"] ** 2) * years ** (1 / 3)
 print(f"Least mass of the planet: {mass} Jupiter masses")
+
+if len(sys.argv) > 1:  # a file for the picture
+    result.plot().savefig(sys.argv[1])

@@ -3,6 +3,8 @@
 The stated mean errors know only the photon noise. The star and each instrument add more.
 """
 
+import sys
+
 import numpy as np
 import pandas as pd
 
@@ -47,3 +49,18 @@ print(result)
 pooled = adjusted(ag.noise.White())
 for title, each in [("A jitter for each", result), ("One for both", pooled)]:
     print(f"{title}: amplitude {each['amplitude']} m/s, AIC {each.aic:.1f}")
+
+if len(sys.argv) > 1:  # a file for the picture
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    orbit = {name: result[name].value for name in ORBIT}
+    for name in JITTER:
+        own = (instrument == name).to_numpy()
+        reduced = observed[own] - result["gamma"][name].value
+        ax.errorbar(t[own] % orbit["period"], reduced, sigma[own], fmt=".", label=name)
+    days = np.linspace(0, orbit["period"], 200)
+    ax.plot(days, velocity(days, **orbit, gamma=0), "k")
+    ax.set(xlabel="time within the period [days]", ylabel="velocity [m/s]")
+    ax.legend(title="instrument")
+    figure.savefig(sys.argv[1])

@@ -3,6 +3,8 @@
 Each edge measures one pose as seen from another, with a weight matrix for (dx, dy, dθ).
 """
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -51,3 +53,14 @@ print(f"σ₀ = {result.sigma0:.3f} on {result.dof} degrees of freedom")
 print("The last pose: true", true[-1].round(3))
 print("  by dead reckoning", start[-1].round(3))
 print("  adjusted         ", result["pose"][-1])
+
+if len(sys.argv) > 1:  # a file for the picture
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    ax.plot(*true[:, :2].T, color="0.8", linewidth=4, label="true")
+    ax.plot(*start[:, :2].T, "C1--", label="dead reckoning")
+    ax.plot(*result["pose"].value[:, :2].T, "C0.-", label="adjusted")
+    ax.set(aspect="equal", xlabel="x [m]", ylabel="y [m]")
+    ax.legend(loc="center")
+    figure.savefig(sys.argv[1])

@@ -3,6 +3,7 @@
 The positions have flicker noise. Taken as independent, they promise far too precise a velocity.
 """
 
+import sys
 import warnings
 
 import numpy as np
@@ -35,3 +36,13 @@ with warnings.catch_warnings(action="ignore", category=ag.AdjustmentWarning):
     plain = ag.fit(formula, table)  # this warns of serial correlation
 for title, each in [("Power law and white", result), ("White alone", plain)]:
     print(f"{title}: {each['years']} mm a year, step {each['moved']} mm, AIC {each.aic:.1f}")
+
+if len(sys.argv) > 1:  # a file for the picture
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(layout="constrained")
+    ax.plot(table["years"], table["north"], ".", color="0.6", markersize=3, label="observed")
+    ax.plot(table["years"], result.adjusted, label="adjusted")
+    ax.set(xlabel="years since 2020", ylabel="north [mm]")
+    ax.legend()
+    figure.savefig(sys.argv[1])

@@ -1,5 +1,7 @@
 """Three overlapping peaks on a sloping background in a simulated spectrum, fitted with no start."""
 
+import sys
+
 import numpy as np
 
 import ausgleich as ag
@@ -29,3 +31,6 @@ for number, truth in enumerate(PEAKS, start=1):
 
 # The areas of neighbours are correlated, and their ratio takes that into account.
 print(f"Peak 1 has {result['a1'] / result['a2']:b} of the area of peak 2")
+
+if len(sys.argv) > 1:  # a file for the picture
+    result.plot().savefig(sys.argv[1])

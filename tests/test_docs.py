@@ -1,6 +1,5 @@
 """The README, the pages under docs/ and the examples do what they show."""
 
-import dataclasses
 import doctest
 import inspect
 import re
@@ -12,7 +11,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
-import xarray as xr
 
 import ausgleich as ag
 
@@ -161,50 +159,12 @@ def test_the_architecture_names_files_that_exist():
     ] == []
 
 
-def entry(owner, name):
-    """A name as the reference writes it: a function with its signature, less the types."""
-    member = getattr(owner, name, None)
-    like_an_array = owner is ag.Uncertain and name not in vars(owner)
-    if like_an_array or not (inspect.isfunction(member) or inspect.ismethod(member)):
-        return f"`{name}`"
-    parameters = inspect.signature(member).parameters.values()
-    plain = [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
-    return f"`{name}{inspect.Signature(plain)}`".replace("'", '"')
-
-
-def members(cls):
-    if issubclass(cls, Exception):
-        names = set(vars(cls("")))
-    else:
-        fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-        names = {*dir(cls), *(field.name for field in fields)}
-    return {name for name in names if not name.startswith("_")}
-
-
-def reference_to(name):
-    """The section of the reference under this heading, or else the row that starts with it."""
-    name, text = re.escape(f"`{name}`"), text_of(ROOT / "docs" / "reference.md")
-    found = re.search(rf"^#+ {name}\n(?:(?!#).*\n)*|^\| {name} .*", text, re.MULTILINE)
-    return found[0] if found else ""
-
-
 @pytest.mark.parametrize(
     "module", [ag, ag.noise, ag.stats, ag.geodesy], ids=lambda module: module.__name__
 )
-def test_the_reference_has_every_public_name_and_member(module):
-    wanted = []
-    for name in module.__all__:
-        cls = getattr(module, name)
-        if not inspect.isclass(cls):
-            wanted.append((module.__name__, entry(module, name)))
-            continue
-        inherited = members(ag.Adjustment) if ag.Adjustment in cls.__bases__ else set()
-        wanted.append((name, f"`{name}`"))
-        wanted += [(name, entry(cls, member)) for member in sorted(members(cls) - inherited)]
-    assert [(owner, text) for owner, text in wanted if text not in reference_to(owner)] == []
-
-
-def test_the_reference_has_the_accessor():
-    accessor = type(xr.DataArray([1.0]).ausgleich)
-    for name in members(accessor):
-        assert entry(accessor, name) in reference_to("DataArray.ausgleich")
+def test_the_reference_lists_exactly_the_public_names(module):
+    text = text_of(ROOT / "docs" / "reference.md")
+    section = text.split(f"\n## `{module.__name__}`\n")[1].split("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", section, re.MULTILINE))
+    public = [name for name in module.__all__ if not inspect.ismodule(getattr(module, name))]
+    assert sorted(re.findall(r"`(\w+)`", first_cells)) == sorted(public)

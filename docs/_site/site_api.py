@@ -1,0 +1,77 @@
+"""The reference: a page for each public name, made from its docstring."""
+
+import inspect
+import re
+from textwrap import indent
+
+import xarray as xr
+from sphinx.ext.napoleon import NumpyDocstring
+
+import ausgleich as ag
+
+MODULES = (ag, ag.noise, ag.stats, ag.geodesy)
+ACCESSOR = "DataArray.ausgleich"
+
+
+def pages(config):
+    """The text of each page, by the full name of what it describes."""
+    found = {}
+    for module in MODULES:
+        for name in sorted(module.__all__, key=str.lower):
+            if not inspect.ismodule(getattr(module, name)):
+                found[f"{module.__name__}.{name}"] = page(module, name)
+    return found | {ACCESSOR: accessor_page(config)}
+
+
+def heading(title):
+    return f"{title}\n{'=' * len(title)}\n\n"
+
+
+def page(module, name):
+    thing = getattr(module, name)
+    text = heading(f"{module.__name__}.{name}".removeprefix("ausgleich."))
+    text += f".. currentmodule:: {module.__name__}\n\n"
+    if not inspect.isclass(thing):
+        return f"{text}.. autofunction:: {name}\n"
+    # Only a class that users make themselves explains, and shows, its parameters.
+    signature = "" if "\nParameters\n" in (inspect.getdoc(thing) or "") else "()"
+    # Members of private bases are shown. Those of a public base are on its own page.
+    bases = ["object", "BaseException", "tuple"]
+    if ag.Adjustment in thing.__mro__[1:]:
+        text += "It also has all the members of :class:`~ausgleich.Adjustment`.\n\n"
+        bases.append("Adjustment")
+    options = f":members:\n:inherited-members: {', '.join(bases)}\n"
+    return f"{text}.. autoclass:: {name}{signature}\n{indent(options, '   ')}"
+
+
+def accessor_page(config):
+    """Autodoc would name the private class, so the methods are written out under their own path."""
+    accessor = xr.DataArray(0).ausgleich
+
+    def described(thing):
+        return str(NumpyDocstring(inspect.getdoc(thing), config, what="method"))
+
+    text = f"{heading(ACCESSOR)}{described(accessor)}\n\n"
+    for name in dir(accessor):
+        if not name.startswith("_"):
+            method = getattr(accessor, name)
+            parameters = inspect.signature(method).parameters.values()
+            plain = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+            body = indent(described(method), "   ")
+            text += f".. py:method:: {ACCESSOR}.{name}{plain}\n\n{body}\n\n"
+    return text
+
+
+def with_links(index):
+    """The index of names, in which each name in a table's first column leads to its page."""
+    lines, module = [], ""
+    for line in index.splitlines():
+        if found := re.fullmatch(r"## `(.*)`", line):
+            module = found[1]
+        elif line.startswith("| `"):
+            names, rest = line.split(" | ", 1)
+            names = re.sub(r"`(\w+)`", rf"[`\1`](generated/{module}.\1.rst)", names)
+            names = names.replace(f"`{ACCESSOR}`", f"[`{ACCESSOR}`](generated/{ACCESSOR}.rst)")
+            line = f"{names} | {rest}"
+        lines.append(line)
+    return "\n".join(lines)
