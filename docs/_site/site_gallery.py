@@ -1,13 +1,17 @@
 """The gallery: runs each example, and shows its picture, its code and what it prints."""
 
 import ast
-import os
-import subprocess
+import io
+import runpy
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
-from sphinx.errors import ExtensionError
+import matplotlib.pyplot as plt
+
+plt.switch_backend("Agg")  # no window opens
 
 
 class Example(NamedTuple):
@@ -18,15 +22,13 @@ class Example(NamedTuple):
 
 def run(script, picture):
     """What the script prints. One that draws takes the picture's path as its argument."""
-    done = subprocess.run(
-        [sys.executable, "-X", "utf8", script, picture],
-        capture_output=True,
-        encoding="utf-8",
-        env=os.environ | {"MPLBACKEND": "Agg"},
-    )
-    if done.returncode:
-        raise ExtensionError(f"The example {script.name} failed:\n{done.stderr}")
-    return done.stdout
+    with (
+        patch.object(sys, "argv", [str(script), str(picture)]),
+        redirect_stdout(io.StringIO()) as printed,
+    ):
+        runpy.run_path(str(script), run_name="__main__")
+    plt.close("all")
+    return printed.getvalue()
 
 
 def page(example, picture):
