@@ -3,12 +3,15 @@
 The pages are plain Markdown. The modules in `_site` add what only a site can have.
 """
 
+import logging
 import sys
 from pathlib import Path
 
 import ausgleich
 
 sys.path.insert(0, str(Path(__file__).parent / "_site"))
+# The theme turns on all logging, which would show every step of the examples.
+logging.getLogger("ausgleich").setLevel(logging.WARNING)
 
 project = "ausgleich"
 release = ausgleich.__version__

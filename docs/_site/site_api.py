@@ -14,13 +14,18 @@ ACCESSOR = "DataArray.ausgleich"
 
 
 def pages(config):
-    """The text of each page, by the full name of what it describes."""
+    """The text of each page, by the name of its file."""
     found = {}
     for module in MODULES:
         for name in sorted(module.__all__, key=str.lower):
             if not inspect.ismodule(getattr(module, name)):
-                found[f"{module.__name__}.{name}"] = page(module, name)
+                found[file_name(module.__name__, name)] = page(module, name)
     return found | {ACCESSOR: accessor_page(config)}
+
+
+def file_name(module, name):
+    """Some systems would take the files of `Series` and `series` for one."""
+    return f"{module}.{name}{'-class' if name[0].isupper() else ''}"
 
 
 def heading(title):
@@ -36,11 +41,12 @@ def page(module, name):
     # Only a class that users make themselves explains, and shows, its parameters.
     signature = "" if "\nParameters\n" in (inspect.getdoc(thing) or "") else "()"
     # Members of private bases are shown. Those of a public base are on its own page.
-    bases = ["object", "BaseException", "tuple"]
+    options = ":members:\n:inherited-members: object, BaseException, tuple\n"
     if ag.Adjustment in thing.__mro__[1:]:
         text += "It also has all the members of :class:`~ausgleich.Adjustment`.\n\n"
-        bases.append("Adjustment")
-    options = f":members:\n:inherited-members: {', '.join(bases)}\n"
+        own = thing.__mro__[: thing.__mro__.index(ag.Adjustment)]
+        same = [n for n in dir(ag.Adjustment) if not any(n in vars(each) for each in own)]
+        options += f":exclude-members: {', '.join(same)}\n"
     return f"{text}.. autoclass:: {name}{signature}\n{indent(options, '   ')}"
 
 
@@ -70,8 +76,9 @@ def with_links(index):
             module = found[1]
         elif line.startswith("| `"):
             names, rest = line.split(" | ", 1)
-            names = re.sub(r"`(\w+)`", rf"[`\1`](generated/{module}.\1.rst)", names)
-            names = names.replace(f"`{ACCESSOR}`", f"[`{ACCESSOR}`](generated/{ACCESSOR}.rst)")
+            for name in re.findall(r"`(.*?)`", names):
+                file = name if name == ACCESSOR else file_name(module, name)
+                names = names.replace(f"`{name}`", f"[`{name}`](generated/{file}.rst)")
             line = f"{names} | {rest}"
         lines.append(line)
     return "\n".join(lines)

@@ -19,7 +19,7 @@ OVERVIEW = GENERATED / "overview.md"
 
 # Code is matched too, so that what looks like a link inside it is passed over.
 LINK = re.compile(r"^```.*?^```$|`[^`\n]*`|\]\(([^)\s#:]+)(#[^)\s]*)?\)", re.MULTILINE | re.DOTALL)
-# The first cell of a table's row, where that is a link.
+# A table's row that starts with a link: its title, its target and the second cell.
 ROW = re.compile(r"^\| \[(.*?)\]\((.*?)\) \| (.*) \|$", re.MULTILINE)
 
 
