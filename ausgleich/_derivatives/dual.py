@@ -3,12 +3,13 @@
 Whatever would lose the derivatives, such as `float()` or `np.asarray`, raises TypeError.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
 from ausgleich._derivatives import rules
+from ausgleich._derivatives.array_methods import ArrayMethods
 from ausgleich._derivatives.slopes import Slopes, moved
 
 D = TypeVar("D", bound="Dual")
@@ -73,11 +74,7 @@ def _arithmetic(
     return operator
 
 
-def _method(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda self, *arguments, **options: function(self, *arguments, **options)
-
-
-class Dual:
+class Dual(ArrayMethods):
     """A value, its slopes, and whether it is a linear function of its sources plus a constant.
 
     The three are private because subclasses are handed to users; `parts` opens them.
@@ -94,15 +91,23 @@ class Dual:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis; empty for a scalar."""
         return tuple(self._value.shape)
 
     @property
     def ndim(self) -> int:
+        """The number of axes; 0 for a scalar."""
         return len(self.shape)
 
     @property
     def size(self) -> int:
+        """The number of elements."""
         return int(np.size(self._value))
+
+    @property
+    def T(self) -> Self:
+        """The same elements with the order of the axes reversed."""
+        return self.transpose()
 
     def __neg__(self) -> Any:
         if self._checked:
@@ -123,13 +128,62 @@ class Dual:
     def __getitem__(self, key: Any) -> Self:
         return rearranged(self, lambda array: array[key])
 
-    def reshape(self, *shape: Any) -> Self:
+    def reshape(self, *shape: int | Sequence[int]) -> Self:
+        """The same elements in another shape.
+
+        Parameters
+        ----------
+        *shape : int or tuple of int
+            The new lengths of the axes. One may be −1, for whatever remains.
+
+        Returns
+        -------
+        Uncertain
+            In that shape, without labels.
+
+        Examples
+        --------
+        >>> x = ag.uncertain([1.0, 2.0], sigma=[0.3, 0.4])
+        >>> x.reshape(2, 1).shape
+        (2, 1)
+        """
         return rearranged(self, lambda array: array.reshape(*shape))
 
-    def transpose(self, *axes: Any) -> Self:
+    def transpose(self, *axes: int | Sequence[int] | None) -> Self:
+        """The same elements with the axes in another order.
+
+        Parameters
+        ----------
+        *axes : int or tuple of int
+            The new order of the axes. By default it is reversed.
+
+        Returns
+        -------
+        Uncertain
+            Without labels.
+
+        Examples
+        --------
+        >>> x = ag.uncertain([[1.0, 2.0], [3.0, 4.0]], sigma=0.1)
+        >>> x.transpose()[0]
+        [1.00 ± 0.10, 3.00 ± 0.10]
+        """
         return rearranged(self, lambda array: array.transpose(*axes))
 
     def copy(self) -> Self:
+        """The same value. It is no new measurement, and stays fully correlated with this one.
+
+        Returns
+        -------
+        Uncertain
+            This object itself, since it cannot be changed.
+
+        Examples
+        --------
+        >>> x = ag.uncertain(2.0, sigma=0.1)
+        >>> (x.copy() - x).mean_error
+        0.0
+        """
         return self
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
@@ -277,13 +331,6 @@ class Dual:
     __lt__, __le__ = _operator(np.less), _operator(np.less_equal)
     __gt__, __ge__ = _operator(np.greater), _operator(np.greater_equal)
     __eq__, __ne__ = _operator(np.equal), _operator(np.not_equal)
-    sum, mean, prod = _method(np.sum), _method(np.mean), _method(np.prod)
-    min, max, cumsum = _method(np.min), _method(np.max), _method(np.cumsum)
-    dot, ravel = _method(np.dot), _method(np.ravel)
-    swapaxes, squeeze, trace = _method(np.swapaxes), _method(np.squeeze), _method(np.trace)
-    T, mT = property(transpose), property(_method(np.matrix_transpose))
-    real, imag = property(_method(np.real)), property(_method(np.imag))
-    conj = conjugate = _method(np.conjugate)
 
 
 def parts(operand: Any) -> tuple[Any, Slopes, bool]:

@@ -13,6 +13,7 @@ from ausgleich._arrays import Floats
 from ausgleich._derivatives.dual import Dual, chained, parts, rearranged
 from ausgleich._derivatives.slopes import Slopes
 from ausgleich._errors import InputError
+from ausgleich._help import Values
 
 # Below this θ² the slopes of a and b lose digits, and five terms of their series are exact.
 _SMALL_SQUARE = 0.01
@@ -21,36 +22,42 @@ _SERIES = [[(-1) ** n * 2 * n / factorial(2 * n + k) for n in range(5, 0, -1)] f
 _CYCLES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
 
 
-def rotation_matrix(vector: Any) -> Any:
+def rotation_matrix(vector: Values) -> Any:
     """The matrix that turns about a vector, by an angle equal to the vector's length.
 
     In a model's function and on an `Uncertain` it has exact derivatives, also at the zero vector.
 
     Parameters
     ----------
-    vector : array_like or Uncertain, shape (..., 3)
-        The axis times the angle in radians. The angle may exceed π.
+    vector : array or Uncertain
+        The axis times the angle in radians, of shape (..., 3). The angle may exceed π.
 
     Returns
     -------
-    numpy.ndarray or Uncertain, shape (..., 3, 3)
-        `R @ x` turns the point x anticlockwise, as seen from the tip of the vector. This is the
-        convention of SciPy's `Rotation.from_rotvec`. The transpose turns back.
+    numpy.ndarray or Uncertain
+        R, of shape (..., 3, 3). ``R @ x`` turns the point x anticlockwise, as seen from the tip of
+        the vector. This is the convention of SciPy's `Rotation.from_rotvec`. The transpose turns
+        back.
+
+    Raises
+    ------
+    InputError
+        If the last axis does not hold three real numbers.
 
     Examples
     --------
-    >>> (rotation_matrix([0, 0, np.pi / 2]) @ [1, 0, 0]).round(12)
+    >>> (ag.rotation_matrix([0, 0, np.pi / 2]) @ [1, 0, 0]).round(12)
     array([0., 1., 0.])
     """
-    vector = _checked(vector)
-    v = np.ascontiguousarray(parts(vector)[0].T)
+    given = _checked(vector)
+    v = np.ascontiguousarray(parts(given)[0].T)
     square = v[0] * v[0] + v[1] * v[1] + v[2] * v[2]
     half = np.sqrt(square) / 2  # half angles keep the digits of 1 − cos θ
     ratio = np.divide(np.sin(half), half, out=np.ones_like(half), where=half != 0)
     a, b = ratio * np.cos(half), ratio * ratio / 2
     cosine = 1 - b * square
     matrix = _combined(v, cosine, a, b).T
-    if not isinstance(vector, Dual):
+    if not isinstance(given, Dual):
         return matrix
     common, slopes = _combined(v, -a, *_slopes(square, cosine, a, b)), Slopes()
     for k, i, j in _CYCLES:
@@ -59,9 +66,9 @@ def rotation_matrix(vector: Any) -> Any:
         partial[:, k] += stretch
         partial[i, j] += a
         partial[j, i] -= a
-        component = rearranged(vector, lambda array, k=k: array[..., k, None, None])  # type: ignore[misc]
+        component = rearranged(given, lambda array, k=k: array[..., k, None, None])  # type: ignore[misc]
         chained(parts(component)[1], partial.T, slopes)
-    return type(vector)(matrix, slopes, False)
+    return type(given)(matrix, slopes, False)
 
 
 def _combined(v: Floats, diagonal: Floats, skew: Floats, outer: Floats) -> Floats:

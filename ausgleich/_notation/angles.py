@@ -4,9 +4,10 @@ import math
 import re
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 from ausgleich._errors import InputError, suggestion
+from ausgleich._help import Array
 from ausgleich._notation.rounding import ERROR_DIGITS, count, last_place, positional, typed
 from ausgleich._notation.unit_words import ANGLE_SUFFIX, ARCSECONDS, DEGREE_SIGNS, UNITS
 
@@ -30,10 +31,43 @@ _UNMISTAKABLE_MARK = re.compile(rf"[{DEGREE_SIGNS}′″'\"]|deg|gon|rad|[0-9]d 
 _SIGNED = re.compile(r"(?:(?P<minus>[-−–])|\+)? ?(?P<size>.*)")
 
 
-def parse_angle(text: str, unit: str = "radians") -> float:
-    """The angle in a text such as 68°15′32.5″, 68-15-32.5, 68.259° or 75.8434 gon.
+AngleUnit: TypeAlias = Literal["radians", "degrees", "gon", "arcseconds"]
 
-    `unit` is that of the result: "radians", "degrees", "gon" or "arcseconds".
+
+class WithError(Protocol):
+    """An `Uncertain`, or the result of `monte_carlo`."""
+
+    @property
+    def mean_error(self) -> Any: ...
+
+
+def parse_angle(text: str, unit: AngleUnit = "radians") -> float:
+    """Read an angle from text.
+
+    Parameters
+    ----------
+    text : str
+        Such as ``68°15′32.5″``, ``68d15m32.5s``, ``68-15-32.5``, ``68:15:32.5``, ``68.259°``,
+        ``8″`` or ``75.8434 gon``. A decimal comma is read too.
+    unit : {"radians", "degrees", "gon", "arcseconds"}, default "radians"
+        The unit of the number that is returned.
+
+    Returns
+    -------
+    float
+        The angle in `unit`.
+
+    Raises
+    ------
+    InputError
+        If the text is no angle, is a number without a unit, or has 60 or more minutes or seconds.
+
+    Examples
+    --------
+    >>> ag.parse_angle("-0°30′", unit="degrees")
+    -0.5
+    >>> round(ag.parse_angle("100 gon"), 4)
+    1.5708
     """
     size_of_unit = _size_of(unit)
     signed = _SIGNED.fullmatch(" ".join(text.lower().split())) if isinstance(text, str) else None
@@ -46,12 +80,44 @@ def parse_angle(text: str, unit: str = "radians") -> float:
 
 
 def format_angle(
-    angle: Any, form: str = "dms", *, unit: str = "radians", decimals: int | None = None
+    angle: float | Array | WithError,
+    form: Literal["dms", "gon", "degrees"] = "dms",
+    *,
+    unit: AngleUnit = "radians",
+    decimals: int | None = None,
 ) -> str:
-    """One angle, given in `unit`, in the form "dms", "gon" or "degrees".
+    """Write one angle as text.
 
-    An uncertain angle is written with its mean error, and rounded to two digits of that. Any other
-    is rounded to about 0.001″, and loses its trailing zeros. `decimals` overrides both.
+    Parameters
+    ----------
+    angle : float or Uncertain
+        A single angle, in `unit`. An `Uncertain` is written with its mean error.
+    form : {"dms", "gon", "degrees"}, default "dms"
+        Degrees with minutes and seconds, gon, or decimal degrees.
+    unit : {"radians", "degrees", "gon", "arcseconds"}, default "radians"
+        The unit that `angle` is given in.
+    decimals : int, optional
+        Those of the last part, 0 to 30. By default an uncertain angle is rounded to two digits of
+        its mean error. Any other is rounded to about 0.001″, and loses its trailing zeros.
+
+    Returns
+    -------
+    str
+        The angle with the marks of its unit.
+
+    Raises
+    ------
+    InputError
+        If `angle` is not a single number, or `form`, `unit` or `decimals` is none of the above.
+
+    Examples
+    --------
+    >>> ag.format_angle(68.259, unit="degrees")
+    '68°15′32.4″'
+    >>> ag.format_angle(np.pi / 2, "gon", decimals=4)
+    '100.0000 gon'
+    >>> ag.format_angle(ag.uncertain("68°15′32″ ± 8″"))
+    '68°15′32.0″ ± 8.0″'
     """
     if form not in _FORMS:
         raise InputError(f"An angle has no form {form!r}. {suggestion(form, _FORMS)}")
@@ -61,8 +127,8 @@ def format_angle(
     smallest_unit, mark, most_decimals = _FORMS[form]
     factor = _size_of(unit) / ARCSECONDS[smallest_unit]
     uncertain = hasattr(angle, "mean_error")
-    value = _scalar(angle.value if uncertain else angle)
-    error = _scalar(angle.mean_error) * float(factor) if uncertain else 0.0
+    value = _scalar(getattr(angle, "value", angle) if uncertain else angle)
+    error = _scalar(getattr(angle, "mean_error", 0.0)) * float(factor)
     if not math.isfinite(value):
         return str(value)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
+from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 
 from ausgleich._arrays import Floats, Indices, dense
 from ausgleich._errors import InputError, warn
+from ausgleich._help import Columns, FilePath, Numbers
 from ausgleich._idle_imports import without_idle_imports
 from ausgleich._input.labels import Frame
 from ausgleich._model.description import Description
@@ -51,29 +52,62 @@ _USUAL_LEVEL = 0.95
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Adjustment(Inference):
-    """The immutable result of an adjustment. `print` it for the report."""
+    """The result of an adjustment or a fit. It cannot be changed; `print` it for the report.
+
+    Every fit returns one, and so do `adjust` and `load`. ``result["a"]`` gives an unknown as an
+    `Uncertain`, to compute with. Arrays are `xarray.DataArray` objects, with the dimension
+    `unknown` (of length u) or `observation` (of length n). "Mean error" means standard deviation.
+
+    Attributes
+    ----------
+    sigma0 : float
+        σ₀ = √([pvv]/dof), the mean error of unit weight by the residuals; NaN if `dof` is 0. With
+        `sigma` or `covariance` it has no unit, and should be near 1. If no precision was given, it
+        is the mean error of one observation.
+    pvv : float
+        [pvv], the weighted sum of the squared residuals. With `sigma` this is χ².
+    dof : int
+        The degrees of freedom.
+    defect : int
+        The rank defect that the datum removed.
+    missing : int
+        How many observations were left out because some input of theirs is missing.
+    iterations : int
+        How many steps the solver took.
+    scale : {"apriori", "aposteriori"}
+        Whether the mean errors follow from the stated precision alone, or are scaled by σ₀.
+    derivatives : {"exact", "differences", "given"}
+        How the derivatives were found. "given" stands for ``jacobian=``.
+    warnings : tuple of str
+        What puts the numbers in doubt. Each was also issued as an `AdjustmentWarning`.
+    at_bound : tuple of str
+        The unknowns, and the parameters of the noise, that ended on a bound.
+    undetermined : tuple of str
+        The unknowns that have no effect at the minimum, and so no mean error.
+
+    Examples
+    --------
+    >>> design = [[1, 0], [0, 1], [1, 1]]
+    >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+    >>> result["a"], result["a"] + result["b"]
+    (1.10 ± 0.16, 3.20 ± 0.16)
+    >>> result.residuals.values.round(3)
+    array([ 0.1,  0.1, -0.1])
+    >>> round(result.sigma0, 3), result.dof
+    (0.866, 1)
+    """
 
     sigma0: float
-    """σ₀ = √([pvv]/dof), the mean error of unit weight by the residuals; NaN if dof is 0."""
     pvv: float
-    """The weighted sum of the squared residuals."""
     dof: int
-    """The degrees of freedom."""
     defect: int
-    """The rank defect that the datum removed."""
     missing: int
-    """How many observations were left out because some input of theirs is missing."""
     iterations: int
     scale: Literal["apriori", "aposteriori"]
-    """Whether mean errors are √[αα], from the stated precision, or σ₀√[αα]."""
     derivatives: DerivativeKind
-    """Whether the derivatives are "exact", by "differences", or "given" as jacobian=."""
     warnings: tuple[str, ...]
-    """What puts the numbers in doubt. Each was also issued as an `AdjustmentWarning`."""
     at_bound: tuple[str, ...]
-    """The unknowns, and the parameters of the noise, that ended on a bound."""
     undetermined: tuple[str, ...]
-    """The unknowns that have no effect at the minimum, and so no mean error."""
 
     _description: Description
     _unknowns: AdjustedUnknowns
@@ -90,17 +124,20 @@ class Adjustment(Inference):
 
     @property
     def estimates(self) -> xr.DataArray:
-        """The best values of the unknowns."""
+        """The best values of the unknowns, over `unknown`, each in its own unit."""
         return self._unknowns.labelled("estimates")
 
     @property
     def weights(self) -> xr.DataArray:
-        """The weights 1/[αα] of the estimates."""
+        """The weights 1/Qᵢᵢ of the estimates, over `unknown`. Q is the matrix of `cofactors`."""
         return self._unknowns.labelled("weights")
 
     @property
     def mean_errors(self) -> xr.DataArray:
-        """The standard deviations of the estimates, on the `scale` in use."""
+        """The standard deviations of the estimates, over `unknown`, each in its unknown's unit.
+
+        They are on the `scale` in use: 0 for a fixed unknown, and NaN for one on its bound.
+        """
         return self._unknowns.labelled("mean_errors")
 
     def __getitem__(self, name: str) -> Uncertain:
@@ -118,13 +155,49 @@ class Adjustment(Inference):
             )
         return self._unknowns.named(name)
 
-    def predict(self, x: Any, *, sigma: Any = None, weight: Any = None) -> Uncertain:
+    def predict(
+        self,
+        x: Numbers | Columns | date | str,
+        *,
+        sigma: Numbers | None = None,
+        weight: Numbers | None = None,
+    ) -> Uncertain:
         """The fitted curve at x, with its mean error.
 
-        After `linear`, x is rows of a design, and after a `~` formula it is a table.
-        With the `sigma` or the `weight` of a new observation, its own error is included, and so
-        is the estimated noise. For that noise alone give sigma=0.
-        After a fit of counts, `weight=1` stands for a new count, whose variance is the curve.
+        With `sigma` or `weight` it is a new observation at x: its own error is included, and so
+        is the estimated noise.
+
+        Parameters
+        ----------
+        x : float, array or table
+            Where to compute the curve, in the form and the unit of the x that was fitted. After
+            `linear` it is rows of a design, of shape (m, u). After a ``~`` formula it is a table
+            with the formula's columns.
+        sigma : float or array, optional
+            The mean error of a new observation, in its unit: one for all, or one for each. For the
+            estimated noise alone, give 0.
+        weight : float or array, optional
+            Its relative weight, in place of `sigma`. After a fit of counts, 1 stands for a new
+            count, whose variance is the curve.
+
+        Returns
+        -------
+        Uncertain
+            One value for each x, in the unit of the observations, correlated with the unknowns.
+
+        Raises
+        ------
+        InputError
+            If x does not suit the curve, or the result has no curve. That of a `Model` has none,
+            and a Python function is lost by saving or pickling.
+
+        Examples
+        --------
+        >>> result = ag.polynomial([0, 1, 2, 3, 4], [1.1, 2.9, 5.2, 6.8, 9.1], 1, sigma=0.2)
+        >>> result.predict([2, 5])
+        [5.020 ± 0.089, 10.99 ± 0.21]
+        >>> result.predict(5, sigma=0.2)
+        10.99 ± 0.29
         """
         if self._description.predictor is None:
             raise InputError(
@@ -145,36 +218,164 @@ class Adjustment(Inference):
         return observed
 
     def cofactors(self, names: Names = None) -> xr.DataArray:
-        """Q = N⁻¹, Gauss's [αα], [αβ], …, for the named unknowns or for all."""
+        """The cofactor matrix Q = N⁻¹, the inverse of the normal matrix: Gauss's [αα], [αβ], …
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The k unknowns, by default all. ``"h"`` stands for all its elements, ``"h[B]"`` for one.
+
+        Returns
+        -------
+        xarray.DataArray
+            Of shape (k, k), over `unknown` and `unknown_2`. It is never scaled by σ₀.
+
+        Raises
+        ------
+        InputError
+            If there is no such unknown, or the matrix is too large for the memory.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> result.cofactors().values.round(4).tolist()
+        [[0.0267, -0.0133], [-0.0133, 0.0267]]
+        """
         return self._over_pairs("cofactors", self._unknowns.cofactors, names)
 
     def covariance(self, names: Names = None) -> xr.DataArray:
-        """The covariance of the estimates, on the `scale` in use."""
+        """The covariance of the estimates, on the `scale` in use.
+
+        It is Q a priori and σ₀²Q a posteriori, unless the mean errors come from ``sandwich=``,
+        ``cluster=`` or ``robust=``.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The k unknowns, by default all. ``"h"`` stands for all its elements, ``"h[B]"`` for one.
+
+        Returns
+        -------
+        xarray.DataArray
+            Of shape (k, k), over `unknown` and `unknown_2`. The unit of an element is the product
+            of the units of its two unknowns.
+
+        Raises
+        ------
+        InputError
+            If there is no such unknown, or the matrix is too large for the memory.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> result.covariance(["a", "b"]).values.round(4).tolist()
+        [[0.0267, -0.0133], [-0.0133, 0.0267]]
+        """
         return self._over_pairs("covariance", self._unknowns.covariances, names)
 
     def correlation(self, names: Names = None) -> xr.DataArray:
-        """The correlation coefficients of the estimates."""
+        """The correlation coefficients of the estimates.
+
+        Parameters
+        ----------
+        names : str or list of str, optional
+            The k unknowns, by default all. ``"h"`` stands for all its elements, ``"h[B]"`` for one.
+
+        Returns
+        -------
+        xarray.DataArray
+            Of shape (k, k), over `unknown` and `unknown_2`, between −1 and 1.
+
+        Raises
+        ------
+        InputError
+            If there is no such unknown, or the matrix is too large for the memory.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> round(result.correlation().sel(unknown="a", unknown_2="b").item(), 3)
+        -0.5
+        """
         return self._over_pairs("correlation", self._unknowns.correlation, names)
 
     def multipliers(self, name: str) -> xr.DataArray:
-        """Gauss's α for one unknown: by how much each observation moves its estimate."""
+        """Gauss's α for one unknown: by how much each observation moves its estimate.
+
+        Parameters
+        ----------
+        name : str
+            A single unknown, such as ``"a"`` or ``"h[B]"``.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `observation`: the change of the estimate for a change of 1 in that observation.
+
+        Raises
+        ------
+        InputError
+            If the name is not that of one unknown, or the result no longer has its design, as after
+            `load`.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> result.multipliers("a").values.round(3).tolist()
+        [0.667, -0.333, 0.333]
+        """
         positions = np.array([self._unknowns.catalogue.position(name)])
         column = self._unknowns.factor.solve(dense(self._unknowns.rows(positions))[0])
         return self._over_observations("multipliers", self._observations.multipliers(column))
 
     @property
     def variance_components(self) -> xr.Dataset | None:
-        """Over `batch`: the variance factors as `estimates`, `mean_errors` and `redundancy`."""
+        """The variance factors that ``variance_components=`` found, or None without it.
+
+        A Dataset over `batch`, with `estimates`, `mean_errors` and `redundancy`. They have no unit.
+        """
         return None if self._components is None else self._components.copy(deep=True)
 
     @property
     def noise(self) -> xr.Dataset | None:
-        """Over `parameter`: the `estimates` of noise=, `mean_errors`, `at_bound` and `batch`."""
+        """The parameters that ``noise=`` found, or None if there are none.
+
+        A Dataset over `parameter`, with `estimates`, `mean_errors`, `at_bound` and `batch`.
+        """
         return None if self._noise is None else self._noise.shown
 
     @without_idle_imports()
     def intervals(self, level: float = _USUAL_LEVEL) -> xr.DataArray:
-        """The lower and upper limits: normal on the a priori scale, otherwise Student's."""
+        """The confidence interval of each unknown.
+
+        It follows the normal law on the a priori scale, and otherwise Student's.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        xarray.DataArray
+            Of shape (u, 2), over `unknown` and `side` ("lower", "upper"), in each unknown's unit.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> result.intervals(0.99).sel(unknown="a").values.round(2).tolist()
+        [0.68, 1.52]
+        """
         errors = self._unknowns.mean_errors
         half = np.where(errors == 0, 0.0, coverage(level, self._unknowns.dof) * errors)
         limits = self._unknowns.estimates[:, None] + np.outer(half, [-1, 1])
@@ -182,9 +383,33 @@ class Adjustment(Inference):
         return xr.DataArray(limits, labels, name="intervals")
 
     def global_test(self, level: float = _USUAL_LEVEL) -> ChiSquareTest:
-        """Whether [pvv] is as small as the stated precision lets one expect.
+        """Test whether [pvv] is as small as the stated precision lets one expect.
 
-        For counts the statistic is the deviance.
+        The test has a meaning only if that precision is absolute, as `sigma` is. For counts the
+        statistic is the deviance.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        ausgleich.stats.ChiSquareTest
+            With `statistic`, `dof`, `reduced`, `p_value` and `passed`.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> test = result.global_test()
+        >>> round(test.statistic, 2), round(test.p_value, 2), test.passed
+        (0.75, 0.39, True)
         """
         if (deviance := self._totals.deviance) is not None:
             return deviance.test(self.dof, level)
@@ -192,9 +417,31 @@ class Adjustment(Inference):
 
     @without_idle_imports()
     def outliers(self, level: float | None = None) -> xr.Dataset:
-        """The suspect observations, the worst first. The level holds for the whole set.
+        """The observations whose standardized residuals are too large, the worst first.
 
-        By default it is that of the report: 0.95, or a network's own.
+        Parameters
+        ----------
+        level : float, optional
+            The confidence level, which holds for all the observations together. By default it is
+            that of the report: 0.95, or a network's own.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `observation`, and empty if none is suspect: `observed`, `adjusted`, `residuals`,
+            `adjusted_mean_errors`, `redundancy`, `standardized_residuals`, `detectable_bias` and
+            `bias_effect`. The limit is the attribute `critical_value`.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1, or the result has no standardized residuals.
+
+        Examples
+        --------
+        >>> result = ag.mean([10.0, 10.1, 9.9, 10.0, 10.35, 10.0], sigma=0.1)
+        >>> result.outliers()["observed"].values.tolist()
+        [10.35]
         """
         tests = self._tests(level)
         table = xr.Dataset({name: self._over_observations(name) for name in VALUES + QUALITY})
@@ -202,22 +449,78 @@ class Adjustment(Inference):
 
     @without_idle_imports()
     def to_dataset(self) -> xr.Dataset:
-        """The result's members as the variables of a Dataset."""
+        """The result's members as the variables of one Dataset.
+
+        Returns
+        -------
+        xarray.Dataset
+            A copy, with the single figures and the arrays over `unknown` and `observation`. For the
+            matrices, call `cofactors` or `covariance`.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> result.to_dataset()["estimates"].to_series().round(2).to_dict()
+        {'a': 1.1, 'b': 2.1}
+        """
         return copied(self._dataset(self._observations.ready))
 
     def report(self) -> str:
-        """The adjustment as text, warnings first."""
+        """The adjustment as text, warnings first. ``print(result)`` shows the same.
+
+        Returns
+        -------
+        str
+            The unknowns with their mean errors, σ₀, the tests, and the largest residuals.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> "mean error" in result.report()
+        True
+        """
         return as_text(self._described())
 
     def plot(self) -> "Figure":
-        """The data with the fitted curve and its residuals, or a histogram for a series.
+        """Draw the data with the fitted curve and its residuals, or a histogram for a series.
 
         Noise in time adds the residuals' spectrum or autocorrelation, beside that of the noise.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure.
+
+        Examples
+        --------
+        >>> result = ag.polynomial([0, 1, 2, 3, 4], [1.1, 2.9, 5.2, 6.8, 9.1], 1, sigma=0.2)
+        >>> result.plot().savefig("line.png")
         """
         return draw(self._dataset(self._observations.ready), self._sketched())
 
-    def save(self, path: str | Path) -> None:
-        """Write a NetCDF file, which `ausgleich.load` and plain xarray open."""
+    def save(self, path: FilePath) -> None:
+        """Write the result to a NetCDF file, which `ausgleich.load` and plain xarray open.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. One that exists is replaced.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> design = [[1, 0], [0, 1], [1, 1]]
+        >>> result = ag.linear(design, [1.0, 2.0, 3.3], names=["a", "b"], sigma=0.2)
+        >>> result.save("result.nc")
+        >>> ag.load("result.nc")["a"]
+        1.10 ± 0.16
+        """
         netcdf.write(self._saved(), path, self._KIND)
 
     def _repr_html_(self) -> str:

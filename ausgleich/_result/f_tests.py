@@ -22,7 +22,23 @@ _MOST_CANCELLED = 1e9
 
 @dataclass(frozen=True)
 class FTest:
-    """F with its two degrees of freedom. The second is infinite where σ was known beforehand."""
+    """An F test, as `Adjustment.wald_test` and `Adjustment.f_test` return it.
+
+    Attributes
+    ----------
+    statistic : float
+        F, without unit.
+    dof : tuple
+        Its two degrees of freedom. The second is infinite where σ was known beforehand.
+
+    Examples
+    --------
+    >>> data = {"x": [0, 1, 2, 3, 4], "y": [1.1, 2.9, 5.2, 6.8, 9.1]}
+    >>> result = ag.fit("y ~ x", data)
+    >>> test = result.wald_test("x")
+    >>> round(test.statistic), test.dof, test.p_value < 0.001
+    (1110, (1, 3), True)
+    """
 
     statistic: float
     dof: tuple[int, float]

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ausgleich._arrays import EPS, Floats
 from ausgleich._errors import InputError
+from ausgleich._help import Values
 from ausgleich._model.description import Description
 from ausgleich._result.by_observation import ByObservation
 from ausgleich._result.f_tests import DependentValuesError, FTest, beyond, wald
@@ -16,6 +17,7 @@ from ausgleich._result.noise import EstimatedNoise
 from ausgleich._result.quality import NONCENTRALITY
 from ausgleich._result.totals import Totals
 from ausgleich._result.unknowns import AdjustedUnknowns
+from ausgleich._uncertain.value import Uncertain
 
 FIGURES = ("r_squared", "adjusted_r_squared", "log_likelihood", "aic", "bic")
 # Wald's F of a whole model needs a dense covariance, which for more unknowns takes too long.
@@ -84,7 +86,10 @@ class Inference(ByObservation):
 
     @property
     def cooks_distance(self) -> xr.DataArray:
-        """How far the estimates move without each observation, in their own covariance."""
+        """How far the estimates move without each observation, in their own covariance.
+
+        Over `observation`, without unit. The report lists those over 0.5.
+        """
         if "standardized_residuals" not in self._observations.ready:
             self._observations.column("cooks_distance")  # that says why there is none
         return self._over_observations("cooks_distance", self._cooks_distance())
@@ -97,16 +102,23 @@ class Inference(ByObservation):
         xarray.Dataset
             Over `unknown`: `estimates`, `mean_errors`, their ratio `statistic`, its two-sided
             `p_value`, and the variance inflation factor `vif`.
+
+        Examples
+        --------
+        >>> data = {"x": [0, 1, 2, 3, 4], "y": [1.1, 2.9, 5.2, 6.8, 9.1]}
+        >>> result = ag.fit("y ~ x", data)
+        >>> round(result.coefficients()["statistic"].sel(unknown="x").item(), 1)
+        33.3
         """
         table = {name: self._unknowns.labelled(name) for name in ("estimates", "mean_errors")}
         return xr.Dataset(table | self._tested_unknowns()).copy(deep=True)
 
-    def anova(self, type: int = 1) -> xr.Dataset:
-        """The analysis of variance of a `~` formula.
+    def anova(self, type: Literal[1, 2] = 1) -> xr.Dataset:
+        """The analysis of variance of a ``~`` formula.
 
         Parameters
         ----------
-        type : {1, 2}
+        type : {1, 2}, default 1
             With 1, each term enters after those before it. With 2, it enters after all the terms
             that do not contain it. Absorbed factors come before all.
 
@@ -119,7 +131,14 @@ class Inference(ByObservation):
         Raises
         ------
         InputError
-            Without a `~` formula, and after `sandwich=`, `cluster=` or `robust=`.
+            Without a ``~`` formula, and after ``sandwich=``, ``cluster=`` or ``robust=``.
+
+        Examples
+        --------
+        >>> data = {"x": [0, 1, 2, 3, 4], "y": [1.1, 2.9, 5.2, 6.8, 9.1]}
+        >>> result = ag.fit("y ~ x", data)
+        >>> result.anova()["sum_of_squares"].to_series().round(3).to_dict()
+        {'x': 39.601, 'Residuals': 0.107}
         """
         terms = self._description.terms
         if terms is None:
@@ -145,7 +164,7 @@ class Inference(ByObservation):
             {key: ("term", column) for key, column in columns.items()}, {"term": names}
         )
 
-    def wald_test(self, *values: Any) -> FTest:
+    def wald_test(self, *values: Uncertain | str | Values) -> FTest:
         """Test whether some values are all 0, with the covariance that is in use.
 
         Parameters
@@ -163,6 +182,16 @@ class Inference(ByObservation):
         ------
         InputError
             If a value has no mean error, or follows from the others.
+
+        Examples
+        --------
+        Is the slope 2?
+
+        >>> data = {"x": [0, 1, 2, 3, 4], "y": [1.1, 2.9, 5.2, 6.8, 9.1]}
+        >>> result = ag.fit("y ~ x", data)
+        >>> test = result.wald_test(result["x"] - 2)
+        >>> test.dof, round(test.p_value, 2)
+        ((1, 3), 0.88)
         """
         if self._is_untestable:
             raise DependentValuesError("The fit is exact, so there is no error to test against.")
@@ -180,13 +209,21 @@ class Inference(ByObservation):
         Returns
         -------
         FTest
-            F as `statistic`, the pair `dof`, and `p_value`.
+            F as `statistic`, the pair `dof`, and `p_value`. A small `p_value` speaks for the larger
+            model.
 
         Raises
         ------
         InputError
-            If the data differ, if the models are not nested, and after `sandwich=`, `cluster=` or
-            `robust=`.
+            If the data differ, if the models are not nested, and after ``sandwich=``, ``cluster=``,
+            ``robust=`` or estimated noise.
+
+        Examples
+        --------
+        >>> x, y = [0, 1, 2, 3, 4], [1.1, 2.9, 5.2, 6.8, 9.1]
+        >>> test = ag.polynomial(x, y, 2).f_test(ag.polynomial(x, y, 1))
+        >>> test.dof, round(test.p_value, 2)
+        ((1, 2), 0.75)
         """
         if not isinstance(smaller, Inference):
             raise InputError(f"f_test needs the result of a smaller model, not {smaller!r:.60}.")

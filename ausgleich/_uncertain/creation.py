@@ -1,5 +1,6 @@
 """Making uncertain values, and taking their covariance."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -12,6 +13,7 @@ from ausgleich._arrays import Floats, Matrix, Sparse, dense, require_memory
 from ausgleich._derivatives.dual import parts
 from ausgleich._derivatives.slopes import Origin, from_jacobians, jacobians
 from ausgleich._errors import InputError
+from ausgleich._help import AnyMatrix, Numbers
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded, unit_of
 from ausgleich._input.labels import Frame, aligned, as_index, is_labelled, labels_of
@@ -28,18 +30,55 @@ _SEMIDEFINITE = 1e-9
 
 
 def uncertain(
-    value: Any,
-    sigma: Any = None,
+    value: Numbers | str,
+    sigma: Numbers | None = None,
     *,
-    covariance: Any = None,
-    dof: Any = inf,
+    covariance: float | AnyMatrix | None = None,
+    dof: Numbers = inf,
     name: str | None = None,
-    labels: Any = None,
+    labels: Iterable[Hashable] | None = None,
 ) -> Uncertain:
-    """A new source of error: a value or an array, with its `sigma` or its `covariance`.
+    """Make a number or an array with its errors, to compute with.
 
-    The value may also be text such as "9.82(3)", or a list of such. `dof` is the degrees of
-    freedom of the mean error, `name` appears in budgets, and `labels` index a vector.
+    Each call makes a new source of error, independent of all others.
+
+    Parameters
+    ----------
+    value : float, array, str or list of str
+        The best value, of any shape, as plain numbers without a unit. Text such as ``"9.82(3)"`` or
+        ``"9.82 ± 0.03"`` states its own mean error. An angle as text becomes radians.
+    sigma : float or array, optional
+        The mean error (standard deviation), in the value's unit: one for all elements, or one for
+        each. The elements are then independent.
+    covariance : array or sparse matrix, optional
+        In place of `sigma`, that of the n elements: of shape (n, n), or in blocks (rows, k, k), in
+        their unit squared.
+    dof : float or array, default infinite
+        The degrees of freedom of the mean error, such as n − 1 for a mean of n readings. With
+        `covariance` it is one number.
+    name : str, optional
+        What `Uncertain.budget` calls this source.
+    labels : sequence, optional
+        For a vector, one label for each element. A pandas Series brings its own.
+
+    Returns
+    -------
+    Uncertain
+        In the shape of `value`.
+
+    Raises
+    ------
+    InputError
+        If numbers come with neither or both of `sigma` and `covariance`, if these cannot be errors
+        of this value, or if the value has a unit.
+
+    Examples
+    --------
+    >>> ag.uncertain(3.0, sigma=0.3) + ag.uncertain("4.0(4)")
+    7.00 ± 0.50
+    >>> sides = ag.uncertain([3.0, 4.0], covariance=[[0.04, 0.03], [0.03, 0.04]], labels=["a", "b"])
+    >>> sides["b"] - sides["a"]
+    1.00 ± 0.14
     """
     if holds_uncertain(value):
         raise InputError("The value is Uncertain already. To make an array of such, use np.stack.")
@@ -62,10 +101,10 @@ def uncertain(
     if labels is None and is_labelled(value) and values.ndim == 1:
         labels = frame.indexes[0] if frame.index(0).is_unique else None
     if labels is not None:
-        labels = as_index(labels, "The labels")
-        if labels.shape != values.shape:
-            raise InputError(f"{len(labels)} labels do not fit the shape {values.shape}.")
-        frame = replace(frame, indexes=(labels,))
+        labels = index = as_index(labels, "The labels")
+        if index.shape != values.shape:
+            raise InputError(f"{len(index)} labels do not fit the shape {values.shape}.")
+        frame = replace(frame, indexes=(index,))
     frame.refuse(np.isinf(values), "The value is infinite", "Give a number, or NaN.")
     dofs = elementwise(dof, frame, "dof", None) if np.ndim(dof) else numbers(dof, "dof")[()]
     if not np.all(dofs > 0):
@@ -96,8 +135,32 @@ def linearised(values: Floats, jacobian: Matrix, *inputs: Uncertain) -> Uncertai
     return Uncertain(values[()], from_jacobians(matrices, values.shape))
 
 
-def covariance(*values: Any) -> Floats:
-    """The joint covariance of uncertain values; arrays count element by element."""
+def covariance(*values: Uncertain | Numbers) -> Floats:
+    """The joint covariance of uncertain values.
+
+    Parameters
+    ----------
+    *values : Uncertain
+        Scalars, arrays, or lists of them. An array counts element by element, row after row. Plain
+        numbers are exact.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (n, n) for n elements in all, in the order given. The unit of an element is the
+        product of the units of its two values.
+
+    Raises
+    ------
+    InputError
+        If there are no values, or the matrix is too large for the memory.
+
+    Examples
+    --------
+    >>> x = ag.uncertain(1.0, sigma=0.1)
+    >>> ag.covariance(x, 2 * x).round(4).tolist()
+    [[0.01, 0.02], [0.02, 0.04]]
+    """
     every = [as_uncertain(value) for value in values]
     if not every:
         raise InputError("covariance needs values. Pass one or more that are Uncertain.")

@@ -1,9 +1,9 @@
 """Propagation by sampling, for where linearising fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ausgleich._arrays import Floats, dense, require_memory
 from ausgleich._errors import InputError
+from ausgleich._help import Numbers
 from ausgleich._input.arrays import numbers
 from ausgleich._input.level import confidence
 from ausgleich._uncertain.creation import (
@@ -24,6 +25,16 @@ from ausgleich._uncertain.sources import Independent
 from ausgleich._uncertain.tables import in_table_order
 from ausgleich._uncertain.value import Uncertain
 
+Seed: TypeAlias = (
+    int
+    | Sequence[int]
+    | np.integer[Any]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | None
+)
+
 # The samples that are also computed one by one, to check the vectorised call.
 _SPOT_CHECKS = 3
 # The two ways may differ by this share of the samples' range, through rounding.
@@ -34,22 +45,56 @@ _NO_VARIANCE = 1e-13
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """The function's value for each sample of its inputs, along the first axis."""
+    """What `monte_carlo` returns. It prints like an `Uncertain`, but takes no arithmetic.
+
+    Attributes
+    ----------
+    samples : numpy.ndarray
+        The function's value for each sample of its inputs, of shape (samples, ...).
+
+    Examples
+    --------
+    >>> square = ag.monte_carlo(np.square, ag.uncertain(0.0, sigma=1.0))
+    >>> square.samples.shape, f"{square:.1f}"
+    ((200000,), '1.0 ± 1.4')
+    """
 
     samples: Floats
 
     @property
     def value(self) -> Any:
-        """The mean of the samples."""
+        """The mean of the samples, in the shape and unit of the function's value."""
         return self.samples.mean(axis=0)
 
     @property
     def mean_error(self) -> Any:
-        """Their standard deviation."""
+        """The standard deviation of the samples, in the same shape and unit as `value`."""
         return self.samples.std(axis=0, ddof=1)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The limits that leave an equal share of the samples on either side."""
+        """The limits that leave an equal share of the samples on either side.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of the samples between the limits, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : float or numpy.ndarray
+            Each in the same shape and unit as `value`.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> square = ag.monte_carlo(np.square, ag.uncertain(0.0, sigma=1.0))
+        >>> np.round(square.interval(0.95), 1).tolist()
+        [0.0, 5.0]
+        """
         tail = (1 - confidence(level)) / 2
         lower, upper = np.quantile(self.samples, [tail, 1 - tail], axis=0)
         return lower, upper
@@ -63,11 +108,47 @@ class Simulation:
 
 
 def monte_carlo(
-    function: Callable[..., Any], *values: Any, samples: int = 200_000, seed: Any = 0
+    function: Callable[..., Any],
+    *values: Uncertain | Numbers,
+    samples: int = 200_000,
+    seed: Seed = 0,
 ) -> Simulation:
-    """Call a function on samples of uncertain values, drawn from their joint normal law.
+    """Propagate errors by sampling, for a function that is far from linear or has jumps.
 
-    The same seed gives the same result. Plain numbers among the values are exact.
+    The samples are drawn from the joint normal law of the values. Their `dof` play no part.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one plain argument for each of the values, and returns a number or an array. It is
+        fastest if it also takes all the samples at once, along a last axis.
+    *values : Uncertain, float or array
+        The function's arguments. Their correlations are kept, and plain numbers are exact.
+    samples : int, default 200000
+        How many samples to draw.
+    seed : int, numpy.random.Generator or None, default 0
+        As for `numpy.random.default_rng`. The same number gives the same result.
+
+    Returns
+    -------
+    Simulation
+        With `value`, `mean_error`, `interval()` and `samples`.
+
+    Raises
+    ------
+    InputError
+        If the function is not finite for some sample, or uses an `Uncertain` that is not among the
+        values.
+
+    Examples
+    --------
+    At 0 a square has no slope, so that propagation to first order finds no error:
+
+    >>> x = ag.uncertain(0.0, sigma=1.0)
+    >>> (x**2).mean_error
+    0.0
+    >>> print(f"{ag.monte_carlo(lambda x: x**2, x):.1f}")
+    1.0 ± 1.4
     """
     if not callable(function) or not values:
         raise InputError("monte_carlo needs a function, and then the values to call it with.")

@@ -36,10 +36,22 @@ _NO_UNIT = object()
 
 
 class Uncertain(Dual):
-    """An uncertain scalar or array, for use in ordinary NumPy expressions.
+    """A number or an array with its errors, for use in ordinary NumPy expressions.
 
-    Make one with `uncertain`, or take one from a result. Errors propagate to first order, and
-    correlations are kept. What cannot keep them raises TypeError.
+    Make one with `uncertain`, or take one from a result, as in ``result["a"]``; do not call
+    this class. Errors propagate to first order, and correlations are kept. What cannot keep them,
+    such as ``float(x)`` or ``x < 1``, raises TypeError. It cannot be changed, and carries no unit.
+
+    A vector with `labels` is indexed by label, and any array by position through `at`. In an
+    f-string, ``:b`` gives the bracket form, ``:%`` per cent, and ``:.1`` one digit of the error.
+
+    Examples
+    --------
+    >>> x = ag.uncertain(2.0, sigma=0.1)
+    >>> np.sqrt(x), x - x
+    (1.414 ± 0.035, 0 ± 0)
+    >>> f"{x**2:b}"
+    '4.00(40)'
     """
 
     __slots__ = ("_components", "_labels")
@@ -60,26 +72,30 @@ class Uncertain(Dual):
 
     @property
     def value(self) -> Any:
-        """The best value: a float, or an array."""
+        """The best value: a float, or an array of this `shape`."""
         return self._shaped(np.array(self._value))
 
     @property
     def mean_error(self) -> Any:
-        """The standard deviation, by Gauss's law of propagation."""
+        """The standard deviation by Gauss's law of propagation, in the value's shape and unit."""
         return self._shaped(propagation.mean_error(self._slopes, self.shape))
 
     @property
     def maximum_error(self) -> Any:
-        """Σ|∂f/∂x|·Δx: the inputs' errors added linearly."""
+        """The inputs' mean errors added linearly, Σ abs(∂f/∂x)·σ, in the value's shape and unit."""
         return self._shaped(propagation.maximum_error(self._slopes, self.shape))
 
     @property
     def dof(self) -> Any:
-        """The effective degrees of freedom of the mean error (Welch-Satterthwaite)."""
+        """The effective degrees of freedom (Welch-Satterthwaite), in the value's shape.
+
+        They are infinite if all the inputs' mean errors are taken as known.
+        """
         return self._shaped(propagation.degrees_of_freedom(self._slopes, self.shape))
 
     @property
     def dtype(self) -> np.dtype[np.float64]:
+        """The type of the elements, which is always float64."""
         return np.dtype(np.float64)
 
     @property
@@ -94,19 +110,56 @@ class Uncertain(Dual):
 
     @property
     def at(self) -> "_PositionIndexer":
-        """Index by position, whatever the labels."""
+        """Index by position, whatever the labels, as in ``x.at[0]``."""
         return _PositionIndexer(self)
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The lower and upper limit of Student's interval, at the effective degrees of freedom."""
+        """Student's confidence interval, at the effective degrees of freedom `dof`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper : float or numpy.ndarray
+            The limits, each in the value's shape and unit.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> lower, upper = ag.uncertain(10.0, sigma=0.1, dof=4).interval()
+        >>> round(lower, 2), round(upper, 2)
+        (9.72, 10.28)
+        """
         half = self._shaped(coverage(level, self.dof) * self.mean_error)
         return self.value - half, self.value + half
 
     def budget(self) -> xr.DataArray:
         """What each source contributes to the mean error of a scalar, the largest first.
 
-        The coordinates give its `share` of the variance, its `dof`, and for a scalar source the
-        `sensitivity` ∂f/∂x.
+        Returns
+        -------
+        xarray.DataArray
+            Over `source`, in the value's unit. The coordinates give each source's `share` of the
+            variance, its `dof`, and for a scalar source the `sensitivity` ∂f/∂x.
+
+        Raises
+        ------
+        InputError
+            If this is an array. Select an element first.
+
+        Examples
+        --------
+        >>> width = ag.uncertain(2.0, sigma=0.1, name="width")
+        >>> height = ag.uncertain(3.0, sigma=0.2, name="height")
+        >>> (width * height).budget().to_series().round(2).to_dict()
+        {'height': 0.4, 'width': 0.3}
         """
         if self.ndim:
             raise InputError("A budget is that of one value. Select an element first, as in x[0].")

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from math import nan
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ausgleich._errors import InputError, warn
+from ausgleich._help import Numbers
 from ausgleich._input.arrays import numbers
 from ausgleich._input.containers import loaded
 from ausgleich._input.data import NAN_REMEDY, observed_values
@@ -20,7 +20,26 @@ from ausgleich.stats._samples import whole_number
 
 @dataclass(frozen=True)
 class ChiSquareTest:
-    """A χ² with its degrees of freedom, judged at a `level`. With dof = 0 it fails."""
+    """A χ² with its degrees of freedom, judged at a confidence level.
+
+    `chi_square`, `Frequencies.test` and `Adjustment.global_test` return one. You can also make one
+    from a χ² of your own.
+
+    Attributes
+    ----------
+    statistic : float
+        χ², without unit.
+    dof : int
+        Its degrees of freedom. With 0 the test fails.
+    level : float
+        The confidence level, between 0 and 1; by default 0.95.
+
+    Examples
+    --------
+    >>> test = ag.stats.ChiSquareTest(12.0, dof=10)
+    >>> test.reduced, round(test.p_value, 3), test.passed
+    (1.2, 0.285, True)
+    """
 
     statistic: float
     dof: int
@@ -49,9 +68,39 @@ class ChiSquareTest:
 
 
 def chi_square(
-    observed: Any, expected: Any, *, sigma: Any, fitted: int = 0, level: float = 0.95
+    observed: Numbers, expected: Numbers, *, sigma: Numbers, fitted: int = 0, level: float = 0.95
 ) -> ChiSquareTest:
-    """Test χ² = Σ((observed − expected)/σ)², where `fitted` unknowns came from the same data."""
+    """Test whether values agree with those expected, by χ² = Σ((observed − expected)/σ)².
+
+    Parameters
+    ----------
+    observed : array
+        The n measured values. Those that are NaN are left out.
+    expected : float or array
+        What they should be, in the same unit: one for all, or one for each.
+    sigma : float or array
+        Their mean error (standard deviation), in the same unit: one for all, or one for each.
+    fitted : int, default 0
+        How many unknowns of `expected` came from the same data. Each takes a degree of freedom.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+
+    Returns
+    -------
+    ChiSquareTest
+        With n − `fitted` degrees of freedom.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, `sigma` is not positive, or no degree of freedom is left.
+
+    Examples
+    --------
+    >>> test = ag.stats.chi_square([9.7, 9.9, 10.0], 9.8, sigma=0.1)
+    >>> round(test.statistic, 2), test.dof, test.passed
+    (6.0, 3, True)
+    """
     if sigma is None:
         raise InputError("sigma is None. Give the mean errors, or test counts with frequencies().")
     values, frame = observed_values(observed, "observed", column=True)

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, log, pi, sqrt
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, suggestion
+from ausgleich._help import Numbers
 from ausgleich._input.arrays import number, numbers
 from ausgleich._input.level import confidence
 from ausgleich.stats._samples import whole_number
@@ -66,19 +67,45 @@ def precision_of(mean_error: float) -> float:
 
 @dataclass(frozen=True)
 class ErrorLaw:
-    """A symmetric law of errors with all measures of its width. Made by `error_law`."""
+    """A symmetric law of errors, with all the measures of its width. `error_law` makes it.
+
+    The measures are in the unit of the errors, and `precision` is in its inverse.
+
+    Attributes
+    ----------
+    name : str
+        "normal", "uniform" (or "rectangular"), or "triangular".
+    mean_error : float
+        The standard deviation m.
+    probable_error : float
+        The size that half of all errors exceed.
+    average_error : float
+        The mean size of the errors.
+    precision : float
+        Gauss's h = 1/(m√2).
+    fwhm : float
+        The full width at half the greatest density.
+    limit : float
+        The size that no error exceeds; infinite for the normal law.
+
+    Examples
+    --------
+    >>> law = ag.stats.error_law(mean_error=2.0)
+    >>> round(law.probable_error, 3), round(law.fwhm, 3)
+    (1.349, 4.71)
+    """
 
     name: str
     mean_error: float
-    probable_error: float  # exceeded by half of all errors
-    average_error: float  # the mean of their sizes
-    precision: float  # h = 1/(m√2)
-    fwhm: float  # the full width at half the greatest density
-    limit: float  # exceeded by none
+    probable_error: float
+    average_error: float
+    precision: float
+    fwhm: float
+    limit: float
 
     @property
     def fourth_moment(self) -> float:
-        """The mean of the errors' fourth powers."""
+        """The mean of the errors' fourth powers, in the fourth power of their unit."""
         return _SHAPES[self.name].fourth_moment * self.mean_error**4
 
     @property
@@ -88,8 +115,29 @@ class ErrorLaw:
 
         return _SHAPES[self.name].distribution(stats, self.mean_error)
 
-    def probability(self, within: Any) -> float | Floats:
-        """The probability of an error between −within and +within; also for an array."""
+    def probability(self, within: Numbers) -> float | Floats:
+        """The probability that an error is no larger than a given size, whatever its sign.
+
+        Parameters
+        ----------
+        within : float or array
+            The size, 0 or more, in the unit of the errors.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `within`.
+
+        Raises
+        ------
+        InputError
+            If a size is negative.
+
+        Examples
+        --------
+        >>> ag.stats.error_law().probability([1, 2, 3]).round(4).tolist()
+        [0.6827, 0.9545, 0.9973]
+        """
         sizes = numbers(within, "within")
         if np.any(sizes < 0):
             raise InputError(f"within holds {np.nanmin(sizes):g}. Give an error's size, unsigned.")
@@ -97,17 +145,59 @@ class ErrorLaw:
         return share if sizes.ndim else float(share)
 
     def bound(self, level: float = 0.95) -> float:
-        """The size that an error stays within with the probability `level`."""
+        """The size that an error stays within, with a given probability.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability, between 0 and 1.
+
+        Returns
+        -------
+        float
+            The size, in the unit of the errors.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> round(ag.stats.error_law("uniform", limit=0.5).bound(0.9), 3)
+        0.45
+        """
         return float(self.distribution.isf((1 - confidence(level)) / 2))
 
     def variance_error(self, count: int) -> float:
-        """The mean error of m² as found from `count` true errors: √((fourth moment − m⁴)/n)."""
+        """The mean error of a variance m² that is found from true errors of this law.
+
+        Parameters
+        ----------
+        count : int
+            The number n of those errors, at least 1.
+
+        Returns
+        -------
+        float
+            √((fourth moment − m⁴)/n), in the unit of the errors squared.
+
+        Raises
+        ------
+        InputError
+            If `count` is not a positive whole number.
+
+        Examples
+        --------
+        >>> round(ag.stats.error_law().variance_error(50), 3)
+        0.2
+        """
         n = whole_number(count, "count", least=1)
         return self.mean_error**2 * sqrt((_SHAPES[self.name].fourth_moment - 1) / n)
 
 
 def error_law(
-    name: str = "normal",
+    name: Literal["normal", "uniform", "rectangular", "triangular"] = "normal",
     *,
     mean_error: float | None = None,
     probable_error: float | None = None,
@@ -116,7 +206,44 @@ def error_law(
     fwhm: float | None = None,
     limit: float | None = None,
 ) -> ErrorLaw:
-    """The "normal", "uniform" or "triangular" law from one measure; with none, of mean error 1."""
+    """A law of errors, from one measure of its width. With no measure, its mean error is 1.
+
+    Each measure is a positive number in the unit of the errors; `precision` is in its inverse.
+
+    Parameters
+    ----------
+    name : {"normal", "uniform", "rectangular", "triangular"}, default "normal"
+        The shape of the law. "rectangular" is another word for "uniform".
+    mean_error : float, optional
+        The standard deviation m.
+    probable_error : float, optional
+        The size that half of all errors exceed.
+    average_error : float, optional
+        The mean size of the errors.
+    precision : float, optional
+        Gauss's h = 1/(m√2).
+    fwhm : float, optional
+        The full width at half the greatest density.
+    limit : float, optional
+        The size that no error exceeds. The normal law has none.
+
+    Returns
+    -------
+    ErrorLaw
+        With all the measures, and the law's probabilities.
+
+    Raises
+    ------
+    InputError
+        If there is no such law, more than one measure is given, or the measure is not positive.
+
+    Examples
+    --------
+    The mean error of rounding to a whole number:
+
+    >>> round(ag.stats.error_law("uniform", limit=0.5).mean_error, 3)
+    0.289
+    """
     if not isinstance(name, str) or name not in _SHAPES:
         raise InputError(f"There is no error law {name!r}. {suggestion(name, _SHAPES)}")
     shape = _SHAPES[name]

@@ -9,6 +9,7 @@ from scipy import linalg, special
 
 from ausgleich._arrays import Mask
 from ausgleich._errors import InputError
+from ausgleich._help import Array, Columns, Numbers, Values
 from ausgleich._input.arrays import number, numbers
 from ausgleich._uncertain.creation import uncertain
 from ausgleich._uncertain.value import Uncertain
@@ -22,18 +23,52 @@ _FEWEST_EXPECTED = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """What a series says of its mean, and of the errors of one measurement of weight 1."""
+    """What a series says of its mean, and of the errors of one measurement of weight 1.
+
+    `series` makes it. Below, p are the weights, v the residuals, and [ ] is a sum. The errors are
+    in the unit of the values. With `sigma`, all but `constant_error` are multiples of the stated
+    mean errors.
+
+    Attributes
+    ----------
+    mean : Uncertain
+        The weighted mean, with its mean error.
+    weight : float
+        The weight of the mean, [p].
+    count : int
+        The number n of measurements that were used.
+    missing : int
+        The number of those that were missing.
+    pvv : float
+        [pvv], the weighted sum of the squared residuals.
+    sigma0 : float
+        σ₀ = √([pvv]/(n − 1)), the mean error (standard deviation) of one measurement of weight 1.
+    peters : float
+        σ₀ by Peters's formula, √(π/2)·[√p·abs(v)]/√(n(n − 1)).
+    scatter : float
+        √([pvv]/n): what remains of `total_error` without the constant part.
+    constant_error : float or None
+        The mean minus the true value; None without `true_value`.
+    total_error : float or None
+        √([pεε]/n), from the true errors ε; None without `true_value`.
+
+    Examples
+    --------
+    >>> found = ag.stats.series([10.1, 9.9, 10.3, 10.1], true_value=10.0)
+    >>> round(found.sigma0, 3), round(found.constant_error, 3)
+    (0.163, 0.1)
+    """
 
     mean: Uncertain
-    weight: float  # of the mean: [p]
-    count: int  # of the measurements used
+    weight: float
+    count: int
     missing: int
     pvv: float
-    sigma0: float  # √([pvv]/(n − 1))
-    peters: float  # σ₀ by Peters's formula, √(π/2)·[√p·|v|]/√(n(n − 1))
-    scatter: float  # √([pvv]/n): what remains of `total_error` without the constant part
-    constant_error: float | None  # mean − true value
-    total_error: float | None  # √([pεε]/n), from the true errors ε
+    sigma0: float
+    peters: float
+    scatter: float
+    constant_error: float | None
+    total_error: float | None
 
     @property
     def dof(self) -> int:
@@ -47,12 +82,12 @@ class Series:
 
     @property
     def probable_error(self) -> float:
-        """The size that half of all errors exceed under the normal law."""
+        """The size that half of all errors exceed under the normal law, in the unit of σ₀."""
         return NORMAL.probable_error * self.sigma0
 
     @property
     def average_error(self) -> float:
-        """The mean size of the errors under the normal law."""
+        """The mean size of the errors under the normal law, in the unit of σ₀."""
         return NORMAL.average_error * self.sigma0
 
     @property
@@ -62,18 +97,48 @@ class Series:
 
 
 def series(
-    values: Any,
+    values: Numbers,
     *,
-    weight: Any = None,
-    sigma: Any = None,
-    true_value: Any = None,
+    weight: Numbers | None = None,
+    sigma: Numbers | None = None,
+    true_value: float | Array | None = None,
     name: str | None = None,
 ) -> Series:
     """The mean of repeated measurements, and the classical measures of their errors.
 
-    The mean has the mean error σ₀/√[p], with n − 1 degrees of freedom. `sigma` states absolute
-    precision: the mean error is then 1/√[p], and taken as known. `name` stands for the mean in
-    a budget.
+    Parameters
+    ----------
+    values : array
+        The measurements of one quantity, of shape (n,). Those that are NaN are left out.
+    weight : float or array, optional
+        Their relative weights p, by default 1. The mean has the mean error σ₀/√[p], with n − 1
+        degrees of freedom.
+    sigma : float or array, optional
+        In place of `weight`, their mean errors (standard deviations), in their unit: one for all,
+        or one for each. Then p = 1/sigma², and the mean error of the mean is 1/√[p], taken as
+        known.
+    true_value : float, optional
+        The true value, in the same unit, if it is known. It gives `constant_error` and
+        `total_error`.
+    name : str, optional
+        What `Uncertain.budget` calls the mean.
+
+    Returns
+    -------
+    Series
+        With `mean`, `sigma0` and the other measures.
+
+    Raises
+    ------
+    InputError
+        If the values have more than one axis, or fewer than two can be used. With `sigma`, one is
+        enough.
+
+    Examples
+    --------
+    >>> found = ag.stats.series([10.1, 9.9, 10.3, 10.1])
+    >>> found.mean, round(found.sigma0, 3)
+    (10.100 ± 0.082, 0.163)
     """
     what = name or "values"
     observed, frame = one_series(values, what)
@@ -113,15 +178,37 @@ def series(
     )
 
 
-def means(readings: Any, *, name: str | None = None) -> Uncertain:
-    """The means of simultaneous series, as one vector with their covariance.
+def means(readings: Columns | Values, *, name: str | None = None) -> Uncertain:
+    """The means of series that were read at the same times, with their covariance.
 
-    `readings` is a mapping or a DataFrame, whose keys label the vector, or a sequence of series.
-    A reading that is missing from one series is left out of all.
+    Parameters
+    ----------
+    readings : mapping, DataFrame or sequence of arrays
+        k series of n readings, each in its own unit. Keys or column names label the result. A
+        reading that is missing from one series is left out of all.
+    name : str, optional
+        What `Uncertain.budget` calls the means.
+
+    Returns
+    -------
+    Uncertain
+        Of shape (k,), with n − 1 degrees of freedom.
+
+    Raises
+    ------
+    InputError
+        If the series differ in length, or fewer than two readings are complete.
+
+    Examples
+    --------
+    >>> found = ag.stats.means({"V": [5.0, 5.2, 4.9, 5.1], "I": [1.00, 1.05, 0.98, 1.01]})
+    >>> found["V"] / found["I"]
+    5.000 ± 0.020
     """
-    labelled = hasattr(readings, "items")
-    unlabelled = enumerate(readings if np.iterable(readings) else ())
-    pairs = list(readings.items() if labelled else unlabelled)
+    given: Any = readings
+    labelled = hasattr(given, "items")
+    unlabelled = enumerate(given if np.iterable(given) else ())
+    pairs = list(given.items() if labelled else unlabelled)
     if not pairs:
         raise InputError("readings holds no series. Give a mapping such as {'V': [...], …}.")
     named = {f"readings[{label!r}]": values for label, values in pairs}
@@ -143,10 +230,31 @@ def means(readings: Any, *, name: str | None = None) -> Uncertain:
     )
 
 
-def chauvenet(values: Any) -> Mask:
-    """Which measurements Chauvenet's criterion suspects: those with n·P(so large a deviation) < ½.
+def chauvenet(values: Values) -> Mask:
+    """Which measurements Chauvenet's criterion suspects.
 
-    Apply it once, and never again to what remains. A missing value is not flagged.
+    A measurement is suspect if n times the probability of so large a deviation is under ½.
+    Apply the criterion once, and never again to what remains.
+
+    Parameters
+    ----------
+    values : array
+        The measurements of one quantity, of shape (n,), in any unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape (n,): True where a value is suspect. A missing value is not flagged.
+
+    Raises
+    ------
+    InputError
+        If the values have more than one axis, or fewer than two can be used.
+
+    Examples
+    --------
+    >>> ag.stats.chauvenet([3.8, 3.5, 3.9, 3.9, 3.4, 1.8]).tolist()
+    [False, False, False, False, False, True]
     """
     observed, _ = one_series(values, "values")
     whole = series(observed)
