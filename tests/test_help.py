@@ -12,6 +12,8 @@ import pytest
 import xarray as xr
 
 import ausgleich as ag
+from ausgleich._result.f_tests import FTest
+from ausgleich._uncertain.simulation import Simulation
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -36,6 +38,9 @@ def public_names():
             if inspect.isclass(thing):
                 for path, member in members(found[thing], thing):
                     found.setdefault(member, path)
+    for kind in (FTest, Simulation):  # returned to users, but not exported
+        found.setdefault(kind, kind.__name__)
+        found |= {member: path for path, member in members(kind.__name__, kind)}
     for path, member in members("accessor", type(xr.DataArray(0).ausgleich)):
         found.setdefault(member, path)
     return {name: thing for thing, name in found.items()}
