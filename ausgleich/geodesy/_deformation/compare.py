@@ -32,6 +32,7 @@ from ausgleich.geodesy._deformation.on_earth import (
 )
 from ausgleich.geodesy._deformation.sources import adjusted
 from ausgleich.geodesy._results.result import NetworkAdjustment
+from ausgleich.geodesy._survey.argument_help import PointNames
 from ausgleich.geodesy._survey.arguments import point_name
 from ausgleich.geodesy._survey.network import Network
 
@@ -47,7 +48,7 @@ def compare(
     first: NetworkAdjustment | Network | str | Path,
     second: NetworkAdjustment | Network | str | Path,
     *,
-    reference: Iterable[Any] | None = None,
+    reference: PointNames | None = None,
     level: float = 0.95,
     scale: Literal["apriori", "aposteriori"] | None = None,
 ) -> Comparison:
@@ -55,22 +56,22 @@ def compare(
 
     Parameters
     ----------
-    first, second
-        Each a `NetworkAdjustment`, a `Network`, or the path of a saved adjustment, of a network
-        file or of a table of coordinates with their mean errors. Points are matched by name.
-    reference
+    first, second : NetworkAdjustment, Network, str or path
+        The two epochs. A path is that of a saved adjustment, of a network file, or of a table of
+        coordinates with their mean errors. Points are matched by name.
+    reference : list of str or int, optional
         The points that are meant to be stable. They are tested, and those that have moved are
         taken out. By default all common points, or the control if both epochs are fixed.
-    level
-        The confidence level of each test.
-    scale
+    level : float, default 0.95
+        The confidence level of each single test.
+    scale : {"apriori", "aposteriori"}, optional
         "aposteriori" tests with the variance pooled from both epochs, and "apriori" with the
-        stated precision. By default a posteriori, if both epochs are.
+        stated precision. By default a posteriori, if both epochs are and there are residuals.
 
     Returns
     -------
     Comparison
-        The stable points, and each displacement (second less first) with its test.
+        The stable points, and each displacement (second minus first, in metres) with its test.
 
     Raises
     ------
@@ -78,6 +79,18 @@ def compare(
         If the epochs have different axes, frames, geoids or control, or too few common points.
     AdjustmentError
         If no set of the reference points has kept its shape.
+
+    Examples
+    --------
+    >>> first, second = ag.geodesy.Network(), ag.geodesy.Network()
+    >>> for network, rise in [(first, 0.512), (second, 0.492)]:
+    ...     network.point("A", z=100.0, fixed=True)
+    ...     _ = network.height_difference("A", "B", 1.204, sigma=0.001)
+    ...     _ = network.height_difference("B", "C", rise, sigma=0.001)
+    >>> comparison = ag.geodesy.compare(first, second, scale="apriori")
+    >>> point = comparison.points.sel(point="C")
+    >>> round(float(point.dz), 3), bool(point.moved)
+    (-0.02, True)
     """
     level = confidence(level)
     if scale not in (None, "apriori", "aposteriori"):
@@ -173,11 +186,11 @@ def _tested(one: Epoch, two: Epoch, names: pd.Index, shared: Mask, same: float) 
     return np.asarray(shared & ~held)
 
 
-def _reference(reference: Iterable[Any] | None, names: pd.Index) -> Mask:
+def _reference(reference: PointNames | None, names: pd.Index) -> Mask:
     if reference is None:
         return np.ones(len(names), dtype=bool)
     single = isinstance(reference, str) or not isinstance(reference, Iterable)
-    given = reference.values if isinstance(reference, xr.DataArray) else reference
+    given: Any = reference.values if isinstance(reference, xr.DataArray) else reference
     wanted = [point_name(name) for name in ([reference] if single else given)]
     if not wanted:
         raise InputError("reference= names no point. Name some, or leave it out.")

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 from ausgleich._errors import InputError, listing
+from ausgleich._help import FilePath
 from ausgleich._tables.decoding import read_bytes
 from ausgleich._tables.table import parse_table
 from ausgleich.geodesy._earth.earth import Earth, earth_of
@@ -39,24 +39,32 @@ from ausgleich.geodesy._formats.table_words import (
     POINT_COLUMNS,
 )
 from ausgleich.geodesy._formats.xml_events import is_xml
+from ausgleich.geodesy._survey.argument_help import (
+    AngleUnit,
+    AxisDirections,
+    Crs,
+    Epoch,
+    with_survey_texts,
+)
 from ausgleich.geodesy._survey.checks import require_convention, require_flag
 from ausgleich.geodesy._survey.corrections import state_corrections
 from ausgleich.geodesy._survey.network import Network, network_of
 from ausgleich.geodesy._survey.records import Conventions, Survey
 
 
+@with_survey_texts
 def read_network(
     path: str | Path,
     points: str | Path | None = None,
     *,
     sigma: Mapping[str, float | str] | None = None,
-    crs: Any = None,
-    frame: Any = None,
-    geoid: str | Path | None = None,
-    epoch: float | date | str | None = None,
-    axes: str | None = None,
+    crs: Crs | None = None,
+    frame: Crs | None = None,
+    geoid: FilePath | None = None,
+    epoch: Epoch | None = None,
+    axes: AxisDirections | None = None,
     clockwise: bool | None = None,
-    angle_unit: str | None = None,
+    angle_unit: AngleUnit | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -65,20 +73,62 @@ def read_network(
     centring: float | tuple[float, float] | None = None,
     refraction: float | None = None,
 ) -> Network:
-    """Read gama-local XML; or DNA, DynaML, SINEX, GSI or a table, and their `points`.
+    """Read a network from gama-local XML, DNA, DynaML, SINEX, GSI or a table.
 
-    The content tells which it is, and "-" is standard input. `sigma` serves the observations that
-    state none, by kind: {"direction": "1 mgon", "distance": "1 mm + 1 ppm"}. For a height
-    difference with a length it is that of 1 km. The other options but `encoding` are not for
-    Gama: `axes` ("ne" unless given) and `clockwise` (True) as for a `Network`, and `angle_unit`
-    for the angles whose unit the table does not state. `header` is the line of the columns' names
-    and `sheet` a workbook's sheet; both are those of the observations, not of the `points`.
-    `centring` and `refraction` are as for a `Network`, and apply to any kind of file.
+    The content of the file tells which it is. An option that has no meaning for that kind of file
+    is refused: gama-local XML takes only `sigma`, `encoding`, `centring` and `refraction`.
 
-    With `crs`, `geoid` and `epoch`, as for a `Network`, the network lies on the ellipsoid. DNA and
-    DynaML files always do, by default in the frame of their stations. `frame` says which that is,
-    where the header is silent or wrong. For SINEX and tables it says what their positions are in,
-    and serves as the `crs` if there is none.
+    Parameters
+    ----------
+    path : str or path
+        The file of observations, or "-" for standard input.
+    points : str or path, optional
+        A table of points, or a station file of DNA or DynaML.
+    sigma : dict, optional
+        Mean errors (standard deviations) by kind, for the observations that state none, such as
+        ``{"direction": "1 mgon", "distance": "1 mm + 1 ppm"}``. A plain number is in metres or
+        the angle unit. For a height difference with a length, it is that of 1 km.
+    crs : str, int or pyproj.CRS, optional
+        The frame and grid of the results; the network then lies on the ellipsoid. DNA, DynaML
+        and SINEX always do, by default in their own frame.
+    frame : str, int or pyproj.CRS, optional
+        What the file's positions are in, such as "GDA94", where its header is silent or wrong.
+        It serves as the `crs` if there is none.
+    {earth}
+    axes : {"ne", "en", "nw", "wn", "se", "es", "sw", "ws"}, optional
+        Where +x and +y point; by default "ne", north and east.
+    clockwise : bool, optional
+        The sense in which horizontal angles count; by default True.
+    angle_unit : {"gon", "degrees", "dms"}, optional
+        The unit of the angles for which the file states none.
+    delimiter, decimal : str, optional
+        What separates the cells of a table, and its decimal mark. By default both are detected.
+    encoding : str, optional
+        That of the text, such as "cp1252". By default it is detected.
+    header : int, optional
+        The line, counted from 1, that has the names of the columns. Not for `points`.
+    sheet : str or int, optional
+        The sheet of a workbook, by its name or its number from 1. Not for `points`.
+    {corrections}
+
+    Returns
+    -------
+    Network
+        Ready for `Network.adjust`. More points and observations may be added.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read or has a fault, if an observation is left without a mean error,
+        or if an option does not apply.
+
+    Examples
+    --------
+    >>> network = ag.geodesy.read_network(
+    ...     "examples/data/network-observations.csv", "examples/data/network-points.csv"
+    ... )
+    >>> network.adjust().verdict
+    'passed'
     """
     for option, value in (("axes", axes), ("angle_unit", angle_unit)):
         if value is not None:

@@ -21,6 +21,7 @@ from ausgleich.geodesy._results.map import draw_map
 from ausgleich.geodesy._results.result import NetworkAdjustment
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _VERDICT = Verdict("unchecked", ("This is a plan: it has no σ₀, no residuals and no tests.",))
@@ -45,7 +46,7 @@ class NetworkDesign(NetworkAdjustment):
         """Refused: a plan has no residuals."""
         self.global_test()
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """A map of the planned observations, with the ellipses to be expected."""
         heights = self._points["z"]
         usual = float(heights.mean()) if heights.notnull().any() else 0.0

@@ -11,6 +11,7 @@ import xarray as xr
 from ausgleich._arrays import Indices
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
+from ausgleich._help import Values
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
@@ -27,11 +28,13 @@ from ausgleich.geodesy._results.format_1 import tested_anew
 from ausgleich.geodesy._results.geodesics import geodesic, relative_errors
 from ausgleich.geodesy._results.map import draw_map
 from ausgleich.geodesy._results.report import network_document
+from ausgleich.geodesy._survey.argument_help import PointName
 from ausgleich.geodesy._survey.flat import bearing
 from ausgleich.geodesy._survey.records import Conventions, LeftOut
 from ausgleich.geodesy._survey.sights import numbered
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _TABLES = ("points", "orientations", "sights")
@@ -39,10 +42,35 @@ _TABLES = ("points", "orientations", "sights")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NetworkAdjustment(Adjustment):
-    """An `Adjustment` with the unknowns x, y, z and orientation, and a batch for each kind."""
+    """The result of `Network.adjust` or `Network.design`. Print it for the report.
+
+    It is an `Adjustment` with the unknowns x, y, z and orientation, so ``result["z"]["B"]`` is an
+    `Uncertain`. Each kind of observation is one batch. These members come in addition.
+
+    Attributes
+    ----------
+    verdict : str
+        "passed", "failed" or "unchecked".
+    points, orientations, observations : xarray.Dataset
+        The adjusted points, the sets of directions, and the observations with their residuals.
+    control : xarray.Dataset
+        The test of each fixed point.
+    loops, traverses : xarray.Dataset
+        The misclosures before the adjustment.
+    left_out : tuple of LeftOut
+        The observations and points that took no part, each with its reason.
+
+    Examples
+    --------
+    >>> result = ag.geodesy.read_network("examples/data/network.gkf").adjust()
+    >>> result.verdict, result.left_out
+    ('passed', ())
+    >>> point = result.points.sel(point="C")
+    >>> round(float(point.x), 2), round(float(point.y), 2)
+    (1385.41, 1130.77)
+    """
 
     left_out: tuple[LeftOut, ...]
-    """The observations and points that took no part, each with its reason."""
 
     _points: xr.Dataset
     _orientations: xr.Dataset
@@ -64,40 +92,54 @@ class NetworkAdjustment(Adjustment):
 
     @property
     def control(self) -> xr.Dataset:
-        """Over the fixed `point`s: what would happen if that one alone were freed.
+        """A Dataset over the fixed points, which says what would happen if one alone were freed.
 
-        It would move by dx dy dz, and [pvv] would fall by `statistic`, which is χ² with `dof`
-        degrees of freedom if the point is right. `suspect` marks the points that explain a misfit.
+        It would move by `dx`, `dy` and `dz`, in metres. [pvv] would fall by `statistic`, which is
+        χ² with `dof` degrees of freedom if the point is right. `suspect` marks the points that
+        explain a misfit.
         """
         return copied(self._control)
 
     @property
     def loops(self) -> xr.Dataset:
-        """Over `loop`: the misclosures before the adjustment, as `Network.loops` gives them."""
+        """A Dataset over `loop` of the misclosures in metres, as `Network.loops` gives them."""
         return copied(self._closures.loops)
 
     @property
     def traverses(self) -> xr.Dataset:
-        """Over `traverse`: the misclosures before the adjustment, as from `Network.traverses`."""
+        """A Dataset over `traverse` of the misclosures, as `Network.traverses` gives them."""
         return copied(self._closures.traverses)
 
     @property
     def points(self) -> xr.Dataset:
-        """Over `point`: x y z, sx sy sz, and the standard ellipse as major, minor and bearing.
+        """A Dataset over `point` of the coordinates and their precision, in metres.
 
-        On the ellipsoid x and y are in the grid, the errors lie in each point's horizon, and there
-        are also latitude, longitude, ellipsoidal_height and geocentric_x, _y and _z.
+        It has `x`, `y`, `z` and their mean errors `sx`, `sy`, `sz`. The standard ellipse has the
+        half axes `major` and `minor`, and a `bearing` in the angle unit. `fixed` and `datum` name
+        the axes with that role. A coordinate that a point does not have is NaN.
+
+        On the ellipsoid x and y are in the grid, and the errors lie in each point's horizon. There
+        are also `latitude` and `longitude` in degrees, `ellipsoidal_height`, and `geocentric_x`,
+        `geocentric_y` and `geocentric_z`.
         """
         return copied(self._points)
 
     @property
     def orientations(self) -> xr.Dataset:
-        """Over `set`: the station, the bearing of the circle's zero, and its mean error."""
+        """A Dataset over `set`, with one entry for each set of directions.
+
+        It has the `station`, the bearing of the circle's zero as `orientation`, and its
+        `mean_error`. Both are in the angle unit.
+        """
         return copied(self._orientations)
 
     @property
     def observations(self) -> xr.Dataset:
-        """Over `observation`: what each is, with its residual and quality in its own unit."""
+        """A Dataset over `observation`, which says what each is and how well it fits.
+
+        Among its variables are `kind`, `station`, `target`, `redundancy`, `suspect` and `removed`.
+        `observed`, `adjusted`, `residuals` and `sigma` are in each observation's own `unit`.
+        """
         places = np.arange(self._sights.sizes["observation"])
         names = [frame.index(0) for frame in self._observations.frames.values()]
         columns = {name: self._values(name).copy() for name in BY_OBSERVATION} | {
@@ -108,8 +150,34 @@ class NetworkAdjustment(Adjustment):
         table = copied(self._sights).assign_coords(observation=places)
         return table.assign({name: ("observation", column) for name, column in columns.items()})
 
-    def relative_ellipses(self, pairs: Iterable[tuple[Any, Any]] | None = None) -> xr.Dataset:
-        """The ellipse of one point against another, by default for all that a sight joins."""
+    def relative_ellipses(
+        self, pairs: Iterable[tuple[PointName, PointName] | Values] | None = None
+    ) -> xr.Dataset:
+        """Give the standard ellipse of one point against another.
+
+        Parameters
+        ----------
+        pairs : list of (station, target), optional
+            The names of the points. By default all pairs that an observation joins, unless both
+            points are fixed.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `pair`. It has `station` and `target`, the half axes `major` and `minor` in
+            metres, and the `bearing` of the major axis in the angle unit.
+
+        Raises
+        ------
+        InputError
+            If a point is not in the result, or has only a height.
+
+        Examples
+        --------
+        >>> result = ag.geodesy.read_network("examples/data/network.gkf").adjust()
+        >>> result.relative_ellipses([("C", "D")]).major.values.round(4).tolist()
+        [0.0028]
+        """
         if pairs is None:
             stations, targets = self._joined()
         else:
@@ -121,17 +189,61 @@ class NetworkAdjustment(Adjustment):
         columns = {"station": stations, "target": targets, **shapes}
         return xr.Dataset({name: ("pair", column) for name, column in columns.items()})
 
-    def distance(self, station: Any, target: Any) -> Uncertain:
-        """The horizontal distance between any two points. On the ellipsoid, along the geodesic."""
+    def distance(self, station: PointName, target: PointName) -> Uncertain:
+        """Give the horizontal distance between two points; on the ellipsoid, along the geodesic.
+
+        Parameters
+        ----------
+        station, target : str or int
+            The names of two points. No observation need join them.
+
+        Returns
+        -------
+        Uncertain
+            One value in metres, with its mean error.
+
+        Raises
+        ------
+        InputError
+            If a point is not in the result, or has only a height.
+
+        Examples
+        --------
+        >>> result = ag.geodesy.read_network("examples/data/network.gkf").adjust()
+        >>> distance = result.distance("C", "F")
+        >>> round(distance.value, 3), round(distance.mean_error, 3)
+        (693.14, 0.003)
+        """
         if "crs" in self._points.attrs:
             return geodesic(self._points, self._ends([station], [target])[:, 0], self._errors)[0]
         length: Any = np.hypot(*self._differences([station], [target]))
         return length.at[0]  # type: ignore[no-any-return]
 
-    def bearing(self, station: Any, target: Any) -> Uncertain:
-        """The bearing from one point to any other, from north and in the network's angle unit.
+    def bearing(self, station: PointName, target: PointName) -> Uncertain:
+        """Give the bearing from one point to another, counted from north.
 
         On the ellipsoid it is the azimuth of the geodesic, from true north.
+
+        Parameters
+        ----------
+        station, target : str or int
+            The names of two points. No observation need join them.
+
+        Returns
+        -------
+        Uncertain
+            One value in the network's angle unit, from 0 to a full circle, with its mean error.
+
+        Raises
+        ------
+        InputError
+            If a point is not in the result, or has only a height.
+
+        Examples
+        --------
+        >>> result = ag.geodesy.read_network("examples/data/network.gkf").adjust()
+        >>> round(result.bearing("C", "F").value, 3)
+        184.628
         """
         if "crs" in self._points.attrs:
             angle = geodesic(self._points, self._ends([station], [target])[:, 0], self._errors)[1]
@@ -140,8 +252,24 @@ class NetworkAdjustment(Adjustment):
         turned: Uncertain = angle % (2 * np.pi) * PER_UNIT[self._conventions.angle_unit]
         return turned
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """A map, with error ellipses and suspect observations."""
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw a map, with the error ellipses and the suspect observations.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its `savefig` writes the picture to a file.
+
+        Examples
+        --------
+        >>> result = ag.geodesy.read_network("examples/data/network.gkf").adjust()
+        >>> result.plot().savefig("network.png")
+        """
         observations = self.observations
         failing = np.isin(observations["number"].values, in_failing_loops(self._closures))
         return draw_map(self._points, observations.assign(unclosed=("observation", failing)), ax)

@@ -139,10 +139,32 @@ class Observation(NamedTuple):
 
 @dataclass(frozen=True)
 class LeftOut:
-    """An observation or a point that took no part, and why."""
+    """An observation or a point that took no part in a network's adjustment, and why.
 
-    kind: str  # the kind of observation, or "point"
-    name: str  # the point's name, or the observation's stations as in "A→B"
+    Attributes
+    ----------
+    kind : str
+        The kind of observation, such as "distance", or else "point".
+    name : str
+        The point's name, or the observation's points as in "A→B".
+    reason : str
+        Why it was left out.
+    where : str
+        The file and line that it came from, or "" if there is none.
+
+    Examples
+    --------
+    >>> network = ag.geodesy.Network()
+    >>> network.point("A", z=100.0, fixed=True)
+    >>> _ = network.height_difference("A", "B", 1.204, sigma=0.001)
+    >>> _ = network.height_difference("B", "A", sigma=0.001)
+    >>> (entry,) = network.adjust().left_out
+    >>> entry.kind, entry.name
+    ('height_difference', 'B→A')
+    """
+
+    kind: str
+    name: str
     reason: str
     where: str = ""
 

@@ -1,5 +1,6 @@
 """`transform`: states the transformation as a `Model`, and adjusts it."""
 
+from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any, Literal
 
@@ -9,11 +10,13 @@ import xarray as xr
 
 from ausgleich._arrays import Floats, Mask
 from ausgleich._errors import InputError, listing, suggestion
+from ausgleich._help import Columns, Numbers, Values
 from ausgleich._input.level import confidence
 from ausgleich._model.model import Model
 from ausgleich._result.adjustment import Adjustment, announced
 from ausgleich._solver.adjust import adjust_model
 from ausgleich._uncertain.creation import covariance, uncertain
+from ausgleich.geodesy._survey.argument_help import PointName
 from ausgleich.geodesy._transforming.mapping import KINDS, mapped, matrix_rows
 from ausgleich.geodesy._transforming.point_tests import point_tests
 from ausgleich.geodesy._transforming.points import (
@@ -30,13 +33,13 @@ from ausgleich.geodesy._transforming.start import Start, closed_solution
 
 
 def transform(
-    source: Any,
-    target: Any,
+    source: Values | Columns,
+    target: Values | Columns,
     *,
     kind: Literal["rigid", "similarity", "affine"] = "similarity",
-    sigma: Any = None,
-    sigma_source: Any = None,
-    common: Any = None,
+    sigma: Numbers | Columns | None = None,
+    sigma_source: Numbers | Columns | None = None,
+    common: Iterable[PointName] | Values | None = None,
     scale: Literal["apriori", "aposteriori"] | None = None,
     level: float = 0.95,
 ) -> Transformation:
@@ -44,20 +47,23 @@ def transform(
 
     Parameters
     ----------
-    source, target : array (n, 2) or (n, 3), DataFrame, Dataset or dict
-        Arrays are matched by row, and tables by name. NaN is a coordinate that is not known.
-    kind : {"similarity", "rigid", "affine"}
-        A turn with a scale, a turn alone, or any matrix. None needs a start.
-    sigma, sigma_source : float or array, optional
-        The mean errors in the target and in the source: one for all, or one for each point, axis
-        or coordinate. A system without them is exact. With neither, the target has equal weights.
-    common : sequence, optional
+    source, target : array of shape (n, 2) or (n, 3), DataFrame, Dataset or dict
+        Plain numbers, all in one unit of length. Arrays are matched by row. Tables are matched by
+        name, as are ``{name: (x, y)}`` and the `points` of a network's result. NaN is a coordinate
+        that is not known.
+    kind : {"similarity", "rigid", "affine"}, default "similarity"
+        A turn with a scale (Helmert), a turn alone, or any matrix. No kind needs a start.
+    sigma, sigma_source : float, array or table, optional
+        The mean errors (standard deviations) in the target and in the source, in the unit of the
+        coordinates: one for all, or one for each point, axis or coordinate. A system without them
+        is exact. With neither, the target has equal weights.
+    common : list, array or set, optional
         The names, or for arrays the rows, of the points to use. By default all that both have.
     scale : {"apriori", "aposteriori"}, optional
         Whether mean errors follow from the stated precision (the default if there is one), or
         from the residuals.
-    level : float
-        The level of the tests, for all common points together.
+    level : float, default 0.95
+        The confidence level of the tests, for all common points together.
 
     Returns
     -------
@@ -67,7 +73,17 @@ def transform(
     Raises
     ------
     InputError
-        If the common points are too few or span too little, or if one system is mirrored.
+        If the common points are too few or span too little, or if one system is mirrored and
+        the kind is not "affine".
+
+    Examples
+    --------
+    >>> site = {"A": (0, 0), "B": (100, 0), "C": (100, 100), "P": (50, 20)}
+    >>> grid = {"A": (500.002, 800.0), "B": (499.999, 900.001), "C": (400.0, 899.998)}
+    >>> result = ag.geodesy.transform(site, grid, sigma=0.002)
+    >>> point = result.points.sel(point="P")
+    >>> round(float(point.x), 2), round(float(point.y), 2)
+    (480.0, 850.0)
     """
     if kind not in KINDS:
         raise InputError(f"There is no transformation of kind {kind!r}. {suggestion(kind, KINDS)}")
