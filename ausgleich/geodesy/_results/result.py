@@ -11,7 +11,6 @@ import xarray as xr
 from ausgleich._arrays import Indices
 from ausgleich._derivatives.dual import parts
 from ausgleich._errors import InputError
-from ausgleich._help import Values
 from ausgleich._notation.unit_words import PER_UNIT
 from ausgleich._report.document import Document
 from ausgleich._report.quality import Tests
@@ -151,7 +150,7 @@ class NetworkAdjustment(Adjustment):
         return table.assign({name: ("observation", column) for name, column in columns.items()})
 
     def relative_ellipses(
-        self, pairs: Iterable[tuple[PointName, PointName] | Values] | None = None
+        self, pairs: Iterable[tuple[PointName, PointName] | list[Any]] | None = None
     ) -> xr.Dataset:
         """Give the standard ellipse of one point against another.
 

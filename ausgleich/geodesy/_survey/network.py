@@ -583,7 +583,7 @@ class Network:
         likelihood="""{"restricted", "full"}, optional
     By which variance components are estimated; by default the restricted one.""",
         max_iterations=f"""int, optional
-    The most steps of an iteration; {MOST_ITERATIONS} by default, before any weights are changed.""",
+    The most steps of an iteration; {MOST_ITERATIONS} by default, before weights are changed.""",
     )
     def adjust(
         self, *, loop_limit: float | str | None = None, **options: Unpack[Options]
@@ -607,7 +607,7 @@ class Network:
         ------
         InputError
             If there are no observations, if a precision is missing, or if an option does not apply.
-        RankDefectError
+        DatumError
             If nothing places the network. Fix some points, or give `datum`.
         ConvergenceError
             If the iteration does not end.
@@ -644,7 +644,7 @@ class Network:
         ------
         InputError
             If there are no observations, or if a rough position or a precision is missing.
-        RankDefectError
+        DatumError
             If nothing places the network. Fix some points, or give `datum`.
 
         Examples
