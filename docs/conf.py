@@ -27,7 +27,9 @@ default_role = "literal"
 add_module_names = False
 autodoc_typehints = "none"  # the docstrings give the types in words, with shapes and units
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# The types are prose, and Sphinx would try to make a link of each word.
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
