@@ -34,7 +34,7 @@ _TEN_DIGITS = 1e-10
 # Reflections cost little more if no front is wider than this.
 _NARROW = 300
 # An error that is measured with a few random probes may fall short by this factor.
-_SAFETY = 2.0
+SAFETY = 2.0
 # An error that is only inferred from the condition number may fall short by this factor.
 _DOUBT = 30.0
 # A null vector that has been missed makes the error about 1, so a smaller one shows none.
@@ -44,23 +44,19 @@ LEAST_PIVOT = 1e-13
 # The least singular value that the roundings of a long elimination leave meaningful.
 _LEAST_SINGULAR_VALUE = 200 * EPS
 # The number of random vectors that probe the accuracy.
-_PROBES = 2
+PROBES = 2
 # The number of random vectors that look for null vectors at a time.
-_SEARCHERS = 8
+SEARCHERS = 8
 # A null vector is refined this often.
 _POLISHES = 3
 # Up to this defect the null space is written out, to choose the best unknowns to hold.
 MOST_CHOSEN = 64
 
 
-@dataclass(frozen=True, eq=False)
-class SparseFactor:
+class FactorOfInverse:
+    """The part of a factor that its `inverse` gives, with or without the design."""
+
     inverse: "Inverse | ArrowInverse"
-    design: Sparse  # weighted
-    norms: Floats
-    condition: float = np.inf
-    error: float = np.inf
-    near_null: Floats | None = None  # the null space of a design that was almost the same
 
     @property
     def held(self) -> Indices:
@@ -74,6 +70,16 @@ class SparseFactor:
 
     def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
         return self.inverse.bilinear(left, right)
+
+
+@dataclass(frozen=True, eq=False)
+class SparseFactor(FactorOfInverse):
+    inverse: "Inverse | ArrowInverse"
+    design: Sparse  # weighted
+    norms: Floats
+    condition: float = np.inf
+    error: float = np.inf
+    near_null: Floats | None = None  # the null space of a design that was almost the same
 
     def null_space(self, most: int | None = None) -> Floats:
         defect = len(self.held)
@@ -90,7 +96,7 @@ class SparseFactor:
         held = self.held
         require_memory((len(self.norms), count), "The null space", "Fix more of the unknowns.")
         null = np.zeros((len(self.norms), count))
-        mixture = np.eye(count) if count == len(held) else _random(len(held), count)
+        mixture = np.eye(count) if count == len(held) else random_columns(len(held), count)
         null[held] = mixture / self.units[held, None]
         for _ in range(2 if self.error**2 < EPS else _POLISHES):  # each leaves that share
             null = self.unexplained(null)
@@ -125,9 +131,7 @@ def factorise_sparse(
     attempt = Attempt(normal, design, demand, workspace)
     remembered = workspace.held if damping is None else workspace.held[:0]
     for reflect in (True,) if workspace.orthogonal else (False, True):
-        factor = attempt.run(remembered, reflect) if len(remembered) else None
-        factor = factor or attempt.run(remembered[:0], reflect)
-        if factor is not None:
+        if (factor := attempt.run(remembered, reflect)) is not None:
             if damping is None:
                 workspace.held, workspace.orthogonal = factor.held, reflect
             return factor
@@ -171,13 +175,20 @@ class Attempt:
         """By the design's pattern: entries of N may vanish by chance, or cancel."""
         return self.workspace.tree_for(gram(pattern_of(self.design)))
 
-    def run(self, held: Indices, reflect: bool) -> SparseFactor | None:
-        """An accurate factor that holds a minimal set, or None if this way does not lead to one."""
+    def run(self, remembered: Indices, reflect: bool = False) -> SparseFactor | None:
+        """An accurate factor that holds a minimal set, or None if this way does not lead to one.
+
+        The unknowns that an earlier factor held are tried first.
+        """
+        factor = self._searched(remembered, reflect) if len(remembered) else None
+        return factor or self._searched(remembered[:0], reflect)
+
+    def _searched(self, held: Indices, reflect: bool) -> SparseFactor | None:
         chosen = len(held) > 0
         while True:
             factor = self._assessed(self._factorised(held, reflect), reflect)
             few = len(factor.held) <= MOST_CHOSEN
-            null = factor.null_space(None if few else _PROBES)
+            null = factor.null_space(None if few else PROBES)
             if not self._unnoticed(factor, null).all():
                 return None
             if factor.error <= (_SIX_DIGITS if reflect else self.wanted):
@@ -185,10 +196,7 @@ class Attempt:
             hidden = self._hidden(factor) if not factor.error < _SUSPICIOUS else null[:, :0]
             if not hidden.shape[1] and (chosen or not few or not len(factor.held)):
                 return None
-            # Unknowns that lie far apart hold the null space most firmly.
-            scaled = (np.hstack([null, hidden]) if few else hidden) * factor.units[:, None]
-            held, chosen = choose_held(np.linalg.qr(scaled)[0]), True
-            held = held if few else np.union1d(factor.held, held)
+            held, chosen = held_anew(factor.held, null, hidden, factor.units), True
 
     def _scale(self, held: Indices) -> Floats:
         return scale_for(self.norms, held)
@@ -209,7 +217,7 @@ class Attempt:
 
     def _assessed(self, factor: SparseFactor, reflect: bool) -> SparseFactor:
         """Probe with z = Qb for random b: it lies along the weak directions, where Q is worst."""
-        b = _random(len(self.norms), _PROBES) * self.norms[:, None]
+        b = random_columns(len(self.norms), PROBES) * self.norms[:, None]
         z = factor.solve(b)
         energy = np.vdot(b, z)  # zᵀNz, if Q is right
         if not energy:
@@ -225,7 +233,7 @@ class Attempt:
             else:
                 left = factor.inverse.whiten(b - self.design.T @ moved)
                 errors = np.sqrt(np.vecdot(left.T, left.T) / energies)
-            error = _SAFETY * errors.max() if largest * self.tolerance**2 < 1 else np.inf
+            error = SAFETY * errors.max() if largest * self.tolerance**2 < 1 else np.inf
         log.debug("condition %.1e, error of the cofactors %.1e", largest**0.5, error)
         return replace(factor, condition=largest**0.5, error=float(error))
 
@@ -237,7 +245,7 @@ class Attempt:
     def _hidden(self, factor: SparseFactor) -> Floats:
         """Null vectors whose pivots were made large by rounding, found by inverse iteration."""
         units = factor.units[:, None]
-        x = factor.solve(_random(len(units), _SEARCHERS) * units)
+        x = factor.solve(random_columns(len(units), SEARCHERS) * units)
         for _ in range(_POLISHES):
             x = np.linalg.qr(factor.unexplained(x) * units)[0] / units
             x[factor.held] = 0.0
@@ -246,5 +254,16 @@ class Attempt:
         return np.asarray(x[:, self._unnoticed(factor, x)])
 
 
-def _random(rows: int, columns: int) -> Floats:
+def held_anew(held: Indices, null: Floats, hidden: Floats, units: Floats) -> Indices:
+    """The unknowns to hold, given the null vectors of those that are held, and the hidden ones.
+
+    Unknowns that lie far apart hold the null space most firmly. If many are held, they stay so.
+    """
+    few = len(held) <= MOST_CHOSEN
+    scaled = (np.hstack([null, hidden]) if few else hidden) * units[:, None]
+    chosen = choose_held(np.linalg.qr(scaled)[0])
+    return chosen if few else np.union1d(held, chosen)
+
+
+def random_columns(rows: int, columns: int) -> Floats:
     return np.random.default_rng(0).standard_normal((rows, columns))

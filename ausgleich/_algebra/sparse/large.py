@@ -35,8 +35,7 @@ def factorise_large(rows: Rows, demand: Demand, damping: Floats | None) -> Spars
     if not workspace.orthogonal and _has_arrow(design, workspace):
         attempt = _ArrowAttempt(damped(design, damping), demand, workspace)
         remembered = workspace.held if damping is None else workspace.held[:0]
-        factor = attempt.run(remembered, False) if len(remembered) else None
-        if (factor := factor or attempt.run(remembered[:0], False)) is not None:
+        if (factor := attempt.run(remembered)) is not None:
             workspace.held = factor.held if damping is None else workspace.held
             return factor
         workspace.arrow = None  # the fronts may still find enough digits
@@ -83,7 +82,7 @@ def _guided(design: Sparse, guide: SparseFactor, reuse: bool, workspace: Workspa
 
 
 def _has_arrow(design: Sparse, workspace: Workspace) -> bool:
-    """Once there are fronts, the search is over."""
+    """Whether the design is an arrow. That is no longer asked once there are fronts."""
     known = workspace.arrow
     if known is not None and len(known.small) + len(known.hubs) == design.shape[1]:
         return True

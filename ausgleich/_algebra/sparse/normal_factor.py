@@ -12,34 +12,34 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ausgleich._algebra.cholesky import choose_held, require_finite
-from ausgleich._algebra.double_double import DoubleDouble, rounded
+from ausgleich._algebra.cholesky import require_finite
+from ausgleich._algebra.double_double import DoubleDouble
 from ausgleich._algebra.factor import Demand, SpreadDesign
+from ausgleich._algebra.sparse.factor import (
+    LEAST_PIVOT,
+    MOST_CHOSEN,
+    PROBES,
+    SAFETY,
+    SEARCHERS,
+    FactorOfInverse,
+    held_anew,
+    random_columns,
+)
 from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert
 from ausgleich._algebra.sparse.products import Sliced, rescaled, unit_scale
-from ausgleich._arrays import EPS, Floats, Indices, Matrix, Sparse, require_memory
+from ausgleich._arrays import EPS, Floats, Indices, Sparse, require_memory
 from ausgleich._errors import AdjustmentError
 
 # With a larger relative error than this, a factor is of no use, or has missed a null vector.
 USELESS = 1e-2
 # Sums with a larger relative error than this may not declare an unknown to be undetermined.
 DECISIVE = 1e-12
-# A pivot under this is hardly more than its rounding, and makes its unknown a candidate to be held.
-_LEAST_PIVOT = 1e-13
 # xᵀNx is zero if it is within this number of the roundings of its terms.
 _ROUNDINGS = 10
-# An error that is measured with a few random probes may fall short by this factor.
-_SAFETY = 2.0
-# The number of random vectors that probe the accuracy.
-_PROBES = 2
-# The number of random vectors that look for null vectors at a time.
-_SEARCHERS = 8
 # Each round gains two digits or more on a null vector, which holds sixteen.
 _MOST_POLISHES = 8
 # A correction of this relative size is the rounding of what it corrects.
 _SETTLED = 100 * EPS
-# Up to this defect the null space is written out, to choose the best unknowns to hold.
-_MOST_CHOSEN = 64
 
 
 class CoarseSumsError(AdjustmentError):
@@ -87,8 +87,8 @@ class SparseNormal(SpreadDesign):
         workspace, held, chosen = demand.workspace or Workspace(), np.empty(0, np.intp), False
         while True:
             factor = self.holding(held, workspace).assessed()
-            few = len(factor.held) <= _MOST_CHOSEN
-            null = factor.null_space(None if few else _PROBES)
+            few = len(factor.held) <= MOST_CHOSEN
+            null = factor.null_space(None if few else PROBES)
             if self.error > DECISIVE and self.norms[factor.held].any():
                 raise CoarseSumsError
             usable = factor.own_error <= USELESS
@@ -101,18 +101,15 @@ class SparseNormal(SpreadDesign):
                 if factor.own_error <= self.allowed:
                     return factor
                 raise CoarseSumsError
-            # Unknowns that lie far apart hold the null space most firmly.
-            scaled = (np.hstack([null, hidden]) if few else hidden) / self.scale[:, None]
             before, chosen = len(held), True
-            held = choose_held(np.linalg.qr(scaled)[0])
-            held = held if few else np.union1d(factor.held, held)
+            held = held_anew(factor.held, null, hidden, 1 / self.scale)
             if len(held) <= before:
                 raise CoarseSumsError
 
     def holding(self, held: Indices, workspace: Workspace) -> "NormalFactor":
         scale = np.where(self.norms > 0, self.scale, 0.0)
         scale[held] = 0.0
-        return NormalFactor(invert(self.matrix.high, scale, _LEAST_PIVOT, workspace), self)
+        return NormalFactor(invert(self.matrix.high, scale, LEAST_PIVOT, workspace), self)
 
     def unnoticed(self, x: Floats) -> Any:
         """For each column, whether it is a null vector, as far as the sums can tell."""
@@ -123,7 +120,7 @@ class SparseNormal(SpreadDesign):
 
 
 @dataclass(frozen=True, eq=False)
-class NormalFactor:
+class NormalFactor(FactorOfInverse):
     inverse: Inverse
     normal: SparseNormal
     condition: float = np.inf
@@ -137,19 +134,6 @@ class NormalFactor:
     def norms(self) -> Floats:
         return self.normal.norms
 
-    @property
-    def held(self) -> Indices:
-        return self.inverse.held
-
-    def solve(self, right: DoubleDouble | Floats) -> Any:
-        return self.inverse.solve(rounded(right))
-
-    def diagonal(self) -> Floats:
-        return self.inverse.diagonal()
-
-    def bilinear(self, left: Matrix, right: Matrix | None = None) -> Floats:
-        return self.inverse.bilinear(left, right)
-
     def null_space(self, most: int | None = None) -> Floats:
         held, scale = self.held, self.normal.scale[:, None]
         count = len(held) if most is None else min(most, len(held))
@@ -157,7 +141,7 @@ class NormalFactor:
         require_memory((len(scale), 4 * count), "The null space", remedy)
         null = np.zeros((len(scale), count))
         null[held] = scale[held] * (
-            np.eye(count) if count == len(held) else self._probes(count)[held]
+            np.eye(count) if count == len(held) else random_columns(len(scale), count)[held]
         )
         for _ in range(_MOST_POLISHES if count else 0):
             null -= (change := self.solve(self.normal.times(null)))
@@ -168,7 +152,7 @@ class NormalFactor:
     def assessed(self) -> "NormalFactor":
         """Probe with z = Qb for random b: it lies along the weak directions, where Q is worst."""
         norms = self.norms[:, None]
-        b = self._probes(_PROBES) * norms
+        b = random_columns(len(norms), PROBES) * norms
         z = self.solve(b)
         if not (energy := np.vdot(b, z)):
             return replace(self, condition=1.0, own_error=EPS)
@@ -177,7 +161,7 @@ class NormalFactor:
         z = self.solve(b)
         left = self.inverse.whiten((self.normal.times(z) - b).high)
         errors = np.sqrt(np.vecdot(left.T, left.T) / np.vecdot(b.T, z.T))
-        error = max(_SAFETY * float(errors.max()), EPS)
+        error = max(SAFETY * float(errors.max()), EPS)
         # A direction that only the rounding of the sums holds is none that they determine.
         doubtful = not np.isfinite(error) or self.normal.unnoticed(z).any()
         return replace(self, condition=largest**0.5, own_error=np.inf if doubtful else error)
@@ -185,20 +169,17 @@ class NormalFactor:
     def hidden(self) -> Floats:
         """Null vectors whose pivots were made large by rounding, found by inverse iteration."""
         scale = self.normal.scale[:, None]
-        x = self._probes(_SEARCHERS) * scale
-        for _ in range(_PROBES):
+        x = random_columns(len(scale), SEARCHERS) * scale
+        for _ in range(PROBES):
             x = np.linalg.qr(self.solve(x / scale**2) / scale)[0] * scale
         if not self.normal.unnoticed(x[:, :1]).all():
             for _ in range(_MOST_POLISHES):
                 x[self.held] = 0.0
                 x = np.linalg.qr((x - self.solve(self.normal.times(x))) / scale)[0] * scale
         # Each turn to the eigenvectors of xᵀNx parts the weakest more sharply from the others.
-        for _ in range(_PROBES):
+        for _ in range(PROBES):
             x = x @ np.linalg.eigh(x.T @ self.normal.times(x).high)[1]
         return np.asarray(x[:, self.normal.unnoticed(x)])
-
-    def _probes(self, count: int) -> Floats:
-        return np.random.default_rng(0).standard_normal((len(self.norms), count))
 
 
 def is_definite(matrix: Sparse) -> bool:

@@ -137,8 +137,7 @@ class _BlockAttempt(Attempt):
         self._prepare(design, np.sqrt(design.squares), demand)
 
     def accurate(self, remembered: Indices) -> SparseFactor:
-        factor = self.run(remembered, False) if len(remembered) else None
-        if (factor := factor or self.run(remembered[:0], False)) is None:
+        if (factor := self.run(remembered)) is None:
             raise BlocksIllConditionedError
         return factor
 
