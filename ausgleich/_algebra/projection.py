@@ -85,3 +85,10 @@ def onto(factor: Factor, x: Floats) -> Floats:
         return np.zeros(len(x))
     change = onto(factor.base, x)
     return np.asarray(change + factor.directions @ (factor.target - factor.rows @ (x + change)))
+
+
+def unprojected(factor: Factor) -> Factor:
+    """The factor beneath all the side conditions."""
+    while isinstance(factor, Projected):
+        factor = factor.base
+    return factor

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 _ROOT_PI = np.sqrt(np.pi)
-# From this |z| on, so many terms of the series are exact to float64.
+# From this |z| on, this number of terms of the series is exact to float64.
 _FAR = 7.0
 _TERMS = 26
 # So close to the real axis, the far w is the series plus exp(−z²). Above the axis that term is

@@ -49,14 +49,7 @@ def adjust_statement(
     has_noise = any(batch.noise or batch.counted for batch in statement.observations)
     if has_noise or settings.likelihood or settings.variance_components:
         _require_one_estimator(statement, settings)
-    for user, is_asked in (
-        ("robust=", settings.robust),
-        ("variance_components=", settings.variance_components),
-        ("noise=", has_noise),
-        ("A sandwich covariance", settings.sandwich),
-        ("A fit with errors in x", statement.points),
-    ):
-        statement = with_variances(statement, user) if is_asked else statement
+    statement = _with_needed_variances(statement, settings, has_noise)
     precision = [(batch.name, batch.absolute) for batch in statement.observed]
     scale = settings.scale or implied_scale(precision, settings)
     if settings.sandwich:
@@ -74,6 +67,19 @@ def adjust_statement(
         if settings.sandwich:
             final = with_sandwich(final, settings.sandwich)
         return assess(final, scale, settings.sandwich)
+
+
+def _with_needed_variances(statement: Statement, settings: Settings, has_noise: bool) -> Statement:
+    """Weight matrices are inverted only for the options that need each observation's variance."""
+    for user, is_asked in (
+        ("robust=", settings.robust),
+        ("variance_components=", settings.variance_components),
+        ("noise=", has_noise),
+        ("A sandwich covariance", settings.sandwich),
+        ("A fit with errors in x", statement.points),
+    ):
+        statement = with_variances(statement, user) if is_asked else statement
+    return statement
 
 
 def _require_one_estimator(statement: Statement, settings: Settings) -> None:

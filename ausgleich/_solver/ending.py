@@ -35,8 +35,8 @@ class Ending(NamedTuple):
     on_kink: Mask | None = None  # the unknowns whose derivatives jump there
 
 
-# An end, and the equations in which it is one: they may hold some unknowns.
-Confirmed = tuple[Equations, Ending]
+# An ending, with the equations that led to it. These may hold some of the unknowns still.
+Reached = tuple[Equations, Ending]
 
 
 def may_end(

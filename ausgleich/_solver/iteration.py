@@ -16,7 +16,7 @@ from ausgleich._solver import failures
 from ausgleich._solver.absorbed_equations import AbsorbedEquations
 from ausgleich._solver.bounds_and_constraints import allowed_start, on_bounds
 from ausgleich._solver.condition_equations import ConditionEquations
-from ausgleich._solver.ending import ROUGH_TOLERANCE, Confirmed, Ending, Status, is_lower, may_end
+from ausgleich._solver.ending import ROUGH_TOLERANCE, Ending, Reached, Status, is_lower, may_end
 from ausgleich._solver.kinks import lowest_on_kink, stops_short
 from ausgleich._solver.lost_effect import HeldEquations, holding_lost
 from ausgleich._solver.observation_equations import Equations
@@ -55,12 +55,11 @@ def descend(
     `begun` is the step at the start and the iterations before it, where another way led there.
     """
     damping, shake, last, x = Damping(start, cautious), Shake(equations), None, start
-    (known, done), blocked = begun or (None, 0), False
+    known, done = begun or (None, 0)
+    blocked = False
     for iteration in range(done, settings.max_iterations + 1):
         try:
-            here = (
-                known if known and iteration == done else _step(equations, x, iteration, settings)
-            )
+            here, known = known or _step(equations, x, iteration, settings), None
             if here.at.derivatives.rough and may_end(equations, here, last, iteration, settings):
                 equations.allow_rough(False)
                 here, last = _step(equations, x, iteration, settings), None
@@ -187,10 +186,11 @@ def _iterated(whole: Equations, settings: Settings, check: bool) -> Solution:
     raise failures.convergence_error(whole, Status.STALLED.name, step, iterations)
 
 
-def _ended(whole: Equations, start: Floats, settings: Settings, first: bool) -> Confirmed:
+def _ended(whole: Equations, start: Floats, settings: Settings, first: bool) -> Reached:
     """The end of one iteration. The way of large models is also the last resort of sparse ones."""
     plain = type(whole) is Equations and whole.comparable and whole.limits is None
-    sparse, large, found = plain and whole.columns.sparse, len(start) >= LARGE, None
+    sparse, large = plain and whole.columns.sparse, len(start) >= LARGE
+    found = None
     if sparse:
         from ausgleich._solver.large import minimise_briefly, minimise_large, with_receding_points
 
@@ -229,12 +229,12 @@ def _derivatives_fail(equations: Equations, ending: Ending) -> bool:
     return ending.blocked and stops_short(step.gain, step.pvv / equations.weighting.count)
 
 
-def _probed(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:
+def _probed(equations: Equations, ending: Ending, settings: Settings) -> Reached | None:
     """The minimum where the derivatives fail, if they do so for one of two reasons, or both."""
     return _without_lost(equations, ending, settings) or _along_kink(equations, ending, settings)
 
 
-def _without_lost(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:
+def _without_lost(equations: Equations, ending: Ending, settings: Settings) -> Reached | None:
     """Hold the unknowns that have lost their effect, and minimise over the others."""
     if (holding := holding_lost(equations, ending.step)) is None:
         return None
@@ -246,7 +246,7 @@ def _without_lost(equations: Equations, ending: Ending, settings: Settings) -> C
     return (held, again) if again.status is Status.SOLVED else None
 
 
-def _along_kink(equations: Equations, ending: Ending, settings: Settings) -> Confirmed | None:
+def _along_kink(equations: Equations, ending: Ending, settings: Settings) -> Reached | None:
     """Follow a kink to its lowest point."""
     if not (ending.blocked or ending.status is Status.EXHAUSTED):
         return None

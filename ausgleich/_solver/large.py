@@ -13,14 +13,14 @@ import numpy as np
 
 from ausgleich._algebra.cholesky import NotFiniteError
 from ausgleich._algebra.factor import Guide
-from ausgleich._algebra.projection import Projected
+from ausgleich._algebra.projection import unprojected
 from ausgleich._algebra.refinement import AMPLE_ACCURACY
 from ausgleich._algebra.sparse.factor import MOST_CHOSEN, IllConditionedError, SparseFactor
 from ausgleich._algebra.sparse.large import column_norms, unchecked_factor
 from ausgleich._algebra.sparse.matrix import Workspace
 from ausgleich._arrays import Floats
 from ausgleich._progress import Progress, log
-from ausgleich._solver.ending import ROUGH_TOLERANCE, Confirmed, Ending, Status
+from ausgleich._solver.ending import ROUGH_TOLERANCE, Ending, Reached, Status
 from ausgleich._solver.lost_effect import HeldEquations
 from ausgleich._solver.observation_equations import Equations
 from ausgleich._solver.options import Settings
@@ -66,7 +66,7 @@ Descend = Callable[[Equations, Floats, Settings, bool, tuple[Step, int] | None],
 
 def minimise_large(
     whole: Equations, start: Floats, settings: Settings, descend: Descend
-) -> Confirmed | None:
+) -> Reached | None:
     """The end of the iteration, or None if the model needs the ordinary road."""
     settings = replace(settings, tolerance=settings.large_tolerance)
     try:
@@ -81,7 +81,7 @@ def minimise_large(
 
 def with_receding_points(
     whole: Equations, start: Floats, settings: Settings, descend: Descend
-) -> Confirmed | None:
+) -> Reached | None:
     """The minimum of a smaller model, if such points have kept the ordinary road from it."""
     # New equations know nothing of the ill-conditioned places where that road has been.
     anew = Equations(whole.statement, whole.initial, whole.precision, Workspace(settings.progress))
@@ -95,7 +95,7 @@ def with_receding_points(
 
 def minimise_briefly(
     whole: Equations, start: Floats, settings: Settings, descend: Descend
-) -> Confirmed | None:
+) -> Reached | None:
     """The end of a smaller model, if the ordinary road soon finds it or shows far points."""
     brief = replace(settings, max_iterations=min(settings.max_iterations, _BRIEF))
     ending = descend(whole, start, brief, False, None)
@@ -113,7 +113,7 @@ def minimise_briefly(
 
 def _approached(
     whole: Equations, start: Floats, settings: Settings, descend: Descend
-) -> Confirmed | None:
+) -> Reached | None:
     receding, x, done, damping = Receding(whole), start, 0, _FIRST_DAMPING
     for returns in range(_MOST_RETURNS + 1):
         equations = receding.held(x, always=returns > 1)
@@ -136,16 +136,14 @@ def _approached(
     return equations, descend(equations, here.x, settings, False, (here, done))
 
 
-def _base(here: Step) -> SparseFactor | None:
-    factor = None if here.normal is None else here.normal.factor
-    while isinstance(factor, Projected):
-        factor = factor.base
+def _sparse_factor(here: Step) -> SparseFactor | None:
+    factor = None if here.normal is None else unprojected(here.normal.factor)
     return factor if isinstance(factor, SparseFactor) else None
 
 
 def _can_guide(equations: Equations, here: Step) -> bool:
     """Whether Cholesky was accurate here, and the null space is small enough to follow."""
-    factor, workspace = _base(here), equations.demand(here.rows, STEP_ACCURACY).workspace
+    factor, workspace = _sparse_factor(here), equations.demand(here.rows, STEP_ACCURACY).workspace
     if here.normal is None or not isfinite(here.gain):
         return False
     plain = workspace is not None and not workspace.orthogonal
@@ -154,7 +152,7 @@ def _can_guide(equations: Equations, here: Step) -> bool:
 
 def _loses_rank(before: SparseFactor, ahead: Step) -> bool:
     """Full steps throw a receding point so far that its distance looks like a rank defect."""
-    factor = _base(ahead)
+    factor = _sparse_factor(ahead)
     return factor is not None and len(factor.held) > len(before.held)
 
 
@@ -163,11 +161,12 @@ def _full_steps(
 ) -> tuple[Step, int, bool]:
     """The last step, the iterations so far, and whether a step that matters has failed."""
     last, reused, undamped = None, False, Damping(here.x, cautious=False)
-    settled = last_drift = inf  # the least [pvv] near a minimum; the last long way to the datum
+    settled = inf  # the least [pvv] near a minimum
+    last_drift = inf  # the last long way to the datum
     least = ROUGH_TOLERANCE if here.at.derivatives.kind == "differences" else 0.0
     tolerance = _MARGIN * max(settings.tolerance, least)
     while done < settings.max_iterations:
-        factor = _base(here)
+        factor = _sparse_factor(here)
         assert here.normal is not None and factor is not None
         gain, variance = here.movement, here.pvv / equations.weighting.count
         last_gain = inf if last is None else last.gain
@@ -224,10 +223,8 @@ def _damped_steps(
             for attempt in range(1, MOST_TRIALS + 1):
                 costs = damping * norms**2
                 dx = unchecked_factor(A, norms, workspace.held[:0], workspace, costs).solve(n)
-                gain, (ahead, new) = (
-                    damped_gain(np.sum((A @ dx) ** 2), costs, dx),
-                    trial(equations, x + dx),
-                )
+                gain = damped_gain(np.sum((A @ dx) ** 2), costs, dx)
+                ahead, new = trial(equations, x + dx)
                 if damped_step_succeeds(new, pvv, gain):
                     break
                 if is_negligible(gain, pvv / equations.weighting.count, 0.0):
@@ -236,7 +233,8 @@ def _damped_steps(
             else:
                 return x, done, damping
         log.info("iteration %d: [pvv] = %.10g, damped by %.0e", done, pvv, damping)
-        x, done, kept = receding.moved_on(ahead, A, norms), done + 1, (pvv - new) / gain
+        x, done = receding.moved_on(ahead, A, norms), done + 1
+        kept = (pvv - new) / gain  # the share of its promise that the step has kept
         if gain <= settled * pvv / equations.weighting.count:
             break
         damping = max(damping * max(1 / _EASE, 1 - (2 * kept - 1) ** 3), _LEAST_DAMPING)

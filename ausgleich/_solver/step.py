@@ -75,11 +75,10 @@ def reported_step(
     equations: Equations, x: Floats, iteration: int, progress: Progress | None, **how: Any
 ) -> Step:
     if progress is None and not log.isEnabledFor(logging.INFO):
+        return step_from(equations, x, **how)
+    with (progress or Progress()).stage(f"iteration {iteration}"):
         step = step_from(equations, x, **how)
-    else:
-        with (progress or Progress()).stage(f"iteration {iteration}"):
-            step = step_from(equations, x, **how)
-        log.info("iteration %d: [pvv] = %.10g", iteration, step.pvv)
+    log.info("iteration %d: [pvv] = %.10g", iteration, step.pvv)
     return step
 
 

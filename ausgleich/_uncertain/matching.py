@@ -12,7 +12,7 @@ _Value = TypeVar("_Value", bound=Dual)
 
 
 def _is_uncertain(value: Any) -> bool:
-    """The class imports this module, so it is known here as the dual number that has labels."""
+    """Told by its labels, since `Uncertain` imports this module and cannot be imported here."""
     return isinstance(value, Dual) and hasattr(value, "_labels")
 
 

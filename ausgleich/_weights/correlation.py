@@ -48,7 +48,10 @@ def plainly_definite(matrix: Matrix, size: int) -> tuple[Floats, Floats | None] 
 
 
 def plainly_definite_stack(matrices: Floats) -> tuple[Floats, Floats] | None:
-    """The same for symmetric matrices (m, k, k) at once. None unless all is well with each."""
+    """The same for symmetric matrices (m, k, k) at once. None unless all is well with each.
+
+    For a single matrix this takes over twice as long as the direct calls of LAPACK above.
+    """
     size, variances = matrices.shape[1], matrices.diagonal(axis1=1, axis2=2)
     is_usual = variances.min() > 1 / _USUAL_VARIANCE and abs(matrices).max() < _USUAL_VARIANCE
     if size > _SMALL or not is_usual:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
 import ausgleich as ag
+from ausgleich._weights.correlation import plainly_definite, plainly_definite_stack
 from ausgleich.geodesy import Network
 
 GOOD = np.array([[4, 1, 0.5], [1, 3, 1], [0.5, 1, 9]]) * 1e-6
@@ -70,6 +71,17 @@ def test_a_bad_matrix_is_refused_at_the_call_in_any_container(matrix, words):
 )
 def test_a_good_matrix_is_kept(matrix, form):
     assert_allclose(outcome(form(matrix)).toarray(), (matrix + matrix.T) / 2, rtol=1e-14)
+
+
+def test_one_matrix_and_a_stack_take_the_short_way_alike():
+    sigmas, correlations = plainly_definite_stack(np.stack([4 * GOOD, GOOD]))
+    assert_allclose(plainly_definite(GOOD, 3)[0], sigmas[1], rtol=1e-15)
+    assert_allclose(plainly_definite(GOOD, 3)[1], correlations[1], rtol=1e-15)
+    nearly_singular = np.ones((3, 3)) + 1e-11 * np.eye(3)
+    indefinite, incomplete = (changed(value, (0, 1), (1, 0)) for value in (4e-6, np.nan))
+    for doubtful in (nearly_singular, indefinite, incomplete, 1e-200 * GOOD, 1e200 * GOOD):
+        assert plainly_definite(doubtful, 3) is None
+        assert plainly_definite_stack(np.stack([GOOD, doubtful])) is None
 
 
 def test_an_observation_belongs_to_one_block_also_in_a_copy():

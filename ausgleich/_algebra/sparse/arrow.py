@@ -21,13 +21,13 @@ from ausgleich._algebra.sparse.matrix import Inverse, Workspace, invert
 from ausgleich._arrays import Floats, Indices, Matrix, Sparse, pattern_of
 
 # A hub is in this many times as many equations as the mean unknown.
-_BUSY = 4
+_HUB_EQUATIONS = 4
 # A block has up to this number of unknowns. Those of a larger one join the hubs.
 _SMALL = 8
 # The system of the hubs is kept as a full matrix, so there may be no more than this number.
 _MOST_HUBS = 1500
-# With fewer hubs than this the fronts are narrow and cheap. They also keep more digits, since they
-# take the blocks from a hub in turn, where here two large sums cancel.
+# With fewer hubs than this the fronts are narrow and cheap. They also keep more digits: they
+# subtract one block at a time, whereas S is the difference of two large sums.
 _FEWEST_HUBS = 4
 # The hubs may be this share of the unknowns. With more, the fronts are as fast.
 _HUB_SHARE = 0.2
@@ -47,18 +47,18 @@ class Arrow:
 def arrow_of(design: Sparse) -> Arrow | None:
     """The blocks and the hubs of a design, if it has that form."""
     counts = np.bincount(design.indices, minlength=design.shape[1])
-    quiet = np.flatnonzero(counts <= _BUSY * counts.mean())
+    others = np.flatnonzero(counts <= _HUB_EQUATIONS * counts.mean())
     most = min(_MOST_HUBS, _HUB_SHARE * len(counts))
-    if not _FEWEST_HUBS <= len(counts) - len(quiet) <= most:
+    if not _FEWEST_HUBS <= len(counts) - len(others) <= most:
         return None
-    group = connected_components(gram(pattern_of(design[:, quiet])), directed=False)[1]
+    group = connected_components(gram(pattern_of(design[:, others])), directed=False)[1]
     kept = np.flatnonzero(np.bincount(group)[group] <= _SMALL)
     if len(counts) - len(kept) > most:
         return None
     kept = kept[np.argsort(group[kept], kind="stable")]
     _, first, block = np.unique(group[kept], return_index=True, return_inverse=True)
-    hubs = np.delete(np.arange(len(counts)), quiet[kept])
-    return Arrow(quiet[kept], hubs, block, np.arange(len(kept)) - first[block], Workspace())
+    hubs = np.delete(np.arange(len(counts)), others[kept])
+    return Arrow(others[kept], hubs, block, np.arange(len(kept)) - first[block], Workspace())
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,8 @@ def _has_arrow(design: Sparse, workspace: Workspace) -> bool:
     if known is not None and len(known.small) + len(known.hubs) == design.shape[1]:
         return True
     workspace.arrow = None
-    workspace.arrow = None if workspace.widest else arrow_of(design)
+    if not workspace.widest:
+        workspace.arrow = arrow_of(design)
     return workspace.arrow is not None
 
 

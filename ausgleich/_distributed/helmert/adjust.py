@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ausgleich._algebra.projection import Projected
+from ausgleich._algebra.projection import unprojected
 from ausgleich._algebra.sparse.factor import SparseFactor
 from ausgleich._arrays import Floats
 from ausgleich._distributed.helmert.block import Block, Outline, Reduced, Stated, stated
@@ -75,16 +75,14 @@ def _opened(
     columns = [column[own[marked]] for own, marked in zip(whole.places, solved, strict=True)]
     rows = [sum(frame.size for frame in outline.frames.values()) for outline in outlines]
     layout = Layout(int(is_free.sum()), columns, rows)
-    starts, marks = [start[own] for own in whole.places], [each.mark for each in outlines]
-    opened = built.then(Stated.opened, starts, solved, layout.split(layout.shared), marks)
+    starts, checksums = [start[own] for own in whole.places], [each.checksum for each in outlines]
+    opened = built.then(Stated.opened, starts, solved, layout.split(layout.shared), checksums)
     return Blocks(layout, opened, np.flatnonzero(is_free), progress)
 
 
 def _with_observations(result: Adjustment, blocks: Blocks, batches: Batches) -> Adjustment:
     """The mean errors and the residuals are fetched now, while the workers are surely there."""
-    unknowns, factor = result._unknowns, result._unknowns.factor
-    while isinstance(factor, Projected):
-        factor = factor.base
+    unknowns, factor = result._unknowns, unprojected(result._unknowns.factor)
     inverse = cast(BlockInverse, cast(SparseFactor, factor).inverse)
     x = blocks.layout.split(unknowns.estimates[blocks.free])
     unknowns.factor.diagonal()

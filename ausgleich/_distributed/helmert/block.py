@@ -46,7 +46,7 @@ class Outline(NamedTuple):
     missing: int
     warnings: tuple[str, ...]
     sources: frozenset[str]  # of the errors of observations that are uncertain values
-    mark: float  # of the observations
+    checksum: float  # of the observations, to notice if a second build of the block differs
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class Stated:
         return _BYTES_OF_ROW * sum(batch.frame.size for batch in self.statement.observations)
 
     @property
-    def mark(self) -> float:
+    def checksum(self) -> float:
         return float(sum(np.nansum(batch.values) for batch in self.statement.observations))
 
     def outline(self) -> Outline:
@@ -78,12 +78,12 @@ class Stated:
             statement.missing,
             statement.warnings,
             frozenset(getattr(origin.source, "identity", "") for origin in origins),
-            self.mark,
+            self.checksum,
         )
 
-    def opened(self, start: Floats, solved: Mask, junction: Mask, mark: float) -> "Block":
+    def opened(self, start: Floats, solved: Mask, junction: Mask, checksum: float) -> "Block":
         """With the start and the fixed values of the whole, for all that the model declares."""
-        if self.mark != mark:
+        if self.checksum != checksum:
             raise InputError(
                 "It was built a second time, and now has other observations. Let its function "
                 "give the same model in every call: seed any random numbers."

@@ -59,10 +59,9 @@ class BlockInverse:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The blocks' functions cannot travel, but their design can, and is factorised anew."""
-        return _of_whole, (
-            self.design,
-            self.scale * ~np.isin(np.arange(len(self.scale)), self.held),
-        )
+        scale = self.scale.copy()
+        scale[self.held] = 0.0
+        return _of_whole, (self.design, scale)
 
     def diagonal(self) -> Floats:
         return self._diagonal

@@ -16,7 +16,8 @@ from ausgleich._progress import Progress
 def junction_fronts(members: Sparse) -> Fronts:
     """From a row for each unknown, which marks its blocks.
 
-    Unknowns of the same blocks are twins. So the pattern, which is large, is never written out.
+    Unknowns that lie in the same blocks have the same pattern, and count as one vertex. So the
+    whole pattern, which is large, is never written out.
     """
     blocks = map(bytes, np.split(members.indices, members.indptr[1:-1]))
     numbers: dict[bytes, int] = {}

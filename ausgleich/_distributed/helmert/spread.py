@@ -89,7 +89,7 @@ def _run(tasks: Sequence[Task], objects: Sequence[Any], keep: bool) -> list[Any]
         for task, each in zip(tasks, objects, strict=True)
     ]
     with warnings.catch_warnings():
-        # The vectors are the work itself. Scattered, they could not be had again after a failure.
+        # The graph is large by its vectors. Scattered instead, they would be lost with a worker.
         warnings.filterwarnings("ignore", "Sending large graph")
         return list((dask.persist if keep else dask.compute)(*calls, optimize_graph=False))
 

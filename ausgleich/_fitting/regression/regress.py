@@ -142,7 +142,7 @@ def _statement(
     codings = codings_of(formula, levels, [occurring_cells(t, values, used) for t in formula.terms])
     absorbed = tuple(groups_of_term(term, values).among(used) for term in formula.absorbed)
     predictor = TablePredictor(formula, matched, x_data.reading(), levels, codings)
-    batch = _without_strangers(batch, predictor, values, absorbed)
+    batch = _without_unseen_levels(batch, predictor, values, absorbed)
     if absorbed and batch.precision.correlation is not None:
         raise InputError(
             "Absorbed factors need uncorrelated observations. Write them before the |."
@@ -188,7 +188,7 @@ def _in_use(groups: Groups, used: Mask) -> Groups:
     return groups
 
 
-def _without_strangers(
+def _without_unseen_levels(
     batch: Observations, predictor: TablePredictor, values: Values, absorbed: Sequence[Groups]
 ) -> Observations:
     """A row of weight 0 keeps its residual, unless no other row has its level or its cell."""

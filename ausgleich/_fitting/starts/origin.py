@@ -14,8 +14,10 @@ _NEAR = 1.0
 _ROOM = 6.0
 # The step of a central difference, as a share of the scale.
 _STEP = 1e-6
-# The number of values that are drawn to find the phases again, and of those that are iterated.
-_DRAWN, _ITERATED = 100, 3
+# The number of values that are drawn to find the phases again.
+_DRAWN = 100
+# The best of them are iterated, up to this number.
+_ITERATED = 3
 
 
 @dataclass(frozen=True, eq=False)

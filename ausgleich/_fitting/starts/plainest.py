@@ -24,8 +24,10 @@ _HALF_TURNS = (np.pi, 0.5, 180.0)
 _TURNS = np.array([1.0, 2 * np.pi, np.pi, 0.5])
 # Times lie on a grid if they are off it by no more than this share of a step.
 _ON_GRID = 1e-4
-# The number of values that are drawn for each phase, and of the trials that are iterated.
-_DRAWN, _ITERATED = 20, 3
+# The number of values that are drawn for each phase.
+_DRAWN = 20
+# The best trials are iterated, up to this number.
+_ITERATED = 3
 
 
 def plainest(search: Search, point: Floats) -> Floats:

@@ -13,8 +13,10 @@ from ausgleich._fitting.starts.sample import Sample
 from ausgleich._fitting.starts.separable import Fitted, Separable
 from ausgleich._fitting.starts.structure import Structure
 
-# The trials that are drawn for all the unknowns together, and for each term on its own.
-_JOINT, _OF_TERM = 400, 150
+# The trials that are drawn for all the unknowns together.
+_JOINT_TRIALS = 400
+# Those that are drawn for each term on its own.
+_TERM_TRIALS = 150
 # The number of them that are iterated in a round,
 _ITERATED = 12
 # for up to this number of steps.
@@ -75,7 +77,7 @@ class Search:
         draws, failures = whole.draws, 0
         if known is None:
             known = distinct_minima(
-                self.descended(self._drawn(draws, self.point, [self.lacking], _JOINT))
+                self.descended(self._drawn(draws, self.point, [self.lacking], _JOINT_TRIALS))
             )
         for number in range(_MOST_ROUNDS):
             if not len(known.pvv) or known.pvv[0] <= self.least_pvv or not self.effort.goes_on():
@@ -128,9 +130,11 @@ class Search:
         ]
         alone = [np.array([k]) for k in self.lacking if any(k in t and len(t) > 2 for t in terms)]
         sets = list({tuple(each): each for each in [*terms, *alone]}.values())
-        points = self._drawn(draws, origin.points[0], sets, _OF_TERM, origin.residuals[0])
+        points = self._drawn(draws, origin.points[0], sets, _TERM_TRIALS, origin.residuals[0])
         if afresh:
-            points = np.vstack([points, self._drawn(draws, self.point, [self.lacking], _JOINT)])
+            points = np.vstack(
+                [points, self._drawn(draws, self.point, [self.lacking], _JOINT_TRIALS)]
+            )
         return points
 
     def _drawn(

@@ -53,7 +53,7 @@ def _is_near_start(stated: Stated, result: Adjustment) -> bool:
 
 
 def require_geoid(choice: Choice, coordinates: Floats) -> None:
-    """Every point needs it, but one that only has heights over the geoid.
+    """Every point needs the geoid, except one that has only heights over it.
 
     A point whose position is adjusted, and is not among these coordinates, is passed over.
     """
@@ -63,8 +63,8 @@ def require_geoid(choice: Choice, coordinates: Floats) -> None:
     converted = np.array([point.ellipsoidal_height is not None for point in sights.points])
     converted |= sights.reach(choice.kept & sights.on("ellipsoid"))[:, 1] > 0
     placed = ~np.isnan(coordinates[:, 0])
-    needy = np.where(choice.used[:, 0], placed, choice.used[:, 1] & converted)
-    chart.earth.geoid.at(sights.names[needy], *chart.geographic(coordinates[needy]))
+    in_need = np.where(choice.used[:, 0], placed, choice.used[:, 1] & converted)
+    chart.earth.geoid.at(sights.names[in_need], *chart.geographic(coordinates[in_need]))
 
 
 def free_datum_of(

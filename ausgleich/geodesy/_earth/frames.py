@@ -9,6 +9,7 @@ import numpy as np
 
 from ausgleich._arrays import Floats
 from ausgleich._errors import InputError, listing
+from ausgleich._report.document import counted
 from ausgleich.geodesy._earth.operations import (
     Operation,
     frame_of,
@@ -46,10 +47,10 @@ def changed_frame(
     years = np.broadcast_to(np.asarray(epochs, dtype=float), len(positions))
     operation = operation_between(frame_of(frame), system, positions, not np.isnan(years).any())
     changed = operation.applied(positions, years)
-    _require_results(operation, changed, years, lambda which: _count(which.sum(), "point"))
-    sentence = operation.sentence(_count(len(years), "point"), years)
+    _require_results(operation, changed, years, lambda which: counted(which.sum(), "point"))
+    sentence = operation.sentence(counted(len(years), "point"), years)
     doubts = operation.doubts(positions) + operation.doubts_about_positions()
-    return changed, [sentence, *_on_plate_motion(system, years)], doubts
+    return changed, [sentence, *_notes_on_plate_motion(system, years)], doubts
 
 
 def in_network_frame(survey: Survey, near: Near) -> None:
@@ -86,13 +87,13 @@ def in_network_frame(survey: Survey, near: Near) -> None:
             doubts += doubt
     for places, values in changes:
         _rewrite(rows, places, values)
-    notes += _on_plate_motion(earth.system, np.concatenate(every_year))
+    notes += _notes_on_plate_motion(earth.system, np.concatenate(every_year))
     survey.notes += [note for note in notes if note not in survey.notes]
     survey.warnings += [doubt for doubt in doubts if doubt not in survey.warnings]
 
 
 def _complete(heads: list[Observation], values: Floats) -> Any:
-    """Which have values. One without any, as in a design, has nothing to change."""
+    """Which observations have values. One without any, as in a design, has nothing to change."""
     missing = np.isnan(values)
     if (partial := missing.any(axis=1) & ~missing.all(axis=1)).any():
         raise InputError(
@@ -125,7 +126,7 @@ def _changed(
             changed[is_baseline] -= operation.applied(starts[is_baseline], years[is_baseline])
     _require_results(operation, changed, years, lambda which: _listed(heads, which))
     counts = (is_baseline.sum(), "baseline"), ((~is_baseline).sum(), "observed position")
-    what = " and ".join(_count(number, word) for number, word in counts if number)
+    what = " and ".join(counted(number, word) for number, word in counts if number)
     coarse = [] if is_baseline.all() else operation.doubts_about_positions()
     return changed, operation.sentence(what, years), operation.doubts(ends) + coarse
 
@@ -173,7 +174,7 @@ def _rewrite(rows: list[Observation], places: Any, values: Floats) -> None:
         rows[number] = tuple.__new__(Observation, fields)
 
 
-def _on_plate_motion(system: System, years: Floats) -> list[str]:
+def _notes_on_plate_motion(system: System, years: Floats) -> list[str]:
     known = years[~np.isnan(years)]
     if not known.size or np.ptp(known) <= _SAME_EPOCH or not is_dynamic(system):
         return []
@@ -190,7 +191,3 @@ def _listed(heads: list[Observation], which: Any) -> str:
 def _named(row: Observation) -> str:
     name = f"baseline {row.station}→{row.target}" if row.target else f"position of {row.station}"
     return f"the {name} ({row.where})" if row.where else f"the {name}"
-
-
-def _count(number: int, word: str) -> str:
-    return f"{number:,} {word}{'' if number == 1 else 's'}"

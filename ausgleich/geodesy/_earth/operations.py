@@ -70,7 +70,10 @@ class Operation:
             return self.target.ellipsoid.geocentric(latitude, longitude, found[2])
 
     def doubts(self, geocentric: Floats) -> list[str]:
-        if self.area is None or not far_outside(self.area, *_rough(self.source, geocentric)).any():
+        if (
+            self.area is None
+            or not far_outside(self.area, *_rough_angles(self.source, geocentric)).any()
+        ):
             return []
         return [
             f"Some points lie far outside the area for which {self.name} is meant. "
@@ -146,7 +149,7 @@ def installed_operation(source: System, target: System, geocentric: Floats) -> O
         return _operation(source, target, [], group.transformers[0])
 
 
-def _rough(system: System, geocentric: Floats) -> tuple[Floats, Floats]:
+def _rough_angles(system: System, geocentric: Floats) -> tuple[Floats, Floats]:
     """Latitude and longitude, as if the points were on the ellipsoid."""
     x, y, z = geocentric[np.isfinite(geocentric).all(axis=1)].T
     return np.arctan2(z, np.hypot(x, y) * (1 - system.ellipsoid.e2)), np.arctan2(y, x)
@@ -154,7 +157,7 @@ def _rough(system: System, geocentric: Floats) -> tuple[Floats, Floats]:
 
 def _area(system: System, geocentric: Floats) -> tuple[float, ...] | None:
     """West, south, east and north of some points, in tenths of a degree rounded outwards."""
-    north, east = np.degrees(_rough(system, geocentric))
+    north, east = np.degrees(_rough_angles(system, geocentric))
     if not len(north):
         return None
     east = np.unique(np.floor(10 * east).clip(max=1799))
@@ -219,7 +222,7 @@ def _chosen(
     if best is None:
         raise InputError(
             f"pyproj knows no transformation from {source.frame_name} to {target.frame_name} where "
-            f"these points lie, only a ballpark guess. Check both frames. {_other_ways(source)}"
+            f"these points lie, only a ballpark guess. Check both frames. {_other_remedies(source)}"
         )
     return _operation(source, target, steps, best)
 
@@ -283,7 +286,7 @@ def _best(source: System, target: System, area: tuple[float, ...] | None) -> Any
         raise InputError(
             f"The change from {source.frame_name} to {target.frame_name} needs a grid that is not "
             f"installed, and nothing is downloaded. Put {grids} into {folder}. "
-            + _other_ways(source)
+            + _other_remedies(source)
         )
     return group.transformers[0] if group is not None and group.transformers else None
 
@@ -298,7 +301,7 @@ def _defining(source: System, target: System) -> Any:
     return None
 
 
-def _other_ways(source: System) -> str:
+def _other_remedies(source: System) -> str:
     return (
         f"Or adjust with a crs on {source.frame_name}; or write the local system as a PROJ string "
         "with its own parameters (+towgs84)."

@@ -22,7 +22,7 @@ _FINEST_ANGLE = 0.1 * UNITS["mgon"].size
 _FINEST_LENGTH = 0.0005
 # A round was moved if its readings shift by more than this angle, and by this multiple of their
 # scatter. A smaller shift is left in the mean, like any other error of reading.
-_LEAST_MOVE, _CLEARLY = 3 * UNITS["mgon"].size, 5
+_LEAST_MOVE, _TIMES_SCATTER = 3 * UNITS["mgon"].size, 5
 # An error of collimation or index that stays in a mean is worth a warning from this size on.
 _LEFT_OF_FACES = 1 * UNITS["mgon"].size
 # Of three readings, two can outvote the third.
@@ -132,7 +132,7 @@ def _shift(again: list[Pointing], earlier: dict[str, list[Pointing]]) -> float:
     if not (shifts := _unwrapped(shifts)) or (scatter := max(shifts) - min(shifts)) > _OTHER_ANGLE:
         return 0.0
     shift = remainder(fmean(shifts), tau)
-    return shift * (abs(shift) > min(max(_LEAST_MOVE, _CLEARLY * scatter), _OTHER_ANGLE / 2))
+    return shift * (abs(shift) > min(max(_LEAST_MOVE, _TIMES_SCATTER * scatter), _OTHER_ANGLE / 2))
 
 
 def _rounds(pointings: Sequence[Pointing]) -> Iterator[list[Pointing]]:

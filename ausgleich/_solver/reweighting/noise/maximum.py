@@ -26,8 +26,10 @@ _FALLING = 0.5
 _RETRIED = (0.0, 2.0, 4.0, 7.0, 10.0)
 # It is released if that lowers −2 ln L by this much.
 _RELEASED = 1e-6
-# Along a curved ridge the search ends once this number of steps has gained no more than this.
-_CRAWL, _CRAWLED = 6, 1e-3
+# Along a curved ridge the search ends once this number of steps has gained too little.
+_SLOW_STEPS = 6
+# Too little is less than this, for those steps together.
+_LEAST_GAIN = 1e-3
 _MOST_STEPS = 200
 
 
@@ -62,7 +64,9 @@ class Search:
             on_limits = (likelihood.covariance.limits[:, None] == [x, ahead]).any(axis=0)
             gains.append(inf if (on_limits[1] & ~on_limits[0]).any() else gain)
             heights.append(likelihood(x))
-            crawls = len(heights) > _CRAWL and heights[-_CRAWL - 1] - heights[-1] < _CRAWLED
+            crawls = (
+                len(heights) > _SLOW_STEPS and heights[-_SLOW_STEPS - 1] - heights[-1] < _LEAST_GAIN
+            )
             stuck = ahead is x or crawls or gains[-2] / 2 < gains[-1] < _RELEASED
             near = not likelihood.is_exact and gains[-1] < _SMALL and np.abs(step).max() < _SMALL
             if gains[-1] > tolerance_of(likelihood) and not (stuck or near):

@@ -10,7 +10,7 @@ from ausgleich.geodesy._formats.stated_frames import frame_as_text
 from ausgleich.geodesy._survey.checks import fault
 from ausgleich.geodesy._survey.records import Survey
 
-# Those of a DynaML file that names none.
+# The frame and the epoch of a DynaML file that names none.
 _DEFAULT_FRAME, _DEFAULT_EPOCH = "GDA2020", 2020.0
 # Programs write a static frame together with its own epoch.
 _STATIC_FRAMES = {1994.0: "GDA94", 2020.0: "GDA2020"}
