@@ -43,6 +43,7 @@ def public_names():
         found |= {member: path for path, member in members(kind.__name__, kind)}
     for path, member in members("accessor", type(xr.DataArray(0).ausgleich)):
         found.setdefault(member, path)
+    found[type(ag.Model().unknown("a"))] = "Variable"
     return {name: thing for thing, name in found.items()}
 
 
