@@ -20,7 +20,7 @@ PointNames: TypeAlias = PointName | Iterable[PointName] | Values
 # A number in the network's angle unit, or text.
 Angle: TypeAlias = float | str
 # Targets with their values, or in a plan the targets alone.
-Readings: TypeAlias = Mapping[Any, Angle | None] | Values | Iterable[tuple[PointName, Angle | None]]
+Readings: TypeAlias = Mapping[Any, Any] | Values | Iterable[tuple[PointName, Angle | None]]
 AngleUnit: TypeAlias = Literal["gon", "degrees", "dms"]
 AxisDirections: TypeAlias = Literal["ne", "en", "nw", "wn", "se", "es", "sw", "ws"]
 Crs: TypeAlias = str | int | tuple[str, str | int] | Mapping[str, Any] | ReferenceSystem

@@ -607,7 +607,7 @@ class Network:
         ------
         InputError
             If there are no observations, if a precision is missing, or if an option does not apply.
-        DatumError
+        RankDefectError
             If nothing places the network. Fix some points, or give `datum`.
         ConvergenceError
             If the iteration does not end.
@@ -644,7 +644,7 @@ class Network:
         ------
         InputError
             If there are no observations, or if a rough position or a precision is missing.
-        DatumError
+        RankDefectError
             If nothing places the network. Fix some points, or give `datum`.
 
         Examples
