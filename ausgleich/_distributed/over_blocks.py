@@ -27,7 +27,10 @@ from ausgleich._weights.weighting import Weights, weighting_of
 # Turns a block's pieces, and the positions of its rows, into a statement of its own.
 Stating = Callable[[Any, pd.RangeIndex], Statement]
 
-_WHY = "The observations stay in their Dask arrays; only observed, adjusted and residuals are lazy."
+_WHY = (
+    "The observations stay in their Dask arrays; only observed, adjusted and residuals are lazy. "
+    "For more, compute the arrays into memory first."
+)
 
 
 def linear_over_blocks(blocks: Blocks, stating: Stating) -> Statement:

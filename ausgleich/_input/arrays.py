@@ -18,8 +18,8 @@ _KINDS = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "
 _NOT_REAL = (str, bytes, np.complexfloating)  # though float() takes them
 _FROM_TEXT = "Convert text with pandas.to_numeric, or if it is dates with pandas.to_datetime."
 _FROM_COMPLEX = (
-    "Only the observations of fit and Model.observe may be complex. Elsewhere give the real and "
-    "the imaginary parts as numbers of their own."
+    "Only the observations of Model.observe, and of fit without ~, may be complex. Elsewhere give "
+    "the real and the imaginary parts as numbers of their own."
 )
 
 
@@ -104,6 +104,11 @@ def _from_objects(array: Any, what: str) -> Floats:
                 others = (k for k in np.flatnonzero(~absent) if not _spells_number(array.flat[k]))
                 position = next((k for k in others if isinstance(array.flat[k], str)), position)
                 element = array.flat[position]
+            if hasattr(element, "toarray"):
+                raise InputError(
+                    f"{what} is a sparse matrix, which it cannot be. Give an array; correlated "
+                    "observations take covariance=, which may be sparse."
+                ) from None
             place = f" at position {position}" if array.ndim else ""
             raise InputError(
                 f"{what} holds {element!r:.60}{place}, which is not a number. " + _remedy(element)

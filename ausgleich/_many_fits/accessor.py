@@ -16,7 +16,7 @@ from ausgleich._fitting.curve_statement import Fitting, fixed_values, named_valu
 from ausgleich._fitting.formula_curve import formula_curve
 from ausgleich._fitting.polynomial import polynomial_statement
 from ausgleich._fitting.starts.searched import freedom_of, remark, sample_of
-from ausgleich._formula.formula import parse_formula
+from ausgleich._formula.formula import is_regression, parse_formula
 from ausgleich._help import (
     TIME,
     Columns,
@@ -122,6 +122,11 @@ class Accessor:
         grid, absolute = Gridded(self._data, dim, sigma, weight, options), sigma is not None
         start, fixed = _starts(start), fixed_values(_starts(fixed))
         if isinstance(function, str):
+            if is_regression(function):
+                raise InputError(
+                    "The accessor takes no formula with ~. Write it with its unknowns, as in "
+                    '"a + b*x", or give each series to ausgleich.fit as a table.'
+                )
             declared = [*(start if isinstance(start, Mapping) else ()), *fixed]
             formula = parse_formula(function)
             x: Any = grid.coordinates_in(formula.right.names)
