@@ -21,7 +21,7 @@ exclude_patterns = ["_build", "_site"]
 
 myst_heading_anchors = 4
 myst_heading_slug_func = "site_pages.anchor"
-smartquotes = False  # they would change the quotes and dashes of options
+smartquotes_action = "D"  # dashes only: quotes stay as they are typed in a program
 
 default_role = "literal"
 add_module_names = False
