@@ -54,7 +54,7 @@ class Inference(ByObservation):
 
     @property
     def log_likelihood(self) -> float:
-        """ln L under the normal law: a priori with the stated σ, otherwise with the likeliest.
+        """ln L under the normal law, a priori with the stated σ, otherwise with the likeliest.
 
         Where noise was estimated by the restricted likelihood, it is that one.
         For counts it is Poisson's. A posteriori they follow no law, and it is NaN.

@@ -72,7 +72,7 @@ class Uncertain(Dual):
 
     @property
     def value(self) -> Any:
-        """The best value: a float, or an array of this `shape`."""
+        """The best value, as a float or as an array of this `shape`."""
         return self._shaped(np.array(self._value))
 
     @property

@@ -8,9 +8,13 @@ import xarray as xr
 from sphinx.ext.napoleon import NumpyDocstring
 
 import ausgleich as ag
+from ausgleich._result.f_tests import FTest
+from ausgleich._uncertain.simulation import Simulation
 
 MODULES = (ag, ag.noise, ag.stats, ag.geodesy)
 ACCESSOR = "DataArray.ausgleich"
+# Classes that users get back but cannot import, by the name on whose page they are described.
+RETURNED = {"ausgleich.Adjustment": FTest, "ausgleich.monte_carlo": Simulation}
 
 
 def pages(config):
@@ -19,7 +23,9 @@ def pages(config):
     for module in MODULES:
         for name in sorted(module.__all__, key=str.lower):
             if not inspect.ismodule(getattr(module, name)):
-                found[file_name(module.__name__, name)] = page(module, name)
+                found[file_name(module.__name__, name)] = page(module, name) + returned(
+                    module, name
+                )
     return found | {ACCESSOR: accessor_page(config)}
 
 
@@ -48,6 +54,11 @@ def page(module, name):
         same = [n for n in dir(ag.Adjustment) if not any(n in vars(each) for each in own)]
         options += f":exclude-members: {', '.join(same)}\n"
     return f"{text}.. autoclass:: {name}{signature}\n{indent(options, '   ')}"
+
+
+def returned(module, name):
+    kind = RETURNED.get(f"{module.__name__}.{name}")
+    return f"\n.. autoclass:: {kind.__module__}.{kind.__name__}()\n   :members:\n" if kind else ""
 
 
 def accessor_page(config):
