@@ -195,6 +195,8 @@ class Inference(ByObservation):
         """
         if self._is_untestable:
             raise DependentValuesError("The fit is exact, so there is no error to test against.")
+        if any(isinstance(each, list | tuple) and str in map(type, each) for each in values):
+            raise InputError('Give the names one by one, as in wald_test("a", "b"), and no list.')
         named = [self._unknowns.named(each) if isinstance(each, str) else each for each in values]
         return wald(named, self._unknowns.errors)
 

@@ -17,8 +17,9 @@ def origin_of(result: Adjustment) -> tuple[Statement, Precision | None]:
     """The model that a result came from, and the precision of its last round if it has rows."""
     if result._statement is None:
         raise InputError(
-            "A saved or pickled result has lost its function: adjust again. One of Helmert blocks, "
-            "or of a network on the ellipsoid, keeps none: take its mean errors."
+            "This result keeps no function to work on from. If it was saved or pickled, adjust "
+            "again. If it is of Helmert blocks or of a network on the ellipsoid, take its mean "
+            "errors."
         )
     observations = result._observations
     precision = observations.precision if isinstance(observations, AdjustedObservations) else None

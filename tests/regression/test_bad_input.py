@@ -162,6 +162,8 @@ def test_values_that_wald_test_cannot_use():
     for values in ([], [1.0], [result["x"], 2 * result["x"]], [0 * result["x"]]):
         with pytest.raises(ag.InputError):
             result.wald_test(*values)
+    with refused("one by one"):
+        result.wald_test(["x", "z"])
 
 
 def test_anova_needs_terms_and_a_type():
