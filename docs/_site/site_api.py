@@ -8,13 +8,18 @@ import xarray as xr
 from sphinx.ext.napoleon import NumpyDocstring
 
 import ausgleich as ag
+from ausgleich._model.variables import Variable
 from ausgleich._result.f_tests import FTest
 from ausgleich._uncertain.simulation import Simulation
 
 MODULES = (ag, ag.noise, ag.stats, ag.geodesy)
 ACCESSOR = "DataArray.ausgleich"
 # Classes that users get back but cannot import, by the name on whose page they are described.
-RETURNED = {"ausgleich.Adjustment": FTest, "ausgleich.monte_carlo": Simulation}
+RETURNED = {
+    "ausgleich.Adjustment": FTest,
+    "ausgleich.monte_carlo": Simulation,
+    "ausgleich.Model": Variable,
+}
 
 
 def pages(config):

@@ -40,6 +40,26 @@ def parameters(path, function):
         yield f"{path}({each.name}) {each.kind.description}{place}{default}"
 
 
+def like_numpy(cls, name):
+    """The release passed any arguments of these on to NumPy, so `array_calls` tries them."""
+    return cls is ag.Uncertain and hasattr(np.ndarray, name)
+
+
+def array_calls():
+    x = ag.uncertain([[1.0, 2.0], [3.0, 4.0]], sigma=0.1)
+    keywords = {"axis": 0, "keepdims": True, "dtype": None, "out": None, "order": "F", "b": x}
+    positions = [(), (0,), (0, None), (0, None, None), (0, None, True), (0, None, None, True)]
+    calls = {f"{key}=": ((), {key: value}) for key, value in keywords.items()}
+    calls |= {", ".join(map(str, each)): (each, {}) for each in positions}
+    for name in ("sum", "mean", "prod", "min", "max", "cumsum", "dot", "ravel"):
+        for text, (arguments, options) in calls.items():
+            try:
+                shape = getattr(x, name)(*arguments, **options).shape
+            except (TypeError, ValueError):
+                continue
+            yield f"Uncertain.{name}({text}) has the shape {shape}"
+
+
 def members(path, cls):
     if issubclass(cls, Exception):
         yield from (f"{path} is a {base.__name__}" for base in cls.__mro__[1:-3])
@@ -52,7 +72,7 @@ def members(path, cls):
             member = getattr(cls, name, None)
             is_method = inspect.isfunction(member) or inspect.ismethod(member)
             yield f"{path}.{name}" + ("()" if is_method else "")
-            if is_method and name not in OPERATORS:
+            if is_method and name not in OPERATORS and not like_numpy(cls, name):
                 yield from (p for p in parameters(f"{path}.{name}", member) if "(self)" not in p)
 
 
@@ -127,6 +147,7 @@ def surface():
     return [
         *names(ag),
         *members("DataArray.ausgleich", type(xr.DataArray(0).ausgleich)),
+        *array_calls(),
         *accepted_options(),
         *command_options("$ ausgleich", _parser()),
     ]
