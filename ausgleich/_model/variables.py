@@ -81,7 +81,7 @@ class Variable:
 
     @property
     def at(self) -> "_ByPosition":
-        """Select by position, as in `h.at[0]`, `h.at[1:]`, `h.at[mask]`."""
+        """Select by position, as in `h.at[0]`. Slices and masks work too."""
         return _ByPosition(self)
 
     def _vector(self) -> pd.Index:
