@@ -20,7 +20,9 @@ def _solve(a: Any, b: Any) -> Any:
     change: Slopes = dict(parts(b)[1])
     if isinstance(a, Dual):
         chained(product_slopes(subscripts, a, x), -1.0, change)
-    slopes = product_slopes(subscripts, np.linalg.inv(matrix), kind(x, change))
+    # An empty stack of right sides solves nothing, so its matrix may be singular.
+    inverse = np.linalg.inv(matrix) if x.size else matrix
+    slopes = product_slopes(subscripts, inverse, kind(x, change))
     return kind(x, slopes, linear and not isinstance(a, Dual))
 
 

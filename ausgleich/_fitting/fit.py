@@ -93,14 +93,14 @@ def fit(
     {precision}
     sigma_x : float, array of shape (n,), mapping or tuple, optional
         The mean error of x, in its unit; x is then adjusted too. 0 means exact. Several variables
-        take a mapping by name, or a tuple in their order.
+        take a mapping by name, or a tuple in their order. Give the `sigma` of y beside it.
     fixed : mapping, optional
         By name, values at which unknowns are held, or constants of any type for the function.
     bounds : mapping, optional
         By name, the limits (lower, upper) of unknowns, with None for no limit.
     jacobian : callable, optional
-        Takes the function's arguments and returns the derivatives by the u unknowns, of shape
-        (n, u). Without it they are found automatically.
+        Takes the function's arguments and returns the derivatives by all u unknowns, the fixed
+        ones too, of shape (n, u). Without it they are found automatically.
     {time}
     {options}
 

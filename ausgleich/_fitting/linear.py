@@ -164,7 +164,7 @@ def _columns(design: Any) -> pd.Index | None:
     return labels_along(design, 1) if getattr(design, "ndim", 0) == 2 else None
 
 
-@with_options()
+@with_options(datum='"free", optional\n    Has no effect here: a mean has no rank defect.')
 def mean(
     values: Numbers,
     *,

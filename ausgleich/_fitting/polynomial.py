@@ -36,7 +36,11 @@ from ausgleich._uncertain.creation import linearised
 from ausgleich._uncertain.value import Uncertain
 
 
-@with_options(time=TIME)
+_DATUM = """"free", optional
+    Has no effect here: a degree that the x do not determine is refused."""
+
+
+@with_options(time=TIME, datum=_DATUM)
 def polynomial(
     x: Values,
     y: Values,

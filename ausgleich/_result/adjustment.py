@@ -174,8 +174,9 @@ class Adjustment(Inference):
             `linear` it is rows of a design, of shape (m, u). After a ``~`` formula it is a table
             with the formula's columns.
         sigma : float or array, optional
-            The mean error of a new observation, in its unit: one for all, or one for each. For the
-            estimated noise alone, give 0.
+            The mean error of a new observation, in its unit: one for all, or one for each. If σ₀
+            has rescaled the `sigma` of the fit, it rescales this one too. After a fit with
+            `noise`, 0 gives the estimated noise alone.
         weight : float or array, optional
             Its relative weight, in place of `sigma`. After a fit of counts, 1 stands for a new
             count, whose variance is the curve.

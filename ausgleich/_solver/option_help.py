@@ -13,13 +13,15 @@ _TEXTS = {
     "datum": """"free", or unknowns or their names, optional
     Settles a rank defect, by the least change of all the unknowns or of those named.""",
     "robust": """{"huber", "tukey", "danish", "l1"}, or (name, constant), optional
-    Lowers the weights of large residuals. Not with another option that sets weights.""",
+    Lowers the weights of large residuals. Not with `snoop`, `variance_components`, `noise`,
+    `sandwich` or `cluster`.""",
     "snoop": """float, optional
     A level such as 0.95. Outliers that fail the test at it are removed, one at a time.""",
     "variance_components": """bool, optional
     Estimates a factor on the variances of each batch of observations.""",
     "noise": """part of `ausgleich.noise`, or a list of them, optional
-    Noise whose size is estimated with the fit. It adds to `sigma` or `covariance`.""",
+    Noise whose size is estimated with the fit. It adds to `sigma` or `covariance`, and does not
+    go with `weight`.""",
     "likelihood": """{"restricted", "full"}, optional
     By which `noise` and variance components are estimated; by default the restricted one.""",
     "sandwich": """{"HC0", "HC1", "HC2", "HC3", "HC4"}, or ("newey-west", lags), optional

@@ -18,7 +18,7 @@ from tests.regression.textbook import (
 )
 
 DATA = table(5, 120)
-ROW = DATA.index
+ROW = DATA.index.to_numpy()
 LAYOUTS = {
     "one": (DATA, ["firm"]),
     "two": (DATA, ["firm", "year"]),
