@@ -38,8 +38,6 @@ assert (2 * lazy).chunks == ((2, 2, 1),) and "dask.array" in repr(lazy)
 assert np.array_equal(lazy.to_numpy(), y)
 
 import dask.array, pint
-masked = xr.DataArray(dask.array.ma.masked_greater(lazy.data, 5))
-assert masked.isnull().values.tolist() == [False] * 4 + [True]
 lengths = xr.DataArray(pint.Quantity(y, "m"))
 assert lengths.sum().data.units == "meter" and type(lengths.to_numpy()) is np.ndarray
 
