@@ -35,7 +35,6 @@ from ausgleich._solver.options import Options, settings_from
 from ausgleich._uncertain.creation import linearised
 from ausgleich._uncertain.value import Uncertain
 
-
 _DATUM = """"free", optional
     Has no effect here: a degree that the x do not determine is refused."""
 
