@@ -30,8 +30,8 @@ SEMI_AXIS, FLATTENING = 6378137.0, 1 / 298.257222101
 CENTRE, SPACING = (-27.0, 135.0), 0.05  # in degrees
 FIXED_EVERY, CLUSTER_EVERY = 997, 10  # stations
 START_ERROR = 0.5  # m
-# The σ of a baseline in its horizon, in metres: east, north, up. Those of one session correlate.
-SIGMAS, IN_SESSION = np.array([0.004, 0.003, 0.012]), 0.5
+# The σ of a baseline in its horizon, in metres: east, north, up. Those of one cluster correlate.
+SIGMAS, IN_CLUSTER = np.array([0.004, 0.003, 0.012]), 0.5
 
 
 def header(kind, count):
@@ -63,10 +63,10 @@ def station_lines(places, fixed, with_starts, random):
             yield f"{f'S{k}':20}{'CCC' if fixed[k] else 'FFF'} XYZ{x:20.5f}{y:20.5f}{z:20.5f}"
 
 
-def session_lines(station, targets, places, horizon, random):
+def cluster_lines(station, targets, places, horizon, random):
     """One baseline as G, or several from one station as the cluster X."""
     count, block = len(targets), horizon.T * SIGMAS**2 @ horizon
-    covariance = np.kron(IN_SESSION + (1 - IN_SESSION) * np.eye(count), block)
+    covariance = np.kron(IN_CLUSTER + (1 - IN_CLUSTER) * np.eye(count), block)
     errors = np.linalg.cholesky(covariance) @ random.normal(size=3 * count)
     vectors = places[targets] - places[station] + errors.reshape(-1, 3)
     for member, (target, vector) in enumerate(zip(targets, vectors, strict=True)):
@@ -75,18 +75,18 @@ def session_lines(station, targets, places, horizon, random):
         yield line if member else f"{line}{rest}{'GDA2020':>20}{'01.01.2020':>20}"
         for axis, component in enumerate(vector):
             yield f"{component:82.5f}" + "".join(f"{c:20.12e}" for c in block[axis, : axis + 1])
-        for row in [*(IN_SESSION * block)] * (count - 1 - member):
+        for row in [*(IN_CLUSTER * block)] * (count - 1 - member):
             yield " " * 82 + "".join(f"{c:20.12e}" for c in row)
 
 
 def measurement_lines(places, horizons, neighbours, random):
-    sessions = []
+    clusters = []
     for k, targets in enumerate(neighbours):
         together = k % CLUSTER_EVERY == 0 and targets
-        sessions += [(k, targets)] if together else [(k, [target]) for target in targets]
-    yield header("MSR", len(sessions))
-    for k, targets in sessions:
-        yield from session_lines(k, targets, places, horizons[k], random)
+        clusters += [(k, targets)] if together else [(k, [target]) for target in targets]
+    yield header("MSR", len(clusters))
+    for k, targets in clusters:
+        yield from cluster_lines(k, targets, places, horizons[k], random)
 
 
 def write_national(folder, count, with_starts=True, free=False):
