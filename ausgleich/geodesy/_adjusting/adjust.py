@@ -94,10 +94,8 @@ def adjust_survey(
 
     if options.get("datum") is not None and not result.defect:
         doubts.append("The free datum has no effect: fixed or observed points hold the network.")
-    doubts += [
-        *doubts_about_booking(choice),
-        *doubts_about_heights(stated),
-    ]
+    doubts += doubts_about_booking(choice)
+    doubts += doubts_about_heights(stated)
     doubts += doubts_about_flatness(survey)
     doubts += corrections.doubts_about_corrections(choice.sights, stated.choice.kept)
     doubts += [*_misclosure_warnings(trial, result), *_curvature_warnings(trial)]

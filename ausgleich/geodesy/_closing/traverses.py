@@ -51,7 +51,7 @@ def traverse_closures(sights: Sights, kept: Mask) -> xr.Dataset:
     units = [PER_UNIT[conventions.angle_unit], 1, 1]
     values = np.reshape([part.value for part in closures], (-1, 3)) * units
     sigmas = mean_errors(sights, gradients).reshape(-1, 3) * units
-    values[:, 2] *= 1 if conventions.clockwise else -1
+    values[:, 2] *= conventions.sense
     points = ["→".join(sights.names[route]) for route, *_ in closed]
     metres = [length for _, length, _ in closed]
     return traverse_table(points, metres, values, sigmas, sights.survey.level)

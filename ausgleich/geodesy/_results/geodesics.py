@@ -47,8 +47,7 @@ def geodesic(points: xr.Dataset, ends: Indices, errors: Errors) -> tuple[Uncerta
         radius * np.sin(length / radius)
     )
     turn = turn + east.at[0] * np.tan(np.radians(latitude[0])) / nu[0]
-    sense = 1 if conventions.clockwise else -1
-    return length + along.at[1] - along.at[0], sense * (azimuths[0] + turn)
+    return length + along.at[1] - along.at[0], conventions.sense * (azimuths[0] + turn)
 
 
 def relative_errors(
@@ -73,8 +72,9 @@ def north_in_grid(points: xr.Dataset) -> Floats:
     north, east = np.subtract(
         system.to_grid(latitude + step, longitude), system.to_grid(latitude, longitude)
     ) * np.sign(step)
-    sense = 1 if conventions.clockwise else -1
-    return np.asarray(sense * np.arctan2(east, north) * PER_UNIT[conventions.angle_unit])
+    return np.asarray(
+        conventions.sense * np.arctan2(east, north) * PER_UNIT[conventions.angle_unit]
+    )
 
 
 def _radians(points: xr.Dataset) -> tuple[Floats, Floats]:

@@ -25,6 +25,7 @@ from ausgleich._report.plot_style import (
 )
 from ausgleich.geodesy._results.geodesics import north_in_grid
 from ausgleich.geodesy._results.report_tables import COMPASS
+from ausgleich.geodesy._survey.records import Conventions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,7 +191,7 @@ def _draw_ellipses(ax: Axes, places: Floats, points: xr.Dataset) -> None:
         falling = chosen[np.argsort(-points["major"].values[chosen])]
         chosen, room, label = _apart(places, falling, gap), gap / 2, "standard ellipse (a sample)"
     a, b, bearing = (points[name].values[chosen, None] for name in ("major", "minor", "bearing"))
-    sense = 1 if points.attrs["clockwise"] else -1
+    sense = Conventions.of(points.attrs).sense
     t, theta = np.linspace(0, 2 * np.pi, CORNERS), bearing / PER_UNIT[points.attrs["angle_unit"]]
     outline = (a * np.cos(t) + 1j * b * np.sin(t)) * np.exp(1j * sense * theta)  # north + i·east
     signs = [-1 if backwards in points.attrs["axes"] else 1 for backwards in "ws"]

@@ -40,7 +40,7 @@ def equation(sights: Sights, anchors: Anchors, kind: Kind, rows: Indices, take: 
 
 def _measure(sights: Sights, anchors: Anchors, kind: Kind, rows: Indices) -> Callable[..., Any]:
     """The function of the station, and of the target and the back point where there are such."""
-    sense = 1 if sights.survey.conventions.clockwise else -1
+    sense = sights.survey.conventions.sense
     astronomic, along = sights.on("astronomic")[rows], np.eye(3)[sights.axis[rows]].T
     instrument = sights.instrument[rows]
     heights = instrument, instrument + sights.rise[rows]

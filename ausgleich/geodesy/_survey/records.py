@@ -186,14 +186,18 @@ class Conventions:
         return Conventions(attrs["axes"], bool(attrs["clockwise"]), attrs["angle_unit"])
 
     @property
+    def sense(self) -> int:
+        """The sign that turns a clockwise angle into one of the network."""
+        return 1 if self.clockwise else -1
+
+    @property
     def frame(self) -> tuple[tuple[int, int], tuple[int, int]]:
         """The matrix from (x, y) to (north, across), where a bearing is atan2(across, north).
 
         It is orthogonal, so its transpose leads back.
         """
-        sense = 1 if self.clockwise else -1
         x, y = tuple(self.axes)
-        north, east = {"n": 1, "s": -1}, {"e": sense, "w": -sense}
+        north, east = {"n": 1, "s": -1}, {"e": self.sense, "w": -self.sense}
         return (north.get(x, 0), north.get(y, 0)), (east.get(x, 0), east.get(y, 0))
 
     @property
